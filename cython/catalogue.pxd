@@ -1,0 +1,32 @@
+# Every kernel, by name.
+
+from libc.string cimport strcmp
+
+from align cimport align_kernel
+from chorus cimport chorus_kernel
+from comb_pickup cimport comb_pickup_kernel
+from flanger cimport flanger_kernel
+from gain cimport gain_kernel
+from kernel cimport Kernel
+from soft_clip cimport soft_clip_kernel
+from string_resonator cimport string_resonator_kernel
+
+
+cdef inline bint find_kernel(const char* name, Kernel* kernel) noexcept nogil:
+    if strcmp(name, "Align") == 0:
+        kernel[0] = align_kernel()
+    elif strcmp(name, "Chorus") == 0:
+        kernel[0] = chorus_kernel()
+    elif strcmp(name, "CombPickup") == 0:
+        kernel[0] = comb_pickup_kernel()
+    elif strcmp(name, "Flanger") == 0:
+        kernel[0] = flanger_kernel()
+    elif strcmp(name, "Gain") == 0:
+        kernel[0] = gain_kernel()
+    elif strcmp(name, "SoftClip") == 0:
+        kernel[0] = soft_clip_kernel()
+    elif strcmp(name, "StringResonator") == 0:
+        kernel[0] = string_resonator_kernel()
+    else:
+        return False
+    return True

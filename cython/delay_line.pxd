@@ -1,0 +1,55 @@
+# A delay line for several channels.
+#
+# It slides along a straight buffer and moves its history back to the front when it reaches the
+# end. The past is therefore contiguous: head[-n] is the sample n frames ago, and a vector can be
+# read at any delay with no mask and no seam. The move costs at most one copy a sample.
+
+from libc.string cimport memcpy, memset
+
+from arena cimport Arena, arena_take
+from kernel cimport BLOCK
+from simd cimport LANES
+
+cdef struct DelayLine:
+    float* samples
+    Py_ssize_t stride    # from one channel to the next
+    Py_ssize_t position  # of the head
+    Py_ssize_t history   # frames that can be read behind the head
+    Py_ssize_t limit     # past this position a whole span no longer fits
+    int channels
+
+
+cdef inline void delay_init(
+    DelayLine* line, Arena* arena, int channels, double longest_delay
+) noexcept nogil:
+    # The interpolators reach three samples past the delay.
+    line.history = (<Py_ssize_t>longest_delay + 4 + LANES) // LANES * LANES
+    line.limit = line.history + max(line.history, 2 * BLOCK)
+    line.stride = line.limit + BLOCK + 2 * LANES
+    line.channels = channels
+    line.samples = <float*>arena_take(arena, channels * line.stride * sizeof(float))
+
+
+cdef inline void delay_reset(DelayLine* line) noexcept nogil:
+    cdef int channel
+    line.position = line.history
+    for channel in range(line.channels):
+        memset(line.samples + channel * line.stride, 0, line.history * sizeof(float))
+
+
+cdef inline float* delay_head(const DelayLine* line, int channel) noexcept nogil:
+    """Where the next sample goes. There is room for a whole span."""
+    return line.samples + channel * line.stride + line.position
+
+
+cdef inline void delay_advance(DelayLine* line, Py_ssize_t frames) noexcept nogil:
+    cdef int channel
+    line.position += frames
+    if line.position > line.limit:
+        for channel in range(line.channels):
+            memcpy(
+                line.samples + channel * line.stride,
+                delay_head(line, channel) - line.history,
+                line.history * sizeof(float),
+            )
+        line.position = line.history

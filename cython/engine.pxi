@@ -1,0 +1,15 @@
+# The extension module. _baseline.pyx and _avx2.pyx are this same source, built with other flags.
+
+cimport cython
+
+from align cimport ALIGN_LONGEST
+from simd cimport cpu_has_avx2
+from string_loop cimport SHORTEST_PERIOD
+
+include "nodes.pxi"
+include "rack.pxi"
+
+VECTOR_LANES = <int>LANES
+LONGEST_ALIGNMENT = <int>ALIGN_LONGEST
+SHORTEST_STRING = <int>SHORTEST_PERIOD
+CPU_HAS_AVX2 = cpu_has_avx2()

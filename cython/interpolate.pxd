@@ -1,0 +1,61 @@
+# Reading a delay line between its samples.
+#
+# `now` points at the present of the first lane. Each later lane is one frame on, and each has its
+# own delay. A Lagrange read is centred, where its gain never exceeds 1, so it uses samples newer
+# than the delay: one for the cubic, two for the quintic. (The allpass read is in allpass.pxd.)
+
+from simd cimport gather4, ivec, lane_numbers, splat, to_float, truncate, vec
+
+
+cdef inline vec split_delay(vec delay, ivec* index) noexcept nogil:
+    """Find each lane's sample at the whole part of its delay, and return the fraction."""
+    cdef ivec whole = truncate(delay)
+    index[0] = truncate(lane_numbers()) - whole
+    return delay - to_float(whole)
+
+
+cdef inline vec read_linear(const float* now, vec delay) noexcept nogil:
+    cdef ivec index
+    cdef vec[4] x
+    cdef vec t = split_delay(delay, &index)
+    gather4(now - 3, index, x)
+    return x[3] + t * (x[2] - x[3])
+
+
+cdef inline vec read_cubic(const float* now, vec delay) noexcept nogil:
+    """Four-point Lagrange interpolation, in Newton's form."""
+    cdef ivec index
+    cdef vec[4] x
+    cdef vec t = split_delay(delay, &index)
+    gather4(now - 2, index, x)
+    cdef vec first = x[1] - x[2]
+    cdef vec second = first - (x[2] - x[3])
+    cdef vec third = (x[0] - x[3]) - splat(3) * first
+    cdef vec bend = splat(0.5) * second + (t * splat(1 / 6.0) + splat(1 / 6.0)) * third
+    return x[2] + t * (first + (t - splat(1)) * bend)
+
+
+cdef inline void quintic_weights(vec t, vec* weight) noexcept nogil:
+    """Six-point Lagrange weights, oldest sample first, for the nodes 3, 2, 1, 0, -1, -2."""
+    cdef vec a = t - splat(3), b = t - splat(2), c = t - splat(1)
+    cdef vec e = t + splat(1), f = t + splat(2)
+    cdef vec outer = a * f, middle = b * e, inner = c * t
+    weight[0] = middle * inner * (f * splat(1 / 120.0))
+    weight[1] = outer * inner * (e * splat(-1 / 24.0))
+    weight[2] = outer * middle * (t * splat(1 / 12.0))
+    weight[3] = outer * middle * (c * splat(-1 / 12.0))
+    weight[4] = outer * inner * (b * splat(1 / 24.0))
+    weight[5] = middle * inner * (a * splat(-1 / 120.0))
+
+
+cdef inline vec read_quintic(const float* now, vec delay) noexcept nogil:
+    cdef ivec index
+    cdef vec[4] old, new
+    cdef vec[6] w
+    quintic_weights(split_delay(delay, &index), w)
+    gather4(now - 3, index, old)
+    gather4(now - 1, index, new)
+    return (
+        w[0] * old[0] + w[1] * old[1] + w[2] * old[2] + w[3] * old[3]
+        + w[4] * new[2] + w[5] * new[3]
+    )

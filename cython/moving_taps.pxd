@@ -1,0 +1,169 @@
+# Up to eight taps on one delay line, each swept by its own oscillator.
+#
+# The oscillators are evaluated twice a tick, side by side in one vector. In between, each delay
+# follows the parabola through the tick's start, middle and end; straight segments would put
+# sidebands at the tick rate near -70 dB. Even and odd channels are the two sides of the stereo.
+
+from libc.math cimport fmod, sqrt
+
+from interpolate cimport read_cubic
+from kernel cimport TICK, Ramp, bounded, ramp_aim, ramp_at
+from lfo cimport Phase, lfo_sine, lfo_triangle, to_phase, to_turns
+from simd cimport LANES, clamp, load, splat, store, vabs, vec, vmin
+
+cdef enum:
+    MAX_TAPS = 8
+    SHORTEST_SWEEP = 2  # samples: the cubic then reads only the past, as feedback requires
+
+cdef struct Sweep:  # the settings, with delays in samples
+    double count    # fractional while a tap fades in or out
+    double rate     # cycles a sample
+    double centre
+    double depth    # the swing either way, as a share of the most there is room for
+    double widest   # a limit on that room
+    double triangle  # 0 for a sine, 1 for a triangle
+    double stereo   # turns by which the odd channels lead
+
+cdef struct Paths:  # the parabolas of one side, a tap to each lane
+    float[MAX_TAPS] start, slope, curve, end, least
+
+cdef struct MovingTaps:
+    Phase[MAX_TAPS] phase, half_tick
+    Phase stereo_was, stereo
+    float[MAX_TAPS] centre_was, centre, swing_was, swing
+    float triangle_was, triangle
+    Ramp[MAX_TAPS] gain  # their squares add up to 1: unrelated taps add in power
+    double total_gain
+    int count, sounding, sides  # `sounding` includes a tap that is fading out
+    float longest
+    Paths[2] paths
+
+
+cdef inline double scatter(int tap, double irrational) noexcept nogil:
+    """From -1 to 1: 0 for the first tap, and evenly spread however many follow."""
+    return 2 * fmod(0.5 + tap * irrational, 1) - 1
+
+
+cdef inline double taps_longest(double centre, double widest) noexcept nogil:
+    """The delay line needed by a sweep of at most this centre and swing."""
+    return 1.25 * centre + widest + 2 * SHORTEST_SWEEP
+
+
+cdef inline void taps_init(MovingTaps* taps, int channels, double longest) noexcept nogil:
+    taps.sides = min(channels, 2)
+    taps.longest = <float>longest
+
+
+cdef inline void taps_reset(MovingTaps* taps) noexcept nogil:
+    cdef int k
+    for k in range(MAX_TAPS):
+        taps.phase[k] = to_phase(fmod(0.381966 * k, 1))  # the golden angle
+
+
+cdef inline vec taps_delay(vec turns, vec centre, vec swing, float triangle) noexcept nogil:
+    cdef vec wave = lfo_sine(turns)
+    if triangle != 0:
+        wave += splat(triangle) * (lfo_triangle(turns) - wave)
+    return centre + swing * wave
+
+
+cdef inline void taps_aim(MovingTaps* taps, Sweep sweep, bint snap) noexcept nogil:
+    cdef int k, whole = <int>sweep.count
+    cdef double centre, fading = sweep.count - whole
+    cdef double scale = 1 / sqrt(max(whole + fading * fading, 1))
+    for k in range(MAX_TAPS):
+        # Rates within 20% and centres within 25% of the setting, so no two taps move together.
+        taps.half_tick[k] = to_phase(sweep.rate * (TICK // 2) * (1 + 0.2 * scatter(k, 0.618034)))
+        centre = max(sweep.centre * (1 + 0.25 * scatter(k, 0.324718)), <double>SHORTEST_SWEEP)
+        taps.centre[k] = <float>centre
+        taps.swing[k] = <float>(sweep.depth * min(sweep.widest, centre - <double>SHORTEST_SWEEP))
+        ramp_aim(&taps.gain[k], scale * bounded(sweep.count - k, 0, 1), snap)
+    taps.total_gain = scale * sweep.count
+    taps.sounding = max(whole + (fading > 0), 0 if snap else taps.count)
+    taps.count = whole + (fading > 0)
+    taps.triangle = <float>sweep.triangle
+    taps.stereo = to_phase(fmod(sweep.stereo, 1))
+    if snap:
+        taps_place(taps)
+
+
+cdef inline void taps_keep_settings(MovingTaps* taps) noexcept nogil:
+    cdef int k
+    for k from 0 <= k < MAX_TAPS by LANES:
+        store(taps.centre_was + k, load(taps.centre + k))
+        store(taps.swing_was + k, load(taps.swing + k))
+    taps.triangle_was, taps.stereo_was = taps.triangle, taps.stereo
+
+
+cdef inline void taps_place(MovingTaps* taps) noexcept nogil:
+    """Put the taps where the present phases and settings have them, with no glide."""
+    cdef float[MAX_TAPS] turns
+    cdef int side, k
+    for side in range(taps.sides):
+        for k in range(MAX_TAPS):
+            turns[k] = to_turns(taps.phase[k] + side * taps.stereo)
+        for k from 0 <= k < MAX_TAPS by LANES:
+            store(
+                taps.paths[side].end + k,
+                taps_delay(
+                    load(turns + k), load(taps.centre + k), load(taps.swing + k), taps.triangle
+                ),
+            )
+    taps_keep_settings(taps)
+
+
+cdef inline void taps_tick(MovingTaps* taps) noexcept nogil:
+    """Lay out the next tick's parabolas."""
+    cdef float[MAX_TAPS] middle_turns, end_turns
+    cdef vec start, middle, end, bend, centre, swing, half = splat(0.5)
+    cdef Phase stereo_middle = taps.stereo_was // 2 + taps.stereo // 2
+    cdef Paths* paths
+    cdef int side, k
+    for side in range(taps.sides):
+        paths = &taps.paths[side]
+        for k in range(MAX_TAPS):
+            middle_turns[k] = to_turns(taps.phase[k] + taps.half_tick[k] + side * stereo_middle)
+            end_turns[k] = to_turns(taps.phase[k] + 2 * taps.half_tick[k] + side * taps.stereo)
+        for k from 0 <= k < MAX_TAPS by LANES:
+            centre, swing = load(taps.centre + k), load(taps.swing + k)
+            start = load(paths.end + k)
+            end = taps_delay(load(end_turns + k), centre, swing, taps.triangle)
+            middle = taps_delay(
+                load(middle_turns + k),
+                half * (centre + load(taps.centre_was + k)),
+                half * (swing + load(taps.swing_was + k)),
+                (taps.triangle + taps.triangle_was) / 2,
+            )
+            bend = (end - middle) - (middle - start)
+            store(paths.start + k, start)
+            store(paths.slope + k, (end - start - bend - bend) * splat(1.0 / <double>TICK))
+            store(paths.curve + k, bend * splat(2.0 / <double>(TICK * TICK)))
+            store(paths.end + k, end)
+            # A parabola dips below the least of three even points by at most bend / 8.
+            store(paths.least + k, vmin(vmin(start, middle), end) - vabs(bend) * splat(0.125))
+    for k in range(MAX_TAPS):
+        taps.phase[k] += 2 * taps.half_tick[k]
+    taps_keep_settings(taps)
+
+
+cdef inline int taps_shortest(const MovingTaps* taps, int channel) noexcept nogil:
+    """A whole number of samples that no tap goes below during this tick."""
+    cdef float least = taps.longest
+    cdef int k
+    for k in range(taps.sounding):
+        least = min(least, taps.paths[channel & 1].least[k])
+    return max(<int>least, SHORTEST_SWEEP)
+
+
+cdef inline vec taps_read(
+    const MovingTaps* taps, int channel, const float* now, vec time, int shortest
+) noexcept nogil:
+    """The sum of the taps. `shortest` is from taps_shortest."""
+    cdef const Paths* p = &taps.paths[channel & 1]
+    cdef vec delay, total = splat(0)
+    cdef int k
+    for k in range(taps.sounding):
+        delay = splat(p.start[k]) + time * (splat(p.slope[k]) + time * splat(p.curve[k]))
+        delay = clamp(delay, splat(shortest), splat(taps.longest))
+        total += ramp_at(taps.gain[k], time) * read_cubic(now, delay)
+    return total

@@ -1,0 +1,132 @@
+# The native part of a chain: a tree of nodes that runs a block without the GIL.
+
+from cpython.ref cimport PyObject
+from libc.string cimport memcpy, memset
+
+from arena cimport Arena, arena_free, arena_take
+from catalogue cimport find_kernel
+from kernel cimport BLOCK, Kernel, Span
+from simd cimport LANES, load, store
+from unit cimport Unit, unit_declare, unit_free, unit_init, unit_process, unit_reset, unit_set
+
+cdef enum:
+    STRIDE = BLOCK + 2 * LANES  # between the channels of a block
+
+
+cdef class Node:
+    cdef Arena arena
+    cdef int channels
+
+    def __dealloc__(self):
+        arena_free(&self.arena)
+
+    cdef void* take(self, size_t size) except NULL:
+        cdef void* memory = arena_take(&self.arena, size)
+        if memory == NULL:
+            raise MemoryError
+        return memory
+
+    cdef float* take_block(self) except NULL:
+        return <float*>self.take(self.channels * STRIDE * sizeof(float))
+
+    cdef void run(self, const Span* span) noexcept nogil:
+        pass
+
+
+@cython.final
+cdef class Stage(Node):
+    """One kernel and its sound. `ranges` has each parameter's (low, high, glide_seconds)."""
+
+    cdef Unit unit
+    cdef list curves  # keeps alive what the controls point into
+
+    def __cinit__(self, str name, ranges, double sample_rate, int channels):
+        cdef Kernel kernel
+        if not find_kernel(name.encode(), &kernel) or kernel.parameter_count != len(ranges):
+            raise ValueError(f"there is no kernel {name} with {len(ranges)} parameters")
+        if not unit_init(&self.unit, kernel, sample_rate, channels):
+            raise MemoryError
+        self.channels = channels
+        self.curves = [None] * len(ranges)
+        for index, (low, high, glide_seconds) in enumerate(ranges):
+            unit_declare(&self.unit, index, low, high, glide_seconds)
+
+    def __dealloc__(self):
+        unit_free(&self.unit)
+
+    @property
+    def latency(self):
+        return self.unit.latency
+
+    def set(self, int index, setting):
+        """Glide to a number, or onto a curve given as the bytes of its points' doubles."""
+        if not 0 <= index < self.unit.kernel.parameter_count:
+            raise IndexError(index)
+        if isinstance(setting, bytes):
+            unit_set(
+                &self.unit, index, 0, <const double*><const char*>setting,
+                len(setting) // (2 * sizeof(double)),
+            )
+        else:
+            unit_set(&self.unit, index, setting, NULL, 0)
+        self.curves[index] = setting
+
+    def reset(self, Py_ssize_t wait):
+        unit_reset(&self.unit, wait)
+
+    cdef void run(self, const Span* span) noexcept nogil:
+        unit_process(&self.unit, span)
+
+
+cdef class Group(Node):
+    cdef tuple owned
+    cdef PyObject** children
+    cdef Py_ssize_t count
+    cdef float* blocks[2]
+
+    def __cinit__(self, nodes, int channels):
+        cdef Node node
+        self.owned, self.channels = tuple(nodes), channels
+        self.children = <PyObject**>self.take(len(self.owned) * sizeof(PyObject*))
+        for node in self.owned:
+            self.children[self.count] = <PyObject*>node
+            self.count += 1
+        self.blocks[0], self.blocks[1] = self.take_block(), self.take_block()
+
+
+@cython.final
+cdef class Series(Group):
+    cdef void run(self, const Span* span) noexcept nogil:
+        cdef Span step = span[0]
+        cdef Py_ssize_t k
+        if self.count == 0:
+            for k in range(self.channels):
+                memcpy(
+                    span.output + k * span.output_stride,
+                    span.input + k * span.input_stride,
+                    span.frames * sizeof(float),
+                )
+        for k in range(self.count):
+            if k < self.count - 1:
+                step.output, step.output_stride = self.blocks[k & 1], STRIDE
+            else:
+                step.output, step.output_stride = span.output, span.output_stride
+            (<Node>self.children[k]).run(&step)
+            step.input, step.input_stride = step.output, step.output_stride
+
+
+@cython.final
+cdef class Parallel(Group):
+    cdef void run(self, const Span* span) noexcept nogil:
+        cdef Span branch = span[0]
+        cdef Py_ssize_t k, channel, i
+        cdef float* total
+        branch.output, branch.output_stride = self.blocks[0], STRIDE
+        for channel in range(self.channels):
+            memset(span.output + channel * span.output_stride, 0, span.frames * sizeof(float))
+        for k in range(self.count):
+            (<Node>self.children[k]).run(&branch)
+            for channel in range(self.channels):
+                total = span.output + channel * span.output_stride
+                for i from 0 <= i < span.frames by LANES:
+                    store(total + i, load(total + i) + load(branch.output + channel * STRIDE + i))

@@ -1,0 +1,170 @@
+# Runs a node over NumPy arrays of any strides, a cache-sized block at a time.
+
+cimport numpy as cnp
+from libc.stdint cimport int32_t, uint64_t
+
+from simd cimport flush_denormals, restore_float_mode
+
+cnp.import_array()
+
+# The largest sample accepted. It leaves single precision room for drive, feedback and squares.
+LOUDEST = 1e12
+cdef float loudest = LOUDEST
+
+cdef enum:
+    BRIEF = 512  # samples: a call this short is over before another thread could use the GIL
+
+cdef struct View:
+    float* data
+    Py_ssize_t channels, frames
+    Py_ssize_t channel_step, frame_step  # in samples
+
+
+cdef inline bint is_plain_float32(cnp.ndarray audio) noexcept:
+    return (
+        cnp.PyArray_TYPE(audio) == cnp.NPY_FLOAT32 and cnp.PyArray_ISBEHAVED_RO(audio)
+        and 1 <= audio.ndim <= 2
+    )
+
+
+cdef inline View view_of(cnp.ndarray audio, bint frames_first) noexcept:
+    cdef int time = 0 if frames_first else audio.ndim - 1
+    cdef View view = View(
+        data=<float*>audio.data, channels=1, frames=audio.shape[time], channel_step=0,
+        frame_step=audio.strides[time] // <Py_ssize_t>sizeof(float),
+    )
+    if audio.ndim == 2:
+        view.channels = audio.shape[1 - time]
+        view.channel_step = audio.strides[1 - time] // <Py_ssize_t>sizeof(float)
+    return view
+
+
+cdef inline bint run_is_sound(const float* samples, Py_ssize_t count, Py_ssize_t step) noexcept nogil:
+    """Without its sign, a float's bits sort as it does, with infinity and NaN on top."""
+    cdef const int32_t* bits = <const int32_t*>samples
+    cdef int32_t limit, excess = 0
+    cdef Py_ssize_t i
+    memcpy(&limit, &loudest, sizeof(float))
+    for i in range(count):
+        excess |= limit - (bits[i * step] & 0x7fffffff)
+    return excess >= 0
+
+
+cdef bint view_is_sound(View v) noexcept nogil:
+    cdef Py_ssize_t channel
+    if v.frame_step == v.channels and (v.channel_step == 1 or v.channels == 1):
+        return run_is_sound(v.data, v.channels * v.frames, 1)
+    for channel in range(v.channels):
+        if v.frame_step == 1:
+            if not run_is_sound(v.data + channel * v.channel_step, v.frames, 1):
+                return False
+        elif not run_is_sound(v.data + channel * v.channel_step, v.frames, v.frame_step):
+            return False
+    return True
+
+
+def is_sound(cnp.ndarray audio not None):
+    """Whether every sample of a float32 (channels, frames) array is finite and within LOUDEST."""
+    if not is_plain_float32(audio):
+        raise TypeError("audio must be a native float32 array")
+    cdef View view = view_of(audio, False)
+    cdef bint sound
+    with nogil:
+        sound = view_is_sound(view)
+    return sound
+
+
+cdef inline void copy_strided(
+    float* target, Py_ssize_t target_step, const float* source, Py_ssize_t source_step,
+    Py_ssize_t count,
+) noexcept nogil:
+    cdef Py_ssize_t i
+    if target_step == 1 and source_step == 1:
+        memcpy(target, source, count * sizeof(float))
+    else:
+        for i in range(count):
+            target[i * target_step] = source[i * source_step]
+
+
+@cython.final
+cdef class Rack(Node):
+    cdef Node root
+    cdef float* input
+    cdef float* output
+
+    def __cinit__(self, Node root not None):
+        self.root, self.channels = root, root.channels
+        self.input, self.output = self.take_block(), self.take_block()
+
+    cdef void pump(self, View source, View target, Py_ssize_t skip) noexcept nogil:
+        """Run the source and then silence, drop `skip` frames, and fill the target."""
+        cdef uint64_t mode = flush_denormals()
+        cdef Py_ssize_t done = 0, total = skip + target.frames
+        cdef Py_ssize_t channel, given, dropped
+        cdef Span span
+        cdef float* row
+        while done < total:
+            span.frames = min(total - done, <Py_ssize_t>BLOCK)
+            # Kernels work straight on the arrays wherever their overrun stays inside them.
+            if source.frame_step == 1 and done + span.frames + LANES <= source.frames:
+                span.input, span.input_stride = source.data + done, source.channel_step
+            else:
+                span.input, span.input_stride = self.input, STRIDE
+                given = max(0, min(span.frames, source.frames - done))
+                for channel in range(self.channels):
+                    row = source.data + channel * source.channel_step + done * source.frame_step
+                    copy_strided(self.input + channel * STRIDE, 1, row, source.frame_step, given)
+                    if given < span.frames:
+                        row = self.input + channel * STRIDE + given
+                        memset(row, 0, (span.frames - given) * sizeof(float))
+            if target.frame_step == 1 and skip <= done <= total - span.frames - LANES:
+                span.output, span.output_stride = target.data + done - skip, target.channel_step
+                self.root.run(&span)
+            else:
+                span.output, span.output_stride = self.output, STRIDE
+                self.root.run(&span)
+                dropped = max(0, min(span.frames, skip - done))
+                row = target.data + (done + dropped - skip) * target.frame_step
+                for channel in range(self.channels):
+                    copy_strided(
+                        row + channel * target.channel_step, target.frame_step,
+                        self.output + channel * STRIDE + dropped, 1, span.frames - dropped,
+                    )
+            done += span.frames
+        restore_float_mode(mode)
+
+    def process(self, cnp.ndarray audio not None, cnp.ndarray out not None, Py_ssize_t skip=0):
+        """Run (channels, frames) audio and then silence. Drop `skip` frames, and fill `out`."""
+        if not (is_plain_float32(audio) and is_plain_float32(out)):
+            raise TypeError("audio must be a native float32 array")
+        cdef View source = view_of(audio, False), target = view_of(out, False)
+        if not source.channels == target.channels == self.channels:
+            raise ValueError(f"audio must have {self.channels} channels")
+        with nogil:
+            self.pump(source, target, skip)
+
+    def resume(self, audio, int ndim, bint frames_first, tuple watched):
+        """The short way to a stream's next block: no Python but this call.
+
+        Returns None, having done nothing, if the block needs converting or refusing, or if any
+        (processor, settings) pair in `watched` is out of date.
+        """
+        if not cnp.PyArray_CheckExact(audio):
+            return None
+        cdef cnp.ndarray block = <cnp.ndarray>audio
+        if block.ndim != ndim or not is_plain_float32(block):
+            return None
+        cdef View source = view_of(block, frames_first)
+        if source.channels != self.channels or not view_is_sound(source):
+            return None
+        for pair in watched:
+            if (<tuple>pair)[0]._settings is not (<tuple>pair)[1]:
+                return None
+        cdef cnp.ndarray out = cnp.PyArray_EMPTY(ndim, block.shape, cnp.NPY_FLOAT32, 0)
+        cdef View target = view_of(out, frames_first)
+        if source.frames * source.channels <= BRIEF:
+            self.pump(source, target, 0)
+        else:
+            with nogil:
+                self.pump(source, target, 0)
+        return out

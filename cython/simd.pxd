@@ -1,0 +1,56 @@
+# Vectors of LANES floats. Cython takes `vec` for a float and passes its operators through to C.
+# A bare literal is a double, so a constant meets a vector as splat(constant).
+# Loops over vectors are written `for ... from ... by LANES`: range() needs a literal step.
+
+from libc.stdint cimport int32_t, uint64_t
+
+
+cdef extern from "simd.h" nogil:
+    enum: LANES "WG_LANES"
+
+    ctypedef float vec "wg_vec"
+    ctypedef int32_t ivec "wg_ivec"
+
+    vec load "wg_load" (const float* source)
+    void store "wg_store" (float* target, vec v)
+    vec splat "wg_splat" (float x)
+    ivec splat_int "wg_splat_int" (int32_t x)
+    float lane "wg_lane" (vec v, int index)
+    vec lane_numbers "wg_lane_numbers" ()
+
+    ivec truncate "wg_truncate" (vec v)
+    vec to_float "wg_to_float" (ivec v)
+    ivec to_bits "wg_to_bits" (vec v)
+    vec from_bits "wg_from_bits" (ivec v)
+
+    vec vabs "wg_abs" (vec v)
+    vec vcopysign "wg_copysign" (vec size, vec sign)
+    vec vmin "wg_min" (vec a, vec b)
+    vec vmax "wg_max" (vec a, vec b)
+    vec vsqrt "wg_sqrt" (vec v)
+    vec if_less "wg_if_less" (vec a, vec b, vec yes, vec no)
+
+    void gather4 "wg_gather4" (const float* base, ivec index, vec* out)
+
+    uint64_t flush_denormals "wg_flush_denormals" ()
+    void restore_float_mode "wg_restore_float_mode" (uint64_t mode)
+    bint cpu_has_avx2 "wg_cpu_has_avx2" ()
+
+
+cdef inline vec clamp(vec v, vec low, vec high) noexcept nogil:
+    return vmin(vmax(v, low), high)
+
+
+cdef inline float lane_sum(vec v) noexcept nogil:
+    cdef float total = 0
+    cdef int i
+    for i in range(LANES):
+        total += lane(v, i)
+    return total
+
+
+cdef inline void copy_vectors(float* target, const float* source, Py_ssize_t count) noexcept nogil:
+    """Copy `count` samples, rounded up to whole vectors. The target may overlap from below."""
+    cdef Py_ssize_t i
+    for i from 0 <= i < count by LANES:
+        store(target + i, load(source + i))

@@ -1,0 +1,294 @@
+# A string driven at one point and heard at another: a comb, a loop and a comb, in series (Smith,
+# "Equivalent Forms"). The second comb and the moving taps read the loop's own line.
+
+from libc.math cimport expm1, fabs, log, sqrt
+
+from arena cimport Arena, arena_take
+from crossfade cimport (
+    Crossfade, crossfade_begin, crossfade_reset, crossfade_running, crossfade_tick
+)
+from delay_line cimport DelayLine, delay_advance, delay_head, delay_init, delay_reset
+from governor cimport Governor, GovernorRates, governor_rates, governor_reset, governor_tick
+from kernel cimport (
+    TICK, Kernel, Ramp, Span, bounded, ramp_aim, ramp_at, ramp_is_zero, tick_time
+)
+from moving_taps cimport (
+    SHORTEST_SWEEP, MovingTaps, Sweep, taps_aim, taps_init, taps_longest, taps_place, taps_read,
+    taps_reset, taps_tick,
+)
+from simd cimport LANES, load, splat, store, vec
+from string_loop cimport (
+    SHORTEST_PERIOD, StringLoop, StringSettings, loop_aim, loop_init, loop_lookahead, loop_run,
+    loop_start, treble_loss,
+)
+from sustainer cimport SUSTAINER_LAG, Sustainer, sustainer_aim, sustainer_init, sustainer_run
+from tap cimport Tap, tap_aim, tap_read
+
+cdef struct ResonatorValues:  # in the order of wgplug.StringResonator's parameters
+    double frequency_hz, decay_seconds, brightness, inharmonicity
+    double excite_position, pickup_position, mix
+    double sustain, taps, tap_rate_hz, tap_depth_ms, tap_gain
+
+cdef enum:
+    LOWEST_HZ = 20
+    DEEPEST_TAP_MS = 20
+    HEARD_AT = SUSTAINER_LAG + 1  # the output is read where the sustainer has finished
+
+cdef struct Resonator:
+    DelayLine input, string
+    Tap excite, pickup
+    StringSettings settings
+    StringLoop[2] loops  # a stiffness filter cannot glide, so a new one is faded in
+    Crossfade fade
+    Sustainer sustainer
+    MovingTaps taps
+    Governor* governors
+    GovernorRates rates
+    Ramp drive, tap_gain, level, mix
+    double sample_rate
+
+
+cdef inline void resonator_init(
+    void* state, Arena* arena, double sample_rate, int channels
+) noexcept nogil:
+    cdef Resonator* r = <Resonator*>state
+    cdef double period = sample_rate / <double>LOWEST_HZ
+    cdef double swing = sample_rate * <double>DEEPEST_TAP_MS / 2000
+    r.sample_rate = sample_rate
+    r.governors = <Governor*>arena_take(arena, channels * sizeof(Governor))
+    delay_init(&r.input, arena, channels, period)
+    delay_init(&r.string, arena, channels, 3 * period + 2 * TICK)  # see resonator_warm_up
+    loop_init(&r.loops[0], arena, channels)
+    loop_init(&r.loops[1], arena, channels)
+    sustainer_init(&r.sustainer, arena, channels)
+    taps_init(&r.taps, channels, taps_longest(swing + <double>SHORTEST_SWEEP, swing))
+
+
+cdef inline void resonator_reset(void* state) noexcept nogil:
+    cdef Resonator* r = <Resonator*>state
+    cdef int channel
+    delay_reset(&r.input)
+    delay_reset(&r.string)
+    crossfade_reset(&r.fade)
+    taps_reset(&r.taps)
+    for channel in range(r.string.channels):
+        governor_reset(&r.governors[channel])
+
+
+cdef inline double treble_share(double brightness, double frequency_hz) noexcept nogil:
+    """Partials decay twice as fast as the first near `corner`: 1.65 kHz at brightness 1/2."""
+    if brightness >= 1:
+        return 0
+    cdef double corner = 150 + 1500 * brightness / (1 - brightness)
+    return 1 / ((corner / frequency_hz) ** 2 + 2)
+
+
+cdef inline bint differs(double a, double b, double tolerance) noexcept nogil:
+    return fabs(a - b) > tolerance * max(a, b)
+
+
+cdef inline bint needs_refit(StringSettings fitted, StringSettings s, bint moving) noexcept nogil:
+    """While settings move, a fit serves until its partials are about a cent out."""
+    if fitted.inharmonicity == 0 and s.inharmonicity == 0:
+        return False
+    return (
+        differs(fitted.period, s.period, 0.005 * moving)
+        or differs(fitted.inharmonicity, s.inharmonicity, 0.01 * moving)
+        or fabs(treble_loss(fitted) - treble_loss(s)) > 2e-4 * moving
+    )
+
+
+cdef inline void resonator_warm_up(Resonator* r, StringLoop* loop) noexcept nogil:
+    """Run a new loop over the last two periods, so that its filters join in mid-sound."""
+    cdef float[TICK + LANES] unheard
+    cdef Py_ssize_t back, first = (2 * <Py_ssize_t>r.settings.period // TICK + 1) * TICK
+    cdef int channel
+    for channel in range(r.string.channels):
+        for back from first >= back > 0 by TICK:
+            loop_run(loop, channel, delay_head(&r.string, channel) - back, unheard, TICK, 0)
+
+
+cdef inline Py_ssize_t resonator_lookahead(const Resonator* r) noexcept nogil:
+    cdef Py_ssize_t frames = loop_lookahead(&r.loops[r.fade.current])
+    if crossfade_running(&r.fade):
+        frames = min(frames, loop_lookahead(&r.loops[1 - r.fade.current]))
+    return frames
+
+
+cdef inline bint resonator_tune(Resonator* r, StringSettings s, bint snap) noexcept nogil:
+    """Aim the loop at new settings. Returns True while there is more to do."""
+    cdef bint retuning = not snap and s.period != r.settings.period
+    cdef bint moving = (
+        retuning or s.inharmonicity != r.settings.inharmonicity
+        or treble_loss(s) != treble_loss(r.settings)
+    )
+    cdef StringLoop* loop = &r.loops[r.fade.current]
+    r.settings = s
+    if not snap:
+        crossfade_tick(&r.fade)
+        loop_aim(loop, s, retuning, False)
+        if crossfade_running(&r.fade):
+            loop_aim(&r.loops[1 - r.fade.current], s, retuning, False)
+            return True
+        if not needs_refit(loop.fitted, s, moving):
+            return loop.gliding or moving
+        crossfade_begin(&r.fade, 0, max(0.01 * r.sample_rate, s.period))
+        loop = &r.loops[r.fade.current]
+    loop_start(loop, s, r.sample_rate)
+    loop_aim(loop, s, retuning, True)
+    if not snap:
+        resonator_warm_up(r, loop)
+    return not snap
+
+
+cdef inline void resonator_aim_taps(
+    Resonator* r, const ResonatorValues* v, bint snap
+) noexcept nogil:
+    cdef double swing = v.tap_depth_ms * r.sample_rate / 2000
+    cdef bint asleep = r.taps.sounding == 0
+    if v.taps > 0 or not asleep or snap:
+        taps_aim(
+            &r.taps,
+            Sweep(
+                count=v.taps, rate=v.tap_rate_hz / r.sample_rate,
+                centre=swing + <double>SHORTEST_SWEEP, depth=1, widest=swing, triangle=0,
+                stereo=0.25,
+            ),
+            snap,
+        )
+        if asleep:
+            taps_place(&r.taps)
+    ramp_aim(&r.tap_gain, v.tap_gain, snap)
+    # The pickup's two waves and the taps add in power.
+    ramp_aim(&r.level, 1 / sqrt(2 + (v.tap_gain * min(v.taps, 1)) ** 2), snap)
+
+
+cdef inline bint resonator_update(void* state, const double* values, bint snap) noexcept nogil:
+    cdef Resonator* r = <Resonator*>state
+    cdef const ResonatorValues* v = <const ResonatorValues*>values
+    cdef double period = max(r.sample_rate / v.frequency_hz, <double>SHORTEST_PERIOD)
+    cdef double decay = log(1000) / (v.decay_seconds * r.sample_rate)
+    # Like an amplifier, sustain gives back most of the loss. The cubic takes it from loud waves.
+    cdef double sustained = decay * 20.0 ** -v.sustain
+    if not snap:
+        # A read that moved faster than this would be heard as a chirp.
+        period = bounded(period, r.settings.period - TICK // 4, r.settings.period + TICK // 4)
+    cdef bint unsettled = resonator_tune(
+        r,
+        StringSettings(
+            period=period,
+            decay=sustained,
+            treble_share=treble_share(v.brightness, r.sample_rate / period),
+            inharmonicity=v.inharmonicity,
+        ),
+        snap,
+    )
+    if resonator_lookahead(r) > SUSTAINER_LAG:
+        sustainer_aim(&r.sustainer, (decay - sustained) * period, snap)
+    else:
+        sustainer_aim(&r.sustainer, 0, True)
+    tap_aim(&r.excite, v.excite_position * period, snap)
+    tap_aim(&r.pickup, <double>HEARD_AT + v.pickup_position * period, snap)
+    # A loop of gain g raises broadband power by 1 / (1 - g^2), and the first comb by 2.
+    ramp_aim(&r.drive, sqrt(-expm1(-2 * decay * period) / 2), snap)
+    ramp_aim(&r.mix, v.mix, snap)
+    resonator_aim_taps(r, v, snap)
+    r.rates = governor_rates(period, sustained, r.sample_rate)
+    return unsettled
+
+
+cdef inline void resonator_excite(
+    Resonator* r, int channel, Span span, float* excitation
+) noexcept nogil:
+    cdef const float* source = span.input + channel * span.input_stride
+    cdef float* metered = r.governors[channel].input.samples + span.phase
+    cdef float* head = delay_head(&r.input, channel)
+    cdef Ramp opening = r.governors[channel].opening, drive = r.drive
+    cdef Tap echo = r.excite
+    cdef vec time = tick_time(span.phase)
+    cdef Py_ssize_t i
+    for i from 0 <= i < span.frames by LANES:
+        store(metered + i, load(source + i))
+        store(head + i, ramp_at(opening, time) * ramp_at(drive, time) * load(source + i))
+        time += splat(LANES)
+    time = tick_time(span.phase)
+    for i from 0 <= i < span.frames by LANES:
+        store(excitation + i, load(head + i) - tap_read(&echo, head + i, time))
+        time += splat(LANES)
+
+
+cdef inline void resonator_ring(
+    Resonator* r, int channel, Span span, const float* excitation
+) noexcept nogil:
+    cdef float[2][TICK + LANES] arriving
+    cdef float* head = delay_head(&r.string, channel)
+    cdef bint fading = crossfade_running(&r.fade), clipping = not ramp_is_zero(r.sustainer.share)
+    cdef Py_ssize_t lookahead = resonator_lookahead(r) - (SUSTAINER_LAG if clipping else 0)
+    cdef Py_ssize_t i, frames, phase, done = 0
+    cdef int old
+    cdef vec wave
+    while done < span.frames:
+        frames, phase = min(span.frames - done, lookahead), span.phase + done
+        for old in range(1 + fading):
+            loop_run(
+                &r.loops[r.fade.current ^ old], channel, head + done, arriving[old], frames, phase
+            )
+        for i from 0 <= i < frames by LANES:
+            wave = load(arriving[0] + i)
+            if fading:
+                wave += ramp_at(r.fade.old, tick_time(phase + i)) * (load(arriving[1] + i) - wave)
+            store(head + done + i, wave + load(excitation + done + i))
+        if clipping:
+            sustainer_run(&r.sustainer, channel, head + done, frames, phase)
+        done += frames
+
+
+cdef inline void resonator_listen(Resonator* r, int channel, Span span) noexcept nogil:
+    cdef const float* source = span.input + channel * span.input_stride
+    cdef const float* head = delay_head(&r.string, channel)
+    cdef float* target = span.output + channel * span.output_stride
+    cdef float* metered = r.governors[channel].output.samples + span.phase
+    cdef Ramp level = r.level, mix = r.mix
+    cdef Tap echo = r.pickup
+    cdef vec wet, time = tick_time(span.phase)
+    cdef Py_ssize_t i
+    for i from 0 <= i < span.frames by LANES:
+        wet = load(head + i - HEARD_AT) - tap_read(&echo, head + i, time)
+        if r.taps.sounding:
+            wet += ramp_at(r.tap_gain, time) * taps_read(
+                &r.taps, channel, head + i - HEARD_AT, time, SHORTEST_SWEEP
+            )
+        wet *= ramp_at(level, time)
+        store(metered + i, wet)
+        store(target + i, load(source + i) + ramp_at(mix, time) * (wet - load(source + i)))
+        time += splat(LANES)
+
+
+cdef inline void resonator_process(void* state, const Span* span) noexcept nogil:
+    cdef Resonator* r = <Resonator*>state
+    cdef float[TICK + 2 * LANES] excitation
+    cdef int channel
+    if span.phase == 0 and r.taps.sounding:
+        taps_tick(&r.taps)
+    for channel in range(r.string.channels):
+        if span.phase == 0:
+            governor_tick(&r.governors[channel], r.rates)
+        resonator_excite(r, channel, span[0], excitation)
+        resonator_ring(r, channel, span[0], excitation)
+        resonator_listen(r, channel, span[0])
+    delay_advance(&r.input, span.frames)
+    delay_advance(&r.string, span.frames)
+
+
+cdef inline Kernel string_resonator_kernel() noexcept nogil:
+    return Kernel(
+        state_size=sizeof(Resonator),
+        parameter_count=sizeof(ResonatorValues) // sizeof(double),
+        tick_by_tick=True,
+        late=0,
+        init=resonator_init,
+        reset=resonator_reset,
+        update=resonator_update,
+        process=resonator_process,
+        latency=NULL,
+    )

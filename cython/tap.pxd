@@ -1,0 +1,57 @@
+# A tap at a fractional delay that rests, or glides when its parameter does.
+#
+# It is quintic: a cubic leaves a comb's null at 5 kHz only 45 dB deep at 44.1 kHz. Below two
+# samples the quintic would need the future, and the tap is linear.
+
+from interpolate cimport quintic_weights, read_linear, read_quintic
+from kernel cimport Ramp, ramp_aim, ramp_at
+from simd cimport clamp, if_less, lane, load, splat, vec, vmax
+
+cdef enum:
+    TAP_REACH = 2  # how much newer than its delay the newest sample read is
+
+cdef struct Tap:
+    Ramp delay
+    float shortest, longest  # during this tick
+    Py_ssize_t oldest        # at rest: the offset of the sample under weight[0]
+    float[6] weight
+
+
+cdef inline void tap_aim(Tap* tap, double delay_samples, bint snap) noexcept nogil:
+    cdef vec[6] weight
+    cdef int k, whole
+    cdef float fraction
+    ramp_aim(&tap.delay, delay_samples, snap)
+    tap.shortest = min(tap.delay.start, tap.delay.target)
+    tap.longest = max(tap.delay.start, tap.delay.target)
+    if tap.delay.step != 0:
+        return
+    whole = <int>tap.delay.target
+    fraction = tap.delay.target - whole
+    tap.oldest = -max(whole, TAP_REACH) - 3
+    if whole >= TAP_REACH:
+        quintic_weights(splat(fraction), weight)
+        for k in range(6):
+            tap.weight[k] = lane(weight[k], 0)
+    else:
+        for k in range(6):
+            tap.weight[k] = 0
+        tap.weight[5 - whole] = 1 - fraction
+        tap.weight[4 - whole] = fraction
+
+
+cdef inline vec tap_read(const Tap* tap, const float* now, vec time) noexcept nogil:
+    cdef const float* x
+    cdef vec delay, reach = splat(TAP_REACH)
+    if tap.delay.step == 0:
+        x = now + tap.oldest
+        return (
+            splat(tap.weight[0]) * load(x) + splat(tap.weight[1]) * load(x + 1)
+            + splat(tap.weight[2]) * load(x + 2) + splat(tap.weight[3]) * load(x + 3)
+            + splat(tap.weight[4]) * load(x + 4) + splat(tap.weight[5]) * load(x + 5)
+        )
+    # Lanes past the end of the tick would run on beyond the line.
+    delay = clamp(ramp_at(tap.delay, time), splat(tap.shortest), splat(tap.longest))
+    if tap.shortest >= <float>TAP_REACH:
+        return read_quintic(now, delay)
+    return if_less(delay, reach, read_linear(now, delay), read_quintic(now, vmax(delay, reach)))

@@ -1,0 +1,129 @@
+# A running effect: a kernel, its controls, and the clock that drives both.
+
+from libc.stdint cimport int64_t
+from libc.string cimport memset
+
+from arena cimport Arena, arena_free, arena_take
+from control cimport (
+    Control, control_advance, control_at_rest, control_init, control_rewind, control_set
+)
+from kernel cimport TICK, Kernel, Span
+
+cdef struct Unit:
+    Kernel kernel
+    Arena arena
+    void* state
+    Control* controls
+    double* values    # what the kernel was last given
+    double* settings  # what the user last asked for
+    double sample_rate
+    int channels
+    int latency
+    int64_t clock     # frames processed; negative while waiting for a late input to begin
+    bint awake        # something may change at the next tick
+    bint unsettled    # the kernel needs an update at the next tick even if nothing changes
+
+
+cdef inline bint unit_init(Unit* u, Kernel kernel, double sample_rate, int channels) noexcept nogil:
+    """Take all the memory the unit will ever use. Returns False if there was none."""
+    cdef int count = kernel.parameter_count
+    memset(u, 0, sizeof(Unit))
+    u.kernel, u.sample_rate, u.channels = kernel, sample_rate, channels
+    u.controls = <Control*>arena_take(&u.arena, count * sizeof(Control))
+    u.values = <double*>arena_take(&u.arena, count * sizeof(double))
+    u.settings = <double*>arena_take(&u.arena, count * sizeof(double))
+    u.state = arena_take(&u.arena, kernel.state_size)
+    if not u.arena.failed:
+        kernel.init(u.state, &u.arena, sample_rate, channels)
+    return not u.arena.failed
+
+
+cdef inline void unit_free(Unit* u) noexcept nogil:
+    arena_free(&u.arena)
+
+
+cdef inline void unit_declare(
+    Unit* u, int index, double low, double high, double glide_seconds
+) noexcept nogil:
+    control_init(&u.controls[index], low, high, glide_seconds, u.sample_rate)
+
+
+cdef inline double unit_seconds(const Unit* u, int index, int64_t frame) noexcept nogil:
+    """The time, on the input's clock, of the audio that a parameter acts on at `frame`."""
+    if u.kernel.late >> index & 1:
+        frame -= u.latency
+    return frame / u.sample_rate
+
+
+cdef inline void unit_set(
+    Unit* u, int index, double constant, const double* points, Py_ssize_t count
+) noexcept nogil:
+    """Glide to a constant, or onto a curve if `count` > 0, from the next tick on."""
+    cdef int64_t next_tick = (max(u.clock, 0) + TICK - 1) // TICK * TICK
+    control_set(&u.controls[index], constant, points, count, unit_seconds(u, index, next_tick))
+    u.settings[index] = u.controls[index].constant
+    if u.kernel.latency != NULL:
+        u.latency = u.kernel.latency(u.settings, u.sample_rate)
+    u.awake = True
+
+
+cdef inline void unit_reset(Unit* u, int64_t wait) noexcept nogil:
+    """Begin a stream whose input is `wait` frames late.
+
+    Those frames are skipped, so sweeps and curves fall on the same audio wherever the unit
+    stands in a chain.
+    """
+    u.clock = -wait
+    u.awake = True
+
+
+cdef inline void unit_start(Unit* u) noexcept nogil:
+    cdef int i
+    for i in range(u.kernel.parameter_count):
+        control_rewind(&u.controls[i], unit_seconds(u, i, 0))
+        u.values[i] = u.controls[i].value
+    u.kernel.reset(u.state)
+    u.unsettled = u.kernel.update(u.state, u.values, True)
+
+
+cdef inline void unit_tick(Unit* u) noexcept nogil:
+    cdef bint moved = False, pending = False
+    cdef Control* control
+    cdef int i
+    for i in range(u.kernel.parameter_count):
+        control = &u.controls[i]
+        if control_at_rest(control):
+            continue
+        control_advance(control, unit_seconds(u, i, u.clock + TICK))
+        moved |= control.value != u.values[i]
+        u.values[i] = control.value
+        pending = True
+    if moved or u.unsettled:
+        u.unsettled = u.kernel.update(u.state, u.values, False) or moved
+    u.awake = pending or u.unsettled
+
+
+cdef inline void unit_process(Unit* u, const Span* whole) noexcept nogil:
+    """Run up to BLOCK frames, cut at the ticks where that is needed."""
+    cdef Span span = whole[0]
+    cdef Py_ssize_t left = whole.frames
+    cdef int channel
+    while left > 0:
+        if u.clock < 0:
+            span.frames = min(left, -u.clock)
+            for channel in range(u.channels):
+                memset(span.output + channel * span.output_stride, 0, span.frames * sizeof(float))
+        else:
+            if u.clock == 0:
+                unit_start(u)
+            span.phase = u.clock % TICK
+            if span.phase == 0 and u.awake:
+                unit_tick(u)
+            span.frames = left
+            if u.awake or u.kernel.tick_by_tick:
+                span.frames = min(left, TICK - span.phase)
+            u.kernel.process(u.state, &span)
+        u.clock += span.frames
+        span.input += span.frames
+        span.output += span.frames
+        left -= span.frames
