@@ -1,0 +1,49 @@
+PYTHON ?= python3
+BIN := .venv/bin
+KERNELS := $(wildcard cython/*)
+LIBRARY := build/libwgplug.so
+
+.PHONY: demo test lint bench docs build library clean
+
+demo: build
+	$(BIN)/wgplug demo
+
+test: build
+	$(BIN)/pytest
+
+lint: build
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/cython-lint cython/*.pxd cython/*.pxi cython/*.pyx
+	$(BIN)/mypy
+	$(BIN)/python -m mypy.stubtest wgplug._baseline
+
+bench: build
+	$(BIN)/pytest benches
+
+docs: build
+	$(BIN)/python docs/generate.py
+
+build: .venv/built
+
+$(BIN)/python:
+	$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "wgplug needs Python 3.11 or newer: try make PYTHON=python3.12")'
+	$(PYTHON) -m venv --clear .venv
+
+.venv/built: pyproject.toml setup.py $(KERNELS) | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --editable '.[dev]'
+	touch $@
+
+# The kernels for hosts that have no Python. Cython's module set-up is unreachable from the exported
+# functions, so the linker drops it, and `-z defs` fails the link if a Python symbol is left.
+library: build $(LIBRARY)
+
+$(LIBRARY): $(KERNELS)
+	mkdir -p $(@D)
+	$(BIN)/python -m cython -I cython -X cdivision=True,cpow=True cython/library.pyx -o $(@:.so=.c)
+	$(CC) $$(cat cython/cflags.txt) $(CFLAGS) -fPIC -ffunction-sections -fdata-sections -I cython \
+		-I "$$($(BIN)/python -c 'import sysconfig; print(sysconfig.get_path("include"))')" \
+		-shared -Wl,--gc-sections,-z,defs,--version-script=cython/library.map $(@:.so=.c) -lm -o $@
+
+clean:
+	rm -rf .venv build wgplug/*.so *.egg-info

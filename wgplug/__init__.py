@@ -1,0 +1,35 @@
+"""Audio effects built from digital waveguides, in pedalboard-style chains."""
+
+from ._comb_pickup import CombPickup
+from ._containers import Chain, Mix
+from ._curve import Curve
+from ._files import FileResult, process_file
+from ._gain import Gain
+from ._modulation import Chorus, Flanger
+from ._presets import load, save
+from ._processor import Processor
+from ._soft_clip import SoftClip
+from ._string_resonator import StringResonator
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "Chain",
+    "Chorus",
+    "CombPickup",
+    "Curve",
+    "FileResult",
+    "Flanger",
+    "Gain",
+    "Mix",
+    "Processor",
+    "SoftClip",
+    "StringResonator",
+    "load",
+    "process_file",
+    "save",
+]
+
+for _name in __all__:
+    # Pickles name the public path, so they keep opening when a private module moves.
+    globals()[_name].__module__ = __name__

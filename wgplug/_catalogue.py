@@ -1,0 +1,73 @@
+"""Makes effects from names and plain values, for presets and the command line."""
+
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+from . import _pedalboard
+from ._containers import Chain, Container, Mix
+from ._curve import Curve
+from ._effect import EFFECTS
+from ._names import fold, hint, match, nearest
+from ._parameters import Number
+
+CONTAINERS: dict[str, type[Container]] = {"Chain": Chain, "Mix": Mix}
+PEDALBOARD = "pedalboard."
+
+
+def ready_made() -> dict[str, Path]:
+    package = Path(__file__).parent
+    # An install has the folder inside the package, and a checkout beside it.
+    folder = package / "effects" if (package / "effects").is_dir() else package.parent / "effects"
+    return {path.stem: path for path in sorted(folder.glob("*.toml"))}
+
+
+def _hosted() -> list[str]:
+    return [PEDALBOARD + name for name in _pedalboard.built_ins()]
+
+
+def find_type(name: str) -> str | None:
+    """A processor's or a pedalboard plugin's name, as it is properly spelt."""
+    return match(name, _hosted() if fold(name).startswith(PEDALBOARD) else [*EFFECTS, *CONTAINERS])
+
+
+def unknown_effect(name: str, others: Iterable[str] = ()) -> ValueError:
+    own = [*EFFECTS, *CONTAINERS, *others]
+    hosted = {kind.removeprefix(PEDALBOARD): kind for kind in _hosted()}
+    bare = name.rpartition(".")[2]
+    # The shared prefix would make every plugin look near, so compare without it.
+    if fold(name).startswith(PEDALBOARD) or match(bare, hosted) or not nearest(name, own):
+        guess = hosted.get(nearest(bare, hosted) or "")
+    else:
+        guess = nearest(name, own)
+    advice = f"did you mean {guess!r}?" if guess else "`wgplug list` shows them all"
+    return ValueError(f"there is no effect {name!r}; {advice}")
+
+
+def parameter_names(kind: str) -> list[str]:
+    if kind.startswith(PEDALBOARD):
+        return _pedalboard.parameter_names(kind.removeprefix(PEDALBOARD))
+    return ["effects"] if kind in CONTAINERS else list(EFFECTS[kind]._parameters)
+
+
+def create(kind: str, settings: Iterable[tuple[str, Any]]) -> Any:
+    """`kind` is from find_type. A continuous parameter's list of pairs becomes a Curve."""
+    names, values = parameter_names(kind), {}
+    for key, value in settings:
+        name = match(key, names)
+        if name is None:
+            raise ValueError(f"{kind} has no parameter {key!r}; {hint(key, names)}")
+        if name in values:
+            raise ValueError(f"{kind}: {name} is given twice")
+        values[name] = value
+    if kind.startswith(PEDALBOARD):
+        return _pedalboard.rebuild(kind.removeprefix(PEDALBOARD), values)
+    if kind in CONTAINERS:
+        return CONTAINERS[kind](**values)
+    for name, value in values.items():
+        if isinstance(value, list) and isinstance(EFFECTS[kind]._parameters[name], Number):
+            try:
+                values[name] = Curve(value)
+            except ValueError as error:
+                raise ValueError(f"{kind}: {name}: {error}") from None
+    return EFFECTS[kind](**values)

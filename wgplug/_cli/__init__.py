@@ -1,0 +1,70 @@
+"""The `wgplug` command."""
+
+import sys
+import warnings
+from typing import Annotated
+
+import typer
+
+from .. import __version__, _native
+from .bench import bench
+from .demo import demo
+from .listing import list_effects
+from .process import process
+
+app = typer.Typer(
+    help="Audio effects built from digital waveguides.",
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+app.command()(process)
+app.command("list")(list_effects)
+app.command()(demo)
+app.command()(bench)
+
+
+@app.callback(invoke_without_command=True)
+def _options(
+    context: typer.Context,
+    version: Annotated[
+        bool, typer.Option("--version", help="Show the version and the kernels in use.")
+    ] = False,
+) -> None:
+    if version:
+        print(f"wgplug {__version__} ({_native.build} kernels)")
+        raise typer.Exit
+    if context.invoked_subcommand is None:
+        print(context.get_help())
+
+
+def _say(kind: str, message: object) -> None:
+    print(f"wgplug: {kind}: {' '.join(str(message).splitlines())}", file=sys.stderr)
+
+
+def _explain(error: Exception) -> str:
+    if isinstance(error, FileExistsError) and "overwrite=True" in str(error):
+        return f"{error.filename}: exists already; --overwrite replaces it"
+    if isinstance(error, OSError) and error.filename:
+        return f"{error.filename}: {error.strerror}"
+    return str(error)
+
+
+def run(arguments: list[str]) -> int:
+    """Run a command line, and return its exit status. Bad input costs one line on stderr."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("default", UserWarning)
+        warnings.showwarning = lambda message, *_, **__: _say("warning", message)
+        try:
+            return int(app(arguments, prog_name="wgplug", standalone_mode=False) or 0)
+        except typer.TyperException as error:
+            _say("error", error.format_message())
+            return 2
+        except (ValueError, OSError) as error:
+            _say("error", _explain(error))
+            return 1
+
+
+def main() -> None:
+    sys.exit(run(sys.argv[1:]))

@@ -1,0 +1,96 @@
+import json
+import time
+from typing import Annotated, Any
+
+import numpy as np
+import typer
+
+from .. import _native
+from .._audio import HIGHEST_RATE, LOWEST_RATE, MAX_CHANNELS, Audio
+from .._containers import Chain
+from .._pedalboard import built_in_name
+from .._processor import Processor
+from .demo import PROCESSORS
+from .effect_option import EffectOption, parse_chain
+from .table import print_table
+
+MOST_SAMPLES = 100_000_000
+MOST_BLOCKS = 1_000_000
+
+
+def _stages(chain: Chain) -> list[Any]:
+    return [s for m in chain for s in (_stages(m) if isinstance(m, Chain) else [m])]
+
+
+def _best_seconds(processor: Processor, blocks: list[Audio], rate: int, whole: bool) -> float:
+    """The quickest of at least three passes: noise from the machine only ever adds time."""
+    processor(blocks[0], rate, reset=whole, layout="channels_first")
+    times: list[float] = []
+    while len(times) < 3 or (sum(times) < 0.2 and len(times) < 100):
+        start = time.perf_counter()
+        for block in blocks:
+            processor(block, rate, reset=whole)
+        times.append(time.perf_counter() - start)
+    return min(times)
+
+
+def _measure(processor: Processor, audio: Audio, rate: int, block_size: int) -> dict[str, float]:
+    step = block_size or audio.shape[1]
+    blocks = [audio[:, at : at + step].copy() for at in range(0, audio.shape[1], step)]
+    processor.reset()
+    seconds = _best_seconds(processor, blocks, rate, whole=not block_size)
+    return {
+        "ns_per_sample": 1e9 * seconds / audio.size,
+        "times_real_time": audio.shape[1] / rate / seconds,
+    }
+
+
+def bench(
+    effects: EffectOption = None,
+    block_size: Annotated[
+        int, typer.Option(min=0, help="Frames a call; 0 is the whole signal in one.")
+    ] = 512,
+    sample_rate: Annotated[int, typer.Option(min=LOWEST_RATE, max=HIGHEST_RATE)] = 48000,
+    channels: Annotated[int, typer.Option(min=1, max=MAX_CHANNELS)] = 1,
+    seconds: Annotated[float, typer.Option(min=0.01, max=600, help="Of noise to time.")] = 2.0,
+    as_json: Annotated[bool, typer.Option("--json", help="Print JSON, not a table.")] = False,
+) -> None:
+    """Time a chain and each stage of it, call overhead included. With no -e: the five effects."""
+    chain = parse_chain(effects or list(PROCESSORS))
+    frames = max(round(seconds * sample_rate), block_size)
+    if frames * channels > MOST_SAMPLES or frames > MOST_BLOCKS * (block_size or frames):
+        raise ValueError(
+            f"a benchmark takes at most {MOST_SAMPLES:,} samples in {MOST_BLOCKS:,} blocks: "
+            "lower --seconds"
+        )
+    audio = np.random.default_rng(0).random((channels, frames), np.float32) - np.float32(0.5)
+    total = _measure(chain, audio, sample_rate, block_size)
+    stages: list[dict[str, Any]] = []
+    for stage in _stages(chain):
+        alone = stage if isinstance(stage, Processor) else Chain([stage])
+        name = ("pedalboard." if built_in_name(stage) else "") + type(stage).__name__
+        stages.append({"name": name, **_measure(alone, audio, sample_rate, block_size)})
+        audio = alone(audio, sample_rate, layout="channels_first")  # what the next stage hears
+    if as_json:
+        report = {
+            "kernels": _native.build,
+            "sample_rate": sample_rate,
+            "channels": channels,
+            "block_size": block_size or frames,
+            "stages": stages,
+            "chain": total,
+        }
+        print(json.dumps(report, indent=2))
+        return
+    print(
+        f"{_native.build} kernels, {channels} channel(s) at {sample_rate} Hz, "
+        f"{block_size or frames} frames a call"
+    )
+    print_table(
+        (
+            (row["name"], f"{row['ns_per_sample']:.2f}", f"{row['times_real_time']:,.0f}")
+            for row in [*stages, {"name": "whole chain", **total}]
+        ),
+        ("Stage", "ns per sample", "Times real time"),
+        right=2,
+    )

@@ -1,0 +1,75 @@
+"""The -e option: NAME, NAME:key=value,key=value or a preset's path."""
+
+import re
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from .._catalogue import CONTAINERS, create, find_type, ready_made, unknown_effect
+from .._containers import Chain
+from .._names import match
+from .._presets import load
+
+EffectOption = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--effect",
+        "-e",
+        metavar="EFFECT",
+        help="A processor with its settings (softclip:drive_db=18,mix=0.5), a pedalboard plugin "
+        "(pedalboard.Reverb), a ready-made effect or a preset file. Repeat it to make a chain.",
+    ),
+]
+
+SWITCHES = {"true": True, "on": True, "yes": True, "false": False, "off": False, "no": False}
+
+
+def _value(text: str) -> object:
+    import tomllib
+
+    for number in (int, float):
+        try:
+            return number(text)
+        except ValueError:
+            continue
+    try:
+        return tomllib.loads(f"value = {text}")["value"]
+    except (tomllib.TOMLDecodeError, RecursionError):
+        return SWITCHES.get(text.lower(), text)
+
+
+def _settings(kind: str, text: str) -> Iterator[tuple[str, object]]:
+    # A comma divides settings only before a key, so that a curve can have its own.
+    for setting in re.split(r"[,:](?=\s*[A-Za-z][\w -]*=)", text.rstrip(",")):
+        key, equals, value = map(str.strip, setting.partition("="))
+        if not equals:
+            raise ValueError(f"{kind}: write each setting as name=value, not {setting!r}")
+        yield key, _value(value)
+
+
+def parse_effect(text: str) -> Any:
+    name, _, settings = map(str.strip, text.partition(":"))
+    kind, shipped = find_type(name), ready_made()
+    if kind is not None:
+        if kind.rpartition(".")[2] in (*CONTAINERS, "Pedalboard"):
+            raise ValueError(f"{kind} holds other effects: describe it in a preset file")
+        return create(kind, _settings(kind, settings) if settings else ())
+    if match(name, shipped):
+        if settings:
+            raise ValueError(
+                f"the ready-made effect {name!r} takes no settings; "
+                f"`wgplug list {name} > mine.toml` gives you a copy to edit"
+            )
+        return load(name)
+    if name.lower().endswith(".toml") and settings:
+        raise ValueError(f"the preset {name!r} takes no settings; edit the file")
+    path = Path(text)
+    if path.suffix.lower() == ".toml" or len(Path(name).parts) > 1 or path.is_file():
+        return load(path)
+    raise unknown_effect(name, shipped)
+
+
+def parse_chain(texts: list[str]) -> Chain:
+    return Chain(map(parse_effect, texts))

@@ -1,0 +1,59 @@
+from typing import Annotated
+
+import typer
+
+from .. import _pedalboard
+from .._catalogue import CONTAINERS, PEDALBOARD, find_type, ready_made, unknown_effect
+from .._effect import EFFECTS
+from .._names import match
+from .._parameters import HEADINGS
+from .._presets import read_document
+from .table import print_table
+
+
+def _summary(kind: type) -> str:
+    return (kind.__doc__ or "").partition("\n")[0]
+
+
+def _list_all() -> None:
+    print("Processors")
+    print_table((name, _summary(kind)) for name, kind in sorted(EFFECTS.items()))
+    print("\nReady-made effects")
+    print_table((name, read_document(path)[0]) for name, path in ready_made().items())
+    plugins = sorted(_pedalboard.built_ins().keys() - _pedalboard.CONTAINERS)
+    print("\npedalboard's plugins, as pedalboard.NAME")
+    print_table([[", ".join(plugins)]])
+    print("\n`wgplug list NAME` shows an effect's settings.")
+
+
+def _list_processor(name: str) -> None:
+    kind = EFFECTS[name]
+    print(f"{name}: {(kind.__doc__ or '').partition('Args:')[0]}", end="")
+    print_table((p.row() for p in kind._parameters.values()), HEADINGS)
+
+
+def _list_plugin(kind: str) -> None:
+    name = kind.removeprefix(PEDALBOARD)
+    if name == "Convolution":  # it has no defaults to show
+        print(f"{kind}(impulse_response_filename, mix=1.0)")
+    else:
+        print(_pedalboard.describe(_pedalboard.rebuild(name, {})))
+
+
+def list_effects(
+    name: Annotated[str | None, typer.Argument(help="An effect to show in full.")] = None,
+) -> None:
+    """List the effects, or show one's settings."""
+    shipped = ready_made()
+    if name is None:
+        _list_all()
+    elif preset := match(name, shipped):
+        print(shipped[preset].read_text(encoding="utf-8"), end="")
+    elif (kind := find_type(name)) is None:
+        raise unknown_effect(name, shipped)
+    elif kind in CONTAINERS:
+        print(f"{kind}: {_summary(CONTAINERS[kind])}")
+    elif kind in EFFECTS:
+        _list_processor(kind)
+    else:
+        _list_plugin(kind)

@@ -1,0 +1,104 @@
+"""Processors made of other effects."""
+
+from collections.abc import Callable, Iterable, Iterator, MutableSequence
+from typing import Any, Self, overload
+
+from ._graph import Builder, Part
+from ._names import brief
+from ._parameters import EDITING
+from ._pedalboard import describe, freeze, is_plugin, thaw
+from ._processor import Processor
+
+# A wgplug processor, a pedalboard plugin, or a function f(audio, sample_rate).
+Member = Callable[..., Any]
+
+MAX_DEPTH = 32
+
+
+class Container(Processor, MutableSequence[Any]):
+    """A list of effects. It can be edited while streaming: the others keep their sound."""
+
+    def __init__(self, effects: Iterable[Member] = ()) -> None:
+        if isinstance(effects, str) or not isinstance(effects, Iterable):
+            raise TypeError(
+                f"{type(self).__name__} takes a list of effects, not {brief(effects)}"
+            )
+        super().__init__(())
+        self._edit(lambda members: members.extend(effects))
+
+    def _edit(self, change: Callable[[list[Any]], object]) -> None:
+        with EDITING:
+            members = list(self._settings)
+            change(members)
+            for member in members:
+                self._check(member, 1)
+            self._settings = tuple(members)
+
+    def _check(self, member: object, depth: int) -> None:
+        kind = type(self).__name__
+        if isinstance(member, type):
+            raise TypeError(f"{kind} takes effects, not classes: write {member.__name__}()")
+        if isinstance(member, str):
+            raise TypeError(f"{kind} takes effects, not names: write wgplug.load({member!r})")
+        if not callable(member) or (is_plugin(member) and not member.is_effect):
+            raise TypeError(
+                f"{kind} takes wgplug processors, pedalboard effects and functions "
+                f"f(audio, sample_rate), not {brief(member)}"
+            )
+        if member is self:
+            raise ValueError(f"a {kind} cannot contain itself")
+        if isinstance(member, Container):
+            if depth >= MAX_DEPTH:
+                raise ValueError(f"chains can be nested {MAX_DEPTH} deep at most")
+            for inner in member:
+                self._check(inner, depth + 1)
+
+    @overload
+    def __getitem__(self, index: int) -> Any: ...
+    @overload
+    def __getitem__(self, index: slice) -> Self: ...
+    def __getitem__(self, index: int | slice) -> Any:
+        members = list(self._settings)[index]
+        return type(self)(members) if isinstance(index, slice) else members
+
+    def __setitem__(self, index: int | slice, effect: Any) -> None:
+        self._edit(lambda members: members.__setitem__(index, effect))
+
+    def __delitem__(self, index: int | slice) -> None:
+        self._edit(lambda members: members.__delitem__(index))
+
+    def insert(self, index: int, effect: Member) -> None:
+        """Put an effect before the one at `index`."""
+        self._edit(lambda members: members.insert(index, effect))
+
+    def __iter__(self) -> Iterator[Any]:
+        return iter(self._settings)
+
+    def __len__(self) -> int:
+        return len(self._settings)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {"effects": [freeze(member) for member in self]}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        Container.__init__(self, map(thaw, state["effects"]))
+
+    def __copy__(self) -> Self:
+        return self[:]
+
+    def __repr__(self) -> str:
+        return f"{type(self).__name__}([{', '.join(map(describe, self))}])"
+
+
+class Chain(Container):
+    """Effects one after another: wgplug's, pedalboard's, and functions f(audio, sample_rate)."""
+
+    def _build(self, builder: Builder, wait: int) -> Part:
+        return builder.series(builder.watch(self), wait)
+
+
+class Mix(Container):
+    """Effects side by side on the same input. Their outputs are lined up in time and added."""
+
+    def _build(self, builder: Builder, wait: int) -> Part:
+        return builder.parallel(self, builder.watch(self), wait)

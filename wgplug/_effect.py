@@ -1,0 +1,80 @@
+"""Effects that are one native kernel, declared by their parameters."""
+
+import inspect
+from typing import TYPE_CHECKING, Any, ClassVar, dataclass_transform
+
+from ._graph import Builder, Part
+from ._names import hint
+from ._parameters import Parameter
+from ._processor import Processor
+
+EFFECTS: dict[str, type["Effect"]] = {}
+
+
+@dataclass_transform(eq_default=False)
+class Effect(Processor):
+    """A subclass lists its parameters in the kernel's order, and is named as the kernel is."""
+
+    _kernel: ClassVar[str]
+    _parameters: ClassVar[dict[str, Parameter[Any]]]
+    __signature__: ClassVar[inspect.Signature]
+
+    def __init_subclass__(cls) -> None:
+        declared = [value for value in vars(cls).values() if isinstance(value, Parameter)]
+        if not declared:
+            return  # a user's subclass runs its parent's kernel
+        EFFECTS[cls.__name__] = cls
+        cls._kernel = cls.__name__
+        cls._parameters = {parameter.name: parameter for parameter in declared}
+        cls.__signature__ = inspect.Signature(
+            [
+                inspect.Parameter(p.name, inspect.Parameter.POSITIONAL_OR_KEYWORD, default=p.default)
+                for p in declared
+            ]
+        )
+        cls.__doc__ = inspect.cleandoc(cls.__doc__ or "") + "\n\nArgs:"
+        for index, parameter in enumerate(declared):
+            parameter.index = index
+            parameter.__doc__ = f"{parameter.help} ({parameter.allowed})"
+            cls.__doc__ += f"\n    {parameter.name}: {parameter.__doc__}"
+
+    def __init__(self, *args: object, **kwargs: object) -> None:
+        for name in kwargs:
+            if name not in self._parameters:
+                raise TypeError(self._no_such_parameter(name))
+        try:
+            given = self.__signature__.bind(*args, **kwargs).arguments
+        except TypeError as error:
+            raise TypeError(f"{self._kernel}: {error}") from None
+        parameters = self._parameters.items()
+        super().__init__(tuple(p.check(given.get(name, p.default)) for name, p in parameters))
+
+    @classmethod
+    def _no_such_parameter(cls, name: str) -> str:
+        return f"{cls._kernel} has no parameter {name!r}; {hint(name, cls._parameters)}"
+
+    def _values(self) -> dict[str, Any]:
+        return dict(zip(self._parameters, self._settings, strict=True))
+
+    def _build(self, builder: Builder, wait: int) -> Part:
+        controls = tuple(self._parameters.values())
+        return builder.stage(self, self._kernel, controls, builder.watch(self), wait)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return self._values()
+
+    def __setstate__(self, values: dict[str, Any]) -> None:
+        Effect.__init__(self, **values)
+
+    def __repr__(self) -> str:
+        values = ", ".join(f"{name}={value!r}" for name, value in self._values().items())
+        return f"{type(self).__name__}({values})"
+
+    if not TYPE_CHECKING:  # a checker that saw this would accept any attribute
+
+        def __setattr__(self, name: str, value: object) -> None:
+            # A misspelt parameter would otherwise be stored, and change nothing.
+            known = name.startswith("_") or name in self._parameters
+            if not known and type(self) is EFFECTS[self._kernel]:
+                raise AttributeError(self._no_such_parameter(name))
+            super().__setattr__(name, value)

@@ -1,0 +1,217 @@
+"""Turns a processor's settings into something that runs.
+
+Neighbouring native stages become one node, which runs in one call without the GIL. Hosted
+effects, and whatever surrounds them, run from Python as segments.
+"""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Callable, Hashable, Iterable, Sequence
+from dataclasses import dataclass
+from itertools import groupby
+from typing import TYPE_CHECKING, Any, NamedTuple, Protocol, TypeVar
+
+import numpy as np
+
+from . import _native
+from ._audio import Audio
+from ._hosting import Host, host_for
+
+if TYPE_CHECKING:
+    from ._baseline import Node, Stage
+
+Segment = Callable[[Audio], Audio]  # N frames in, N frames out, and the input left as it was
+R = TypeVar("R", "Slot", Host)
+
+# Longer than the longest delay inside any kernel: after this much silence, it has no more to say.
+NATIVE_MEMORY_SECONDS = 0.2
+
+
+@dataclass(frozen=True)
+class Part:
+    runner: Node | Segment
+    latency: int
+    memory_seconds: float
+
+
+class Buildable(Protocol):
+    _settings: tuple[Any, ...]
+
+    def _build(self, builder: Builder, wait: int) -> Part: ...
+
+
+class Control(Protocol):
+    """What a kernel needs to know of a parameter."""
+
+    @property
+    def low(self) -> float: ...
+    @property
+    def high(self) -> float: ...
+    @property
+    def glide(self) -> float: ...
+    def encode(self, value: Any, /) -> float | bytes: ...
+
+
+class Delay(NamedTuple):
+    """The one control of the Align kernel."""
+
+    high: float
+    low: float = 0
+    glide: float = 0
+
+    def encode(self, frames: int) -> float:
+        return frames
+
+
+class Slot:
+    """A native stage, and the settings it was last given."""
+
+    def __init__(self, kernel: str, controls: Sequence[Control], rate: float, channels: int):
+        ranges = [(control.low, control.high, control.glide) for control in controls]
+        self.stage: Stage = _native.engine.Stage(kernel, ranges, rate, channels)
+        self.controls = controls
+        self.settings: tuple[Any, ...] = (None,) * len(controls)
+
+    def apply(self, settings: tuple[Any, ...]) -> None:
+        if settings is not self.settings:
+            for index, (new, old) in enumerate(zip(settings, self.settings, strict=True)):
+                if new != old:
+                    self.stage.set(index, self.controls[index].encode(new))
+            self.settings = settings
+
+
+def as_segment(runner: Node | Segment) -> Segment:
+    if callable(runner):
+        return runner
+    rack = _native.engine.Rack(runner)
+
+    def run(audio: Audio) -> Audio:
+        out = np.empty(audio.shape, np.float32)
+        rack.process(audio, out)
+        return out
+
+    return run
+
+
+class Builder:
+    """One pass over a processor. It takes over the stages of the pass before, sound and all."""
+
+    def __init__(
+        self,
+        sample_rate: float,
+        channels: int,
+        buffer_size: int,
+        earlier: Builder | None,
+        *,
+        restart: bool,
+        whole: bool,
+        idle: bool = False,
+    ) -> None:
+        """`restart` silences the stages, and `whole` promises the signal in one piece.
+
+        An `idle` pass is only for its figures, and leaves hosted effects untouched.
+        """
+        self.sample_rate, self.channels, self.buffer_size = sample_rate, channels, buffer_size
+        self.restart, self.whole, self.idle = restart, whole, idle
+        self.watched: list[tuple[Buildable, tuple[Any, ...]]] = []
+        self.hosts: list[Host] = []
+        self._earlier = earlier._kept if earlier else {}
+        self._kept: dict[Hashable, tuple[object, Any]] = {}
+        self._uses: Counter[int] = Counter()
+
+    def _claim(self, owner: object, make: Callable[[], R]) -> tuple[R, bool]:
+        """What ran this use of `owner` before, or a new one; and whether it starts now."""
+        key = id(owner), self._uses[id(owner)]
+        self._uses[id(owner)] += 1
+        known = self._earlier.get(key)
+        self._kept[key] = known or (owner, make())  # holding the owner keeps its id unique
+        return self._kept[key][1], self.restart or not known
+
+    def build(self, effect: object, wait: int) -> Part:
+        if hasattr(effect, "_build"):
+            return effect._build(self, wait)  # type: ignore[no-any-return]
+        host, starting = self._claim(
+            effect, lambda: host_for(effect, self.sample_rate, self.channels)
+        )
+        if starting:
+            host.examine()
+        host.check(self.hosts, self.whole)
+        self.hosts.append(host)
+        if starting and not self.idle:
+            host.start(wait if self.restart else 0, self.buffer_size, self.whole)
+        return Part(host, host.latency, host.memory_seconds)
+
+    def watch(self, processor: Buildable) -> tuple[Any, ...]:
+        """A processor's settings, read once: another thread may be changing them."""
+        settings = processor._settings
+        self.watched.append((processor, settings))
+        return settings
+
+    def stage(
+        self,
+        owner: object,
+        kernel: str,
+        controls: Sequence[Control],
+        settings: tuple[Any, ...],
+        wait: int,
+    ) -> Part:
+        slot, starting = self._claim(
+            owner, lambda: Slot(kernel, controls, self.sample_rate, self.channels)
+        )
+        slot.apply(settings)
+        if starting:
+            slot.stage.reset(wait if self.restart else 0)
+        return Part(slot.stage, slot.stage.latency, NATIVE_MEMORY_SECONDS)
+
+    def series(self, effects: Iterable[object], wait: int) -> Part:
+        parts = []
+        for effect in effects:
+            parts.append(self.build(effect, wait))
+            wait += parts[-1].latency
+        return self._in_series(parts)
+
+    def _in_series(self, parts: Sequence[Part]) -> Part:
+        latency = sum(part.latency for part in parts)
+        memory = sum(part.memory_seconds for part in parts)
+        runners: list[Node | Segment] = []
+        for hosted, run in groupby((part.runner for part in parts), callable):
+            group: list[Any] = list(run)
+            runners += group if hosted else [_native.engine.Series(group, self.channels)]
+        if len(runners) <= 1:
+            only = runners[0] if runners else _native.engine.Series([], self.channels)
+            return Part(only, latency, memory)
+        segments = [as_segment(runner) for runner in runners]
+
+        def run_in_turn(audio: Audio) -> Audio:
+            for segment in segments:
+                audio = segment(audio)
+            return audio
+
+        return Part(run_in_turn, latency, memory)
+
+    def parallel(self, owner: object, effects: Iterable[object], wait: int) -> Part:
+        branches = [self.build(effect, wait) for effect in effects]
+        latency = max((branch.latency for branch in branches), default=0)
+        memory = max((branch.memory_seconds for branch in branches), default=0)
+        longest = _native.engine.LONGEST_ALIGNMENT
+        runners: list[Any] = []
+        for branch in branches:
+            # Even a branch that is on time gets a delay, since latencies can change mid-stream.
+            early = latency - branch.latency
+            delays = [
+                self.stage(owner, "Align", [Delay(longest)], (frames,), 0)
+                for frames in [early % longest] + [longest] * (early // longest)
+            ]
+            runners.append(self._in_series([branch, *delays]).runner)
+        if not any(map(callable, runners)):
+            return Part(_native.engine.Parallel(runners, self.channels), latency, memory)
+        segments = [as_segment(runner) for runner in runners]
+
+        def run_side_by_side(audio: Audio) -> Audio:
+            total = np.zeros(audio.shape, np.float32)
+            for segment in segments:
+                total += segment(audio)
+            return total
+
+        return Part(run_side_by_side, latency, memory)

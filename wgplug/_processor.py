@@ -1,0 +1,133 @@
+"""The call that every effect and chain answers."""
+
+import threading
+import warnings
+from abc import ABC, abstractmethod
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ._audio import (
+    Audio,
+    Layout,
+    LayoutName,
+    check_buffer_size,
+    check_sample_rate,
+    check_sound,
+    find_layout,
+    to_float32,
+)
+from ._graph import Builder, Part
+from ._stream import Stream
+
+
+class Processor(ABC):
+    """What all wgplug effects and chains have in common. Use it for annotations and isinstance.
+
+    A processor holds settings, and the sound of the stream that was fed to it directly. Inside a
+    chain only its settings are used: the chain holds the sound. Copies and pickles take the
+    settings, and start silent.
+    """
+
+    _settings: tuple[Any, ...]
+
+    def __init__(self, settings: tuple[Any, ...]) -> None:
+        self._settings = settings
+        self._stream: Stream | None = None
+        self._lock = threading.RLock()
+
+    @abstractmethod
+    def _build(self, builder: Builder, wait: int) -> Part:
+        """The part that runs this processor on an input that is `wait` frames late."""
+
+    def process(
+        self,
+        audio: ArrayLike,
+        sample_rate: float,
+        buffer_size: int = 8192,
+        reset: bool = True,
+        *,
+        tail: bool = False,
+        layout: LayoutName | None = None,
+    ) -> Audio:
+        """Process audio, and return it as a new float32 array in the same layout.
+
+        Args:
+            audio: 1-D, (channels, frames) or (frames, channels). Signed integers are scaled to ±1.
+            sample_rate: In Hz, from 8000 to 384000.
+            buffer_size: The most frames that a hosted pedalboard plugin is given at once.
+            reset: True processes a whole signal from silence, and the output lines up with it.
+                False continues a stream: N frames for N, late by `latency_samples`.
+            tail: Ring on until the sound is below -90 dBFS, for 60 s at most. This ends a stream.
+            layout: "channels_first" or "channels_last", for a shape that could be either.
+        """
+        with self._lock:
+            stream = self._stream
+            if (
+                not reset
+                and stream is not None
+                and (rack := stream.shortcut) is not None
+                and sample_rate == stream.sample_rate
+                and buffer_size == stream.buffer_size
+                and not tail
+                and layout is None
+            ):
+                out = rack.resume(audio, stream.ndim, stream.frames_first, stream.watched)
+                if out is not None:
+                    return out
+            return self._process(
+                to_float32(audio),
+                check_sample_rate(sample_rate),
+                check_buffer_size(buffer_size),
+                reset,
+                tail,
+                layout,
+            )
+
+    __call__ = process
+
+    def _process(
+        self, audio: Audio, rate: float, buffer_size: int, reset: bool, tail: bool, named: object
+    ) -> Audio:
+        stream = self._stream
+        layout = find_layout(audio.shape, named, None if reset or not stream else stream.layout)
+        planar = layout.planar(audio)
+        check_sound(planar)
+        if stream is None or (stream.sample_rate, stream.layout.channels) != (rate, len(planar)):
+            if stream is not None and stream.flowing and not reset:
+                raise ValueError(
+                    f"this stream has {stream.layout.channels} channel(s) at "
+                    f"{stream.sample_rate:g} Hz, but the block has {len(planar)} at {rate:g} Hz: "
+                    "call reset() to begin another"
+                )
+            stream = Stream(self, rate, layout)
+        if reset:
+            out = stream.render(planar, layout, buffer_size, tail)
+        else:
+            if stream.interrupted:
+                warnings.warn(
+                    f"the last call had reset=True and flushed {stream.latency} frames of latency, "
+                    "so this block does not join on to it. To stream, call reset() and then pass "
+                    "reset=False for every block, the first one too, and end with flush()",
+                    stacklevel=3,
+                )
+            out = stream.feed(planar, layout, buffer_size, tail)
+        self._stream = stream
+        return out
+
+    def flush(self, *, tail: bool = False) -> Audio:
+        """End a stream, and return its last `latency_samples` frames, or with `tail` all of it."""
+        with self._lock:
+            if self._stream is None:
+                return np.empty(0, np.float32)
+            return self._stream.flush(tail)
+
+    def reset(self) -> None:
+        """Forget the stream. The settings stay."""
+        with self._lock:
+            self._stream = None
+
+    def latency_samples(self, sample_rate: float) -> int:
+        """The frames by which a stream's output is late, at the present settings."""
+        return Stream(self, check_sample_rate(sample_rate), Layout(1, False, 1)).measure_latency()

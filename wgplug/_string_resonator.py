@@ -1,0 +1,53 @@
+import warnings
+
+from . import _native
+from ._curve import Curve
+from ._effect import Effect
+from ._graph import Builder, Part
+from ._parameters import SLOW_GLIDE, Count, Number
+
+
+class StringResonator(Effect):
+    """A damped, stiff string that the input sets ringing.
+
+    The string is driven at one point and heard at another. Its level stays near the input's at
+    any decay time: a tone on one of its partials comes out at most about 6 dB louder.
+    """
+
+    frequency_hz: Number = Number(110, 20, 5000, "Hz", help="The first partial", glide=0.06)
+    decay_seconds: Number = Number(
+        2, 0.02, 120, "s", help="The time the first partial takes to fall by 60 dB"
+    )
+    brightness: Number = Number(
+        0.6, 0, 1, help="How long the upper partials last; at 1, as long as the first"
+    )
+    inharmonicity: Number = Number(
+        0, 0, 0.02, help="The stiffness B: about 0.00004 for a guitar, 0.0003 for a piano"
+    )
+    excite_position: Number = Number(
+        0.137, 0.01, 0.99, help="Where it is driven, as a fraction of its length", glide=SLOW_GLIDE
+    )
+    pickup_position: Number = Number(
+        0.227, 0.01, 0.99, help="Where it is heard, as a fraction of its length", glide=SLOW_GLIDE
+    )
+    mix: Number = Number(0.5, 0, 1, help="From dry at 0 to wet at 1")
+    sustain: Number = Number(
+        0, 0, 1, help="Amplifier sustain: quiet waves last up to 20 times longer, and loud ones clip"
+    )
+    taps: Count = Count(0, 0, 8, help="Moving pickups: one flanges, and more make a chorus")
+    tap_rate_hz: Number = Number(0.4, 0, 20, "Hz", help="The taps' sweeps a second")
+    tap_depth_ms: Number = Number(
+        3, 0, 20, "ms", help="How far along the wave the taps travel", glide=SLOW_GLIDE
+    )
+    tap_gain: Number = Number(1, -2, 2, help="The taps' level beside the fixed pickup's")
+
+    def _build(self, builder: Builder, wait: int) -> Part:
+        pitch, limit = self.frequency_hz, builder.sample_rate / _native.engine.SHORTEST_STRING
+        highest = max(hz for _, hz in pitch.points) if isinstance(pitch, Curve) else pitch
+        if highest > limit and not builder.idle:
+            warnings.warn(
+                f"StringResonator: frequency_hz is held at {limit:.0f} Hz, not {highest:g}: that "
+                f"is the highest string at a sample rate of {builder.sample_rate:g} Hz",
+                stacklevel=1,
+            )
+        return super()._build(builder, wait)
