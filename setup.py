@@ -30,7 +30,7 @@ setup(
         extensions,
         build_dir="build",
         include_path=["cython"],
-        compiler_directives={"boundscheck": False, "cdivision": True, "cpow": True},
+        compiler_directives={"auto_pickle": False, "cdivision": True, "cpow": True},
     ),
     options={"build_ext": {"parallel": os.cpu_count()}},
 )

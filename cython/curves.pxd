@@ -7,7 +7,7 @@
 # Written as (F(b) - F(a)) / (b - a), that cancels badly in single precision. The forms here take
 # the factor b - a out of F(b) - F(a) first, and stay exact as b nears a.
 
-from simd cimport clamp, if_less, splat, vabs, vec, vmax, vmin
+from simd cimport clamp, if_less, splat, vabs, vcopysign, vec, vmax, vmin
 from vector_math cimport vatan2, vlog1p
 
 cdef enum:  # in the order of wgplug.SoftClip's choices
@@ -64,5 +64,5 @@ cdef inline vec curve_mean(int curve, vec a, vec b) noexcept nogil:
         else:
             inside = splat(0.5) * (p + q)
     # A width too small to matter, given to the curved part, makes 0 / 0 come out as f(a).
-    cdef vec sliver = splat(1e-20)
+    cdef vec sliver = vcopysign(splat(1e-20), b - a)
     return ((q - p + sliver) * inside + outside) / (b - a + sliver)

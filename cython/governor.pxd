@@ -1,63 +1,68 @@
 # Keeps a resonator's level near its input's.
 #
 # No fixed gain can: one that suits noise lets a steady tone on a partial build up by 20 to 50 dB.
-# So once the resonator holds twice the power of its recent input, the governor lets less input
-# in. It never touches what is already ringing, so decay and pitch stay exact, and it compares
-# levels only with each other, so it behaves the same at any volume.
+# So the governor turns the output down once its peak power is twice the input's. Both peaks fall
+# as fast as the resonator decays, so the gain stands still while it rings freely, and the decay
+# time stays exact. Only their ratio counts, so it behaves the same at any volume.
 
-from libc.math cimport exp
+from libc.math cimport exp, sqrt
 from libc.string cimport memset
 
 from kernel cimport TICK, Ramp, ramp_aim
 from simd cimport LANES, lane_sum, load, splat, vec
 
 cdef enum:
-    METER_POLES = 3  # with fewer, a low note's ripple would modulate the input audibly
+    METER_POLES = 2
 
 cdef struct Meter:
     float[TICK + LANES] samples  # this tick's, by phase
     double[METER_POLES] power
+    double peak
 
 cdef struct Governor:  # of one channel
     Meter input, output
-    double recent_input  # the input's peak power, falling as fast as the resonator decays
-    Ramp opening
+    double level
+    Ramp gain
 
 cdef struct GovernorRates:  # the share of each that survives a tick
-    double meter, memory
+    double power, peak, cut
 
 
 cdef inline GovernorRates governor_rates(
     double period, double decay, double sample_rate
 ) noexcept nogil:
-    """For a resonator of this period in samples, and decay in nepers a sample."""
+    """For a resonator of this period in samples, and decay in nepers a sample.
+
+    Smoothing for half a period, and easing off slowly, keep a note from modulating itself.
+    """
     return GovernorRates(
-        meter=exp(-<double>TICK / max(0.7 * period, 0.002 * sample_rate)),
-        memory=exp(-2 * decay * <double>TICK),
+        power=exp(-2 * <double>TICK / period),
+        peak=exp(-2 * decay * <double>TICK),
+        cut=exp(-<double>TICK / max(0.1 * sample_rate, 8 * period)),
     )
 
 
 cdef inline void governor_reset(Governor* g) noexcept nogil:
     memset(g, 0, sizeof(Governor))
-    ramp_aim(&g.opening, 1, True)
+    g.level = 1
+    ramp_aim(&g.gain, 1, True)
 
 
-cdef inline double meter_tick(Meter* meter, double keep) noexcept nogil:
+cdef inline double meter_tick(Meter* meter, GovernorRates rates) noexcept nogil:
     cdef vec squares = splat(0)
     cdef int i
     for i from 0 <= i < TICK by LANES:
         squares += load(meter.samples + i) * load(meter.samples + i)
     cdef double power = lane_sum(squares)
     for i in range(METER_POLES):
-        power = meter.power[i] = power + keep * (meter.power[i] - power)
-    return power
+        power += rates.power * (meter.power[i] - power)
+        meter.power[i] = power
+    meter.peak = max(power, rates.peak * meter.peak)
+    return meter.peak
 
 
 cdef inline void governor_tick(Governor* g, GovernorRates rates) noexcept nogil:
-    cdef double output = meter_tick(&g.output, rates.meter), opening = 1
-    g.recent_input = max(meter_tick(&g.input, rates.meter), rates.memory * g.recent_input)
-    if output > 2 * g.recent_input:
-        opening = 2 * g.recent_input / output
-        opening *= opening * opening
-        opening *= opening  # the sixth power: 1 dB too loud lets in 12 dB less
-    ramp_aim(&g.opening, opening, False)
+    cdef double allowed = 2 * meter_tick(&g.input, rates), heard = meter_tick(&g.output, rates)
+    cdef double wanted = sqrt(allowed / heard) if heard > allowed else 1
+    g.level = min(wanted, wanted + rates.cut * (g.level - wanted))
+    ramp_aim(&g.gain, g.level, False)

@@ -4,7 +4,7 @@
 # own delay. A Lagrange read is centred, where its gain never exceeds 1, so it uses samples newer
 # than the delay: one for the cubic, two for the quintic. (The allpass read is in allpass.pxd.)
 
-from simd cimport gather4, ivec, lane_numbers, splat, to_float, truncate, vec
+from simd cimport gather4, ivec, lane_numbers, load, splat, to_float, truncate, vec
 
 
 cdef inline vec split_delay(vec delay, ivec* index) noexcept nogil:
@@ -18,21 +18,33 @@ cdef inline vec read_linear(const float* now, vec delay) noexcept nogil:
     cdef ivec index
     cdef vec[4] x
     cdef vec t = split_delay(delay, &index)
-    gather4(now - 3, index, x)
+    gather4(now - 3, &index, x)
     return x[3] + t * (x[2] - x[3])
 
 
-cdef inline vec read_cubic(const float* now, vec delay) noexcept nogil:
-    """Four-point Lagrange interpolation, in Newton's form."""
-    cdef ivec index
-    cdef vec[4] x
-    cdef vec t = split_delay(delay, &index)
-    gather4(now - 2, index, x)
+cdef inline vec cubic(const vec* x, vec t) noexcept nogil:
+    """Four-point Lagrange interpolation in Newton's form, `t` of the way from x[2] back to x[1]."""
     cdef vec first = x[1] - x[2]
     cdef vec second = first - (x[2] - x[3])
     cdef vec third = (x[0] - x[3]) - splat(3) * first
     cdef vec bend = splat(0.5) * second + (t * splat(1 / 6.0) + splat(1 / 6.0)) * third
     return x[2] + t * (first + (t - splat(1)) * bend)
+
+
+cdef inline vec read_cubic(const float* now, const ivec* index, vec fraction) noexcept nogil:
+    """At a delay that split_delay has taken apart."""
+    cdef vec[4] x
+    gather4(now - 2, index, x)
+    return cubic(x, fraction)
+
+
+cdef inline vec read_cubic_run(const float* whole, vec fraction) noexcept nogil:
+    """With the same whole delay in every lane, the loads are contiguous."""
+    cdef vec[4] x
+    cdef int k
+    for k in range(4):
+        x[k] = load(whole + k - 2)
+    return cubic(x, fraction)
 
 
 cdef inline void quintic_weights(vec t, vec* weight) noexcept nogil:
@@ -53,8 +65,8 @@ cdef inline vec read_quintic(const float* now, vec delay) noexcept nogil:
     cdef vec[4] old, new
     cdef vec[6] w
     quintic_weights(split_delay(delay, &index), w)
-    gather4(now - 3, index, old)
-    gather4(now - 1, index, new)
+    gather4(now - 3, &index, old)
+    gather4(now - 1, &index, new)
     return (
         w[0] * old[0] + w[1] * old[1] + w[2] * old[2] + w[3] * old[3]
         + w[4] * new[2] + w[5] * new[3]

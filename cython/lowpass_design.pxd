@@ -1,6 +1,6 @@
 # Linear-phase lowpass filters for changing the rate by a whole ratio, designed by least squares.
 
-from libc.math cimport M_PI, cos, sin
+from libc.math cimport M_PI, cos, fabs, sin
 from libc.string cimport memset
 
 from cholesky cimport cholesky_solve
@@ -22,17 +22,19 @@ cdef inline void add_cosines(
         before, now = now, twice * now - before
 
 
-cdef inline void lowpass_design(double* taps, int length, int ratio, double edge) noexcept nogil:
-    """Pass up to `edge` and stop from 1 - `edge` on, as fractions of the lower rate.
+cdef inline void lowpass_design(
+    double* taps, int length, int ratio, double edge, double stop
+) noexcept nogil:
+    """Pass up to `edge` and stop from `stop` on, as fractions of the lower rate.
 
-    An odd length gives a Nyquist filter: every `ratio`-th tap from the centre is zero, so one
-    phase is a plain delay. An even length gives a filter for use after a two-point mean, whose
-    cos(w / 2) droop it undoes and whose half sample of delay it makes whole.
+    An odd length with edges that mirror each other gives a Nyquist filter: every `ratio`-th tap
+    from the centre is zero, so one phase is a plain delay. An even length gives a filter for use
+    after a two-point mean, whose cos(w / 2) droop it undoes and whose half sample it makes whole.
     """
     cdef double[MAX_LOWPASS] moment, wanted, solution
     cdef double[MAX_UNKNOWNS * MAX_UNKNOWNS] matrix
     cdef int[MAX_LOWPASS] offset
-    cdef bint nyquist = length % 2
+    cdef bint odd = length % 2, nyquist = odd and fabs(edge + stop - 1) < 1e-9
     cdef int half = (length + 1) // 2, points = 2 * length + 8, count = 0, i, j
     cdef double place, w, total = 0
     cdef double centre = 1.0 / ratio if nyquist else 0
@@ -40,15 +42,15 @@ cdef inline void lowpass_design(double* taps, int length, int ratio, double edge
 
     # The response is centre + sum of c[k] cos((k + first) w), with first = 0 or 1/2. A product of
     # two such cosines is a sum of two whole ones, so the normal equations need only `moment`.
-    cdef double first = 0 if nyquist else 0.5
+    cdef double first = 0 if odd else 0.5
     memset(moment, 0, sizeof(moment))
     memset(wanted, 0, sizeof(wanted))
     for i in range(points):
         place = sin(M_PI / 2 * i / (points - 1))  # denser at the band edges, to level the ripple
         w = 2 * M_PI * edge / ratio * place
         add_cosines(moment, length, 0, w, 1)
-        add_cosines(wanted, half, first, w, 1 - centre if nyquist else 1 / cos(w / 2))
-        w = M_PI - (M_PI - 2 * M_PI * (1 - edge) / ratio) * place
+        add_cosines(wanted, half, first, w, 1 - centre if odd else 1 / cos(w / 2))
+        w = M_PI - (M_PI - 2 * M_PI * stop / ratio) * place
         add_cosines(moment, length, 0, w, stop_weight)
         add_cosines(wanted, half, first, w, -centre)
 
@@ -60,7 +62,7 @@ cdef inline void lowpass_design(double* taps, int length, int ratio, double edge
     for i in range(count):
         for j in range(i + 1):
             matrix[i * count + j] = (
-                moment[offset[i] - offset[j]] + moment[offset[i] + offset[j] + 1 - nyquist]
+                moment[offset[i] - offset[j]] + moment[offset[i] + offset[j] + 1 - odd]
             ) / 2
         matrix[i * count + i] *= 1 + 1e-14  # keeps the longest designs positive definite
     cholesky_solve(matrix, solution, count)
@@ -71,5 +73,5 @@ cdef inline void lowpass_design(double* taps, int length, int ratio, double edge
     taps[length // 2] = centre
     for i in range(count):
         # The scale makes the gain at DC exactly 1.
-        taps[length // 2 + offset[i]] = solution[i] / 2 * (1 - centre) / total
-        taps[half - 1 - offset[i]] = taps[length // 2 + offset[i]]
+        taps[length // 2 + offset[i]] += solution[i] / 2 * (1 - centre) / total
+        taps[half - 1 - offset[i]] += solution[i] / 2 * (1 - centre) / total

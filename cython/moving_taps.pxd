@@ -6,10 +6,10 @@
 
 from libc.math cimport fmod, sqrt
 
-from interpolate cimport read_cubic
-from kernel cimport TICK, Ramp, bounded, ramp_aim, ramp_at
+from interpolate cimport read_cubic, read_cubic_run, split_delay
+from kernel cimport TICK, Ramp, bounded, ramp_aim, ramp_at, tick_time
 from lfo cimport Phase, lfo_sine, lfo_triangle, to_phase, to_turns
-from simd cimport LANES, clamp, load, splat, store, vabs, vec, vmin
+from simd cimport LANES, clamp, ivec, load, splat, store, vabs, vec, vmax, vmin
 
 cdef enum:
     MAX_TAPS = 8
@@ -25,7 +25,8 @@ cdef struct Sweep:  # the settings, with delays in samples
     double stereo   # turns by which the odd channels lead
 
 cdef struct Paths:  # the parabolas of one side, a tap to each lane
-    float[MAX_TAPS] start, slope, curve, end, least
+    float[MAX_TAPS] start, slope, curve, end
+    float[MAX_TAPS] least, most  # bounds on the delay during this tick
 
 cdef struct MovingTaps:
     Phase[MAX_TAPS] phase, half_tick
@@ -139,8 +140,10 @@ cdef inline void taps_tick(MovingTaps* taps) noexcept nogil:
             store(paths.slope + k, (end - start - bend - bend) * splat(1.0 / <double>TICK))
             store(paths.curve + k, bend * splat(2.0 / <double>(TICK * TICK)))
             store(paths.end + k, end)
-            # A parabola dips below the least of three even points by at most bend / 8.
-            store(paths.least + k, vmin(vmin(start, middle), end) - vabs(bend) * splat(0.125))
+            # A parabola passes beyond three evenly spaced points by at most bend / 8.
+            bend = vabs(bend) * splat(0.125)
+            store(paths.least + k, vmin(vmin(start, middle), end) - bend)
+            store(paths.most + k, vmax(vmax(start, middle), end) + bend)
     for k in range(MAX_TAPS):
         taps.phase[k] += 2 * taps.half_tick[k]
     taps_keep_settings(taps)
@@ -155,15 +158,38 @@ cdef inline int taps_shortest(const MovingTaps* taps, int channel) noexcept nogi
     return max(<int>least, SHORTEST_SWEEP)
 
 
-cdef inline vec taps_read(
-    const MovingTaps* taps, int channel, const float* now, vec time, int shortest
+cdef inline void taps_read(
+    const MovingTaps* taps, int channel, const float* now, float* total, Py_ssize_t frames,
+    Py_ssize_t phase,
 ) noexcept nogil:
-    """The sum of the taps. `shortest` is from taps_shortest."""
+    """Write the sum of the taps."""
     cdef const Paths* p = &taps.paths[channel & 1]
-    cdef vec delay, total = splat(0)
+    cdef ivec[TICK] index
+    cdef float[TICK + LANES] fraction
+    cdef vec time, start, slope, curve, low, high, x
+    cdef Ramp gain
+    cdef Py_ssize_t i, whole
     cdef int k
     for k in range(taps.sounding):
-        delay = splat(p.start[k]) + time * (splat(p.slope[k]) + time * splat(p.curve[k]))
-        delay = clamp(delay, splat(shortest), splat(taps.longest))
-        total += ramp_at(taps.gain[k], time) * read_cubic(now, delay)
-    return total
+        start, slope, curve = splat(p.start[k]), splat(p.slope[k]), splat(p.curve[k])
+        whole = max(<Py_ssize_t>p.least[k], SHORTEST_SWEEP)
+        gain = taps.gain[k]
+        time = tick_time(phase)
+        if p.most[k] < whole + 1:
+            start -= splat(whole)
+            for i from 0 <= i < frames by LANES:
+                x = read_cubic_run(now + i - whole, start + time * (slope + time * curve))
+                store(total + i, ramp_at(gain, time) * x + (load(total + i) if k else splat(0)))
+                time += splat(LANES)
+            continue
+        # Two passes: in one, each load would wait on a long chain of arithmetic for its address.
+        low, high = splat(whole), splat(taps.longest)
+        for i from 0 <= i < frames by LANES:
+            x = clamp(start + time * (slope + time * curve), low, high)
+            store(fraction + i, split_delay(x, &index[i // LANES]))
+            time += splat(LANES)
+        time = tick_time(phase)
+        for i from 0 <= i < frames by LANES:
+            x = read_cubic(now + i, &index[i // LANES], load(fraction + i))
+            store(total + i, ramp_at(gain, time) * x + (load(total + i) if k else splat(0)))
+            time += splat(LANES)

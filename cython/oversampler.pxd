@@ -15,7 +15,7 @@ from simd cimport LANES, copy_vectors
 
 cdef struct Oversampling:
     int factor
-    double edge        # of the passband, as a fraction of the base rate
+    double edge, stop  # of the steep filters' two bands, as fractions of the base rate
     int steep_taps     # per phase, like the next two; all are even
     int raising_taps   # of the short filters
     int lowering_taps
@@ -48,20 +48,21 @@ cdef inline void oversampler_design(Oversampler* o, Oversampling plan) noexcept 
     cdef int step, length, padding, late = 0
     cdef bint averaged
     cdef int[2] ratio, raising, lowering
-    cdef double[2] edge
+    cdef double[2] edge, stop
     o.steps = 0 if plan.factor == 1 else 1 if plan.factor <= 3 else 2
     ratio[0] = 2 if o.steps == 2 else plan.factor
     ratio[1] = plan.factor // 2
     raising[0], raising[1] = plan.steep_taps, plan.raising_taps
     lowering[0], lowering[1] = plan.steep_taps, plan.lowering_taps
     edge[0], edge[1] = plan.edge, plan.edge / 2
+    stop[0], stop[1] = plan.stop, 1 - plan.edge / 2
 
     o.rows.count = 0
     signal_init(&o.input, &o.rows, 1)
     o.raised = o.input
     for step in range(o.steps):
         length = raising[step] * ratio[step] - 1
-        lowpass_design(taps, length, ratio[step], edge[step])
+        lowpass_design(taps, length, ratio[step], edge[step], stop[step])
         polyphase_init(
             &o.up[step], &o.rows, &o.raised, o.raised.phases * ratio[step], taps, length, 0
         )
@@ -77,7 +78,7 @@ cdef inline void oversampler_design(Oversampler* o, Oversampling plan) noexcept 
         late += (raising[step] * ratio[step] - 1) // 2 + length // 2
         padding = (ratio[step] - late % ratio[step]) % ratio[step]
         late = (late + padding) // ratio[step]
-        lowpass_design(taps, length, ratio[step], edge[step])
+        lowpass_design(taps, length, ratio[step], edge[step], stop[step])
         polyphase_init(
             &o.down[o.steps - 1 - step], &o.rows, &o.output, o.output.phases // ratio[step],
             taps, length, padding,

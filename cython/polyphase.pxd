@@ -60,6 +60,14 @@ cdef inline int signal_reach(const Signal* signal, Rows* rows, int phase, int la
     return signal_offset(signal, phase) - lag
 
 
+cdef inline void sort_longest_first(Term* terms, int count) noexcept nogil:
+    cdef int i, j
+    for i in range(1, count):
+        for j in range(i, 0, -1):
+            if terms[j].count > terms[j - 1].count:
+                terms[j], terms[j - 1] = terms[j - 1], terms[j]
+
+
 cdef inline void polyphase_init(
     Polyphase* p, Rows* rows, const Signal* source, int phases,
     const double* taps, int length, int delay,
@@ -92,6 +100,7 @@ cdef inline void polyphase_init(
                     term.tap[term.count] = <float>(gain * taps[index])
                     term.count += 1
         term = &p.terms[p.first_term[phase]]
+        sort_longest_first(term, used - p.first_term[phase])
         if used == p.first_term[phase] + 1 and term.count == 1 and term.tap[0] == 1:
             used -= 1
         else:
@@ -99,41 +108,38 @@ cdef inline void polyphase_init(
     p.first_term[phases] = used
 
 
-cdef inline void term_add(
-    vec* total, int width, const Term* term, int count, const float* x
+cdef inline const Term* terms_add(
+    vec* total, int width, const Term* term, const Term* end, int count, const float* memory
 ) noexcept nogil:
-    """`width` and `count` are constants at each call, so these loops unroll into registers."""
-    cdef vec[TERM_TAPS] tap
-    cdef vec sample
-    cdef int j, k
-    for k in range(count):
-        tap[k] = splat(term.tap[k])
-    for j in range(width + count - 1):
-        sample = load(x + j * LANES)
-        for k in range(count):
-            if 0 <= j - k < width:
-                total[j - k] += tap[k] * sample
+    """Add the terms that have `count` taps, and return the next.
+
+    `width` and `count` are constants at each call, so the inner loops unroll into registers.
+    """
+    cdef const float* x
+    cdef Py_ssize_t j, k
+    while term != end and term.count == count:
+        x = memory + term.offset
+        for j in range(width):
+            for k in range(count):
+                total[j] += splat(term.tap[k]) * load(x + (j + k) * LANES)
+        term += 1
+    return term
 
 
 cdef inline void polyphase_tile(
     const Polyphase* p, int phase, float* memory, int width
 ) noexcept nogil:
     cdef vec[TILE] total
-    cdef const Term* term
+    cdef const Term* term = p.terms + p.first_term[phase]
+    cdef const Term* end = p.terms + p.first_term[phase + 1]
     cdef float* target = memory + signal_offset(&p.output, phase)
     cdef int j
     for j in range(width):
         total[j] = splat(0)
-    for j in range(p.first_term[phase], p.first_term[phase + 1]):
-        term = &p.terms[j]
-        if term.count == 1:
-            term_add(total, width, term, 1, memory + term.offset)
-        elif term.count == 4:
-            term_add(total, width, term, 4, memory + term.offset)
-        elif term.count == 2:
-            term_add(total, width, term, 2, memory + term.offset)
-        else:
-            term_add(total, width, term, 3, memory + term.offset)
+    term = terms_add(total, width, term, end, 4, memory)
+    term = terms_add(total, width, term, end, 3, memory)
+    term = terms_add(total, width, term, end, 2, memory)
+    terms_add(total, width, term, end, 1, memory)
     for j in range(width):
         store(target + j * LANES, total[j])
 

@@ -39,9 +39,9 @@ cdef inline View view_of(cnp.ndarray audio, bint frames_first) noexcept:
     return view
 
 
-cdef inline bint run_is_sound(const float* samples, Py_ssize_t count, Py_ssize_t step) noexcept nogil:
+cdef inline bint run_is_sound(const float* run, Py_ssize_t count, Py_ssize_t step) noexcept nogil:
     """Without its sign, a float's bits sort as it does, with infinity and NaN on top."""
-    cdef const int32_t* bits = <const int32_t*>samples
+    cdef const int32_t* bits = <const int32_t*>run
     cdef int32_t limit, excess = 0
     cdef Py_ssize_t i
     memcpy(&limit, &loudest, sizeof(float))
@@ -147,7 +147,7 @@ cdef class Rack(Node):
         """The short way to a stream's next block: no Python but this call.
 
         Returns None, having done nothing, if the block needs converting or refusing, or if any
-        (processor, settings) pair in `watched` is out of date.
+        (settings, values) pair in `watched` is out of date.
         """
         if not cnp.PyArray_CheckExact(audio):
             return None
@@ -158,7 +158,7 @@ cdef class Rack(Node):
         if source.channels != self.channels or not view_is_sound(source):
             return None
         for pair in watched:
-            if (<tuple>pair)[0]._settings is not (<tuple>pair)[1]:
+            if (<tuple>pair)[0].values is not (<tuple>pair)[1]:
                 return None
         cdef cnp.ndarray out = cnp.PyArray_EMPTY(ndim, block.shape, cnp.NPY_FLOAT32, 0)
         cdef View target = view_of(out, frames_first)

@@ -71,17 +71,17 @@ WG_INLINE wg_vec wg_sqrt(wg_vec v) {
 
 /* out[k][lane] = base[index[lane] + k] for k < 4. One load a lane and a transpose is faster
  * than four hardware gathers, and costs the same however far apart the lanes are. */
-WG_INLINE void wg_gather4(const float *base, wg_ivec index, wg_vec *out) {
+WG_INLINE void wg_gather4(const float *base, const wg_ivec *index, wg_vec *out) {
+    /* Through memory: extracting lanes from a register would compete with the shuffles. */
+    const volatile int32_t *at = (const volatile int32_t *)index;
 #ifdef WG_X86
-    /* Through memory: extracting lanes from the register would compete with the shuffles. */
-    volatile union { wg_ivec all; int32_t lane[WG_LANES]; } at = {index};
     wg_vec row[4];
     for (int k = 0; k < 4; k++) {
 #if WG_LANES == 8
-        row[k] = _mm256_insertf128_ps(_mm256_castps128_ps256(_mm_loadu_ps(base + at.lane[k])),
-                                      _mm_loadu_ps(base + at.lane[k + 4]), 1);
+        row[k] = _mm256_insertf128_ps(_mm256_castps128_ps256(_mm_loadu_ps(base + at[k])),
+                                      _mm_loadu_ps(base + at[k + 4]), 1);
 #else
-        row[k] = _mm_loadu_ps(base + at.lane[k]);
+        row[k] = _mm_loadu_ps(base + at[k]);
 #endif
     }
     wg_vec low01 = WG_INTRINSIC(shuffle_ps)(row[0], row[1], 0x44);
@@ -94,7 +94,7 @@ WG_INLINE void wg_gather4(const float *base, wg_ivec index, wg_vec *out) {
     out[3] = WG_INTRINSIC(shuffle_ps)(high01, high23, 0xdd);
 #else
     for (int k = 0; k < 4; k++)
-        for (int lane = 0; lane < WG_LANES; lane++) out[k][lane] = base[index[lane] + k];
+        for (int lane = 0; lane < WG_LANES; lane++) out[k][lane] = base[at[lane] + k];
 #endif
 }
 

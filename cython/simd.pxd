@@ -30,7 +30,7 @@ cdef extern from "simd.h" nogil:
     vec vsqrt "wg_sqrt" (vec v)
     vec if_less "wg_if_less" (vec a, vec b, vec yes, vec no)
 
-    void gather4 "wg_gather4" (const float* base, ivec index, vec* out)
+    void gather4 "wg_gather4" (const float* base, const ivec* index, vec* out)
 
     uint64_t flush_denormals "wg_flush_denormals" ()
     void restore_float_mode "wg_restore_float_mode" (uint64_t mode)

@@ -18,7 +18,7 @@ from oversampler cimport (
     oversampling_latency,
 )
 from polyphase cimport MAX_PHASES, ROW_HISTORY, signal_offset
-from simd cimport LANES, load, splat, store, vec
+from simd cimport LANES, if_less, load, splat, store, vabs, vec
 
 cdef struct SoftClipValues:  # in the order of wgplug.SoftClip's parameters
     double drive_db, curve, oversample, bias, mix, output_db
@@ -45,9 +45,11 @@ cdef inline Oversampling soft_clip_plan(int factor, double sample_rate) noexcept
     At 44.1 kHz the room above that band is half as wide as at 48, and takes twice the taps.
     """
     cdef bint narrow = sample_rate < 48000, fine = factor >= 8
+    cdef double edge = 20 / 44.1 if narrow else 20 / 48.0
     return Oversampling(
         factor=factor,
-        edge=20 / 44.1 if narrow else 20 / 48.0,
+        edge=edge,
+        stop=1 - edge,
         steep_taps=(80 if fine else 64) if narrow else (48 if fine else 32),
         raising_taps=12 if fine else 8,
         lowering_taps=12 if fine else 6,
@@ -114,29 +116,28 @@ cdef inline void clipper_shape(
 ) noexcept nogil:
     """Map the raised rows to the shaped ones: f(x + bias) - f(bias), so silence stays silent."""
     cdef Py_ssize_t[MAX_PHASES] source, target
-    cdef vec before, now, offset = splat(0), rest = splat(0)
+    cdef vec before, now, y, size, offset = splat(0), rest = splat(0)
     cdef Py_ssize_t i
     cdef int phase
     for phase in range(factor):
         source[phase] = signal_offset(&o.raised, phase)
         target[phase] = signal_offset(&o.shaped, phase)
     for i from 0 <= i < span.frames by LANES:
-        if biased:
-            offset = ramp_at(bias, tick_time(span.phase + i))
-        if factor == 1:
-            # No mean here: with no room above the band, its droop could not be undone.
-            now = curve_value(curve, load(memory + source[0] + i) + offset)
-            store(memory + target[0] + i, now - curve_value(curve, offset) if biased else now)
-            continue
         before = load(memory + source[factor - 1] + i - 1)
         if biased:
+            offset = ramp_at(bias, tick_time(span.phase + i))
+            rest = curve_value(curve, offset)
             before += offset
-            rest = curve_mean(curve, offset, offset)
         for phase in range(factor):
             now = load(memory + source[phase] + i)
             if biased:
                 now += offset
-            store(memory + target[phase] + i, curve_mean(curve, before, now) - rest)
+            # No mean at 1x: with no room above the band, its droop could not be undone.
+            y = curve_value(curve, now) if factor == 1 else curve_mean(curve, before, now)
+            if biased:  # rounding would leave 1e-8 in silence
+                size = vabs(now - offset) + vabs(before - offset)
+                y = if_less(splat(0), size, y - rest, splat(0))
+            store(memory + target[phase] + i, y)
             before = now
 
 

@@ -91,7 +91,8 @@ cdef inline void loop_aim(
     cdef double gain = exp(min(treble - s.decay * trip, -s.decay))
 
     tap_aim(&loop.read, read, snap)
-    cdef LoopFilter end = LoopFilter(loss=Loss(feed=gain * (1 - pole), pole=pole), tuning=tuning)
+    cdef LoopFilter end
+    end.loss, end.tuning = Loss(feed=gain * (1 - pole), pole=pole), tuning
     loop.start = end if snap else loop.end
     loop.end = end
     loop.gliding = (

@@ -16,7 +16,7 @@ from moving_taps cimport (
     SHORTEST_SWEEP, MovingTaps, Sweep, taps_aim, taps_init, taps_longest, taps_place, taps_read,
     taps_reset, taps_tick,
 )
-from simd cimport LANES, load, splat, store, vec
+from simd cimport LANES, lane_sum, load, splat, store, vec
 from string_loop cimport (
     SHORTEST_PERIOD, StringLoop, StringSettings, loop_aim, loop_init, loop_lookahead, loop_run,
     loop_start, treble_loss,
@@ -42,6 +42,7 @@ cdef struct Resonator:
     Crossfade fade
     Sustainer sustainer
     MovingTaps taps
+    Ramp* offsets  # each channel's DC: the cubic can make some, and a moving tap would pass it on
     Governor* governors
     GovernorRates rates
     Ramp drive, tap_gain, level, mix
@@ -55,6 +56,7 @@ cdef inline void resonator_init(
     cdef double period = sample_rate / <double>LOWEST_HZ
     cdef double swing = sample_rate * <double>DEEPEST_TAP_MS / 2000
     r.sample_rate = sample_rate
+    r.offsets = <Ramp*>arena_take(arena, channels * sizeof(Ramp))
     r.governors = <Governor*>arena_take(arena, channels * sizeof(Governor))
     delay_init(&r.input, arena, channels, period)
     delay_init(&r.string, arena, channels, 3 * period + 2 * TICK)  # see resonator_warm_up
@@ -72,6 +74,7 @@ cdef inline void resonator_reset(void* state) noexcept nogil:
     crossfade_reset(&r.fade)
     taps_reset(&r.taps)
     for channel in range(r.string.channels):
+        ramp_aim(&r.offsets[channel], 0, True)
         governor_reset(&r.governors[channel])
 
 
@@ -203,13 +206,13 @@ cdef inline void resonator_excite(
     cdef const float* source = span.input + channel * span.input_stride
     cdef float* metered = r.governors[channel].input.samples + span.phase
     cdef float* head = delay_head(&r.input, channel)
-    cdef Ramp opening = r.governors[channel].opening, drive = r.drive
+    cdef Ramp drive = r.drive
     cdef Tap echo = r.excite
     cdef vec time = tick_time(span.phase)
     cdef Py_ssize_t i
     for i from 0 <= i < span.frames by LANES:
         store(metered + i, load(source + i))
-        store(head + i, ramp_at(opening, time) * ramp_at(drive, time) * load(source + i))
+        store(head + i, ramp_at(drive, time) * load(source + i))
         time += splat(LANES)
     time = tick_time(span.phase)
     for i from 0 <= i < span.frames by LANES:
@@ -222,7 +225,7 @@ cdef inline void resonator_ring(
 ) noexcept nogil:
     cdef float[2][TICK + LANES] arriving
     cdef float* head = delay_head(&r.string, channel)
-    cdef bint fading = crossfade_running(&r.fade), clipping = not ramp_is_zero(r.sustainer.share)
+    cdef bint fading = crossfade_running(&r.fade), clipping = not ramp_is_zero(r.sustainer.drive)
     cdef Py_ssize_t lookahead = resonator_lookahead(r) - (SUSTAINER_LAG if clipping else 0)
     cdef Py_ssize_t i, frames, phase, done = 0
     cdef int old
@@ -243,23 +246,36 @@ cdef inline void resonator_ring(
         done += frames
 
 
+cdef inline void resonator_track_offset(Resonator* r, int channel) noexcept nogil:
+    """A 3 Hz lowpass on the mean of each tick."""
+    cdef const float* tick = delay_head(&r.string, channel) - HEARD_AT - TICK
+    cdef double offset = r.offsets[channel].target, share = 20 * <double>TICK / r.sample_rate
+    cdef vec total = splat(0)
+    cdef int i
+    for i from 0 <= i < TICK by LANES:
+        total += load(tick + i)
+    offset += share * (r.taps.total_gain * lane_sum(total) / <double>TICK - offset)
+    ramp_aim(&r.offsets[channel], offset, False)
+
+
 cdef inline void resonator_listen(Resonator* r, int channel, Span span) noexcept nogil:
     cdef const float* source = span.input + channel * span.input_stride
     cdef const float* head = delay_head(&r.string, channel)
     cdef float* target = span.output + channel * span.output_stride
     cdef float* metered = r.governors[channel].output.samples + span.phase
-    cdef Ramp level = r.level, mix = r.mix
+    cdef Ramp level = r.level, mix = r.mix, governed = r.governors[channel].gain
     cdef Tap echo = r.pickup
     cdef vec wet, time = tick_time(span.phase)
+    cdef float[TICK + LANES] taps
     cdef Py_ssize_t i
+    taps_read(&r.taps, channel, head - HEARD_AT, taps, span.frames, span.phase)
     for i from 0 <= i < span.frames by LANES:
         wet = load(head + i - HEARD_AT) - tap_read(&echo, head + i, time)
         if r.taps.sounding:
-            wet += ramp_at(r.tap_gain, time) * taps_read(
-                &r.taps, channel, head + i - HEARD_AT, time, SHORTEST_SWEEP
-            )
+            wet += ramp_at(r.tap_gain, time) * (load(taps + i) - ramp_at(r.offsets[channel], time))
         wet *= ramp_at(level, time)
         store(metered + i, wet)
+        wet *= ramp_at(governed, time)
         store(target + i, load(source + i) + ramp_at(mix, time) * (wet - load(source + i)))
         time += splat(LANES)
 
@@ -273,6 +289,8 @@ cdef inline void resonator_process(void* state, const Span* span) noexcept nogil
     for channel in range(r.string.channels):
         if span.phase == 0:
             governor_tick(&r.governors[channel], r.rates)
+            if r.taps.sounding:
+                resonator_track_offset(r, channel)
         resonator_excite(r, channel, span[0], excitation)
         resonator_ring(r, channel, span[0], excitation)
         resonator_listen(r, channel, span[0])

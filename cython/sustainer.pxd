@@ -6,24 +6,25 @@
 # neither delay nor loss to the loop, and the tuning is untouched. What is taken has the sign of
 # the wave and never more than its size, so the loop stays passive.
 
+from libc.math cimport sqrt
+
 from arena cimport Arena
 from curves cimport CUBIC, curve_value
-from kernel cimport Ramp, ramp_aim, ramp_is_zero
+from kernel cimport Ramp, ramp_aim, ramp_at, ramp_is_zero, tick_time
 from oversampler cimport (
     Oversampler, Oversampling, oversampler_design, oversampler_init, oversampler_input,
     oversampler_lower, oversampler_memory, oversampler_raise, oversampler_reset,
 )
 from polyphase cimport signal_offset
-from simd cimport LANES, copy_vectors, load, splat, store, vec
+from simd cimport LANES, copy_vectors, load, splat, store, vec, vmax
 
 cdef enum:
     SUSTAINER_TAPS = 8  # short enough to fit in the loop of a piano's top note at 44.1 kHz
     SUSTAINER_LAG = SUSTAINER_TAPS - 1
-    SUSTAINER_DRIVE = 2
 
 cdef struct Sustainer:
     Oversampler oversampler
-    Ramp share  # of the wave that goes through the cubic on each trip
+    Ramp drive  # a wave x becomes cubic(drive x) / drive
     bint designed
 
 
@@ -36,18 +37,19 @@ cdef inline void sustainer_aim(Sustainer* s, double nepers, bint snap) noexcept 
 
     The cubic takes (drive A)^2 / 4 of a sine of amplitude A.
     """
-    if nepers > 0 and (snap or ramp_is_zero(s.share)):
+    if nepers > 0 and (snap or ramp_is_zero(s.drive)):
         if not s.designed:
+            # So few taps cannot be steep. They give up the treble, to stop at the folding point.
             oversampler_design(
                 &s.oversampler,
                 Oversampling(
-                    factor=2, edge=0.27, steep_taps=SUSTAINER_TAPS, raising_taps=0,
+                    factor=2, edge=0.1, stop=0.53, steep_taps=SUSTAINER_TAPS, raising_taps=0,
                     lowering_taps=0, averaged=False,
                 ),
             )
             s.designed = True
         oversampler_reset(&s.oversampler)
-    ramp_aim(&s.share, min(64 * nepers / (SUSTAINER_DRIVE * SUSTAINER_DRIVE), 1), snap)
+    ramp_aim(&s.drive, min(8 * sqrt(nepers), 4), snap)
 
 
 cdef inline void sustainer_run(
@@ -59,14 +61,15 @@ cdef inline void sustainer_run(
     cdef const float* taken
     cdef Py_ssize_t i
     cdef int k
-    cdef vec x, drive = splat(SUSTAINER_DRIVE)
+    cdef vec x, drive
     copy_vectors(oversampler_input(o, channel), written, frames)
     oversampler_raise(o, channel, frames)
     for k in range(2):
         for i from 0 <= i < frames by LANES:
             x = load(memory + signal_offset(&o.raised, k) + i)
+            drive = vmax(ramp_at(s.drive, tick_time(phase + i)), splat(1e-6))
             x -= curve_value(CUBIC, drive * x) / drive
             store(memory + signal_offset(&o.shaped, k) + i, x)
     taken = oversampler_lower(o, channel, frames)
     for i in range(frames):
-        written[i - SUSTAINER_LAG] -= (s.share.start + s.share.step * (phase + i)) * taken[i]
+        written[i - SUSTAINER_LAG] -= taken[i]

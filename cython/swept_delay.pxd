@@ -4,11 +4,11 @@ from libc.math cimport sqrt
 
 from arena cimport Arena
 from delay_line cimport DelayLine, delay_advance, delay_head, delay_init, delay_reset
-from kernel cimport Ramp, Span, ramp_aim, ramp_at, tick_time
+from kernel cimport TICK, Ramp, Span, ramp_aim, ramp_at, ramp_is_zero, tick_time
 from moving_taps cimport (
     MovingTaps, Sweep, taps_aim, taps_init, taps_read, taps_reset, taps_shortest, taps_tick
 )
-from simd cimport LANES, load, store, vec
+from simd cimport LANES, copy_vectors, load, splat, store, vec
 
 cdef struct SweptDelay:
     DelayLine line
@@ -44,8 +44,9 @@ cdef inline void swept_process(
     SweptDelay* s, const Span* span, const float* dry, Py_ssize_t dry_stride
 ) noexcept nogil:
     cdef Ramp feedback = s.feedback, dry_gain = s.dry, wet_gain = s.wet
-    cdef Py_ssize_t i, step, frames = span.frames
-    cdef int channel, shortest
+    cdef Py_ssize_t i, done, frames, lookahead
+    cdef float[TICK + LANES] taps
+    cdef int channel
     cdef const float* source
     cdef float* target
     cdef float* head
@@ -56,18 +57,23 @@ cdef inline void swept_process(
         source = span.input + channel * span.input_stride
         target = span.output + channel * span.output_stride
         head = delay_head(&s.line, channel)
-        # With a delay shorter than a vector, the later lanes read samples not yet written. Step
-        # by the lanes that were right; the next vector overwrites the others.
-        shortest = taps_shortest(&s.taps, channel)
-        step = min(shortest - 1, LANES)
-        i = 0
-        while i < frames:
-            time = tick_time(span.phase + i)
-            wet = taps_read(&s.taps, channel, head + i, time, shortest)
-            store(head + i, load(source + i) + ramp_at(feedback, time) * wet)
-            store(
-                target + i, ramp_at(dry_gain, time) * load(dry + i) + ramp_at(wet_gain, time) * wet
-            )
-            i += step
+        lookahead = taps_shortest(&s.taps, channel) - 1  # frames that read only what is written
+        if lookahead < span.frames and ramp_is_zero(feedback):
+            copy_vectors(head, source, span.frames)
+            lookahead = TICK
+        elif lookahead > LANES:
+            lookahead -= lookahead % LANES
+        done = 0
+        while done < span.frames:
+            frames = min(span.frames - done, lookahead)
+            taps_read(&s.taps, channel, head + done, taps, frames, span.phase + done)
+            time = tick_time(span.phase + done)
+            for i from done <= i < done + frames by LANES:
+                wet = load(taps + i - done)
+                store(head + i, load(source + i) + ramp_at(feedback, time) * wet)
+                wet *= ramp_at(wet_gain, time)
+                store(target + i, ramp_at(dry_gain, time) * load(dry + i) + wet)
+                time += splat(LANES)
+            done += frames
         dry += dry_stride
-    delay_advance(&s.line, frames)
+    delay_advance(&s.line, span.frames)
