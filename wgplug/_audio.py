@@ -1,4 +1,4 @@
-"""Callers' arrays: their layout, type and soundness. Inside, audio is float32 (channels, frames)."""
+"""Callers' arrays: layout, type and soundness. Inside, audio is float32 (channels, frames)."""
 
 from numbers import Integral
 from typing import Literal, NamedTuple, NoReturn

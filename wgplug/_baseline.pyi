@@ -3,15 +3,18 @@ from typing import Self, final
 
 import numpy as np
 from numpy.typing import NDArray
+from typing_extensions import disjoint_base
 
 CPU_HAS_AVX2: bool
 LONGEST_ALIGNMENT: int
 LOUDEST: float
 SHORTEST_STRING: int
 VECTOR_LANES: int
+__test__: dict[str, str]
 
 def is_sound(audio: NDArray[np.float32]) -> bool: ...
 
+@disjoint_base
 class Node: ...
 
 @final
@@ -28,6 +31,7 @@ class Stage(Node):
     def set(self, index: int, setting: float | bytes) -> None: ...
     def reset(self, wait: int) -> None: ...
 
+@disjoint_base
 class Group(Node):
     def __new__(cls, nodes: Iterable[Node], channels: int) -> Self: ...
 

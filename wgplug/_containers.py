@@ -5,9 +5,9 @@ from typing import Any, Self, overload
 
 from ._graph import Builder, Part
 from ._names import brief
-from ._parameters import EDITING
 from ._pedalboard import describe, freeze, is_plugin, thaw
 from ._processor import Processor
+from ._settings import EDITING
 
 # A wgplug processor, a pedalboard plugin, or a function f(audio, sample_rate).
 Member = Callable[..., Any]
@@ -20,21 +20,19 @@ class Container(Processor, MutableSequence[Any]):
 
     def __init__(self, effects: Iterable[Member] = ()) -> None:
         if isinstance(effects, str) or not isinstance(effects, Iterable):
-            raise TypeError(
-                f"{type(self).__name__} takes a list of effects, not {brief(effects)}"
-            )
+            raise TypeError(f"{type(self).__name__} takes a list of effects, not {brief(effects)}")
         super().__init__(())
         self._edit(lambda members: members.extend(effects))
 
     def _edit(self, change: Callable[[list[Any]], object]) -> None:
         with EDITING:
-            members = list(self._settings)
+            members = list(self._settings.values)
             change(members)
             for member in members:
                 self._check(member, 1)
-            self._settings = tuple(members)
+            self._settings.values = tuple(members)
 
-    def _check(self, member: object, depth: int) -> None:
+    def _check(self, member: Any, depth: int) -> None:
         kind = type(self).__name__
         if isinstance(member, type):
             raise TypeError(f"{kind} takes effects, not classes: write {member.__name__}()")
@@ -45,9 +43,9 @@ class Container(Processor, MutableSequence[Any]):
                 f"{kind} takes wgplug processors, pedalboard effects and functions "
                 f"f(audio, sample_rate), not {brief(member)}"
             )
-        if member is self:
-            raise ValueError(f"a {kind} cannot contain itself")
         if isinstance(member, Container):
+            if member is self:
+                raise ValueError(f"a {kind} cannot contain itself")
             if depth >= MAX_DEPTH:
                 raise ValueError(f"chains can be nested {MAX_DEPTH} deep at most")
             for inner in member:
@@ -58,7 +56,7 @@ class Container(Processor, MutableSequence[Any]):
     @overload
     def __getitem__(self, index: slice) -> Self: ...
     def __getitem__(self, index: int | slice) -> Any:
-        members = list(self._settings)[index]
+        members = list(self._settings.values)[index]
         return type(self)(members) if isinstance(index, slice) else members
 
     def __setitem__(self, index: int | slice, effect: Any) -> None:
@@ -72,10 +70,10 @@ class Container(Processor, MutableSequence[Any]):
         self._edit(lambda members: members.insert(index, effect))
 
     def __iter__(self) -> Iterator[Any]:
-        return iter(self._settings)
+        return iter(self._settings.values)
 
     def __len__(self) -> int:
-        return len(self._settings)
+        return len(self._settings.values)
 
     def __getstate__(self) -> dict[str, Any]:
         return {"effects": [freeze(member) for member in self]}
@@ -94,11 +92,11 @@ class Chain(Container):
     """Effects one after another: wgplug's, pedalboard's, and functions f(audio, sample_rate)."""
 
     def _build(self, builder: Builder, wait: int) -> Part:
-        return builder.series(builder.watch(self), wait)
+        return builder.series(builder.watch(self._settings), wait)
 
 
 class Mix(Container):
     """Effects side by side on the same input. Their outputs are lined up in time and added."""
 
     def _build(self, builder: Builder, wait: int) -> Part:
-        return builder.parallel(self, builder.watch(self), wait)
+        return builder.parallel(self._settings, builder.watch(self._settings), wait)

@@ -28,7 +28,9 @@ class Effect(Processor):
         cls._parameters = {parameter.name: parameter for parameter in declared}
         cls.__signature__ = inspect.Signature(
             [
-                inspect.Parameter(p.name, inspect.Parameter.POSITIONAL_OR_KEYWORD, default=p.default)
+                inspect.Parameter(
+                    p.name, inspect.Parameter.POSITIONAL_OR_KEYWORD, default=p.default
+                )
                 for p in declared
             ]
         )
@@ -54,11 +56,12 @@ class Effect(Processor):
         return f"{cls._kernel} has no parameter {name!r}; {hint(name, cls._parameters)}"
 
     def _values(self) -> dict[str, Any]:
-        return dict(zip(self._parameters, self._settings, strict=True))
+        return dict(zip(self._parameters, self._settings.values, strict=True))
 
     def _build(self, builder: Builder, wait: int) -> Part:
         controls = tuple(self._parameters.values())
-        return builder.stage(self, self._kernel, controls, builder.watch(self), wait)
+        values = builder.watch(self._settings)
+        return builder.stage(self._settings, self._kernel, controls, values, wait)
 
     def __getstate__(self) -> dict[str, Any]:
         return self._values()

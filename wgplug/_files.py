@@ -60,13 +60,18 @@ def _reason(error: Exception) -> str:
 def _open_source(path: Path) -> SoundFile:
     import soundfile
 
+    class Sequential(soundfile.SoundFile):  # type: ignore[misc]
+        def seekable(self) -> bool:
+            """Otherwise soundfile seeks after each read, and an MP3 drops out at each seek."""
+            return False
+
     if not path.exists():
         siblings = [p.name for p in path.parent.iterdir()] if path.parent.is_dir() else []
         advice = hint(path.name, siblings, "check the path")
         raise FileNotFoundError(errno.ENOENT, f"no such file; {advice}", str(path))
     path.open("rb").close()  # the system's own error says more than libsndfile's
     try:
-        return soundfile.SoundFile(os.fsencode(path))
+        return Sequential(os.fsencode(path))
     except (soundfile.SoundFileError, TypeError) as error:
         raise ValueError(f"{path}: cannot be read as audio: {_reason(error)}") from None
 
@@ -116,9 +121,8 @@ def _processed(stream: Stream, blocks: Iterator[Audio], tail: bool) -> Iterator[
     for block in blocks:
         yield stream.feed(block, layout, BUFFER_SIZE)[:, skip:]
         skip = max(0, skip - block.shape[1])
-    yield stream.feed(np.zeros((layout.channels, stream.latency), "f4"), layout, BUFFER_SIZE)[
-        :, skip:
-    ]
+    silence = np.zeros((layout.channels, stream.latency), np.float32)
+    yield stream.feed(silence, layout, BUFFER_SIZE)[:, skip:]
     if tail:
         yield from stream.ring_out()
 

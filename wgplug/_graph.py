@@ -10,13 +10,16 @@ from collections import Counter
 from collections.abc import Callable, Hashable, Iterable, Sequence
 from dataclasses import dataclass
 from itertools import groupby
-from typing import TYPE_CHECKING, Any, NamedTuple, Protocol, TypeVar
+from typing import TYPE_CHECKING, Any, NamedTuple, Protocol, TypeVar, cast
 
 import numpy as np
 
 from . import _native
 from ._audio import Audio
-from ._hosting import Host, host_for
+from ._hosting import FunctionHost, Host
+from ._pedalboard import is_plugin
+from ._pedalboard_host import PedalboardHost
+from ._settings import Settings
 
 if TYPE_CHECKING:
     from ._baseline import Node, Stage
@@ -36,8 +39,6 @@ class Part:
 
 
 class Buildable(Protocol):
-    _settings: tuple[Any, ...]
-
     def _build(self, builder: Builder, wait: int) -> Part: ...
 
 
@@ -114,7 +115,7 @@ class Builder:
         """
         self.sample_rate, self.channels, self.buffer_size = sample_rate, channels, buffer_size
         self.restart, self.whole, self.idle = restart, whole, idle
-        self.watched: list[tuple[Buildable, tuple[Any, ...]]] = []
+        self.watched: list[tuple[Settings, tuple[Any, ...]]] = []
         self.hosts: list[Host] = []
         self._earlier = earlier._kept if earlier else {}
         self._kept: dict[Hashable, tuple[object, Any]] = {}
@@ -129,11 +130,10 @@ class Builder:
         return self._kept[key][1], self.restart or not known
 
     def build(self, effect: object, wait: int) -> Part:
-        if hasattr(effect, "_build"):
-            return effect._build(self, wait)  # type: ignore[no-any-return]
-        host, starting = self._claim(
-            effect, lambda: host_for(effect, self.sample_rate, self.channels)
-        )
+        if isinstance(getattr(effect, "_settings", None), Settings):
+            return cast(Buildable, effect)._build(self, wait)
+        kind = PedalboardHost if is_plugin(effect) else FunctionHost
+        host, starting = self._claim(effect, lambda: kind(effect, self.sample_rate, self.channels))
         if starting:
             host.examine()
         host.check(self.hosts, self.whole)
@@ -142,11 +142,11 @@ class Builder:
             host.start(wait if self.restart else 0, self.buffer_size, self.whole)
         return Part(host, host.latency, host.memory_seconds)
 
-    def watch(self, processor: Buildable) -> tuple[Any, ...]:
-        """A processor's settings, read once: another thread may be changing them."""
-        settings = processor._settings
-        self.watched.append((processor, settings))
-        return settings
+    def watch(self, settings: Settings) -> tuple[Any, ...]:
+        """The values, read once: another thread may be changing them."""
+        values = settings.values
+        self.watched.append((settings, values))
+        return values
 
     def stage(
         self,

@@ -1,18 +1,18 @@
 """Parameters, each declared once. Checks, repr, presets, help and docs all read these."""
 
-import threading
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from numbers import Integral
-from typing import Any, Generic, Protocol, Self, TypeVar, overload
+from typing import Generic, Protocol, Self, TypeVar, overload
 
 import numpy as np
 
 from ._curve import Curve, finite_number
 from ._names import brief, match, nearest
+from ._settings import EDITING, Settings
 
 T = TypeVar("T")
-Option = TypeVar("Option", str, int)
+Option = TypeVar("Option", bound=str | int)
 
 # Glide times, chosen short enough to feel immediate. A moving delay bends pitch, so it gets longer.
 GLIDE = 0.03
@@ -20,12 +20,9 @@ SLOW_GLIDE = 0.15
 
 HEADINGS = ("Parameter", "Default", "Range", "Meaning")
 
-# Settings are tuples that are replaced whole, so audio code reads them with no lock.
-EDITING = threading.RLock()
-
 
 class HasSettings(Protocol):
-    _settings: tuple[Any, ...]
+    _settings: Settings
 
 
 class Parameter(ABC, Generic[T]):
@@ -46,13 +43,13 @@ class Parameter(ABC, Generic[T]):
     @overload
     def __get__(self, instance: HasSettings, owner: type) -> T: ...
     def __get__(self, instance: HasSettings | None, owner: type) -> Self | T:
-        return self if instance is None else instance._settings[self.index]
+        return self if instance is None else instance._settings.values[self.index]
 
     def __set__(self, instance: HasSettings, value: T) -> None:
         value = self.check(value)
         with EDITING:
-            old = instance._settings
-            instance._settings = (*old[: self.index], value, *old[self.index + 1 :])
+            old = instance._settings.values
+            instance._settings.values = (*old[: self.index], value, *old[self.index + 1 :])
 
     @property
     @abstractmethod

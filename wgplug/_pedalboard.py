@@ -1,4 +1,4 @@
-"""pedalboard's built-in plugins as data. They do not pickle, so they are rebuilt from properties."""
+"""pedalboard's built-in plugins as data. They do not pickle, so they are rebuilt."""
 
 import inspect
 import re
@@ -91,9 +91,8 @@ def rebuild(name: str, values: Mapping[str, Any]) -> Any:
             options = built_ins()["Resample"].Quality.__members__
         if options is not None:
             if not (option := match(str(value), options)):
-                raise ValueError(
-                    f"pedalboard.{name}: {key} cannot be {brief(value)}; {hint(str(value), options)}"
-                )
+                advice = hint(str(value), options)
+                raise ValueError(f"pedalboard.{name}: {key} cannot be {brief(value)}; {advice}")
             values[key] = options[option]
         elif not key.startswith("impulse_response") and not (
             isinstance(value, int | float) and abs(value) < 1e30

@@ -32,11 +32,9 @@ def _decode(data: bytes) -> str:
         encoding = "utf-16-le" if data[0] else "utf-16-be"
     else:
         encoding = "utf-8-sig"
-    try:
-        return data.decode(encoding).replace("\r\n", "\n").replace("\r", "\n")
-    except UnicodeDecodeError as error:
-        line = data.count(b"\n", 0, error.start) + 1
-        raise ValueError(f"line {line} is not UTF-8 text; save the preset as UTF-8") from None
+    # Names and numbers are ASCII, so a legacy code page can spoil only comments and descriptions,
+    # or a file's name, which then is reported as missing.
+    return data.decode(encoding, "replace").replace("\r\n", "\n").replace("\r", "\n")
 
 
 def _take(table: dict[str, Any], name: str) -> Any:
@@ -161,7 +159,9 @@ def _table(effect: Any) -> dict[str, Any]:
     if "effects" in values:
         values["effects"] = [_table(member) for member in values["effects"]]
     if "impulse_response_filename" in values:
-        values["impulse_response_filename"] = str(Path(values["impulse_response_filename"]).absolute())
+        values["impulse_response_filename"] = str(
+            Path(values["impulse_response_filename"]).absolute()
+        )
     return {"type": kind, **{name: _plain(value) for name, value in values.items()}}
 
 

@@ -10,7 +10,6 @@ from numpy.typing import ArrayLike
 
 from ._audio import (
     Audio,
-    Layout,
     LayoutName,
     check_buffer_size,
     check_sample_rate,
@@ -19,6 +18,7 @@ from ._audio import (
     to_float32,
 )
 from ._graph import Builder, Part
+from ._settings import Settings
 from ._stream import Stream
 
 
@@ -30,10 +30,8 @@ class Processor(ABC):
     settings, and start silent.
     """
 
-    _settings: tuple[Any, ...]
-
-    def __init__(self, settings: tuple[Any, ...]) -> None:
-        self._settings = settings
+    def __init__(self, values: tuple[Any, ...]) -> None:
+        self._settings = Settings(values)
         self._stream: Stream | None = None
         self._lock = threading.RLock()
 
@@ -130,4 +128,12 @@ class Processor(ABC):
 
     def latency_samples(self, sample_rate: float) -> int:
         """The frames by which a stream's output is late, at the present settings."""
-        return Stream(self, check_sample_rate(sample_rate), Layout(1, False, 1)).measure_latency()
+        rate = check_sample_rate(sample_rate)
+        with self._lock:
+            stream = self._stream
+            if stream is not None and stream.flowing and stream.sample_rate == rate:
+                stream.catch_up()
+                return stream.latency
+            # Stereo, because every plugin takes that.
+            builder = Builder(rate, 2, 1, None, restart=False, whole=True, idle=True)
+            return self._build(builder, 0).latency

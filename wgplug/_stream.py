@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import weakref
 from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
@@ -10,6 +11,7 @@ import numpy as np
 from . import _native
 from ._audio import Audio, Layout
 from ._graph import Buildable, Builder, Segment
+from ._settings import Settings
 
 if TYPE_CHECKING:
     from ._baseline import Rack
@@ -27,11 +29,12 @@ def _audible_frames(planar: Audio) -> int:
 
 class Stream:
     def __init__(self, processor: Buildable, sample_rate: float, layout: Layout) -> None:
-        self.processor, self.sample_rate = processor, sample_rate
+        self.processor: Buildable = weakref.proxy(processor)  # which owns this stream
+        self.sample_rate = sample_rate
         self.buffer_size = TAIL_BLOCK
         self._use(layout)
         self.latency = 0
-        self.watched: tuple[tuple[Buildable, object], ...] = ()
+        self.watched: tuple[tuple[Settings, object], ...] = ()
         self.shortcut: Rack | None = None  # set while a block needs nothing from Python
         self.flowing = False  # blocks have been fed, and not yet flushed
         self.interrupted = False  # a whole signal was rendered, and its latency flushed
@@ -59,11 +62,11 @@ class Stream:
         self._runner = part.runner if callable(part.runner) else _native.engine.Rack(part.runner)
         self.latency, self._memory_seconds = part.latency, part.memory_seconds
 
-    def _catch_up(self) -> None:
+    def catch_up(self) -> None:
         """Begin the stream, or bring it up to date with the settings."""
         if not self._open:
             self._build(restart=True)
-        elif self.needs_whole_signal or any(p._settings is not seen for p, seen in self.watched):
+        elif self.needs_whole_signal or any(s.values is not seen for s, seen in self.watched):
             self._build(restart=False)
         self._open = True
 
@@ -88,12 +91,6 @@ class Stream:
     @property
     def needs_whole_signal(self) -> bool:
         return self._builder is not None and any(h.needs_whole_signal for h in self._builder.hosts)
-
-    def measure_latency(self) -> int:
-        builder = Builder(
-            self.sample_rate, 1, self.buffer_size, None, restart=False, whole=False, idle=True
-        )
-        return self.processor._build(builder, 0).latency
 
     def start_whole(self) -> None:
         """Begin a signal that will come in one piece if `needs_whole_signal` turns out true."""
@@ -147,7 +144,7 @@ class Stream:
         """The next block of a stream."""
         self._use(layout)
         self.buffer_size = buffer_size
-        self._catch_up()
+        self.catch_up()
         self.flowing, self.interrupted = True, False
         self.shortcut = None if callable(self._runner) else self._runner
         out = layout.empty(planar.shape[1])
@@ -159,7 +156,7 @@ class Stream:
     def flush(self, tail: bool) -> Audio:
         """What is still inside, which ends the stream."""
         if self._open and not self.needs_whole_signal:
-            self._catch_up()
+            self.catch_up()
             rest = [self._run_silence(self.latency if self.flowing else 0)]
             out = self.layout.arrange(np.hstack([*rest, *self.ring_out()] if tail else rest))
         else:

@@ -11,7 +11,7 @@ class StringResonator(Effect):
     """A damped, stiff string that the input sets ringing.
 
     The string is driven at one point and heard at another. Its level stays near the input's at
-    any decay time: a tone on one of its partials comes out at most about 6 dB louder.
+    any decay time: a steady tone on one of its partials settles 3 dB above it.
     """
 
     frequency_hz: Number = Number(110, 20, 5000, "Hz", help="The first partial", glide=0.06)
@@ -32,7 +32,10 @@ class StringResonator(Effect):
     )
     mix: Number = Number(0.5, 0, 1, help="From dry at 0 to wet at 1")
     sustain: Number = Number(
-        0, 0, 1, help="Amplifier sustain: quiet waves last up to 20 times longer, and loud ones clip"
+        0,
+        0,
+        1,
+        help="Amplifier sustain: quiet waves last up to 20 times longer, and loud ones clip",
     )
     taps: Count = Count(0, 0, 8, help="Moving pickups: one flanges, and more make a chorus")
     tap_rate_hz: Number = Number(0.4, 0, 20, "Hz", help="The taps' sweeps a second")

@@ -1,4 +1,5 @@
 import json
+import math
 import time
 from typing import Annotated, Any
 
@@ -57,6 +58,8 @@ def bench(
 ) -> None:
     """Time a chain and each stage of it, call overhead included. With no -e: the five effects."""
     chain = parse_chain(effects or list(PROCESSORS))
+    if math.isnan(seconds):
+        raise ValueError("--seconds must be a number")
     frames = max(round(seconds * sample_rate), block_size)
     if frames * channels > MOST_SAMPLES or frames > MOST_BLOCKS * (block_size or frames):
         raise ValueError(
