@@ -1,0 +1,102 @@
+"""Signals and measurements, in NumPy and SciPy alone. Nothing here knows how wgplug works."""
+
+import numpy as np
+from scipy import signal
+
+
+def db(ratio):
+    return 20 * np.log10(np.abs(ratio) + 1e-30)
+
+
+def cents(hz, reference_hz):
+    return 1200 * np.log2(hz / reference_hz)
+
+
+def midi_hz(note):
+    return 440 * 2 ** ((note - 69) / 12)
+
+
+def rms(audio):
+    return np.sqrt(np.mean(np.square(audio, dtype=float)))
+
+
+def sine(hz, seconds, rate=48000, amplitude=0.5):
+    return (amplitude * np.sin(2 * np.pi * hz / rate * np.arange(round(seconds * rate)))).astype(
+        "f"
+    )
+
+
+def noise(*shape, seed=0):
+    return np.random.default_rng(seed).uniform(-0.5, 0.5, shape).astype("f")
+
+
+def impulse(frames, at=0, size=1.0):
+    audio = np.zeros(frames, "f")
+    audio[at] = size
+    return audio
+
+
+def response(impulse_response, hz, rate):
+    """The complex gain at each frequency."""
+    return signal.freqz(impulse_response.astype(float), worN=np.atleast_1d(hz), fs=rate)[1]
+
+
+def spectrum(audio, rate):
+    """Frequencies, and the amplitude of a sine at each. The window leaks less than -150 dB."""
+    window = signal.windows.kaiser(len(audio), 20)
+    amplitudes = np.abs(np.fft.rfft(audio * window)) * 2 / window.sum()
+    return np.fft.rfftfreq(len(audio), 1 / rate), amplitudes
+
+
+def harmonics(audio):
+    """Amplitudes by whole hertz, of exactly one second of a signal that repeats every second."""
+    return np.abs(np.fft.rfft(audio.astype(float))) * 2 / len(audio)
+
+
+def aliasing_db(audio, hz, below_hz=20000):
+    """All the power that is not at a harmonic of `hz`, against the fundamental's."""
+    lines = harmonics(audio)[:below_hz]
+    stray = np.delete(lines, np.s_[::hz])
+    return db(np.sqrt(np.sum(stray**2)) / lines[hz])
+
+
+def partial(audio, rate, near_hz, spacing_hz, seconds):
+    """The frequency and T60 of one decaying partial, from `seconds` of audio.
+
+    The partial is shifted to 0 Hz and lowpassed. What is left is e^((j dw - decay) t), so its phase
+    and its logarithm are straight lines.
+    """
+    length = round(12 * rate / spacing_hz)
+    audio = audio[: round(seconds * rate) + length]
+    shifted = audio * np.exp(-2j * np.pi * near_hz / rate * np.arange(len(audio)))
+    hop = max(1, min(length // 32, round(seconds * rate) // 16))
+    frames = np.lib.stride_tricks.sliding_window_view(shifted, length)[::hop]
+    envelope = np.einsum("ij,j->i", frames[:400], signal.windows.kaiser(length, 16))
+    time = np.arange(len(envelope)) * hop / rate
+    slope = np.polyfit(time, np.unwrap(np.angle(envelope)), 1)[0]
+    return near_hz + slope / (2 * np.pi), -60 / np.polyfit(time, db(envelope), 1)[0]
+
+
+def delay_track(process, rate, seconds, hz=10):
+    """The delay in seconds, at every frame, of a process that only delays."""
+    angle = 2 * np.pi * hz / rate * np.arange(round(seconds * rate))
+    delayed = process(np.cos(angle)) + 1j * process(np.sin(angle))
+    return (-np.angle(delayed * np.exp(-1j * angle) * -1j) - np.pi / 2) / (2 * np.pi * hz)
+
+
+def click_db(audio, rate, above_hz=6000):
+    """The peak of what lies above a frequency, in dBFS. A low tone has none there; a click has."""
+    taps = signal.firwin(255, above_hz, window=("kaiser", 12), pass_zero=False, fs=rate)
+    return db(np.abs(signal.fftconvolve(audio.astype(float), taps, "valid")).max())
+
+
+def in_blocks(processor, audio, rate, sizes):
+    """Stream the last axis in blocks of the given sizes, over and over, and flush."""
+    out, done, sizes = [], 0, list(sizes)
+    while done < audio.shape[-1]:
+        size = sizes[len(out) % len(sizes)]
+        block = audio[..., done : done + size]
+        out.append(processor(block, rate, reset=False, layout=None if done else "channels_first"))
+        assert out[-1].shape == block.shape
+        done += size
+    return np.concatenate([*out, processor.flush()], axis=-1)

@@ -1,0 +1,71 @@
+"""What the contract is checked on. Every registered effect is here without being named."""
+
+import pedalboard
+
+import wgplug as wg
+from wgplug._effect import EFFECTS
+from wgplug._parameters import Choice, Count, Number, Switch
+
+
+def extremes(parameter):
+    """The ends of a range, or every option."""
+    if isinstance(parameter, Choice):
+        return list(parameter.codes)
+    if isinstance(parameter, Switch):
+        return [False, True]
+    return [parameter.low, parameter.high]
+
+
+def nudged(parameter, share=0.3):
+    """A setting well away from the default, and still musical."""
+    default = parameter.default
+    if not isinstance(parameter, Number | Count):
+        return [option for option in extremes(parameter) if option != default][-1]
+    if parameter.unit == "dB":
+        return default - 20 * share
+    if parameter.low > 0 and parameter.high / parameter.low > 100:
+        return default * (1 + 2 * share)
+    far = max(extremes(parameter), key=lambda end: abs(end - default))
+    if parameter.name.endswith("rate_hz") or parameter.name == "inharmonicity":
+        share /= 5
+    return type(default)(default + share * (far - default) + 0.5 * isinstance(parameter, Count))
+
+
+def busy(kind):
+    """Every parameter away from its default, so that every feature is switched on."""
+    return kind(**{name: nudged(p) for name, p in kind._parameters.items()})
+
+
+def automated(kind):
+    effect = busy(kind)
+    for name, p in kind._parameters.items():
+        if isinstance(p, Number):
+            points = [(0.01, p.default), (0.11, nudged(p)), (0.13, nudged(p)), (0.2, p.default)]
+            setattr(effect, name, wg.Curve(points))
+    return effect
+
+
+def five():
+    return [wg.CombPickup(), wg.SoftClip(), wg.Flanger(), wg.Chorus(), wg.StringResonator()]
+
+
+SUBJECTS = {
+    "Chain": lambda: wg.Chain(five()),
+    "Chain-empty": wg.Chain,
+    "Chain-automated": lambda: wg.Chain(map(automated, EFFECTS.values())),
+    "Chain-hosting": lambda: wg.Chain(
+        [wg.SoftClip(), pedalboard.Phaser(), pedalboard.BrickwallLimiter(), wg.Flanger()]
+    ),
+    "Mix": lambda: wg.Mix([wg.SoftClip(), wg.Chain([busy(wg.Flanger), wg.Chorus()]), wg.Gain(-6)]),
+    "Mix-hosting": lambda: wg.Mix([pedalboard.BrickwallLimiter(), wg.SoftClip(), wg.Chorus()]),
+}
+for _name, _kind in EFFECTS.items():
+    SUBJECTS[_name] = _kind
+    SUBJECTS[f"{_name}-busy"] = lambda kind=_kind: busy(kind)
+    SUBJECTS[f"{_name}-automated"] = lambda kind=_kind: automated(kind)
+
+PARAMETERS = {
+    f"{name}.{parameter.name}": (kind, parameter)
+    for name, kind in EFFECTS.items()
+    for parameter in kind._parameters.values()
+}

@@ -1,0 +1,46 @@
+"""The manual's examples run as written, and its tables are current."""
+
+import re
+import runpy
+import shlex
+from pathlib import Path
+
+import numpy as np
+import pedalboard
+import pytest
+import soundfile
+
+import wgplug as wg
+from wgplug._cli import run
+from wgplug._effect import EFFECTS
+
+from measure import noise
+
+ROOT = Path(__file__).parents[1]
+PAGES = {
+    path.name: path.read_text("utf-8") for path in [ROOT / "README.md", *ROOT.glob("docs/*.md")]
+}
+
+
+@pytest.mark.parametrize("name", [name for name, page in PAGES.items() if "```" in page])
+def test_examples_run(name, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    audio = noise(9000, 2) / 10
+    soundfile.write("in.wav", audio, 44100)
+    names = {"wg": wg, "np": np, "pedalboard": pedalboard, "audio": audio, "rate": 44100}
+    for language, code in re.findall(r"```(\w+)\n(.*?)```", PAGES[name], re.DOTALL):
+        if language == "python":
+            exec(code, {} if name == "README.md" else names)
+        elif language == "toml":
+            Path("example.toml").write_text(code)
+            assert wg.load("example.toml")(audio, 44100).any()
+        elif language == "sh":
+            for arguments in re.findall("^wgplug (.*)", code, re.MULTILINE):
+                assert run(shlex.split(arguments)) == 0
+
+
+def test_tables_are_current():
+    refill = runpy.run_path(ROOT / "docs" / "generate.py")["refill"]
+    for name, page in PAGES.items():
+        assert refill(page) == page, f"{name} is out of date: run `make docs`"
+    assert all(f"<!-- table: {name} -->" in PAGES["effects.md"] for name in EFFECTS)

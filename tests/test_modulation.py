@@ -1,0 +1,117 @@
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+
+import wgplug as wg
+
+from measure import db, delay_track, impulse, noise, response, rms, sine, spectrum
+
+pytestmark = pytest.mark.usefixtures("kernels")
+RATE = 48000
+
+
+@pytest.mark.parametrize("rate", [44100, 48000, 96000])
+@pytest.mark.parametrize(
+    "effect",
+    [
+        wg.Flanger(),
+        # Each trip round the loop adds a Doppler shift, so more feedback needs a slower sweep.
+        wg.Flanger(feedback=0.9, rate_hz=0.1),
+        wg.Flanger(feedback=-0.6, depth=1),
+        wg.Flanger(feedback=0, rate_hz=5),
+        wg.Flanger(waveform="triangle"),
+        wg.Flanger(through_zero=True, depth=1),
+        wg.Chorus(),
+        wg.Chorus(voices=8, depth=0.5, mix=1),
+        wg.Chorus(rate_hz=5, depth=0.25, centre_delay_ms=100, mix=1),
+        wg.Chorus(feedback=0.5, centre_delay_ms=20),
+    ],
+    ids=lambda effect: type(effect).__name__,
+)
+def test_a_1_khz_sine_leaves_nothing_further_than_200_hz_away(effect, rate):
+    effect.reset()  # so that this build's kernels are used
+    out = effect(np.stack([sine(1000, 5, rate)] * 2), rate)[:, rate:]
+    for channel in out:
+        for stretch in (channel, *np.split(channel, 10)):  # a brief fault hides in a long window
+            hz, amplitudes = spectrum(stretch, rate)
+            assert db(amplitudes[np.abs(hz - 1000) > 200].max() / amplitudes.max()) < -80
+
+
+@pytest.mark.parametrize("feedback", [-0.9, 0, 0.6])
+@pytest.mark.parametrize("delay_ms", [0.1, 0.19, 2.345])
+def test_a_still_flanger_is_the_feedback_comb(feedback, delay_ms):
+    hz = np.linspace(0, 2000, 300)
+    z = np.exp(-2j * np.pi * hz * delay_ms / 1000)
+    theory = 0.5 + 0.5 * np.sqrt(1 - feedback**2) * z / (1 - feedback * z)
+    flanger = wg.Flanger(depth=0, centre_delay_ms=delay_ms, feedback=feedback)
+    assert_allclose(response(flanger(impulse(RATE // 2), RATE), hz, RATE), theory, atol=5e-3)
+
+
+def swept_ms(effect, channel=0, seconds=2):
+    return (
+        1000 * delay_track(lambda x: effect(np.stack([x, x]), RATE)[channel], RATE, seconds)[999:]
+    )
+
+
+def test_the_sweep_has_its_shape_rate_depth_and_stereo_phase():
+    angle = 2 * np.pi * 1.5 * np.arange(999, 2 * RATE) / RATE
+    flanger = wg.Flanger(1.5, 0.5, 4, feedback=0, mix=1, stereo_phase=60)
+    swing = 0.5 * (4 - 2000 / RATE)  # the tap stays two samples behind the input
+    assert_allclose(swept_ms(flanger), 4 + swing * np.sin(angle), atol=1e-4)
+    assert_allclose(swept_ms(flanger, 1), 4 + swing * np.sin(angle + np.pi / 3), atol=1e-4)
+    flanger.waveform = "triangle"
+    triangle = 2 / np.pi * np.arcsin(np.sin(angle))
+    assert_allclose(swept_ms(flanger), 4 + swing * triangle, atol=0.01 * swing)
+    assert_allclose(swept_ms(wg.Chorus(1.5, 0.3, 15, 0, 1, 1)), 15 + 3 * np.sin(angle), atol=1e-4)
+
+
+def test_through_zero_the_tap_leads_and_lags_and_can_cancel():
+    flanger = wg.Flanger(1, 1, 3, feedback=0, mix=1, through_zero=True)
+    lag = swept_ms(flanger)[:-999]
+    assert (lag.min(), lag.max()) == pytest.approx((-3, 3), abs=1e-3)
+    audio = noise(5000)
+    assert_allclose(wg.Flanger(mix=0, through_zero=True)(audio, RATE), audio, atol=1e-7)
+    crossing = wg.Flanger(depth=0, feedback=0, through_zero=True, invert=True)
+    assert np.abs(crossing(audio, RATE)).max() < 1e-7
+
+
+@pytest.mark.parametrize("voices", range(1, 9))
+def test_each_voice_is_one_tap_and_the_level_does_not_depend_on_how_many(voices):
+    still = wg.Chorus(depth=0, centre_delay_ms=20, mix=1, voices=voices)(impulse(2000), RATE)
+    assert np.count_nonzero(np.diff(np.flatnonzero(still)) > 1) + 1 == voices
+    audio = np.convolve(noise(RATE), np.hanning(12), "same")
+    assert db(rms(wg.Chorus(mix=1, voices=voices)(audio, RATE)) / rms(audio)) == pytest.approx(
+        0, abs=0.7
+    )
+
+
+def test_voices_move_at_their_own_rates():
+    out = wg.Chorus(rate_hz=5, depth=0.02, mix=1, voices=4)(sine(1000, 40), RATE)
+    hz, amplitudes = spectrum(out, RATE)
+    first_sidebands = db(amplitudes[(hz > 1003.5) & (hz < 1006.5)]) > -40
+    assert np.count_nonzero(np.diff(first_sidebands.astype(int)) == 1) == 4
+
+
+def test_spread_parts_the_channels():
+    audio = np.stack([noise(RATE)] * 2)
+    assert_array_equal(*wg.Chorus(spread=0)(audio, RATE))
+    assert abs(np.corrcoef(wg.Chorus(spread=1, mix=1)(audio, RATE))[0, 1]) < 0.1
+
+
+@pytest.mark.parametrize("feedback", [-0.99, 0.5, 0.99])
+def test_feedback_keeps_the_loudness(feedback):
+    audio = np.convolve(noise(4 * RATE), np.hanning(24), "same")
+    out = wg.Flanger(feedback=feedback, mix=1)(audio, RATE)
+    assert abs(db(rms(out) / rms(audio))) < 2
+
+
+def test_the_sweep_is_on_frequency_after_three_hours():
+    rate, hz = 8000, 0.731
+    flanger = wg.Flanger(hz, 0.5, 4, feedback=0, mix=1)
+    minute = np.zeros(60 * rate, "f")
+    for _ in range(180):
+        flanger(minute, rate, reset=False)
+    ramp = np.arange(2 * rate, dtype="f")  # interpolation is exact on a ramp, so it shows the delay
+    delay = ramp - flanger(ramp, rate, reset=False)
+    theory = 32 + 15 * np.sin(2 * np.pi * hz * (3 * 3600 + ramp.astype(float) / rate))
+    assert_allclose(delay[100:], theory[100:], atol=0.01)
