@@ -3,7 +3,7 @@ BIN := .venv/bin
 KERNELS := $(wildcard cython/*)
 LIBRARY := build/libwgplug.so
 
-.PHONY: demo test lint bench docs build library clean
+.PHONY: demo test lint bench accuracy docs build library clean
 
 demo: build
 	$(BIN)/wgplug demo
@@ -11,15 +11,19 @@ demo: build
 test: build
 	$(BIN)/pytest
 
+lint: export PATH := $(abspath $(BIN)):$(PATH)
 lint: build
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/cython-lint cython/*.pxd cython/*.pxi cython/*.pyx
 	$(BIN)/mypy
-	$(BIN)/python -m mypy.stubtest wgplug._baseline
+	$(BIN)/python -m mypy.stubtest --mypy-config-file pyproject.toml wgplug._baseline
 
 bench: build
-	$(BIN)/pytest benches
+	$(BIN)/pytest benches --benchmark-columns=min,median,iqr
+
+accuracy: build
+	PYTHONPATH=tests $(BIN)/python benches/accuracy.py
 
 docs: build
 	$(BIN)/python docs/generate.py

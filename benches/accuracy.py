@@ -1,0 +1,73 @@
+"""Prints the accuracy figures in docs/performance.md, by the tests' own measurements."""
+
+import numpy as np
+import pedalboard
+from test_soft_clip import CURVES, FACTORS, steady
+from test_string_resonator import RATES, STIFF_STRINGS, first_partial, ring
+
+import wgplug as wg
+
+from measure import aliasing_db, cents, db, impulse, midi_hz, partial, response, sine, spectrum
+
+
+def strings():
+    pitch, decay, stretch = [], [], []
+    for rate in RATES:
+        for note in range(21, 109):
+            for brightness in (0, 0.6, 1):
+                hz, t60 = first_partial(midi_hz(note), rate, 2, brightness=brightness)
+                pitch.append(cents(hz, midi_hz(note)))
+                decay.append(100 * (t60 / 2 - 1))
+        for note, b in STIFF_STRINGS:
+            f1, k = midi_hz(note), np.arange(1, 21)
+            theory = k * f1 * np.sqrt((1 + b * k**2) / (1 + b))
+            out = ring(f1, rate, 14.1 / f1, inharmonicity=b)
+            stretch += [
+                cents(partial(out, rate, f, f1, 2 / f1)[0], f) for f in theory[theory < 1e4]
+            ]
+    print(f"StringResonator: pitch within {np.abs(pitch).max():.1g} cent")
+    print(f"StringResonator: T60 within {np.abs(decay).max():.1g}%")
+    print(f"StringResonator: partials within {np.abs(stretch).max():.1f} cents")
+
+
+def nulls():
+    depths = []
+    for rate in RATES:
+        for position in np.linspace(0.05, 1, 200):
+            comb = wg.CombPickup(110, position, depth=1)(impulse(1000), rate)
+            depths.append(db(response(comb, np.arange(0, 5000, 110 / position), rate)).max())
+    print(f"CombPickup: nulls at {max(depths):.0f} dB or lower")
+
+
+def sidebands():
+    for effect in (wg.Flanger(), wg.Chorus()):
+        hz, amplitudes = spectrum(effect(sine(1000, 9), 48000)[48000:], 48000)
+        stray = db(amplitudes[np.abs(hz - 1000) > 200].max() / amplitudes.max())
+        print(f"{type(effect).__name__}: {stray:.0f} dB beyond 200 Hz")
+
+
+def aliases():
+    def row(effect, rate=48000):
+        return " / ".join(f"{aliasing_db(steady(effect, hz, rate), hz):.0f}" for hz in (5000, 997))
+
+    print("Aliasing in dB at 5 kHz / 997 Hz, by factor:", *FACTORS)
+    for curve in CURVES:
+        print(f"| {curve} |", " | ".join(row(wg.SoftClip(24, curve, n)) for n in FACTORS), "|")
+    print("SoftClip at 44.1 kHz:", row(wg.SoftClip(24), 44100))
+    print("pedalboard.Distortion:", row(pedalboard.Distortion(24)))
+    for factor in (2, 3):
+        gentle = wg.SoftClip(0, oversample=factor)
+        worst = max(
+            aliasing_db(steady(gentle, hz, 48000, 0.95), hz) for hz in range(1009, 20000, 97)
+        )
+        print(f"SoftClip below clipping at {factor}x: {worst:.0f} dB")
+    small = wg.SoftClip(0)(impulse(1000, 500, 1e-3), 48000) / 1e-3
+    ripple = np.abs(db(response(small, np.linspace(0, 20000, 400), 48000))).max()
+    print(f"SoftClip: small signals flat within {ripple:.3f} dB to 20 kHz")
+
+
+if __name__ == "__main__":
+    strings()
+    nulls()
+    sidebands()
+    aliases()
