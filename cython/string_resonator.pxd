@@ -22,7 +22,7 @@ from string_loop cimport (
     loop_start, treble_loss,
 )
 from sustainer cimport SUSTAINER_LAG, Sustainer, sustainer_aim, sustainer_init, sustainer_run
-from tap cimport Tap, tap_aim, tap_read
+from tap cimport TAP_REACH, Tap, tap_aim, tap_read
 
 cdef struct ResonatorValues:  # in the order of wgplug.StringResonator's parameters
     double frequency_hz, decay_seconds, brightness, inharmonicity
@@ -32,7 +32,7 @@ cdef struct ResonatorValues:  # in the order of wgplug.StringResonator's paramet
 cdef enum:
     LOWEST_HZ = 20
     DEEPEST_TAP_MS = 20
-    HEARD_AT = SUSTAINER_LAG + 1  # the output is read where the sustainer has finished
+    HEARD_AT = SUSTAINER_LAG + TAP_REACH  # no tap may reach what the sustainer has yet to finish
 
 cdef struct Resonator:
     DelayLine input, string

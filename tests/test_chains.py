@@ -160,3 +160,8 @@ def test_numpy_numbers_are_numbers():
     chorus = wg.Chorus(np.float32(0.5), voices=np.int64(2))
     assert repr(chorus) == repr(wg.Chorus(0.5, voices=2))
     assert chorus(noise(100), np.int64(RATE), np.int32(64)).shape == (100,)
+
+
+def test_a_chain_has_no_parameters_to_set():
+    with pytest.raises(AttributeError, match="set it on one of the members"):
+        wg.Chain([wg.Chorus()]).mix = 0.3

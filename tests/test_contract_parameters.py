@@ -13,7 +13,7 @@ import wgplug as wg
 from wgplug._effect import EFFECTS
 from wgplug._parameters import Number
 
-from measure import click_db, noise, rms, sine
+from measure import click_db, in_blocks, noise, rms, sine
 from subjects import PARAMETERS, busy, extremes, nudged
 
 RATE = 48000
@@ -142,7 +142,7 @@ def test_no_corner_of_the_ranges_blows_up(kind, rate):
 @too_high_for_the_rate
 @each_effect
 @pytest.mark.parametrize("rate", [8000, 48000])
-def test_wild_automation_does_not_blow_up(kind, rate):
+def test_wild_automation_neither_blows_up_nor_depends_on_blocks(kind, rate):
     rng = np.random.default_rng(rate)
     audio = noise(2, 24000)
     for values in corners(kind, 24, rate):
@@ -152,7 +152,11 @@ def test_wild_automation_does_not_blow_up(kind, rate):
                 times = np.cumsum(rng.exponential(rng.choice([30, 300, 3000]) / rate, 400))
                 levels = p.low + (p.high - p.low) * rng.random(400).round(rng.choice([0, 3]))
                 setattr(effect, name, wg.Curve(zip(times, levels.clip(p.low, p.high), strict=True)))
-        assert np.abs(effect(audio, rate)).max() < loudest_allowed(effect), values
+        out = effect(audio, rate)
+        assert np.abs(out).max() < loudest_allowed(effect), values
+        effect.reset()
+        streamed = in_blocks(effect, audio, rate, [63, 5, 300])
+        assert_allclose(streamed[:, effect.latency_samples(rate) :], out, atol=1e-5)
 
 
 @on_each_build

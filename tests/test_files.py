@@ -116,7 +116,7 @@ def test_a_bad_source_is_named(tmp_path):
     ("name", "error", "message"),
     [
         ("out.flc", ValueError, "did you mean '.flac'"),
-        ("out", ValueError, "end the name in .wav"),
+        ("out", ValueError, "choose from .wav, .flac"),
         ("nowhere/out.wav", FileNotFoundError, "no such folder"),
         ("out.opus", OSError, "cannot write 2 channel.s. at 44100 Hz"),
     ],
@@ -142,3 +142,19 @@ def test_memory_does_not_grow_with_the_file(tmp_path):
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert peak < 2e6
+
+
+def test_a_tail_that_never_ends_is_cut_with_a_warning(tmp_path):
+    soundfile.write(tmp_path / "in.wav", noise(100), 8000)
+    with pytest.warns(UserWarning, match="had not died away 60 s after"):
+        result = wg.process_file(lambda x, _: x + 0.01, tmp_path / "in.wav", tmp_path / "out.wav")
+    assert result.frames == 100 + 60 * 8000
+
+
+def test_lossless_depth_is_kept_and_an_empty_flac_is_refused(tmp_path):
+    soundfile.write(tmp_path / "in.caf", noise(100), 8000, "ALAC_24")
+    wg.process_file(wg.Gain(), tmp_path / "in.caf", tmp_path / "out.wav")
+    assert soundfile.info(tmp_path / "out.wav").subtype == "PCM_24"
+    soundfile.write(tmp_path / "empty.wav", noise(0), 8000)
+    with pytest.raises(ValueError, match="cannot be empty"):
+        wg.process_file(wg.Gain(), tmp_path / "empty.wav", tmp_path / "out.flac")

@@ -142,3 +142,20 @@ def test_a_function_with_a_reset_method_is_reset():
 def test_a_function_that_misbehaves_is_named(function, message):
     with pytest.raises(ValueError, match=message):
         wg.Chain([function, wg.Chorus()])(noise(2, 50), RATE)
+
+
+def test_a_copy_has_its_own_plugins_and_a_shared_one_is_noticed():
+    chain, audio = wg.Chain([wg.Chain([pedalboard.Reverb()])]), noise(6000)
+    expected = chain(audio, RATE)
+    chain(audio[:2000], RATE)
+    copy.copy(chain)(audio, RATE)
+    assert_array_equal(chain(audio[2000:4000], RATE, reset=False), expected[2000:4000])
+    chain[:](audio, RATE)
+    with pytest.raises(ValueError, match=r"another chain has used this pedalboard\.Reverb"):
+        chain(audio[4000:], RATE, reset=False)
+    assert_array_equal(chain(audio, RATE), expected)
+
+
+def test_a_later_latency_does_not_show_in_a_functions_input():
+    chain = wg.Chain([lambda audio, _: audio[:, ::-1], wg.SoftClip()])
+    assert_array_equal(chain(noise(500), RATE), wg.SoftClip()(noise(500)[::-1], RATE))

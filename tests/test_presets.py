@@ -114,9 +114,11 @@ def test_what_cannot_be_saved_leaves_the_old_file(tmp_path):
     assert [path.name for path in tmp_path.iterdir()] == ["mine.toml"]
 
 
-def test_an_impulse_response_is_found_beside_its_preset(tmp_path):
-    soundfile.write(tmp_path / "room.wav", noise(500), 48000)
-    preset = "format = 1\ntype = 'pedalboard.Convolution'\nimpulse_response_filename = 'room.wav'"
+@pytest.mark.parametrize("name", ["room.wav", "room.flac"])
+def test_an_impulse_response_is_found_beside_its_preset(tmp_path, name):
+    for file in (name, "room.wav"):
+        soundfile.write(tmp_path / file, noise(500), 48000, "PCM_24")
+    preset = f"format = 1\ntype = 'pedalboard.Convolution'\nimpulse_response_filename = '{name}'"
     (tmp_path / "room.toml").write_text(preset)
     expected = pedalboard.Convolution(str(tmp_path / "room.wav"))(noise(2000), 48000)
     assert_allclose(wg.load(tmp_path / "room.toml")(noise(2000), 48000), expected, atol=1e-6)

@@ -1,7 +1,8 @@
 """Processors made of other effects."""
 
+import copy
 from collections.abc import Callable, Iterable, Iterator, MutableSequence
-from typing import Any, Self, overload
+from typing import Any, Never, Self, overload
 
 from ._graph import Builder, Part
 from ._names import brief
@@ -18,9 +19,11 @@ MAX_DEPTH = 32
 class Container(Processor, MutableSequence[Any]):
     """A list of effects. It can be edited while streaming: the others keep their sound."""
 
-    def __init__(self, effects: Iterable[Member] = ()) -> None:
-        if isinstance(effects, str) or not isinstance(effects, Iterable):
-            raise TypeError(f"{type(self).__name__} takes a list of effects, not {brief(effects)}")
+    def __init__(self, effects: Iterable[Member] = (), *unbracketed: Never) -> None:
+        if unbracketed or isinstance(effects, str) or not isinstance(effects, Iterable):
+            raise TypeError(
+                f"{type(self).__name__} takes one list of effects, not {brief(effects)}"
+            )
         super().__init__(())
         self._edit(lambda members: members.extend(effects))
 
@@ -82,10 +85,15 @@ class Container(Processor, MutableSequence[Any]):
         Container.__init__(self, map(thaw, state["effects"]))
 
     def __copy__(self) -> Self:
-        return self[:]
+        return type(self)(map(with_own_plugins, self))
 
     def __repr__(self) -> str:
         return f"{type(self).__name__}([{', '.join(map(describe, self))}])"
+
+
+def with_own_plugins(effect: Member) -> Any:
+    """The same effect with new pedalboard built-ins, since each of those holds its own sound."""
+    return copy.copy(effect) if isinstance(effect, Container) else thaw(freeze(effect))
 
 
 class Chain(Container):

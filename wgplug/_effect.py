@@ -1,7 +1,7 @@
 """Effects that are one native kernel, declared by their parameters."""
 
 import inspect
-from typing import TYPE_CHECKING, Any, ClassVar, dataclass_transform
+from typing import Any, ClassVar, dataclass_transform
 
 from ._graph import Builder, Part
 from ._names import hint
@@ -51,9 +51,8 @@ class Effect(Processor):
         parameters = self._parameters.items()
         super().__init__(tuple(p.check(given.get(name, p.default)) for name, p in parameters))
 
-    @classmethod
-    def _no_such_parameter(cls, name: str) -> str:
-        return f"{cls._kernel} has no parameter {name!r}; {hint(name, cls._parameters)}"
+    def _no_such_parameter(self, name: str) -> str:
+        return f"{self._kernel} has no parameter {name!r}; {hint(name, self._parameters)}"
 
     def _values(self) -> dict[str, Any]:
         return dict(zip(self._parameters, self._settings.values, strict=True))
@@ -72,12 +71,3 @@ class Effect(Processor):
     def __repr__(self) -> str:
         values = ", ".join(f"{name}={value!r}" for name, value in self._values().items())
         return f"{type(self).__name__}({values})"
-
-    if not TYPE_CHECKING:  # a checker that saw this would accept any attribute
-
-        def __setattr__(self, name: str, value: object) -> None:
-            # A misspelt parameter would otherwise be stored, and change nothing.
-            known = name.startswith("_") or name in self._parameters
-            if not known and type(self) is EFFECTS[self._kernel]:
-                raise AttributeError(self._no_such_parameter(name))
-            super().__setattr__(name, value)

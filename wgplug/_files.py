@@ -14,11 +14,10 @@ import numpy as np
 
 from ._atomic import replacing
 from ._audio import Audio, Layout, check_sample_rate, check_sound, find_layout
-from ._containers import Chain, Container, Member
+from ._containers import Chain, Member, with_own_plugins
 from ._names import hint
-from ._pedalboard import freeze, thaw
 from ._processor import Processor
-from ._stream import Stream
+from ._stream import LONGEST_TAIL_SECONDS, Stream
 
 if TYPE_CHECKING:
     from soundfile import SoundFile
@@ -26,6 +25,7 @@ if TYPE_CHECKING:
 BLOCK = 32768  # frames; also keeps each write short, since one long Ogg write crashes libsndfile
 BUFFER_SIZE = 8192
 
+FORMATS = ("WAV", "FLAC", "AIFF", "CAF", "OGG", "MP3", "AU", "W64", "RF64")
 FORMAT_ALIASES = {"AIF": "AIFF", "AIFC": "AIFF", "OGA": "OGG", "OPUS": "OGG", "WAVE": "WAV"}
 FLOATS = ("FLOAT", "DOUBLE")
 # For each lossless depth, the ones to write in order of preference.
@@ -35,6 +35,9 @@ DEPTHS = {
     "PCM_16": ("PCM_16",),
     "PCM_24": ("PCM_24", "PCM_16"),
     "PCM_32": ("PCM_32", "PCM_24", "PCM_16"),
+    "ALAC_20": ("PCM_24", "PCM_16"),
+    "ALAC_24": ("PCM_24", "PCM_16"),
+    "ALAC_32": ("PCM_32", "PCM_24", "PCM_16"),
     "FLOAT": ("FLOAT", "PCM_24", "PCM_16"),
     "DOUBLE": ("DOUBLE", "FLOAT", "PCM_24", "PCM_16"),
 }
@@ -73,7 +76,9 @@ def _open_source(path: Path) -> SoundFile:
     try:
         return Sequential(os.fsencode(path))
     except (soundfile.SoundFileError, TypeError) as error:
-        raise ValueError(f"{path}: cannot be read as audio: {_reason(error)}") from None
+        # The MP3 decoder's failure comes back as "file does not exist".
+        reason = "it is not an MP3" if getattr(error, "code", 0) == 7 else _reason(error)
+        raise ValueError(f"{path}: cannot be read as audio: {reason}") from None
 
 
 def _choose_format(path: Path, source_subtype: str) -> tuple[str, str]:
@@ -82,10 +87,8 @@ def _choose_format(path: Path, source_subtype: str) -> tuple[str, str]:
 
     suffix = path.suffix[1:].upper()
     kind = FORMAT_ALIASES.get(suffix, suffix)
-    known = soundfile.available_formats().keys() - {"RAW"}
-    if kind not in known:
-        names = [f".{name.lower()}" for name in [*known, *FORMAT_ALIASES]]
-        advice = hint(path.suffix, names, "end the name in .wav, .flac, .aiff, .ogg or .mp3")
+    if kind not in FORMATS:
+        advice = hint(path.suffix, [f".{name.lower()}" for name in (*FORMATS, "OPUS")])
         raise ValueError(f"{path}: {path.suffix!r} is not a format wgplug writes; {advice}")
     wanted = ("OPUS",) if suffix == "OPUS" else DEPTHS.get(source_subtype, ("PCM_16",))
     usable = (subtype for subtype in wanted if soundfile.check_format(kind, subtype))
@@ -127,13 +130,6 @@ def _processed(stream: Stream, blocks: Iterator[Audio], tail: bool) -> Iterator[
         yield from stream.ring_out()
 
 
-def _with_own_plugins(effect: Member) -> Member:
-    """A pedalboard plugin holds its own sound, so a file gets copies and disturbs no stream."""
-    if isinstance(effect, Container):
-        return type(effect)(map(_with_own_plugins, effect))
-    return thaw(freeze(effect))  # type: ignore[no-any-return]
-
-
 def process_file(
     processor: Processor | Member,
     source: str | os.PathLike[str],
@@ -154,7 +150,7 @@ def process_file(
     """
     import soundfile
 
-    chain = Chain([_with_own_plugins(processor)])
+    chain = Chain([with_own_plugins(processor)])
     source, target = Path(source), Path(target)
     frames, peak, clipped = 0, 0.0, 0
     with _open_source(source) as reader:
@@ -181,12 +177,20 @@ def process_file(
                             block = np.clip(block, -1, 1)
                         writer.write(block.T)
                         frames, peak = frames + block.shape[1], max(peak, loudest)
+                if not frames and kind in ("FLAC", "MP3"):
+                    raise ValueError(f"{target}: there is no audio, and {kind} cannot be empty")
                 reader.close()  # Windows cannot replace a file that is open
         except soundfile.SoundFileError as error:
             raise OSError(
                 f"{target}: cannot write {channels} channel(s) at {rate} Hz as {kind}: "
                 f"{_reason(error)}"
             ) from None
+    if stream.tail_was_cut:
+        warnings.warn(
+            f"{target}: the sound had not died away {LONGEST_TAIL_SECONDS} s after the end, and is "
+            "cut there; --no-tail or tail=False leaves the tail out",
+            stacklevel=2,
+        )
     if clipped:
         warnings.warn(
             f"{target}: {clipped} samples were clipped; "

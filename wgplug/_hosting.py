@@ -50,6 +50,8 @@ class Host(ABC):
 
 
 class FunctionHost(Host):
+    signal_frames: int | None = None  # for its next call: the rest only flushes later stages
+
     def examine(self) -> None:
         pass
 
@@ -62,6 +64,9 @@ class FunctionHost(Host):
             reset()
 
     def _process(self, audio: Audio) -> Audio:
+        frames, self.signal_frames = self.signal_frames, None
+        if frames is not None and 0 < frames < audio.shape[1]:
+            return np.pad(self._process(audio[:, :frames]), ((0, 0), (0, audio.shape[1] - frames)))
         name = getattr(self.effect, "__name__", None) or brief(self.effect)
         result = self.effect(audio.copy(), self.sample_rate)  # it may well work in place
         shape = getattr(result, "shape", None)

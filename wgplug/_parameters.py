@@ -100,7 +100,8 @@ class Number(Parameter[float | Curve]):
             return value
         number = finite_number(value)
         if number is None or not self.low <= number <= self.high:
-            raise self.refusal(value)
+            points = isinstance(value, list | tuple | np.ndarray)
+            raise self.refusal(value, "; for automation use wgplug.Curve" if points else "")
         return number
 
     def encode(self, value: float | Curve) -> float | bytes:

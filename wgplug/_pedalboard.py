@@ -99,6 +99,14 @@ def rebuild(name: str, values: Mapping[str, Any]) -> Any:
         ):
             raise ValueError(f"pedalboard.{name}: {key} must be a number, not {brief(value)}")
     try:
+        file = str(values.get("impulse_response_filename", ""))
+        if file and not file.lower().endswith((".wav", ".aif", ".aiff", ".ogg")):
+            # Given any other format, Convolution silently passes its input through.
+            from pedalboard.io import AudioFile
+
+            with AudioFile(file) as reader:
+                values["impulse_response"] = reader.read(reader.frames)
+                values["sample_rate"] = reader.samplerate
         if "impulse_response" in values:
             values["impulse_response_filename"] = np.array(values.pop("impulse_response"), "f4")
         if name == "Convolution" and "impulse_response_filename" not in values:

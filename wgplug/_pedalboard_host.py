@@ -1,5 +1,6 @@
 """Streams a pedalboard plugin. The faults worked around here are those of pedalboard 0.9.26."""
 
+import weakref
 from collections.abc import Sequence
 from typing import Any
 
@@ -19,6 +20,9 @@ EVEN_BLOCK = 128
 LATENT = {"BrickwallLimiter", None, *EVEN_BLOCKS_ONLY, *WHOLE_SIGNAL_ONLY}
 
 LARGEST_BLOCK = 65536
+
+# The host whose sound each plugin holds, by the plugin's id.
+_OWNERS: weakref.WeakValueDictionary[int, "PedalboardHost"] = weakref.WeakValueDictionary()
 
 
 def _names(plugin: Any) -> set[str | None]:
@@ -77,6 +81,7 @@ class PedalboardHost(Host):
         super().__init__(effect, sample_rate, channels)
         self.name = f"pedalboard.{type(effect).__name__}"
         self._primed: Any = None
+        self._ids: list[int] = []
         self._obstacle = ""  # what stops it from being streamed
         self._latent_mix = self._even_blocks = False
         self._block = LARGEST_BLOCK
@@ -126,6 +131,8 @@ class PedalboardHost(Host):
         self._block = EVEN_BLOCK if self._even_blocks else min(buffer_size, LARGEST_BLOCK)
         self._waiting = np.zeros((self.channels, 0), np.float32)
         self._ready = np.zeros((self.channels, self.latency), np.float32)
+        self._ids = [id(plugin) for plugin in flatten(self.effect)]
+        _OWNERS.update(dict.fromkeys(self._ids, self))
         self._primed = _prime(self.effect, self.sample_rate, self.channels, self._block)
 
     def _process(self, audio: Audio) -> Audio:
@@ -140,6 +147,11 @@ class PedalboardHost(Host):
             out = self._primed.process(
                 np.ascontiguousarray(audio), self.sample_rate, block, self.needs_whole_signal
             ).reshape(self.channels, -1)
+            if any(_OWNERS.get(key) is not self for key in self._ids):
+                raise ValueError(
+                    f"another chain has used this {self.name}, which can hold only one sound: "
+                    "give each stream its own with copy.copy(chain)"
+                )
             check_sound(out, f"the output of {self.name}")
         if self._ready.size or out.shape[1] != frames:
             # A setting that raises the latency mid-stream leaves a gap, which is filled here.

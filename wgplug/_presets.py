@@ -89,6 +89,8 @@ class _Reader:
             advice = [f"; did you mean {key!r} for {found!r}?" for key, found in guesses if found]
             raise ValueError(f"the key 'type' is missing{''.join(advice[:1])}")
         kind = "Chain" if name is None else find_type(str(name))
+        if kind is None and match(str(name), ready_made()):
+            raise ValueError(f"{name!r} is a preset, not a type; copy from `wgplug list {name}`")
         if kind is None:
             raise unknown_effect(str(name))
         if members is not None:

@@ -3,7 +3,7 @@
 import threading
 import warnings
 from abc import ABC, abstractmethod
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -34,6 +34,18 @@ class Processor(ABC):
         self._settings = Settings(values)
         self._stream: Stream | None = None
         self._lock = threading.RLock()
+
+    def _no_such_parameter(self, name: str) -> str:
+        return f"{type(self).__name__} has no parameter {name!r}; set it on one of the members"
+
+    if not TYPE_CHECKING:  # a checker that saw this would accept any attribute
+
+        def __setattr__(self, name: str, value: object) -> None:
+            # A misspelt parameter would be stored, and change nothing. Subclasses do as they like.
+            kind = type(self)
+            if kind.__module__ == __package__ and not (name[:1] == "_" or hasattr(kind, name)):
+                raise AttributeError(self._no_such_parameter(name))
+            super().__setattr__(name, value)
 
     @abstractmethod
     def _build(self, builder: Builder, wait: int) -> Part:

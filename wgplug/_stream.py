@@ -11,6 +11,7 @@ import numpy as np
 from . import _native
 from ._audio import Audio, Layout
 from ._graph import Buildable, Builder, Segment
+from ._hosting import FunctionHost
 from ._settings import Settings
 
 if TYPE_CHECKING:
@@ -42,6 +43,7 @@ class Stream:
         self._builder: Builder | None = None
         self._runner: Rack | Segment
         self._memory_seconds = 0.0
+        self.tail_was_cut = False
 
     def _use(self, layout: Layout) -> None:
         self.layout = layout
@@ -111,6 +113,7 @@ class Stream:
                 yield block[:, :audible]
                 quiet.clear()
             quiet.append(block[:, audible:])
+        self.tail_was_cut = sum(block.shape[1] for block in quiet) <= patience
         self._close()
 
     def _render_padded(self, planar: Audio) -> Audio:
@@ -121,7 +124,8 @@ class Stream:
             out = np.empty((len(planar), frames + round(seconds * self.sample_rate)), np.float32)
             self._run(planar, out, self.latency)
             end = max(frames, _audible_frames(out))
-            if out.shape[1] - end > self._memory_seconds * self.sample_rate:
+            self.tail_was_cut = out.shape[1] - end <= self._memory_seconds * self.sample_rate
+            if not self.tail_was_cut:
                 break
         self._close()
         return out[:, :end]
@@ -134,6 +138,9 @@ class Stream:
         self.interrupted = self.latency > 0
         if tail and self.needs_whole_signal:
             return layout.arrange(self._render_padded(planar))
+        for host in self._builder.hosts if self._builder and not tail else ():
+            if isinstance(host, FunctionHost):
+                host.signal_frames = planar.shape[1]
         out = layout.empty(planar.shape[1])
         self._run(planar, layout.planar(out), self.latency)
         if tail:

@@ -1,5 +1,6 @@
 """The -e option: NAME, NAME:key=value,key=value or a preset's path."""
 
+import ast
 import re
 from collections.abc import Iterator
 from pathlib import Path
@@ -27,16 +28,14 @@ SWITCHES = {"true": True, "on": True, "yes": True, "false": False, "off": False,
 
 
 def _value(text: str) -> object:
-    import tomllib
-
     for number in (int, float):
         try:
             return number(text)
         except ValueError:
             continue
     try:
-        return tomllib.loads(f"value = {text}")["value"]
-    except (tomllib.TOMLDecodeError, RecursionError):
+        return ast.literal_eval(text)
+    except (SyntaxError, ValueError, TypeError, RecursionError, MemoryError):
         return SWITCHES.get(text.lower(), text)
 
 
