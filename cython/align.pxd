@@ -77,4 +77,6 @@ cdef inline Kernel align_kernel() noexcept nogil:
         update=align_update,
         process=align_process,
         latency=align_latency,
+        play=NULL,
+        map_keys=NULL,
     )

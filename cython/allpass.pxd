@@ -36,9 +36,10 @@ cdef inline Allpass allpass_for_delay(double delay, double w) noexcept nogil:
     """A delay of about 1.2 to 2.5 samples: exact at `w` radians a sample, and near it elsewhere.
 
     A lag of d w needs sin(h) + a1 sin(h + w) + a2 sin(h + 2 w) = 0, with h = (d / 2 - 1) w. The
-    second such equation, near 8 kHz at 44.1 kHz, keeps the upper partials in tune.
+    second such equation, near 8 kHz at 44.1 kHz, keeps the upper partials in tune. If `w` is that
+    high itself, the second goes lower.
     """
-    cdef double v = max(1.15, 1.15 * w)
+    cdef double v = max(1.15, 1.15 * w) if w < 1.1 else 0.5
     cdef double h = (delay / 2 - 1) * w, g = (delay / 2 - 1) * v
     cdef double p0 = sin(h), p1 = sin(h + w), p2 = 2 * cos(w) * p1 - p0
     cdef double q0 = sin(g), q1 = sin(g + v), q2 = 2 * cos(v) * q1 - q0

@@ -10,6 +10,7 @@ from gain cimport gain_kernel
 from kernel cimport Kernel
 from soft_clip cimport soft_clip_kernel
 from string_resonator cimport string_resonator_kernel
+from string_synth cimport string_synth_kernel
 
 
 cdef inline bint find_kernel(const char* name, Kernel* kernel) noexcept nogil:
@@ -27,6 +28,8 @@ cdef inline bint find_kernel(const char* name, Kernel* kernel) noexcept nogil:
         kernel[0] = soft_clip_kernel()
     elif strcmp(name, "StringResonator") == 0:
         kernel[0] = string_resonator_kernel()
+    elif strcmp(name, "StringSynth") == 0:
+        kernel[0] = string_synth_kernel()
     else:
         return False
     return True

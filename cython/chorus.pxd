@@ -62,4 +62,6 @@ cdef inline Kernel chorus_kernel() noexcept nogil:
         update=chorus_update,
         process=chorus_process,
         latency=NULL,
+        play=NULL,
+        map_keys=NULL,
     )

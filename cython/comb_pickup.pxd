@@ -88,4 +88,6 @@ cdef inline Kernel comb_pickup_kernel() noexcept nogil:
         update=comb_update,
         process=comb_process,
         latency=NULL,
+        play=NULL,
+        map_keys=NULL,
     )

@@ -19,15 +19,29 @@ cdef struct DelayLine:
     int channels
 
 
-cdef inline void delay_init(
-    DelayLine* line, Arena* arena, int channels, double longest_delay
-) noexcept nogil:
+cdef inline void delay_keep(DelayLine* line, double longest_delay) noexcept nogil:
+    """Set how much history is kept, up to what the line was sized for. Less takes less cache.
+
+    A running line can be asked for more, if its readers move back more slowly than time passes.
+    """
     # The interpolators reach three samples past the delay.
     line.history = (<Py_ssize_t>longest_delay + 4 + LANES) // LANES * LANES
     line.limit = line.history + max(line.history, 2 * BLOCK)
+
+
+cdef inline size_t delay_size(DelayLine* line, int channels, double longest_delay) noexcept nogil:
+    """Lay a line out, and return how many samples of memory it must be given."""
+    delay_keep(line, longest_delay)
     line.stride = line.limit + BLOCK + 2 * LANES
     line.channels = channels
-    line.samples = <float*>arena_take(arena, channels * line.stride * sizeof(float))
+    return channels * line.stride
+
+
+cdef inline void delay_init(
+    DelayLine* line, Arena* arena, int channels, double longest_delay
+) noexcept nogil:
+    cdef size_t size = delay_size(line, channels, longest_delay)
+    line.samples = <float*>arena_take(arena, size * sizeof(float))
 
 
 cdef inline void delay_reset(DelayLine* line) noexcept nogil:

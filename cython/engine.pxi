@@ -4,7 +4,7 @@ cimport cython
 
 from align cimport ALIGN_LONGEST
 from simd cimport cpu_has_avx2
-from string_loop cimport SHORTEST_PERIOD
+from string_design cimport SHORTEST_PERIOD
 
 include "nodes.pxi"
 include "rack.pxi"

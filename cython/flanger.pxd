@@ -99,4 +99,6 @@ cdef inline Kernel flanger_kernel() noexcept nogil:
         update=flanger_update,
         process=flanger_process,
         latency=flanger_latency,
+        play=NULL,
+        map_keys=NULL,
     )

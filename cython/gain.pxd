@@ -47,4 +47,6 @@ cdef inline Kernel gain_kernel() noexcept nogil:
         update=gain_update,
         process=gain_process,
         latency=NULL,
+        play=NULL,
+        map_keys=NULL,
     )

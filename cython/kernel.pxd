@@ -4,6 +4,8 @@
 # once a tick and coefficients ramp in between. A sample's arithmetic depends on its place in that
 # grid and never on where a call began, so any split of a signal gives the same bits.
 
+from libc.stdint cimport int32_t, int64_t
+
 from arena cimport Arena
 from simd cimport lane_numbers, splat, vec
 
@@ -19,6 +21,11 @@ cdef struct Span:
     Py_ssize_t input_stride, output_stride  # from one channel to the next
     Py_ssize_t frames
     int phase  # frames since the tick began
+
+cdef struct Event:  # a MIDI channel message
+    int64_t frame
+    double first    # its first data byte, which for a note may be a fractional pitch
+    int32_t status, second
 
 cdef struct Kernel:
     size_t state_size
@@ -36,6 +43,11 @@ cdef struct Kernel:
     void (*process)(void* state, const Span* span) noexcept nogil
     # Frames by which the output is late at these settings. NULL means none.
     int (*latency)(const double* values, double sample_rate) noexcept nogil
+
+    # Instruments only. `play` comes between spans, at the event's own frame.
+    void (*play)(void* state, const Event* event) noexcept nogil
+    # Let a parameter follow (pitch, value) pairs, which the caller owns; or with none, its value.
+    void (*map_keys)(void* state, int index, const double* points, int count) noexcept nogil
 
 cdef struct Ramp:
     float start, step, target  # a coefficient's straight line across the current tick

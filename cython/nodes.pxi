@@ -5,9 +5,11 @@ from libc.string cimport memcpy, memset
 
 from arena cimport Arena, arena_free, arena_take
 from catalogue cimport find_kernel
-from kernel cimport BLOCK, Kernel, Span
+from kernel cimport BLOCK, Event, Kernel, Span
 from simd cimport LANES, load, store
-from unit cimport Unit, unit_declare, unit_free, unit_init, unit_process, unit_reset, unit_set
+from unit cimport (
+    Unit, unit_declare, unit_free, unit_init, unit_process, unit_reset, unit_schedule, unit_set
+)
 
 cdef enum:
     STRIDE = BLOCK + 2 * LANES  # between the channels of a block
@@ -39,6 +41,7 @@ cdef class Stage(Node):
 
     cdef Unit unit
     cdef list curves  # keeps alive what the controls point into
+    cdef bytes events
 
     def __cinit__(self, str name, ranges, double sample_rate, int channels):
         cdef Kernel kernel
@@ -59,9 +62,21 @@ cdef class Stage(Node):
         return self.unit.latency
 
     def set(self, int index, setting):
-        """Glide to a number, or onto a curve given as the bytes of its points' doubles."""
+        """Glide to a number, or onto a curve given as the bytes of its points' doubles.
+
+        An instrument also takes a pair: a number, and such bytes for (pitch, value) points.
+        """
+        cdef bytes keys = b""
         if not 0 <= index < self.unit.kernel.parameter_count:
             raise IndexError(index)
+        self.curves[index] = setting
+        if isinstance(setting, tuple):
+            setting, keys = setting
+        if self.unit.kernel.map_keys != NULL:
+            self.unit.kernel.map_keys(
+                self.unit.state, index, <const double*><const char*>keys,
+                len(keys) // (2 * sizeof(double)),
+            )
         if isinstance(setting, bytes):
             unit_set(
                 &self.unit, index, 0, <const double*><const char*>setting,
@@ -69,7 +84,15 @@ cdef class Stage(Node):
             )
         else:
             unit_set(&self.unit, index, setting, NULL, 0)
-        self.curves[index] = setting
+
+    def schedule(self, bytes events not None, long long now):
+        """Replace an instrument's events to come. `now` is the present, in their frames."""
+        if self.unit.kernel.play == NULL:
+            raise TypeError("this kernel plays no notes")
+        self.events = events
+        unit_schedule(
+            &self.unit, <const Event*><const char*>events, len(events) // sizeof(Event), now
+        )
 
     def reset(self, Py_ssize_t wait):
         unit_reset(&self.unit, wait)

@@ -69,6 +69,20 @@ WG_INLINE wg_vec wg_sqrt(wg_vec v) {
 }
 #endif
 
+#ifdef WG_X86
+/* Transpose four vectors within each group of four lanes. */
+WG_INLINE void wg_transpose_fours(const wg_vec *row, wg_vec *out) {
+    wg_vec low01 = WG_INTRINSIC(shuffle_ps)(row[0], row[1], 0x44);
+    wg_vec low23 = WG_INTRINSIC(shuffle_ps)(row[2], row[3], 0x44);
+    wg_vec high01 = WG_INTRINSIC(shuffle_ps)(row[0], row[1], 0xee);
+    wg_vec high23 = WG_INTRINSIC(shuffle_ps)(row[2], row[3], 0xee);
+    out[0] = WG_INTRINSIC(shuffle_ps)(low01, low23, 0x88);
+    out[1] = WG_INTRINSIC(shuffle_ps)(low01, low23, 0xdd);
+    out[2] = WG_INTRINSIC(shuffle_ps)(high01, high23, 0x88);
+    out[3] = WG_INTRINSIC(shuffle_ps)(high01, high23, 0xdd);
+}
+#endif
+
 /* out[k][lane] = base[index[lane] + k] for k < 4. One load a lane and a transpose is faster
  * than four hardware gathers, and costs the same however far apart the lanes are. */
 WG_INLINE void wg_gather4(const float *base, const wg_ivec *index, wg_vec *out) {
@@ -84,17 +98,31 @@ WG_INLINE void wg_gather4(const float *base, const wg_ivec *index, wg_vec *out) 
         row[k] = _mm_loadu_ps(base + at[k]);
 #endif
     }
-    wg_vec low01 = WG_INTRINSIC(shuffle_ps)(row[0], row[1], 0x44);
-    wg_vec low23 = WG_INTRINSIC(shuffle_ps)(row[2], row[3], 0x44);
-    wg_vec high01 = WG_INTRINSIC(shuffle_ps)(row[0], row[1], 0xee);
-    wg_vec high23 = WG_INTRINSIC(shuffle_ps)(row[2], row[3], 0xee);
-    out[0] = WG_INTRINSIC(shuffle_ps)(low01, low23, 0x88);
-    out[1] = WG_INTRINSIC(shuffle_ps)(low01, low23, 0xdd);
-    out[2] = WG_INTRINSIC(shuffle_ps)(high01, high23, 0x88);
-    out[3] = WG_INTRINSIC(shuffle_ps)(high01, high23, 0xdd);
+    wg_transpose_fours(row, out);
 #else
     for (int k = 0; k < 4; k++)
         for (int lane = 0; lane < WG_LANES; lane++) out[k][lane] = base[at[lane] + k];
+#endif
+}
+
+/* Swap the rows and columns of WG_LANES vectors. */
+WG_INLINE void wg_transpose(wg_vec *row) {
+#ifdef WG_X86
+    for (int k = 0; k < WG_LANES; k += 4) wg_transpose_fours(row + k, row + k);
+#if WG_LANES == 8
+    for (int k = 0; k < 4; k++) {
+        wg_vec low = _mm256_permute2f128_ps(row[k], row[k + 4], 0x20);
+        row[k + 4] = _mm256_permute2f128_ps(row[k], row[k + 4], 0x31);
+        row[k] = low;
+    }
+#endif
+#else
+    for (int k = 0; k < WG_LANES; k++)
+        for (int lane = 0; lane < k; lane++) {
+            float kept = row[k][lane];
+            row[k][lane] = row[lane][k];
+            row[lane][k] = kept;
+        }
 #endif
 }
 

@@ -31,6 +31,7 @@ cdef extern from "simd.h" nogil:
     vec if_less "wg_if_less" (vec a, vec b, vec yes, vec no)
 
     void gather4 "wg_gather4" (const float* base, const ivec* index, vec* out)
+    void transpose "wg_transpose" (vec* rows)
 
     uint64_t flush_denormals "wg_flush_denormals" ()
     void restore_float_mode "wg_restore_float_mode" (uint64_t mode)

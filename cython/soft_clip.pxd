@@ -1,6 +1,5 @@
 # An oversampled clipper. Curve and factor cannot glide, so there are two clippers to crossfade.
 
-from libc.math cimport M_PI, fabs
 from libc.string cimport memcpy, memset
 
 from arena cimport Arena, arena_take
@@ -8,6 +7,7 @@ from crossfade cimport (
     Crossfade, crossfade_begin, crossfade_reset, crossfade_running, crossfade_tick
 )
 from curves cimport ARCTAN, CUBIC, HARD, SQUARE, curve_mean, curve_value
+from dc_blocker cimport remove_dc
 from delay_line cimport DelayLine, delay_advance, delay_head, delay_init, delay_reset
 from kernel cimport (
     Kernel, Ramp, Span, decibels_to_gain, ramp_aim, ramp_at, ramp_is_zero, tick_time
@@ -22,9 +22,6 @@ from simd cimport LANES, if_less, load, splat, store, vabs, vec
 
 cdef struct SoftClipValues:  # in the order of wgplug.SoftClip's parameters
     double drive_db, curve, oversample, bias, mix, output_db
-
-cdef enum:
-    DC_CUTOFF_HZ = 5
 
 cdef struct Clipper:
     Oversampler oversampler
@@ -141,19 +138,6 @@ cdef inline void clipper_shape(
             before = now
 
 
-cdef inline void remove_dc(
-    float* audio, Py_ssize_t frames, double* dc, double rate, bint lopsided
-) noexcept nogil:
-    """A one-pole highpass while the curve is lopsided. After that, what it held drains away."""
-    cdef double level = dc[0], listen = rate if lopsided else 0, keep = 1 - rate, x
-    cdef Py_ssize_t i
-    for i in range(frames):
-        x = audio[i]
-        audio[i] = <float>(x - level)
-        level = keep * level + listen * x
-    dc[0] = level if lopsided or fabs(level) > 1e-12 else 0
-
-
 cdef inline const float* clipper_run(
     SoftClip* s, Clipper* c, int channel, Span span
 ) noexcept nogil:
@@ -186,10 +170,7 @@ cdef inline const float* clipper_run(
         clipper_shape(o, memory, SQUARE, c.factor, s.bias, biased, span)
     audio = oversampler_lower(o, channel, span.frames)
     if lopsided or c.dc[channel] != 0:
-        remove_dc(
-            audio, span.frames, &c.dc[channel], 2 * M_PI * <double>DC_CUTOFF_HZ / s.sample_rate,
-            lopsided,
-        )
+        remove_dc(audio, span.frames, &c.dc[channel], s.sample_rate, lopsided)
     return audio
 
 
@@ -232,4 +213,6 @@ cdef inline Kernel soft_clip_kernel() noexcept nogil:
         update=soft_clip_update,
         process=soft_clip_process,
         latency=soft_clip_latency,
+        play=NULL,
+        map_keys=NULL,
     )

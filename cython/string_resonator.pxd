@@ -9,18 +9,14 @@ from crossfade cimport (
 )
 from delay_line cimport DelayLine, delay_advance, delay_head, delay_init, delay_reset
 from governor cimport Governor, GovernorRates, governor_rates, governor_reset, governor_tick
-from kernel cimport (
-    TICK, Kernel, Ramp, Span, bounded, ramp_aim, ramp_at, ramp_is_zero, tick_time
-)
+from kernel cimport TICK, Kernel, Ramp, Span, ramp_aim, ramp_at, ramp_is_zero, tick_time
 from moving_taps cimport (
     SHORTEST_SWEEP, MovingTaps, Sweep, taps_aim, taps_init, taps_longest, taps_place, taps_read,
     taps_reset, taps_tick,
 )
 from simd cimport LANES, lane_sum, load, splat, store, vec
-from string_loop cimport (
-    SHORTEST_PERIOD, StringLoop, StringSettings, loop_aim, loop_init, loop_lookahead, loop_run,
-    loop_start, treble_loss,
-)
+from string_design cimport SHORTEST_PERIOD, StringSettings, next_period, treble_loss, treble_share
+from string_loop cimport StringLoop, loop_aim, loop_init, loop_lookahead, loop_run, loop_start
 from sustainer cimport SUSTAINER_LAG, Sustainer, sustainer_aim, sustainer_init, sustainer_run
 from tap cimport TAP_REACH, Tap, tap_aim, tap_read
 
@@ -76,14 +72,6 @@ cdef inline void resonator_reset(void* state) noexcept nogil:
     for channel in range(r.string.channels):
         ramp_aim(&r.offsets[channel], 0, True)
         governor_reset(&r.governors[channel])
-
-
-cdef inline double treble_share(double brightness, double frequency_hz) noexcept nogil:
-    """Partials decay twice as fast as the first near `corner`: 1.65 kHz at brightness 1/2."""
-    if brightness >= 1:
-        return 0
-    cdef double corner = 150 + 1500 * brightness / (1 - brightness)
-    return 1 / ((corner / frequency_hz) ** 2 + 2)
 
 
 cdef inline bint differs(double a, double b, double tolerance) noexcept nogil:
@@ -174,8 +162,7 @@ cdef inline bint resonator_update(void* state, const double* values, bint snap) 
     # Like an amplifier, sustain gives back most of the loss. The cubic takes it from loud waves.
     cdef double sustained = decay * 20.0 ** -v.sustain
     if not snap:
-        # A read that moved faster than this would be heard as a chirp.
-        period = bounded(period, r.settings.period - TICK // 4, r.settings.period + TICK // 4)
+        period = next_period(r.settings.period, period)
     cdef bint unsettled = resonator_tune(
         r,
         StringSettings(
@@ -309,4 +296,6 @@ cdef inline Kernel string_resonator_kernel() noexcept nogil:
         update=resonator_update,
         process=resonator_process,
         latency=NULL,
+        play=NULL,
+        map_keys=NULL,
     )

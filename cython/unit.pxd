@@ -7,7 +7,7 @@ from arena cimport Arena, arena_free, arena_take
 from control cimport (
     Control, control_advance, control_at_rest, control_init, control_rewind, control_set
 )
-from kernel cimport TICK, Kernel, Span
+from kernel cimport TICK, Event, Kernel, Span
 
 cdef struct Unit:
     Kernel kernel
@@ -20,6 +20,9 @@ cdef struct Unit:
     int channels
     int latency
     int64_t clock     # frames processed; negative while waiting for a late input to begin
+    const Event* events  # still to come, in order; the caller owns them
+    Py_ssize_t event_count
+    int64_t origin    # the events' frame at which `clock` was 0
     bint awake        # something may change at the next tick
     bint unsettled    # the kernel needs an update at the next tick even if nothing changes
 
@@ -77,6 +80,36 @@ cdef inline void unit_reset(Unit* u, int64_t wait) noexcept nogil:
     u.awake = True
 
 
+cdef inline void unit_schedule(
+    Unit* u, const Event* events, Py_ssize_t count, int64_t now
+) noexcept nogil:
+    """Replace the events to come. `now` is the present, in their frames."""
+    u.events, u.event_count, u.origin = events, count, now - u.clock
+
+
+cdef inline void unit_take_switches(Unit* u) noexcept nogil:
+    """A setting with no glide must reach a note that follows it at once, in mid-tick."""
+    cdef Control* control
+    cdef int i
+    for i in range(u.kernel.parameter_count):
+        control = &u.controls[i]
+        if control.keep == 0 and control.count == 0 and u.values[i] != control.constant:
+            control_rewind(control, 0)
+            u.values[i] = control.value
+            u.kernel.update(u.state, u.values, False)
+
+
+cdef inline Py_ssize_t unit_play(Unit* u, Py_ssize_t frames) noexcept nogil:
+    """Play the events that are due, and return how many of `frames` come before the next."""
+    while u.event_count and u.events.frame <= u.origin + u.clock:
+        if u.awake:
+            unit_take_switches(u)
+        u.kernel.play(u.state, u.events)
+        u.events += 1
+        u.event_count -= 1
+    return min(frames, u.events.frame - u.origin - u.clock) if u.event_count else frames
+
+
 cdef inline void unit_start(Unit* u) noexcept nogil:
     cdef int i
     for i in range(u.kernel.parameter_count):
@@ -119,9 +152,9 @@ cdef inline void unit_process(Unit* u, const Span* whole) noexcept nogil:
             span.phase = u.clock % TICK
             if span.phase == 0 and u.awake:
                 unit_tick(u)
-            span.frames = left
+            span.frames = unit_play(u, left)
             if u.awake or u.kernel.tick_by_tick:
-                span.frames = min(left, TICK - span.phase)
+                span.frames = min(span.frames, TICK - span.phase)
             u.kernel.process(u.state, &span)
         u.clock += span.frames
         span.input += span.frames

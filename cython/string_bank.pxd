@@ -1,0 +1,214 @@
+# The loops of LANES voices, run side by side.
+#
+# A loop is serial in time, so the vectors go across voices. Each string keeps a delay line of its
+# own, and square tiles are transposed between time and lanes on the way in and out. A voice has up
+# to MAX_STRANDS loops (strings times polarisations), which meet at its bridge or its bow.
+
+from libc.string cimport memset
+
+from junction cimport bow_push, bridge_scatter, buzz_step
+from kernel cimport TICK
+from sections cimport Motion, Sections, motion_keep, motion_of, section_clear, section_step
+from simd cimport LANES, if_less, load, splat, store, transpose, vec
+from string_design cimport LoopFilter
+
+cdef enum:
+    MAX_STRANDS = 6
+    GROUP = 4            # sections run in one pass: enough to hide each other's latency
+    BANK_SECTIONS = 16   # MAX_SECTIONS and the amplifier's, in whole groups
+    WAVE = TICK + LANES  # frames in a scratch row
+
+cdef struct LaneRamp:
+    float[LANES] start, step, target
+
+cdef struct Strand:  # the same loop of every voice
+    LaneRamp feed, pole, a1, a2
+    float[LANES] loss
+    float[LANES] buzz, buzz_swing, lean, rest, lean_rate
+    float[LANES] x2, y1, y2  # the tuning allpass's past; its x1 is `loss`
+    Sections[BANK_SECTIONS] sections
+    float[LANES] drive  # the loop's share of the excitation
+
+cdef struct Bank:
+    Strand[MAX_STRANDS] strands
+    float[MAX_STRANDS * LANES] shares  # see bridge_scatter
+    LaneRamp give
+    float[LANES] bowed                 # 1 or 0
+
+cdef struct BankNeeds:  # the most that any sounding voice asks for
+    int strands, sections
+    bint ramping, excited, coupled, bowed, buzzing
+
+cdef struct BankRows:   # each lane's samples in time
+    const float* arriving[MAX_STRANDS][LANES]
+    float* leaving[MAX_STRANDS][LANES]
+    const float* push[LANES]  # the excitation, or the bow's speed
+    const float* grip[LANES]
+
+
+cdef inline void lane_aim(LaneRamp* ramp, int lane, double target, bint snap) noexcept nogil:
+    ramp.start[lane] = <float>target if snap else ramp.target[lane]
+    ramp.target[lane] = <float>target
+    ramp.step[lane] = (ramp.target[lane] - ramp.start[lane]) / <float>TICK
+
+
+cdef inline vec lane_at(const LaneRamp* ramp, vec time) noexcept nogil:
+    return load(ramp.start) + load(ramp.step) * time
+
+
+cdef inline void strand_aim(
+    Strand* s, int lane, LoopFilter f, double damper, bint snap
+) noexcept nogil:
+    lane_aim(&s.feed, lane, f.loss.feed * damper, snap)
+    lane_aim(&s.pole, lane, f.loss.pole, snap)
+    lane_aim(&s.a1, lane, f.tuning.a1, snap)
+    lane_aim(&s.a2, lane, f.tuning.a2, snap)
+
+
+cdef inline void bank_clear(Bank* bank, int lane) noexcept nogil:
+    """Silence a lane, and leave it joined to nothing."""
+    cdef LoopFilter nothing
+    cdef Strand* s
+    cdef int k, j
+    memset(&nothing, 0, sizeof(nothing))
+    for k in range(MAX_STRANDS):
+        s = &bank.strands[k]
+        strand_aim(s, lane, nothing, 0, True)
+        s.loss[lane] = s.buzz[lane] = s.buzz_swing[lane] = s.drive[lane] = 0
+        s.lean[lane] = s.rest[lane] = s.lean_rate[lane] = 0
+        s.x2[lane] = s.y1[lane] = s.y2[lane] = 0
+        for j in range(BANK_SECTIONS):
+            section_clear(&s.sections[j], lane)
+        bank.shares[k * LANES + lane] = 0
+    lane_aim(&bank.give, lane, 0, True)
+    bank.bowed[lane] = 0
+
+
+cdef inline void rows_to_lanes(
+    const float** rows, vec* waves, Py_ssize_t frames
+) noexcept nogil:
+    cdef vec[LANES] tile
+    cdef Py_ssize_t i, k
+    for i from 0 <= i < frames by LANES:
+        for k in range(LANES):
+            tile[k] = load(rows[k] + i)
+        transpose(tile)
+        for k in range(LANES):
+            waves[i + k] = tile[k]
+
+
+cdef inline void lanes_to_rows(const vec* waves, float** rows, Py_ssize_t frames) noexcept nogil:
+    cdef vec[LANES] tile
+    cdef Py_ssize_t i, k
+    for i from 0 <= i < frames by LANES:
+        for k in range(LANES):
+            tile[k] = waves[i + k]
+        transpose(tile)
+        for k in range(LANES):
+            store(rows[k] + i, tile[k])
+
+
+cdef inline void strand_tune(
+    Strand* s, vec* waves, bint ramping, Py_ssize_t frames, Py_ssize_t phase
+) noexcept nogil:
+    """The loss filter and the tuning allpass.
+
+    This allpass is in direct form: its past is plain signal, so it can ramp with no click.
+    """
+    cdef vec x1 = load(s.loss), x2 = load(s.x2), y1 = load(s.y1), y2 = load(s.y2)
+    cdef vec feed = load(s.feed.start), pole = load(s.pole.start)
+    cdef vec x, time, a1 = load(s.a1.start), a2 = load(s.a2.start)
+    cdef Py_ssize_t i
+    for i in range(frames):
+        if ramping:
+            time = splat(<float>(phase + i))
+            feed, pole = lane_at(&s.feed, time), lane_at(&s.pole, time)
+            a1, a2 = lane_at(&s.a1, time), lane_at(&s.a2, time)
+        x = pole * x1 + feed * waves[i]
+        waves[i] = a2 * x + x2 + a1 * x1 - a2 * y2 - a1 * y1
+        x2, x1, y2, y1 = x1, x, y1, waves[i]
+    store(s.loss, x1)
+    store(s.x2, x2)
+    store(s.y1, y1)
+    store(s.y2, y2)
+
+
+cdef inline void strand_filter(
+    Strand* s, vec* waves, BankNeeds needs, Py_ssize_t frames, Py_ssize_t phase
+) noexcept nogil:
+    cdef vec x, state, rest
+    cdef Motion[GROUP] group
+    cdef Py_ssize_t i, first, k
+    if needs.ramping:
+        strand_tune(s, waves, True, frames, phase)
+    else:
+        strand_tune(s, waves, False, frames, phase)
+
+    for first from 0 <= first < needs.sections by GROUP:
+        for k in range(GROUP):
+            group[k] = motion_of(&s.sections[first + k])
+        for i in range(frames):
+            x = waves[i]
+            for k in range(GROUP):
+                x += section_step(&s.sections[first + k], &group[k], x)
+            waves[i] = x
+        for k in range(GROUP):
+            motion_keep(&s.sections[first + k], group[k])
+
+    if needs.buzzing:
+        state, x, rest = load(s.buzz), load(s.lean), load(s.rest)
+        for i in range(frames):
+            # The string's displacement, which is the integral of the wave, presses on the bridge.
+            x += load(s.lean_rate) * (waves[i] - x)
+            # The buzz also makes DC, which would lift the string off and later swell back into
+            # sound. Each trip drains a fifth of it.
+            rest += load(s.lean_rate) * splat(0.1) * (waves[i] - rest)
+            waves[i] = buzz_step(
+                &state, waves[i] - splat(0.2) * rest, x - rest, load(s.buzz_swing)
+            )
+        store(s.buzz, state)
+        store(s.lean, x)
+        store(s.rest, rest)
+
+
+cdef inline void bank_bow(
+    const Bank* bank, vec* nut, vec* bridge, const vec* speed, const vec* grip, Py_ssize_t frames
+) noexcept nogil:
+    """A bowed voice's two loops are the string on either side of the bow. Each end inverts."""
+    cdef vec a, b, push, zero = splat(0), bowed = load(bank.bowed)
+    cdef Py_ssize_t i
+    for i in range(frames):
+        a, b = nut[i], bridge[i]
+        push = bow_push(speed[i] + a + b, grip[i])
+        nut[i] = if_less(zero, bowed, push - b, a)
+        bridge[i] = if_less(zero, bowed, push - a, b)
+
+
+cdef inline void bank_run(
+    Bank* bank, BankNeeds needs, BankRows* rows, Py_ssize_t frames, Py_ssize_t phase
+) noexcept nogil:
+    """No more frames than the shortest loop already holds."""
+    cdef vec[MAX_STRANDS * WAVE] waves
+    cdef vec[WAVE] push, grip
+    cdef vec drive
+    cdef Py_ssize_t i, k
+    for k in range(needs.strands):
+        rows_to_lanes(rows.arriving[k], waves + k * WAVE, frames)
+        strand_filter(&bank.strands[k], waves + k * WAVE, needs, frames, phase)
+    if needs.coupled:
+        for i in range(frames):
+            bridge_scatter(
+                waves + i, WAVE, bank.shares, needs.strands,
+                lane_at(&bank.give, splat(<float>(phase + i))),
+            )
+    if needs.excited or needs.bowed:
+        rows_to_lanes(rows.push, push, frames)
+    if needs.bowed:
+        rows_to_lanes(rows.grip, grip, frames)
+        bank_bow(bank, waves, waves + WAVE, push, grip, frames)
+    for k in range(needs.strands):
+        if needs.excited:
+            drive = load(bank.strands[k].drive)
+            for i in range(frames):
+                waves[k * WAVE + i] += drive * push[i]
+        lanes_to_rows(waves + k * WAVE, rows.leaving[k], frames)

@@ -1,0 +1,88 @@
+# One note of the synth: its strings' lines and its state. The loops' filters are in a Bank's lane.
+
+from body cimport Body
+from bow cimport Bow
+from crossfade cimport Crossfade
+from delay_line cimport DelayLine
+from dispersion cimport Dispersion
+from exciter cimport Exciter
+from kernel cimport Ramp
+from allpass cimport Allpass, AllpassState
+from midi_channel cimport Channel
+from string_bank cimport MAX_STRANDS, WAVE, Bank
+from string_design cimport LoopFilter, StringSettings
+from tap cimport Tap
+
+cdef struct SynthValues:  # in the order of wgplug.StringSynth's parameters
+    double decay_seconds, brightness, inharmonicity, excite_position, pickup_position
+    double excitation, voices, seed
+    double hardness, variation, release_seconds, body, body_hz, knock
+    double strings, detune_cents, polarisation, bridge_loss_db
+    double longitudinal, longitudinal_ratio, buzz, feedback, feedback_harmonic
+    double vibrato_cents, vibrato_hz, pan, width, gain_db
+
+cdef enum:  # in the order of the choices for `excitation`
+    PLUCK
+    STRIKE
+    BOW
+
+cdef enum:
+    ASLEEP
+    SOUNDING
+    FADING
+
+cdef enum:
+    LOWEST_STRING_HZ = 8  # just below MIDI note 0
+
+cdef struct Loop:
+    Tap read, pickup
+    LoopFilter filter
+    double ratio         # its period over the voice's
+    double weight, side  # in the middle of the stereo, and at its sides
+
+cdef struct Voice:
+    int state
+    Bank* bank
+    int lane
+    Channel* channel
+    double pitch, rate
+    bint held            # the key is down
+    bint ramping         # its loops' filters were aimed at this tick
+    bint stale           # a setting or a controller has changed
+    int unsettled        # ticks for which the loops must still be aimed
+    SynthValues begun    # the settings when the note began, which fix how it is built
+    SynthValues now
+
+    int count            # of loops, each a channel of `line`
+    bint plain           # there is one, and it is heard just as it is
+    DelayLine line
+    Loop[MAX_STRANDS] loops
+    Dispersion dispersion
+    StringSettings settings
+    int octaves_down     # a note too high for the sample rate is played lower
+    double bend, vibrato_depth, vibrato_turns
+    double damper        # 0 when off the strings, 1 when on them
+
+    Exciter exciter
+    Bow bow
+    Body body
+    Body thump           # the same soundboard, for what reaches it without passing along the string
+    double[2] dc         # from a buzzing bridge
+    bint excited         # during this tick
+    float[WAVE] push, grip
+
+    Allpass longitudinal
+    AllpassState longitudinal_state
+    double mellow, mellow_state  # a bowed note's lowpass
+
+    double[2] level      # left and right, gliding
+    double[2] wanted
+    double swell         # a bowed note's attack
+    Ramp[2] gain
+    Crossfade fade
+    double power         # the strings' recent peak
+    Py_ssize_t quiet     # frames for which they have been inaudible
+
+
+cdef inline bint voice_is_bowed(const Voice* v) noexcept nogil:
+    return v.begun.excitation == <double>BOW

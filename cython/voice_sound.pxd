@@ -1,0 +1,153 @@
+# From a voice to its bank and back: the excitation going in, and the sound coming out.
+
+from libc.string cimport memset
+
+from allpass cimport AllpassState, allpass_step
+from body cimport body_run
+from bow cimport bow_run
+from dc_blocker cimport remove_dc
+from delay_line cimport delay_advance, delay_head
+from exciter cimport exciter_run
+from kernel cimport Ramp, ramp_at, tick_time
+from simd cimport LANES, load, splat, store, vec
+from string_bank cimport WAVE, BankNeeds
+from tap cimport TAP_REACH, Tap, tap_read
+from voice cimport Voice, voice_is_bowed
+
+
+cdef inline bint read_is_plain(const Tap* read) noexcept nogil:
+    return read.delay.step == 0 and read.delay.target == <int>read.delay.target
+
+
+cdef inline Py_ssize_t voice_prepare(Voice* v, BankNeeds* needs, Py_ssize_t frames) noexcept nogil:
+    """Make the span's excitation, and return how many frames the loops can run at once."""
+    cdef Py_ssize_t lookahead = frames
+    cdef const Tap* read
+    cdef int k
+    if voice_is_bowed(v):
+        bow_run(&v.bow, v.push, v.grip, frames)
+        needs.bowed = True
+    elif v.excited:
+        exciter_run(&v.exciter, v.push, frames)
+        if v.begun.body > 0:
+            body_run(&v.body, v.push, frames)
+        needs.excited = True
+    needs.ramping |= v.ramping
+    needs.strands = max(needs.strands, v.count)
+    needs.sections = max(needs.sections, v.dispersion.count + (v.begun.feedback > 0))
+    needs.coupled |= v.bank.give.start[v.lane] > 0 or v.bank.give.target[v.lane] > 0
+    needs.buzzing |= v.bank.strands[0].buzz_swing[v.lane] > 0
+    for k in range(v.count):
+        read = &v.loops[k].read
+        lookahead = min(
+            lookahead, <Py_ssize_t>read.shortest - (0 if read_is_plain(read) else TAP_REACH)
+        )
+    return lookahead
+
+
+cdef inline const float* loop_arriving(
+    const Tap* read, const float* now, float* scratch, Py_ssize_t frames, Py_ssize_t phase
+) noexcept nogil:
+    cdef Py_ssize_t i
+    if read_is_plain(read):
+        return now - <Py_ssize_t>read.delay.target
+    for i from 0 <= i < frames by LANES:
+        store(scratch + i, tap_read(read, now + i, tick_time(phase + i)))
+    return scratch
+
+
+cdef inline void add_longitudinal(Voice* v, float* audio, Py_ssize_t frames) noexcept nogil:
+    """Bending stretches a string, so its lengthwise mode is driven by the square of the wave."""
+    cdef AllpassState state = v.longitudinal_state
+    cdef double square, gain = 10 * v.begun.longitudinal
+    cdef Py_ssize_t i
+    for i in range(frames):
+        square = audio[i] * audio[i]
+        square /= 1 + 0.02 * square  # a pile of notes must not grow without bound
+        audio[i] += <float>(gain / 2 * (square - allpass_step(v.longitudinal, &state, square)))
+    v.longitudinal_state = state
+
+
+cdef inline void radiate_free(
+    Voice* v, float* middle, float* side, Py_ssize_t frames
+) noexcept nogil:
+    cdef float[WAVE] thump
+    cdef Py_ssize_t i
+    if v.begun.buzz > 0:
+        remove_dc(middle, frames, &v.dc[0], v.rate, True)
+        remove_dc(side, frames, &v.dc[1], v.rate, True)
+    if v.begun.longitudinal > 0:
+        add_longitudinal(v, middle, frames)
+    if v.begun.knock > 0 and v.excited:
+        memset(thump, 0, sizeof(thump))
+        body_run(&v.thump, thump, frames)
+        for i in range(frames):
+            middle[i] += thump[i]
+
+
+cdef inline void radiate_bowed(Voice* v, float* audio, Py_ssize_t frames) noexcept nogil:
+    cdef double state = v.mellow_state, keep = v.mellow
+    cdef Py_ssize_t i
+    for i in range(frames):
+        state = keep * state + (1 - keep) * audio[i]
+        audio[i] = <float>state
+    v.mellow_state = state
+    body_run(&v.body, audio, frames)
+
+
+cdef inline void mix_loops(
+    const Voice* v, float* middle, float* side, Py_ssize_t frames, Py_ssize_t phase
+) noexcept nogil:
+    cdef const float* head
+    cdef vec x, weight, lean, zero = splat(0)
+    cdef Tap pickup
+    cdef Py_ssize_t i
+    cdef int k
+    for k in range(v.count):
+        head, pickup = delay_head(&v.line, k), v.loops[k].pickup
+        weight, lean = splat(<float>v.loops[k].weight), splat(<float>v.loops[k].side)
+        for i from 0 <= i < frames by LANES:
+            x = load(head + i)
+            if v.begun.pickup_position > 0:
+                x -= tap_read(&pickup, head + i, tick_time(phase + i))
+            store(middle + i, weight * x + (load(middle + i) if k else zero))
+            store(side + i, lean * x + (load(side + i) if k else zero))
+
+
+cdef inline void add_to_mix(
+    float* mix, const float* audio, Ramp gain, Py_ssize_t frames, Py_ssize_t phase
+) noexcept nogil:
+    cdef Py_ssize_t i
+    if gain.step == 0:
+        for i from 0 <= i < frames by LANES:
+            store(mix + i, load(mix + i) + splat(gain.start) * load(audio + i))
+    else:
+        for i from 0 <= i < frames by LANES:
+            store(mix + i, load(mix + i) + ramp_at(gain, tick_time(phase + i)) * load(audio + i))
+
+
+cdef inline void voice_sound(
+    Voice* v, float* left, float* right, Py_ssize_t frames, Py_ssize_t phase
+) noexcept nogil:
+    """Add the voice to the mix. For mono, `right` is NULL."""
+    cdef float[WAVE] middle, side
+    cdef const float* on_the_left = delay_head(&v.line, 0)
+    cdef const float* on_the_right = on_the_left
+    cdef vec x
+    cdef Py_ssize_t i
+    if not v.plain:
+        mix_loops(v, middle, side, frames, phase)
+        if voice_is_bowed(v):
+            radiate_bowed(v, middle, frames)
+        else:
+            radiate_free(v, middle, side, frames)
+        on_the_left, on_the_right = middle, side
+        if right != NULL:
+            for i from 0 <= i < frames by LANES:
+                x = load(middle + i)
+                store(middle + i, x - load(side + i))
+                store(side + i, x + load(side + i))
+    add_to_mix(left, on_the_left, v.gain[0], frames, phase)
+    if right != NULL:
+        add_to_mix(right, on_the_right, v.gain[1], frames, phase)
+    delay_advance(&v.line, frames)
