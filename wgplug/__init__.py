@@ -1,15 +1,19 @@
-"""Audio effects built from digital waveguides, in pedalboard-style chains."""
+"""Audio effects and a string synth built from digital waveguides, in pedalboard-style chains."""
 
 from ._comb_pickup import CombPickup
 from ._containers import Chain, Mix
 from ._curve import Curve
-from ._files import FileResult, process_file
+from ._files import process_file, render_file
 from ._gain import Gain
+from ._key_curve import KeyCurve
 from ._modulation import Chorus, Flanger
+from ._note import Note
 from ._presets import load, save
 from ._processor import Processor
 from ._soft_clip import SoftClip
 from ._string_resonator import StringResonator
+from ._string_synth import StringSynth
+from ._writing import FileResult
 
 __version__ = "0.1.0"
 
@@ -21,12 +25,16 @@ __all__ = [
     "FileResult",
     "Flanger",
     "Gain",
+    "KeyCurve",
     "Mix",
+    "Note",
     "Processor",
     "SoftClip",
     "StringResonator",
+    "StringSynth",
     "load",
     "process_file",
+    "render_file",
     "save",
 ]
 

@@ -7,9 +7,9 @@ from typing import Any
 from . import _pedalboard
 from ._containers import Chain, Container, Mix
 from ._curve import Curve
-from ._effect import EFFECTS
+from ._declared import PROCESSORS
 from ._names import fold, hint, match, nearest
-from ._parameters import Number
+from ._parameters import Ranged
 
 CONTAINERS: dict[str, type[Container]] = {"Chain": Chain, "Mix": Mix}
 PEDALBOARD = "pedalboard."
@@ -28,11 +28,13 @@ def _hosted() -> list[str]:
 
 def find_type(name: str) -> str | None:
     """A processor's or a pedalboard plugin's name, as it is properly spelt."""
-    return match(name, _hosted() if fold(name).startswith(PEDALBOARD) else [*EFFECTS, *CONTAINERS])
+    return match(
+        name, _hosted() if fold(name).startswith(PEDALBOARD) else [*PROCESSORS, *CONTAINERS]
+    )
 
 
 def unknown_effect(name: str, others: Iterable[str] = ()) -> ValueError:
-    own = [*EFFECTS, *CONTAINERS, *others]
+    own = [*PROCESSORS, *CONTAINERS, *others]
     hosted = {kind.removeprefix(PEDALBOARD): kind for kind in _hosted()}
     bare = name.rpartition(".")[2]
     # The shared prefix would make every plugin look near, so compare without it.
@@ -47,7 +49,7 @@ def unknown_effect(name: str, others: Iterable[str] = ()) -> ValueError:
 def parameter_names(kind: str) -> list[str]:
     if kind.startswith(PEDALBOARD):
         return _pedalboard.parameter_names(kind.removeprefix(PEDALBOARD))
-    return ["effects"] if kind in CONTAINERS else list(EFFECTS[kind]._parameters)
+    return ["effects"] if kind in CONTAINERS else list(PROCESSORS[kind]._parameters)
 
 
 def create(kind: str, settings: Iterable[tuple[str, Any]]) -> Any:
@@ -65,9 +67,9 @@ def create(kind: str, settings: Iterable[tuple[str, Any]]) -> Any:
     if kind in CONTAINERS:
         return CONTAINERS[kind](**values)
     for name, value in values.items():
-        if isinstance(value, list) and isinstance(EFFECTS[kind]._parameters[name], Number):
+        if isinstance(value, list) and isinstance(PROCESSORS[kind]._parameters[name], Ranged):
             try:
                 values[name] = Curve(value)
             except ValueError as error:
                 raise ValueError(f"{kind}: {name}: {error}") from None
-    return EFFECTS[kind](**values)
+    return PROCESSORS[kind](**values)

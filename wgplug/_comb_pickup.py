@@ -1,8 +1,8 @@
-from ._effect import Effect
+from ._declared import Native
 from ._parameters import SLOW_GLIDE, Number
 
 
-class CombPickup(Effect):
+class CombPickup(Native):
     """The colour of a pickup at one point along a string.
 
     The pickup misses every partial that has a node above it, so there are nulls at multiples of

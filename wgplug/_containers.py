@@ -1,13 +1,19 @@
 """Processors made of other effects."""
 
 import copy
-from collections.abc import Callable, Iterable, Iterator, MutableSequence
+from abc import abstractmethod
+from collections.abc import Callable, Collection, Iterable, Iterator, MutableSequence, Sequence
 from typing import Any, Never, Self, overload
 
+from numpy.typing import ArrayLike
+
+from ._audio import Audio, LayoutName
 from ._graph import Builder, Part
 from ._names import brief
 from ._pedalboard import describe, freeze, is_plugin, thaw
+from ._playable import Playable
 from ._processor import Processor
+from ._score import Midi
 from ._settings import EDITING
 
 # A wgplug processor, a pedalboard plugin, or a function f(audio, sample_rate).
@@ -16,8 +22,14 @@ Member = Callable[..., Any]
 MAX_DEPTH = 32
 
 
-class Container(Processor, MutableSequence[Any]):
+def plays_midi(member: Any) -> bool:
+    return isinstance(member, Playable) and member.is_instrument
+
+
+class Container(Playable, MutableSequence[Any]):
     """A list of effects. It can be edited while streaming: the others keep their sound."""
+
+    _leader: Playable | None  # the first member, if it could be an instrument
 
     def __init__(self, effects: Iterable[Member] = (), *unbracketed: Never) -> None:
         if unbracketed or isinstance(effects, str) or not isinstance(effects, Iterable):
@@ -27,13 +39,54 @@ class Container(Processor, MutableSequence[Any]):
         super().__init__(())
         self._edit(lambda members: members.extend(effects))
 
+    @property
+    def is_instrument(self) -> bool:
+        return self._leader is not None and self._leader.is_instrument
+
+    @overload
+    def process(
+        self,
+        audio: ArrayLike,
+        sample_rate: float,
+        buffer_size: int = 8192,
+        reset: bool = True,
+        *,
+        tail: bool = False,
+        layout: LayoutName | None = None,
+    ) -> Audio: ...
+    @overload
+    def process(
+        self,
+        midi: Midi,
+        duration: float | None = None,
+        sample_rate: float = 48000,
+        num_channels: int = 2,
+        buffer_size: int = 8192,
+        reset: bool = True,
+        *,
+        midi_channels: Collection[int] | None = None,
+    ) -> Audio: ...
+    def process(self, *args: Any, **kwargs: Any) -> Audio:
+        """Process audio as any effect does or, if the first member is an instrument, play MIDI."""
+        if self._leader is not None and self._leader.is_instrument:
+            return self._play(*args, **kwargs)
+        return Processor.process(self, *args, **kwargs)
+
+    __call__ = process
+
     def _edit(self, change: Callable[[list[Any]], object]) -> None:
         with EDITING:
             members = list(self._settings.values)
             change(members)
             for member in members:
                 self._check(member, 1)
+            self._check_order(members)
             self._settings.values = tuple(members)
+            self._leader = members[0] if members and isinstance(members[0], Playable) else None
+
+    @abstractmethod
+    def _check_order(self, members: Sequence[Any]) -> None:
+        """Also run on each build, since a member may have become an instrument since."""
 
     def _check(self, member: Any, depth: int) -> None:
         kind = type(self).__name__
@@ -99,12 +152,24 @@ def with_own_plugins(effect: Member) -> Any:
 class Chain(Container):
     """Effects one after another: wgplug's, pedalboard's, and functions f(audio, sample_rate)."""
 
+    def _check_order(self, members: Sequence[Any]) -> None:
+        if any(map(plays_midi, members[1:])):
+            raise ValueError("an instrument must come first in its Chain; a Mix layers several")
+
     def _build(self, builder: Builder, wait: int) -> Part:
-        return builder.series(builder.watch(self._settings), wait)
+        members = builder.watch(self._settings)
+        self._check_order(members)
+        return builder.series(members, wait)
 
 
 class Mix(Container):
     """Effects side by side on the same input. Their outputs are lined up in time and added."""
 
+    def _check_order(self, members: Sequence[Any]) -> None:
+        if len(set(map(plays_midi, members))) > 1:
+            raise ValueError("a Mix's branches must be all instruments or all effects")
+
     def _build(self, builder: Builder, wait: int) -> Part:
-        return builder.parallel(self._settings, builder.watch(self._settings), wait)
+        members = builder.watch(self._settings)
+        self._check_order(members)
+        return builder.parallel(self._settings, members, wait)

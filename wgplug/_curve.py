@@ -19,6 +19,11 @@ def finite_number(value: object) -> float | None:
         return None
 
 
+def pack(points: Iterable[tuple[float, float]]) -> bytes:
+    """Points as a kernel takes them."""
+    return array("d", (number for point in points for number in point)).tobytes()
+
+
 @final
 class Curve:
     """A value that moves in time, for any continuous parameter.
@@ -56,9 +61,6 @@ class Curve:
     @property
     def points(self) -> tuple[tuple[float, float], ...]:
         return self._points
-
-    def _packed(self) -> bytes:
-        return array("d", (number for point in self._points for number in point)).tobytes()
 
     def __eq__(self, other: object) -> bool:
         return self._points == other._points if isinstance(other, Curve) else NotImplemented

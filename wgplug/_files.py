@@ -1,133 +1,54 @@
-"""Audio files, streamed through a processor."""
+"""Processors run from a file to a file, in constant memory."""
 
-from __future__ import annotations
-
-import errno
 import os
-import warnings
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Collection, Iterator
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ._atomic import replacing
-from ._audio import Audio, Layout, check_sample_rate, check_sound, find_layout
+from ._audio import Audio, Layout, check_sample_rate, find_layout
 from ._containers import Chain, Member, with_own_plugins
-from ._names import hint
+from ._names import warn
+from ._note import check_seconds
+from ._playable import output_layout
 from ._processor import Processor
-from ._stream import LONGEST_TAIL_SECONDS, Stream
+from ._reading import BLOCK, open_source, read_blocks
+from ._score import NO_EVENTS, Midi, read_score
+from ._stream import LONGEST_TAIL_SECONDS, Source, Stream
+from ._writing import FileResult, write
 
-if TYPE_CHECKING:
-    from soundfile import SoundFile
-
-BLOCK = 32768  # frames; also keeps each write short, since one long Ogg write crashes libsndfile
 BUFFER_SIZE = 8192
-
-FORMATS = ("WAV", "FLAC", "AIFF", "CAF", "OGG", "MP3", "AU", "W64", "RF64")
-FORMAT_ALIASES = {"AIF": "AIFF", "AIFC": "AIFF", "OGA": "OGG", "OPUS": "OGG", "WAVE": "WAV"}
-FLOATS = ("FLOAT", "DOUBLE")
-# For each lossless depth, the ones to write in order of preference.
-DEPTHS = {
-    "PCM_S8": ("PCM_S8", "PCM_U8", "PCM_16"),
-    "PCM_U8": ("PCM_U8", "PCM_S8", "PCM_16"),
-    "PCM_16": ("PCM_16",),
-    "PCM_24": ("PCM_24", "PCM_16"),
-    "PCM_32": ("PCM_32", "PCM_24", "PCM_16"),
-    "ALAC_20": ("PCM_24", "PCM_16"),
-    "ALAC_24": ("PCM_24", "PCM_16"),
-    "ALAC_32": ("PCM_32", "PCM_24", "PCM_16"),
-    "FLOAT": ("FLOAT", "PCM_24", "PCM_16"),
-    "DOUBLE": ("DOUBLE", "FLOAT", "PCM_24", "PCM_16"),
-}
+# Past this many bytes of samples, a WAV or AIFF file's header cannot count them.
+LARGEST_WAV = 2**32 - 2**28
 
 
-@dataclass(frozen=True, kw_only=True)
-class FileResult:
-    """What `process_file` wrote. `peak` is from before any clipping, with full scale at 1."""
-
-    path: Path
-    sample_rate: int
-    channels: int
-    frames: int
-    peak: float
-    clipped_samples: int
-
-
-def _reason(error: Exception) -> str:
-    text: str = getattr(error, "error_string", None) or str(error)
-    return text.removeprefix("Error : ").rstrip(".")
-
-
-def _open_source(path: Path) -> SoundFile:
-    import soundfile
-
-    class Sequential(soundfile.SoundFile):  # type: ignore[misc]
-        def seekable(self) -> bool:
-            """Otherwise soundfile seeks after each read, and an MP3 drops out at each seek."""
-            return False
-
-    if not path.exists():
-        siblings = [p.name for p in path.parent.iterdir()] if path.parent.is_dir() else []
-        advice = hint(path.name, siblings, "check the path")
-        raise FileNotFoundError(errno.ENOENT, f"no such file; {advice}", str(path))
-    path.open("rb").close()  # the system's own error says more than libsndfile's
-    try:
-        return Sequential(os.fsencode(path))
-    except (soundfile.SoundFileError, TypeError) as error:
-        # The MP3 decoder's failure comes back as "file does not exist".
-        reason = "it is not an MP3" if getattr(error, "code", 0) == 7 else _reason(error)
-        raise ValueError(f"{path}: cannot be read as audio: {reason}") from None
-
-
-def _choose_format(path: Path, source_subtype: str) -> tuple[str, str]:
-    """The format that the name asks for, at the source's depth or the nearest it has."""
-    import soundfile
-
-    suffix = path.suffix[1:].upper()
-    kind = FORMAT_ALIASES.get(suffix, suffix)
-    if kind not in FORMATS:
-        advice = hint(path.suffix, [f".{name.lower()}" for name in (*FORMATS, "OPUS")])
-        raise ValueError(f"{path}: {path.suffix!r} is not a format wgplug writes; {advice}")
-    wanted = ("OPUS",) if suffix == "OPUS" else DEPTHS.get(source_subtype, ("PCM_16",))
-    usable = (subtype for subtype in wanted if soundfile.check_format(kind, subtype))
-    return kind, next(usable, soundfile.default_subtype(kind))
-
-
-def _read(source: SoundFile, path: Path) -> Iterator[Audio]:
-    """(channels, frames) blocks to the real end, whatever length the header claims."""
-    import soundfile
-
-    done = 0
-    while True:
-        try:
-            block = source.read(BLOCK, dtype="float32", always_2d=True).T
-        except soundfile.SoundFileError as error:
-            raise ValueError(f"{path}: damaged after frame {done}: {_reason(error)}") from None
-        if not block.size:
-            return
-        check_sound(block, str(path), done)
-        done += block.shape[1]
-        yield block
-
-
-def _processed(stream: Stream, blocks: Iterator[Audio], tail: bool) -> Iterator[Audio]:
+def _processed(
+    chain: Chain, sources: Iterator[Source], rate: float, layout: Layout, tail: bool
+) -> Iterator[Audio]:
     """The output in blocks, lined up with the input."""
-    layout = Layout(2, False, stream.layout.channels)
+    stream = Stream(chain, rate, layout)
     stream.start_whole()
     if stream.needs_whole_signal:
-        whole = np.hstack([layout.empty(0), *blocks])
+        planar, frames, events = zip(Source(layout.empty(0), 0), *sources, strict=True)
+        whole = Source(np.hstack(planar), sum(frames), np.concatenate(events))
         yield stream.render(whole, layout, BUFFER_SIZE, tail)
-        return
-    skip = stream.latency
-    for block in blocks:
-        yield stream.feed(block, layout, BUFFER_SIZE)[:, skip:]
-        skip = max(0, skip - block.shape[1])
-    silence = np.zeros((layout.channels, stream.latency), np.float32)
-    yield stream.feed(silence, layout, BUFFER_SIZE)[:, skip:]
-    if tail:
-        yield from stream.ring_out()
+    else:
+        skip = stream.latency
+        for source in sources:
+            yield stream.feed(source, layout, BUFFER_SIZE)[:, skip:]
+            skip = max(0, skip - source.frames)
+        yield stream.feed(Source(layout.empty(0), stream.latency), layout, BUFFER_SIZE)[:, skip:]
+        if tail:
+            yield from stream.ring_out()
+    if stream.tail_was_cut:
+        warn(
+            f"the sound had not died away {LONGEST_TAIL_SECONDS} s after the end, and is cut; "
+            + (
+                "give a duration"
+                if chain.is_instrument
+                else "--no-tail or tail=False drops the tail"
+            )
+        )
 
 
 def process_file(
@@ -148,60 +69,55 @@ def process_file(
         tail: Let the sound ring out. With False, the target is as long as the source.
         overwrite: Replace the target if it exists.
     """
-    import soundfile
-
     chain = Chain([with_own_plugins(processor)])
-    source, target = Path(source), Path(target)
-    frames, peak, clipped = 0, 0.0, 0
-    with _open_source(source) as reader:
-        kind, subtype = _choose_format(target, reader.subtype)
-        rate, channels = reader.samplerate, reader.channels
+    if chain.is_instrument:
+        raise ValueError(
+            "an instrument plays MIDI and cannot process audio: use `wgplug render` or render_file"
+        )
+    path = Path(source)
+    with open_source(path) as reader:
         try:
-            layout = find_layout((channels, 0), "channels_first", None)
-            stream = Stream(chain, check_sample_rate(rate), layout)
+            layout = find_layout((reader.channels, 0), "channels_first", None)
+            rate = check_sample_rate(reader.samplerate)
         except ValueError as error:
-            raise ValueError(f"{source}: {error}") from None
-        try:
-            with (
-                replacing(target, overwrite) as partial,
-                soundfile.SoundFile(
-                    os.fsencode(partial), "w", rate, channels, subtype, format=kind
-                ) as writer,
-            ):
-                for out in _processed(stream, _read(reader, source), tail):
-                    for start in range(0, out.shape[1], BLOCK):
-                        block = out[:, start : start + BLOCK]
-                        loudest = float(max(block.max(), -block.min()))
-                        if loudest > 1 and subtype not in FLOATS:
-                            clipped += int(np.count_nonzero(np.abs(block) > 1))
-                            block = np.clip(block, -1, 1)
-                        writer.write(block.T)
-                        frames, peak = frames + block.shape[1], max(peak, loudest)
-                if not frames and kind in ("FLAC", "MP3"):
-                    raise ValueError(f"{target}: there is no audio, and {kind} cannot be empty")
-                reader.close()  # Windows cannot replace a file that is open
-        except soundfile.SoundFileError as error:
-            raise OSError(
-                f"{target}: cannot write {channels} channel(s) at {rate} Hz as {kind}: "
-                f"{_reason(error)}"
-            ) from None
-    if stream.tail_was_cut:
-        warnings.warn(
-            f"{target}: the sound had not died away {LONGEST_TAIL_SECONDS} s after the end, and is "
-            "cut there; --no-tail or tail=False leaves the tail out",
-            stacklevel=2,
-        )
-    if clipped:
-        warnings.warn(
-            f"{target}: {clipped} samples were clipped; "
-            f"lower the level by {np.ceil(200 * np.log10(peak)) / 10:g} dB",
-            stacklevel=2,
-        )
-    return FileResult(
-        path=target,
-        sample_rate=rate,
-        channels=channels,
-        frames=frames,
-        peak=peak,
-        clipped_samples=clipped,
+            raise ValueError(f"{path}: {error}") from None
+        sources = (Source(block, block.shape[1]) for block in read_blocks(reader, path))
+        blocks = _processed(chain, sources, rate, layout, tail)
+        return write(blocks, Path(target), int(rate), layout.channels, reader.subtype, overwrite)
+
+
+def render_file(
+    instrument: Processor,
+    midi: Midi,
+    target: str | os.PathLike[str],
+    *,
+    duration: float | None = None,
+    sample_rate: int = 48000,
+    num_channels: int = 2,
+    midi_channels: Collection[int] | None = None,
+    overwrite: bool = False,
+) -> FileResult:
+    """Play MIDI into an audio file of 24 bits, in constant memory.
+
+    The arguments are those of an instrument's call, and the file is written as by `process_file`.
+    """
+    chain, path = Chain([with_own_plugins(instrument)]), Path(target)
+    if not chain.is_instrument:
+        raise ValueError("to play MIDI, the chain must begin with an instrument, such as 'piano'")
+    rate, layout = check_sample_rate(sample_rate), output_layout(num_channels)
+    if not rate.is_integer():
+        raise ValueError(f"a file's sample_rate must be a whole number, not {rate:g}")
+    score, tail = read_score(midi, midi_channels), duration is None
+    frames = round(rate * (score.seconds if tail else check_seconds("duration", duration)))
+    if (
+        path.suffix.lower().startswith((".wav", ".aif"))
+        and 3 * frames * layout.channels > LARGEST_WAV
+    ):
+        raise ValueError(f"{path}: {frames / rate:.0f} s is too long for this format; use .flac")
+    events = (score.ended() if tail else score).events(rate)
+    sources = (
+        Source(layout.empty(0), min(BLOCK, frames - start), NO_EVENTS if start else events)
+        for start in range(0, max(frames, 1), BLOCK)
     )
+    blocks = _processed(chain, sources, rate, layout, tail)
+    return write(blocks, path, int(rate), layout.channels, "PCM_24", overwrite)

@@ -1,8 +1,8 @@
-from ._effect import Effect
+from ._declared import Native
 from ._parameters import Number
 
 
-class Gain(Effect):
+class Gain(Native):
     """A change of level."""
 
     gain_db: Number = Number(0, -200, 100, "dB", help="The change in level")

@@ -19,7 +19,7 @@ from ._audio import Audio
 from ._hosting import FunctionHost, Host
 from ._pedalboard import is_plugin
 from ._pedalboard_host import PedalboardHost
-from ._settings import Settings
+from ._settings import Encoded, Settings
 
 if TYPE_CHECKING:
     from ._baseline import Node, Stage
@@ -51,7 +51,7 @@ class Control(Protocol):
     def high(self) -> float: ...
     @property
     def glide(self) -> float: ...
-    def encode(self, value: Any, /) -> float | bytes: ...
+    def encode(self, value: Any, /) -> Encoded: ...
 
 
 class Delay(NamedTuple):
@@ -117,6 +117,8 @@ class Builder:
         self.restart, self.whole, self.idle = restart, whole, idle
         self.watched: list[tuple[Settings, tuple[Any, ...]]] = []
         self.hosts: list[Host] = []
+        self.instruments: list[Stage] = []
+        self.highest_hz = sample_rate  # that all of them can play
         self._earlier = earlier._kept if earlier else {}
         self._kept: dict[Hashable, tuple[object, Any]] = {}
         self._uses: Counter[int] = Counter()
@@ -155,6 +157,8 @@ class Builder:
         controls: Sequence[Control],
         settings: tuple[Any, ...],
         wait: int,
+        *,
+        instrument: bool = False,
     ) -> Part:
         slot, starting = self._claim(
             owner, lambda: Slot(kernel, controls, self.sample_rate, self.channels)
@@ -162,6 +166,8 @@ class Builder:
         slot.apply(settings)
         if starting:
             slot.stage.reset(wait if self.restart else 0)
+        if instrument:
+            self.instruments.append(slot.stage)
         return Part(slot.stage, slot.stage.latency, NATIVE_MEMORY_SECONDS)
 
     def series(self, effects: Iterable[object], wait: int) -> Part:

@@ -1,10 +1,10 @@
-from ._effect import Effect
+from ._declared import Native
 from ._parameters import SLOW_GLIDE, Choice, Count, Number, Switch
 
 MIX = "From dry at 0 to wet at 1"
 
 
-class Flanger(Effect):
+class Flanger(Native):
     """A short swept delay, mixed with its input to make a moving comb.
 
     The delay swings between (1 - depth) and (1 + depth) times its centre. Through zero, the dry
@@ -36,7 +36,7 @@ class Flanger(Effect):
     )
 
 
-class Chorus(Effect):
+class Chorus(Native):
     """Several taps that drift independently along one delay line.
 
     The first voice has exactly the rate and centre delay set. The others differ from it by up to

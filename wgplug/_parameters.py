@@ -7,9 +7,9 @@ from typing import Generic, Protocol, Self, TypeVar, overload
 
 import numpy as np
 
-from ._curve import Curve, finite_number
+from ._curve import Curve, finite_number, pack
 from ._names import brief, match, nearest
-from ._settings import EDITING, Settings
+from ._settings import EDITING, Encoded, Settings
 
 T = TypeVar("T")
 Option = TypeVar("Option", bound=str | int)
@@ -61,7 +61,7 @@ class Parameter(ABC, Generic[T]):
         """The value as it is stored, or ValueError."""
 
     @abstractmethod
-    def encode(self, value: T) -> float | bytes:
+    def encode(self, value: T) -> Encoded:
         """A checked value as the kernel takes it."""
 
     def row(self) -> tuple[str, str, str, str]:
@@ -75,7 +75,27 @@ class Parameter(ABC, Generic[T]):
         )
 
 
-class Number(Parameter[float | Curve]):
+class Ranged(Parameter[T]):
+    """A continuous parameter."""
+
+    @property
+    def allowed(self) -> str:
+        return f"{self.low:g} to {self.high:g} {self.unit}".rstrip()
+
+    def check_in_time(self, value: object) -> float | Curve:
+        if isinstance(value, Curve):
+            for seconds, level in value.points:
+                if not self.low <= level <= self.high:
+                    raise self.refusal(level, f" (at {seconds:g} s in its Curve)")
+            return value
+        number = finite_number(value)
+        if number is None or not self.low <= number <= self.high:
+            points = isinstance(value, list | tuple | np.ndarray)
+            raise self.refusal(value, "; for automation use wgplug.Curve" if points else "")
+        return number
+
+
+class Number(Ranged[float | Curve]):
     def __init__(
         self,
         default: float,
@@ -88,35 +108,24 @@ class Number(Parameter[float | Curve]):
     ) -> None:
         super().__init__(float(default), low, high, unit, help, glide)
 
-    @property
-    def allowed(self) -> str:
-        return f"{self.low:g} to {self.high:g} {self.unit}".rstrip()
-
     def check(self, value: object) -> float | Curve:
-        if isinstance(value, Curve):
-            for seconds, level in value.points:
-                if not self.low <= level <= self.high:
-                    raise self.refusal(level, f" (at {seconds:g} s in its Curve)")
-            return value
-        number = finite_number(value)
-        if number is None or not self.low <= number <= self.high:
-            points = isinstance(value, list | tuple | np.ndarray)
-            raise self.refusal(value, "; for automation use wgplug.Curve" if points else "")
-        return number
+        return self.check_in_time(value)
 
-    def encode(self, value: float | Curve) -> float | bytes:
-        return value._packed() if isinstance(value, Curve) else value
+    def encode(self, value: float | Curve) -> Encoded:
+        return pack(value.points) if isinstance(value, Curve) else value
 
 
 class Count(Parameter[int]):
     """A whole number. The kernel sees it glide, and fades the difference in or out."""
 
-    def __init__(self, default: int, low: int, high: int, *, help: str) -> None:
-        super().__init__(default, low, high, "", help, GLIDE)
+    def __init__(
+        self, default: int, low: int, high: int, *, help: str, glide: float = GLIDE
+    ) -> None:
+        super().__init__(default, low, high, "", help, glide)
 
     @property
     def allowed(self) -> str:
-        return f"a whole number from {self.low:g} to {self.high:g}"
+        return f"a whole number from {self.low} to {self.high}"
 
     def check(self, value: object) -> int:
         number = finite_number(value)

@@ -13,7 +13,8 @@ from ._atomic import replacing
 from ._catalogue import PEDALBOARD, create, find_type, ready_made, unknown_effect
 from ._containers import MAX_DEPTH, Chain, Container, Member, Mix
 from ._curve import Curve
-from ._effect import Effect
+from ._declared import Native
+from ._key_curve import KeyCurve
 from ._names import brief, fold, hint, match, nearest
 from ._processor import Processor
 
@@ -45,7 +46,7 @@ def _take(table: dict[str, Any], name: str) -> Any:
     return table.pop(keys[0]) if keys else None
 
 
-def read_document(path: Path) -> tuple[str, dict[str, Any]]:
+def _read_document(path: Path) -> tuple[str, dict[str, Any]]:
     """A preset's description, and the table of its effect."""
     import tomllib
 
@@ -134,20 +135,31 @@ def load(preset: str | os.PathLike[str]) -> Any:
     """
     path = _locate(preset)
     try:
-        effect = _Reader(path.absolute().parent).effect(read_document(path)[1])
+        effect = _Reader(path.absolute().parent).effect(_read_document(path)[1])
     except ValueError as error:
         raise ValueError(f"{path}: {error}") from None
     return effect if isinstance(effect, Processor) else Chain([effect])
 
 
+def describe_ready_made(instruments: bool) -> dict[str, str]:
+    """The description of each ready-made instrument, or of each effect."""
+    return {
+        name: _read_document(path)[0]
+        for name, path in ready_made().items()
+        if load(path).is_instrument == instruments
+    }
+
+
 def _plain(value: object) -> object:
     if isinstance(value, Curve):
         return [list(point) for point in value.points]
+    if isinstance(value, KeyCurve):
+        return {repr(pitch).removesuffix(".0"): level for pitch, level in value.points}
     return value.tolist() if isinstance(value, np.ndarray) else value
 
 
 def _table(effect: Any) -> dict[str, Any]:
-    if isinstance(effect, Effect):
+    if isinstance(effect, Native):
         kind, values = effect._kernel, effect._values()
     elif isinstance(effect, Container):
         kind, values = "Mix" if isinstance(effect, Mix) else "Chain", {"effects": list(effect)}

@@ -1,7 +1,6 @@
 """The call that every effect and chain answers."""
 
 import threading
-import warnings
 from abc import ABC, abstractmethod
 from typing import TYPE_CHECKING, Any
 
@@ -10,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from ._audio import (
     Audio,
+    Layout,
     LayoutName,
     check_buffer_size,
     check_sample_rate,
@@ -18,12 +18,13 @@ from ._audio import (
     to_float32,
 )
 from ._graph import Builder, Part
+from ._names import warn
 from ._settings import Settings
-from ._stream import Stream
+from ._stream import Source, Stream
 
 
 class Processor(ABC):
-    """What all wgplug effects and chains have in common. Use it for annotations and isinstance.
+    """What all effects, instruments and chains have in common, for annotations and isinstance.
 
     A processor holds settings, and the sound of the stream that was fed to it directly. Inside a
     chain only its settings are used: the chain holds the sound. Copies and pickles take the
@@ -34,6 +35,11 @@ class Processor(ABC):
         self._settings = Settings(values)
         self._stream: Stream | None = None
         self._lock = threading.RLock()
+
+    @property
+    def is_instrument(self) -> bool:
+        """Whether it plays MIDI, rather than processing audio."""
+        return False
 
     def _no_such_parameter(self, name: str) -> str:
         return f"{type(self).__name__} has no parameter {name!r}; set it on one of the members"
@@ -104,27 +110,30 @@ class Processor(ABC):
         layout = find_layout(audio.shape, named, None if reset or not stream else stream.layout)
         planar = layout.planar(audio)
         check_sound(planar)
-        if stream is None or (stream.sample_rate, stream.layout.channels) != (rate, len(planar)):
+        stream = self._stream_for(rate, layout, reset)
+        run = stream.render if reset else stream.feed
+        out = run(Source(planar, planar.shape[1]), layout, buffer_size, tail)
+        self._stream = stream
+        return out
+
+    def _stream_for(self, rate: float, layout: Layout, reset: bool) -> Stream:
+        """The present stream if it has this format, or else a new one."""
+        stream, channels = self._stream, layout.channels
+        if stream is None or (stream.sample_rate, stream.layout.channels) != (rate, channels):
             if stream is not None and stream.flowing and not reset:
                 raise ValueError(
                     f"this stream has {stream.layout.channels} channel(s) at "
-                    f"{stream.sample_rate:g} Hz, but the block has {len(planar)} at {rate:g} Hz: "
+                    f"{stream.sample_rate:g} Hz, but the block has {channels} at {rate:g} Hz: "
                     "call reset() to begin another"
                 )
-            stream = Stream(self, rate, layout)
-        if reset:
-            out = stream.render(planar, layout, buffer_size, tail)
-        else:
-            if stream.interrupted:
-                warnings.warn(
-                    f"the last call had reset=True and flushed {stream.latency} frames of latency, "
-                    "so this block does not join on to it. To stream, call reset() and then pass "
-                    "reset=False for every block, the first one too, and end with flush()",
-                    stacklevel=3,
-                )
-            out = stream.feed(planar, layout, buffer_size, tail)
-        self._stream = stream
-        return out
+            return Stream(self, rate, layout)
+        if stream.interrupted and not reset:
+            warn(
+                f"the last call had reset=True and flushed {stream.latency} frames of latency, "
+                "so this block does not join on to it. To stream, call reset() and then pass "
+                "reset=False for every block, the first one too, and end with flush()"
+            )
+        return stream
 
     def flush(self, *, tail: bool = False) -> Audio:
         """End a stream, and return its last `latency_samples` frames, or with `tail` all of it."""

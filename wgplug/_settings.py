@@ -1,6 +1,9 @@
 import threading
 from typing import Any
 
+# A value as a kernel takes it: a number, a curve's points, or a number and points by pitch.
+Encoded = float | bytes | tuple[float, bytes]
+
 # Held by whoever changes any Settings, and never by audio code.
 EDITING = threading.RLock()
 

@@ -1,8 +1,8 @@
-from ._effect import Effect
+from ._declared import Native
 from ._parameters import Choice, Number
 
 
-class SoftClip(Effect):
+class SoftClip(Native):
     """Overdrive without aliasing: a clipping curve, oversampled and anti-aliased.
 
     Every curve has a slope of 1 at zero. The cubic is x - x³/3, flat at ±2/3. The dry path is

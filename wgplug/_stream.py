@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import weakref
 from collections.abc import Iterator
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -12,6 +12,7 @@ from . import _native
 from ._audio import Audio, Layout
 from ._graph import Buildable, Builder, Segment
 from ._hosting import FunctionHost
+from ._score import NO_EVENTS, Events, check_range
 from ._settings import Settings
 
 if TYPE_CHECKING:
@@ -26,6 +27,14 @@ def _audible_frames(planar: Audio) -> int:
     """Up to and including the last frame above SILENCE."""
     loud = np.flatnonzero((np.abs(planar) > SILENCE).any(axis=0))
     return int(loud[-1]) + 1 if len(loud) else 0
+
+
+class Source(NamedTuple):
+    """What goes in: audio, then silence up to `frames`; and events, timed from its start."""
+
+    planar: Audio
+    frames: int
+    events: Events = NO_EVENTS
 
 
 class Stream:
@@ -44,6 +53,8 @@ class Stream:
         self._runner: Rack | Segment
         self._memory_seconds = 0.0
         self.tail_was_cut = False
+        self._clock = 0  # frames run, as far as an instrument is concerned
+        self._events = NO_EVENTS
 
     def _use(self, layout: Layout) -> None:
         self.layout = layout
@@ -63,6 +74,23 @@ class Stream:
         self._builder, self.watched = builder, tuple(builder.watched)
         self._runner = part.runner if callable(part.runner) else _native.engine.Rack(part.runner)
         self.latency, self._memory_seconds = part.latency, part.memory_seconds
+        if restart:
+            self._clock, self._events = 0, NO_EVENTS
+        self._schedule(NO_EVENTS)
+
+    def _schedule(self, events: Events) -> None:
+        """Add events that are timed from now to those still to come."""
+        if self._builder is None or not self._builder.instruments:
+            return
+        self._events = self._events[np.searchsorted(self._events["frame"], self._clock) :]
+        if len(events):
+            check_range(events, self._builder.highest_hz)
+            merged = np.concatenate([self._events, events])
+            merged["frame"][len(self._events) :] += self._clock
+            self._events = merged[np.argsort(merged["frame"], kind="stable")]
+        packed = self._events.tobytes()
+        for instrument in self._builder.instruments:
+            instrument.schedule(packed, self._clock)
 
     def catch_up(self) -> None:
         """Begin the stream, or bring it up to date with the settings."""
@@ -78,6 +106,7 @@ class Stream:
 
     def _run(self, planar: Audio, out: Audio, skip: int = 0) -> None:
         """Run the audio and then silence. Drop `skip` frames, and fill `out`."""
+        self._clock += skip + out.shape[1]
         if not callable(self._runner):
             self._runner.process(planar, out, skip)
             return
@@ -116,11 +145,12 @@ class Stream:
         self.tail_was_cut = sum(block.shape[1] for block in quiet) <= patience
         self._close()
 
-    def _render_padded(self, planar: Audio) -> Audio:
+    def _render_padded(self, source: Source) -> Audio:
         """A tail, for stages that cannot be fed any more once they have seen the signal."""
-        frames = planar.shape[1]
+        planar, frames, events = source
         for seconds in (4, 16, LONGEST_TAIL_SECONDS):
             self.start_whole()
+            self._schedule(events)
             out = np.empty((len(planar), frames + round(seconds * self.sample_rate)), np.float32)
             self._run(planar, out, self.latency)
             end = max(frames, _audible_frames(out))
@@ -130,32 +160,35 @@ class Stream:
         self._close()
         return out[:, :end]
 
-    def render(self, planar: Audio, layout: Layout, buffer_size: int, tail: bool) -> Audio:
+    def render(self, source: Source, layout: Layout, buffer_size: int, tail: bool) -> Audio:
         """A whole signal from silence, with the latency taken out."""
         self._use(layout)
         self.buffer_size = buffer_size
         self.start_whole()
         self.interrupted = self.latency > 0
         if tail and self.needs_whole_signal:
-            return layout.arrange(self._render_padded(planar))
+            return layout.arrange(self._render_padded(source))
+        self._schedule(source.events)
         for host in self._builder.hosts if self._builder and not tail else ():
             if isinstance(host, FunctionHost):
-                host.signal_frames = planar.shape[1]
-        out = layout.empty(planar.shape[1])
-        self._run(planar, layout.planar(out), self.latency)
+                host.signal_frames = source.frames
+        out = layout.empty(source.frames)
+        self._run(source.planar, layout.planar(out), self.latency)
         if tail:
             return layout.arrange(np.hstack([layout.planar(out), *self.ring_out()]))
         return out
 
-    def feed(self, planar: Audio, layout: Layout, buffer_size: int, tail: bool = False) -> Audio:
+    def feed(self, source: Source, layout: Layout, buffer_size: int, tail: bool = False) -> Audio:
         """The next block of a stream."""
         self._use(layout)
         self.buffer_size = buffer_size
         self.catch_up()
+        if len(source.events):
+            self._schedule(source.events)
         self.flowing, self.interrupted = True, False
         self.shortcut = None if callable(self._runner) else self._runner
-        out = layout.empty(planar.shape[1])
-        self._run(planar, layout.planar(out))
+        out = layout.empty(source.frames)
+        self._run(source.planar, layout.planar(out))
         if tail:
             return np.concatenate([out, self.flush(tail)], axis=0 if self.frames_first else -1)
         return out

@@ -1,13 +1,12 @@
-import warnings
-
 from . import _native
 from ._curve import Curve
-from ._effect import Effect
+from ._declared import Native
 from ._graph import Builder, Part
+from ._names import warn
 from ._parameters import SLOW_GLIDE, Count, Number
 
 
-class StringResonator(Effect):
+class StringResonator(Native):
     """A damped, stiff string that the input sets ringing.
 
     The string is driven at one point and heard at another. Its level stays near the input's at
@@ -48,9 +47,8 @@ class StringResonator(Effect):
         pitch, limit = self.frequency_hz, builder.sample_rate / _native.engine.SHORTEST_STRING
         highest = max(hz for _, hz in pitch.points) if isinstance(pitch, Curve) else pitch
         if highest > limit and not builder.idle:
-            warnings.warn(
+            warn(
                 f"StringResonator: frequency_hz is held at {limit:.0f} Hz, not {highest:g}: that "
-                f"is the highest string at a sample rate of {builder.sample_rate:g} Hz",
-                stacklevel=1,
+                f"is the highest string at a sample rate of {builder.sample_rate:g} Hz"
             )
         return super()._build(builder, wait)

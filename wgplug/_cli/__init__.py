@@ -11,15 +11,17 @@ from .bench import bench
 from .demo import demo
 from .listing import list_effects
 from .process import process
+from .render import render
 
 app = typer.Typer(
-    help="Audio effects built from digital waveguides.",
+    help="Audio effects and a string synth built from digital waveguides.",
     add_completion=False,
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 app.command()(process)
+app.command()(render)
 app.command("list")(list_effects)
 app.command()(demo)
 app.command()(bench)

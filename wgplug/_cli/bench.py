@@ -1,6 +1,7 @@
 import json
 import math
 import time
+from collections.abc import Callable
 from typing import Annotated, Any
 
 import numpy as np
@@ -9,9 +10,10 @@ import typer
 from .. import _native
 from .._audio import HIGHEST_RATE, LOWEST_RATE, MAX_CHANNELS, Audio
 from .._containers import Chain
+from .._note import Note
 from .._pedalboard import built_in_name
 from .._processor import Processor
-from .demo import PROCESSORS
+from .demo import FIVE_EFFECTS
 from .effect_option import EffectOption, parse_chain
 from .table import print_table
 
@@ -23,27 +25,42 @@ def _stages(chain: Chain) -> list[Any]:
     return [s for m in chain for s in (_stages(m) if isinstance(m, Chain) else [m])]
 
 
-def _best_seconds(processor: Processor, blocks: list[Audio], rate: int, whole: bool) -> float:
+def _best_seconds(one_pass: Callable[[], object]) -> float:
     """The quickest of at least three passes: noise from the machine only ever adds time."""
-    processor(blocks[0], rate, reset=whole, layout="channels_first")
     times: list[float] = []
     while len(times) < 3 or (sum(times) < 0.2 and len(times) < 100):
         start = time.perf_counter()
-        for block in blocks:
-            processor(block, rate, reset=whole)
+        one_pass()
         times.append(time.perf_counter() - start)
     return min(times)
 
 
-def _measure(processor: Processor, audio: Audio, rate: int, block_size: int) -> dict[str, float]:
-    step = block_size or audio.shape[1]
-    blocks = [audio[:, at : at + step].copy() for at in range(0, audio.shape[1], step)]
+def _chords(seconds: float) -> list[Note]:
+    """Eight notes, struck again every second."""
+    pitches = (40, 47, 52, 56, 59, 64, 68, 71)
+    return [Note(pitch, start) for start in range(math.ceil(seconds)) for pitch in pitches]
+
+
+def _measure(processor: Any, audio: Audio, rate: int, block_size: int) -> dict[str, float]:
+    channels, frames = audio.shape
+    step = block_size or frames
+    blocks = [audio[:, at : at + step].copy() for at in range(0, frames, step)]
+    chords = _chords(frames / rate)
+
+    def process() -> None:
+        for block in blocks:
+            processor(block, rate, reset=not block_size)
+
+    def play() -> None:
+        for place, block in enumerate(blocks):
+            notes = () if place else chords
+            processor(notes, block.shape[1] / rate, rate, channels, reset=not block_size)
+
     processor.reset()
-    seconds = _best_seconds(processor, blocks, rate, whole=not block_size)
-    return {
-        "ns_per_sample": 1e9 * seconds / audio.size,
-        "times_real_time": audio.shape[1] / rate / seconds,
-    }
+    if not processor.is_instrument:
+        processor(blocks[0], rate, reset=not block_size, layout="channels_first")
+    seconds = _best_seconds(play if processor.is_instrument else process)
+    return {"ns_per_sample": 1e9 * seconds / audio.size, "times_real_time": frames / rate / seconds}
 
 
 def bench(
@@ -57,7 +74,7 @@ def bench(
     as_json: Annotated[bool, typer.Option("--json", help="Print JSON, not a table.")] = False,
 ) -> None:
     """Time a chain and each stage of it, call overhead included. With no -e: the five effects."""
-    chain = parse_chain(effects or list(PROCESSORS))
+    chain = parse_chain(effects or list(FIVE_EFFECTS))
     if math.isnan(seconds):
         raise ValueError("--seconds must be a number")
     frames = max(round(seconds * sample_rate), block_size)
@@ -70,10 +87,14 @@ def bench(
     total = _measure(chain, audio, sample_rate, block_size)
     stages: list[dict[str, Any]] = []
     for stage in _stages(chain):
-        alone = stage if isinstance(stage, Processor) else Chain([stage])
+        alone: Any = stage if isinstance(stage, Processor) else Chain([stage])
         name = ("pedalboard." if built_in_name(stage) else "") + type(stage).__name__
         stages.append({"name": name, **_measure(alone, audio, sample_rate, block_size)})
-        audio = alone(audio, sample_rate, layout="channels_first")  # what the next stage hears
+        # What the next stage hears.
+        if alone.is_instrument:
+            audio = alone(_chords(seconds), frames / sample_rate, sample_rate, channels)
+        else:
+            audio = alone(audio, sample_rate, layout="channels_first")
     if as_json:
         report = {
             "kernels": _native.build,

@@ -1,56 +1,58 @@
 from pathlib import Path
 from typing import Annotated
 
-import numpy as np
 import typer
 
-from .._atomic import replacing
-from .._audio import Audio
-from .._catalogue import ready_made
-from .._files import process_file
-from .._string_resonator import StringResonator
+from .._files import process_file, render_file
+from .._note import Note
+from .._presets import describe_ready_made, load
 from .effect_option import parse_effect
 from .table import print_table
 
-RATE = 48000
-PROCESSORS = ("combpickup", "softclip", "flanger", "chorus", "stringresonator")
-# (start in seconds, MIDI pitch): a figure in A minor, and then the chord strummed.
-PHRASE = [
-    *((0.25 * step, pitch) for step, pitch in enumerate([45, 52, 57, 60, 64, 62, 60, 59])),
-    *((2.1 + 0.03 * string, pitch) for string, pitch in enumerate([45, 52, 57, 60, 64])),
+FIVE_EFFECTS = ("combpickup", "softclip", "flanger", "chorus", "stringresonator")
+
+# A short piece in A minor: for each bar, the notes of its broken chord and of its tune.
+BARS = [
+    ("A2 E3 A3 C4", "E4 A4"),
+    ("F2 C3 F3 A3", "C5 A4"),
+    ("D3 F3 A3 D4", "F4 B4"),
+    ("E2 B2 E3 G#3", "G#4 B4"),
 ]
+LAST_CHORD = "A2 E3 A3 C4 A4"
+BAR_SECONDS = 1.2
+TRANSPOSITIONS = {"bass": -12, "cello": -12, "harp": 12}
+MELODIC = ("cello", "lead-guitar")  # held notes that a chord would only muddy
 
 
-def plucked_phrase(seconds: float = 5.0) -> Audio:
-    """Mono, peaking at -9 dBFS."""
-    audio = np.zeros(round(seconds * RATE), np.float32)
-    time = np.arange(RATE // 50) / RATE
-    pick = np.exp(-time / 8e-4) - np.exp(-time / 1e-4)  # a quick push, and a slower release
-    for start, pitch in PHRASE:
-        string = StringResonator(
-            440 * 2 ** ((pitch - 69) / 12), 3.5, brightness=0.55, inharmonicity=4e-5, mix=1
-        )
-        first = round(start * RATE)
-        note = string(np.pad(pick, (0, len(audio) - first - len(pick))), RATE)
-        audio[first:] += note / np.abs(note).max()
-    audio[-RATE // 2 :] *= np.linspace(1, 0, RATE // 2, dtype=np.float32)
-    audio *= 10 ** (-9 / 20) / np.abs(audio).max()
-    return audio
+def piece(semitones: int = 0, tune_only: bool = False) -> list[Note]:
+    def note(name: str, bars: float, length: float, velocity: int) -> Note:
+        pitch = Note(name).pitch + semitones
+        return Note(pitch, bars * BAR_SECONDS, length * BAR_SECONDS, velocity)
+
+    notes = []
+    for bar, (chord, tune) in enumerate(BARS):
+        notes += [note(name, bar + step / 2, 0.5, 108) for step, name in enumerate(tune.split())]
+        for step, name in enumerate([] if tune_only else chord.split()):
+            notes.append(note(name, bar + step / 4, 1 - step / 4, 76 if step else 92))
+    last = LAST_CHORD.split()[-1 if tune_only else 0 :]
+    return notes + [note(name, len(BARS) + 0.03 * k, 2, 96) for k, name in enumerate(last)]
 
 
 def demo(
     folder: Annotated[Path, typer.Argument(help="Where the files go.")] = Path("wgplug-demo"),
 ) -> None:
-    """Pluck a short phrase, and write it dry and through each effect."""
-    import soundfile
-
+    """Play a short piece on each instrument, and on a guitar through each effect."""
     folder.mkdir(parents=True, exist_ok=True)
+    rows = []
+    for name in describe_ready_made(instruments=True):
+        notes = piece(TRANSPOSITIONS.get(name, 0), name in MELODIC)
+        result = render_file(load(name), notes, folder / f"{name}.wav", overwrite=True)
+        rows.append((result.path.name, f"render -e {name}"))
     dry = folder / "dry.wav"
-    with replacing(dry, overwrite=True) as partial, partial.open("wb") as file:
-        soundfile.write(file, np.stack([plucked_phrase()] * 2, 1), RATE, "PCM_24", format="WAV")
-    rows = [(dry.name, "the phrase, with no effect")]
-    for name in (*PROCESSORS, *ready_made()):
+    render_file(load("steel-guitar"), piece(), dry, overwrite=True)
+    rows.append((dry.name, "the guitar, with no effect"))
+    for name in (*FIVE_EFFECTS, *describe_ready_made(instruments=False)):
         result = process_file(parse_effect(name), dry, folder / f"{name}.wav", overwrite=True)
-        rows.append((result.path.name, f"-e {name}"))
+        rows.append((result.path.name, f"process -e {name}"))
     print_table(rows)
     typer.echo(f"\nThese {len(rows)} files are in {typer.format_filename(folder.resolve())}")

@@ -20,7 +20,8 @@ EffectOption = Annotated[
         "-e",
         metavar="EFFECT",
         help="A processor with its settings (softclip:drive_db=18,mix=0.5), a pedalboard plugin "
-        "(pedalboard.Reverb), a ready-made effect or a preset file. Repeat it to make a chain.",
+        "(pedalboard.Reverb), a ready-made effect or instrument, or a preset file. "
+        "Repeat it to make a chain.",
     ),
 ]
 

@@ -4,10 +4,10 @@ import typer
 
 from .. import _pedalboard
 from .._catalogue import CONTAINERS, PEDALBOARD, find_type, ready_made, unknown_effect
-from .._effect import EFFECTS
+from .._declared import PROCESSORS
 from .._names import match
 from .._parameters import HEADINGS
-from .._presets import read_document
+from .._presets import describe_ready_made
 from .table import print_table
 
 
@@ -17,9 +17,10 @@ def _summary(kind: type) -> str:
 
 def _list_all() -> None:
     print("Processors")
-    print_table((name, _summary(kind)) for name, kind in sorted(EFFECTS.items()))
-    print("\nReady-made effects")
-    print_table((name, read_document(path)[0]) for name, path in ready_made().items())
+    print_table((name, _summary(kind)) for name, kind in sorted(PROCESSORS.items()))
+    for title, instruments in (("effects", False), ("instruments", True)):
+        print(f"\nReady-made {title}")
+        print_table(describe_ready_made(instruments).items())
     plugins = sorted(_pedalboard.built_ins().keys() - _pedalboard.CONTAINERS)
     print("\npedalboard's plugins, as pedalboard.NAME")
     print_table([[", ".join(plugins)]])
@@ -27,7 +28,7 @@ def _list_all() -> None:
 
 
 def _list_processor(name: str) -> None:
-    kind = EFFECTS[name]
+    kind = PROCESSORS[name]
     print(f"{name}: {(kind.__doc__ or '').partition('Args:')[0]}", end="")
     print_table((p.row() for p in kind._parameters.values()), HEADINGS)
 
@@ -53,7 +54,7 @@ def list_effects(
         raise unknown_effect(name, shipped)
     elif kind in CONTAINERS:
         print(f"{kind}: {_summary(CONTAINERS[kind])}")
-    elif kind in EFFECTS:
+    elif kind in PROCESSORS:
         _list_processor(kind)
     else:
         _list_plugin(kind)

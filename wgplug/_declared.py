@@ -1,4 +1,4 @@
-"""Effects that are one native kernel, declared by their parameters."""
+"""Processors that are one native kernel, declared by their parameters."""
 
 import inspect
 from typing import Any, ClassVar, dataclass_transform
@@ -8,11 +8,11 @@ from ._names import hint
 from ._parameters import Parameter
 from ._processor import Processor
 
-EFFECTS: dict[str, type["Effect"]] = {}
+PROCESSORS: dict[str, type["Native"]] = {}
 
 
 @dataclass_transform(eq_default=False)
-class Effect(Processor):
+class Native(Processor):
     """A subclass lists its parameters in the kernel's order, and is named as the kernel is."""
 
     _kernel: ClassVar[str]
@@ -23,7 +23,7 @@ class Effect(Processor):
         declared = [value for value in vars(cls).values() if isinstance(value, Parameter)]
         if not declared:
             return  # a user's subclass runs its parent's kernel
-        EFFECTS[cls.__name__] = cls
+        PROCESSORS[cls.__name__] = cls
         cls._kernel = cls.__name__
         cls._parameters = {parameter.name: parameter for parameter in declared}
         cls.__signature__ = inspect.Signature(
@@ -60,13 +60,15 @@ class Effect(Processor):
     def _build(self, builder: Builder, wait: int) -> Part:
         controls = tuple(self._parameters.values())
         values = builder.watch(self._settings)
-        return builder.stage(self._settings, self._kernel, controls, values, wait)
+        return builder.stage(
+            self._settings, self._kernel, controls, values, wait, instrument=self.is_instrument
+        )
 
     def __getstate__(self) -> dict[str, Any]:
         return self._values()
 
     def __setstate__(self, values: dict[str, Any]) -> None:
-        Effect.__init__(self, **values)
+        Native.__init__(self, **values)
 
     def __repr__(self) -> str:
         values = ", ".join(f"{name}={value!r}" for name, value in self._values().items())
