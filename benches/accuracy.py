@@ -1,13 +1,18 @@
 """Prints the accuracy figures in docs/performance.md, by the tests' own measurements."""
 
+from pathlib import Path
+
 import numpy as np
 import pedalboard
-from test_soft_clip import CURVES, FACTORS, steady
-from test_string_resonator import RATES, STIFF_STRINGS, first_partial, ring
 
 import wgplug as wg
 
 from measure import aliasing_db, cents, db, impulse, midi_hz, partial, response, sine, spectrum
+from test_instruments import RECORDINGS, envelope_error
+from test_soft_clip import CURVES, FACTORS, steady
+from test_string_resonator import RATES, STIFF_STRINGS, first_partial, ring
+from test_string_synth import play
+from test_string_synth import ring as synth_ring
 
 
 def strings():
@@ -28,6 +33,36 @@ def strings():
     print(f"StringResonator: pitch within {np.abs(pitch).max():.1g} cent")
     print(f"StringResonator: T60 within {np.abs(decay).max():.1g}%")
     print(f"StringResonator: partials within {np.abs(stretch).max():.1f} cents")
+
+
+def synth():
+    pitch, decay, bowed = [], [], []
+    for rate in RATES:
+        for note in range(21, 109):
+            f1 = midi_hz(note)
+            for excitation in ("pluck", "strike"):
+                out = synth_ring(note, 0.3 + 12.1 / f1, rate, excitation=excitation)
+                hz, t60 = partial(out, rate, f1, f1, 0.3)
+                pitch.append(cents(hz, f1))
+                decay.append(100 * (t60 / 4 - 1))
+            if 36 <= note <= 72:
+                out = play(note, 1.5, rate, excitation="bow")[rate // 2 :]
+                bowed.append(cents(partial(out, rate, f1, f1, 0.7)[0], f1))
+    print(f"StringSynth: pitch within {np.abs(pitch).max():.1g} cent")
+    print(f"StringSynth: T60 within {np.abs(decay).max():.1g}%")
+    print(f"StringSynth: bowed pitch within {np.abs(bowed).max():.1f} cents")
+
+
+def instruments():
+    notes = Path(__file__).parents[2] / "shared" / "data" / "notes"
+    if not notes.is_dir():
+        print("Instruments: skipped, as the recordings in ../shared/data are not here")
+        return
+    for label, make in (("Instruments", wg.load), ("A plain string", lambda _: wg.StringSynth())):
+        errors = [envelope_error(make(n), notes / f"{stem}.flac") for stem, n in RECORDINGS.items()]
+        print(
+            f"{label}: {np.median(errors):.1f} dB from the recordings, at worst {max(errors):.1f}"
+        )
 
 
 def nulls():
@@ -68,6 +103,8 @@ def aliases():
 
 if __name__ == "__main__":
     strings()
+    synth()
+    instruments()
     nulls()
     sidebands()
     aliases()

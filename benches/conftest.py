@@ -11,7 +11,16 @@ ROUNDS = 60
 
 
 @pytest.fixture
-def race(benchmark):
+def record(benchmark):
+    def add(name, mine, peer_name, theirs, unit, target):
+        benchmark.extra_info.update(peer=peer_name, ratio=theirs / mine, target=target)
+        ROWS.append((name, mine, peer_name, theirs, unit, target))
+
+    return add
+
+
+@pytest.fixture
+def race(benchmark, record):
     """The two take turns, so a noisy moment hits both, and the quickest round of each counts."""
 
     def run(name, ours, peer_name, peer, *, per, unit, target):
@@ -25,8 +34,7 @@ def race(benchmark):
         benchmark.pedantic(ours, setup=time_the_peer, rounds=ROUNDS, warmup_rounds=2)
         scale = {"ns": 1e9, "µs": 1e6}[unit] / per
         mine, theirs = benchmark.stats.stats.min * scale, min(peer_times) * scale
-        benchmark.extra_info.update(peer=peer_name, ratio=theirs / mine, target=target)
-        ROWS.append((name, mine, peer_name, theirs, unit, target))
+        record(name, mine, peer_name, theirs, unit, target)
 
     return run
 
@@ -38,6 +46,6 @@ def pytest_terminal_summary(terminalreporter):
     for name, mine, peer_name, theirs, unit, target in ROWS:
         verdict = "met" if theirs / mine >= target else "SHORT"
         terminalreporter.line(
-            f"{name:38}{mine:6.2f} {unit}   {peer_name:23}{theirs:6.2f} {unit}"
+            f"{name:38}{mine:6.2f} {unit:2}   {peer_name:23}{theirs:6.2f} {unit:2}"
             f"{theirs / mine:7.1f}x   target {target:g}x {verdict}"
         )

@@ -4,10 +4,9 @@ import re
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 
-from wgplug._catalogue import ready_made
-from wgplug._effect import EFFECTS
+from wgplug._declared import PROCESSORS
 from wgplug._parameters import HEADINGS
-from wgplug._presets import read_document
+from wgplug._presets import describe_ready_made
 
 BLOCK = re.compile(r"(<!-- table: (\S+) -->\n).*?(<!-- end -->)", re.DOTALL)
 
@@ -18,10 +17,9 @@ def markdown(headings: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
 
 
 def table(name: str) -> str:
-    if name == "ready-made":
-        rows = ((stem, read_document(path)[0]) for stem, path in ready_made().items())
-        return markdown(("Name", "Sound"), rows)
-    return markdown(HEADINGS, (p.row() for p in EFFECTS[name]._parameters.values()))
+    if name in ("effects", "instruments"):
+        return markdown(("Name", "Sound"), describe_ready_made(name == "instruments").items())
+    return markdown(HEADINGS, (p.row() for p in PROCESSORS[name]._parameters.values()))
 
 
 def refill(page: str) -> str:

@@ -26,8 +26,8 @@ def kernels(request, monkeypatch):
 
 
 @pytest.fixture
-def clips():
-    folder = Path(__file__).parents[2] / "shared" / "data" / "clips"
+def data():
+    folder = Path(__file__).parents[2] / "shared" / "data"
     if not folder.is_dir():
-        pytest.skip("the recordings in ../shared/data/clips are not here")
+        pytest.skip("the recordings and MIDI files in ../shared/data are not here")
     return folder

@@ -100,3 +100,20 @@ def in_blocks(processor, audio, rate, sizes):
         assert out[-1].shape == block.shape
         done += size
     return np.concatenate([*out, processor.flush()], axis=-1)
+
+
+def loudness(audio, rate):
+    """The loudest 400 ms of (channels, frames) audio, in dB, weighted much as in ITU-R BS.1770."""
+    low_cut = signal.butter(1, 38, "highpass", fs=rate)
+    audio = signal.lfilter(*low_cut, signal.lfilter(*low_cut, audio))
+    audio += 0.585 * signal.lfilter(*signal.butter(1, 1900, "highpass", fs=rate), audio)
+    energy = np.cumsum(np.pad(np.mean(audio**2, axis=0), (1, 0)))
+    window = round(0.4 * rate)
+    return 10 * np.log10((energy[window:] - energy[:-window]).max() / window)
+
+
+def band_envelopes(audio, rate):
+    """The level in dB of each octave from 62.5 Hz to 8 kHz, in each 0.2 s."""
+    hz, _, power = signal.spectrogram(audio, rate, "hann", rate // 5, 0, detrend=False)
+    lows = 62.5 * 2.0 ** np.arange(7)
+    return db([np.sqrt(power[(hz >= low) & (hz < 2 * low)].sum(axis=0)) for low in lows])

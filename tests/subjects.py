@@ -3,8 +3,10 @@
 import pedalboard
 
 import wgplug as wg
-from wgplug._effect import EFFECTS
-from wgplug._parameters import Choice, Count, Number, Switch
+from wgplug._declared import PROCESSORS
+from wgplug._parameters import Choice, Count, Number, Ranged, Switch
+
+EFFECTS = {name: kind for name, kind in PROCESSORS.items() if not kind().is_instrument}
 
 
 def extremes(parameter):
@@ -19,12 +21,12 @@ def extremes(parameter):
 def nudged(parameter, share=0.3):
     """A setting well away from the default, and still musical."""
     default = parameter.default
-    if not isinstance(parameter, Number | Count):
+    if not isinstance(parameter, Ranged | Count):
         return [option for option in extremes(parameter) if option != default][-1]
     if parameter.unit == "dB":
         return default - 20 * share
-    if parameter.low > 0 and parameter.high / parameter.low > 100:
-        return default * (1 + 2 * share)
+    if isinstance(parameter, Ranged) and parameter.low > 0 and parameter.high / parameter.low > 100:
+        return min(default * (1 + 2 * share), parameter.high)
     far = max(extremes(parameter), key=lambda end: abs(end - default))
     if parameter.name.endswith("rate_hz") or parameter.name == "inharmonicity":
         share /= 5
@@ -64,8 +66,9 @@ for _name, _kind in EFFECTS.items():
     SUBJECTS[f"{_name}-busy"] = lambda kind=_kind: busy(kind)
     SUBJECTS[f"{_name}-automated"] = lambda kind=_kind: automated(kind)
 
-PARAMETERS = {
-    f"{name}.{parameter.name}": (kind, parameter)
-    for name, kind in EFFECTS.items()
-    for parameter in kind._parameters.values()
-}
+
+def parameters_of(kinds):
+    return {f"{k.__name__}.{p.name}": (k, p) for k in kinds for p in k._parameters.values()}
+
+
+PARAMETERS = parameters_of(EFFECTS.values())

@@ -10,10 +10,9 @@ import pytest
 from numpy.testing import assert_allclose
 
 from wgplug import _baseline, _native
-from wgplug._effect import EFFECTS
 
 from measure import noise
-from subjects import busy
+from subjects import EFFECTS, busy
 
 
 def test_the_fastest_build_the_processor_has_is_on_offer():

@@ -3,6 +3,7 @@ import os
 import subprocess
 import sys
 
+import mido
 import numpy as np
 import pedalboard
 import pytest
@@ -13,9 +14,10 @@ import wgplug as wg
 from wgplug._catalogue import ready_made
 from wgplug._cli import run
 from wgplug._cli.effect_option import parse_effect
-from wgplug._effect import EFFECTS
+from wgplug._declared import PROCESSORS
 
 from measure import cents, midi_hz, noise, partial
+from subjects import EFFECTS
 
 CHAIN = (
     "-e combpickup -e softclip:drive_db=18 -e flanger -e chorus "
@@ -44,8 +46,8 @@ def test_process_runs_the_chain():
     assert soundfile.info("out.flac").frames == 9000
 
 
-def test_process_runs_the_chain_on_a_guitar(clips):
-    check_the_full_chain(clips / "guitar-harmonics.flac")
+def test_process_runs_the_chain_on_a_guitar(data):
+    check_the_full_chain(data / "clips" / "guitar-harmonics.flac")
 
 
 @pytest.mark.parametrize(
@@ -84,6 +86,13 @@ def test_effects_as_people_type_them(text, expected):
         ("process in.wav in.wav", "--overwrite replaces it"),
         ("process in.wav", "Missing argument"),
         ("proces in.wav out.wav", "Did you mean 'process'"),
+        ("process in.wav out.wav -e piano", "wgplug render"),
+        ("process in.wav out.wav -e chorus -e piano", "must come first"),
+        ("render in.wav out.wav", "in.wav: not a MIDI file"),
+        ("render no.mid out.wav", "no.mid: no such file"),
+        ("render in.wav out.wav -e chorus", "must begin with an instrument"),
+        ("render in.wav out.wav -e pinao", "did you mean 'piano'"),
+        ("render in.wav out.wav --midi-channels one", "numbers from 1 to 16"),
         ("list chrous", "did you mean 'Chorus'"),
         ("bench --block-size -1", "--block-size"),
         ("bench --seconds nan", "--seconds"),
@@ -109,8 +118,8 @@ def test_a_warning_costs_one_line(capsys):
 def test_list_shows_everything_and_each_in_full(capsys, folder):
     assert run(["list"]) == 0
     everything = capsys.readouterr().out
-    assert all(name in everything for name in [*EFFECTS, *ready_made(), "Reverb"])
-    for name, kind in EFFECTS.items():
+    assert all(name in everything for name in [*PROCESSORS, *ready_made(), "Reverb"])
+    for name, kind in PROCESSORS.items():
         assert run(["list", name.lower()]) == 0
         shown = capsys.readouterr().out
         assert all(p.name in shown and p.allowed in shown for p in kind._parameters.values())
@@ -121,17 +130,19 @@ def test_list_shows_everything_and_each_in_full(capsys, folder):
     assert repr(wg.load("mine.toml")) == repr(wg.load("crunch"))
 
 
-def test_demo_writes_a_phrase_dry_and_through_each_effect(capsys, folder):
+def test_demo_plays_a_piece_on_each_instrument_and_through_each_effect(capsys, folder):
     assert run(["demo"]) == 0
     out, err = capsys.readouterr()
     assert str(folder / "wgplug-demo") in out
     assert not err
     sounds = {path.stem: soundfile.read(path)[0] for path in folder.glob("wgplug-demo/*")}
     assert sounds.keys() == {"dry", *ready_made(), *(n.lower() for n in EFFECTS if n != "Gain")}
-    assert len({sound.tobytes() for sound in sounds.values()}) == len(sounds)
-    assert all(0.05 < np.abs(sound).max() < 1 for sound in sounds.values())
-    first_note = partial(sounds["dry"][2000:, 0], 48000, 110, 110, 0.08)[0]
-    assert abs(cents(first_note, midi_hz(45))) < 0.5
+    assert (
+        len({sound.tobytes() for sound in sounds.values()}) == len(sounds) - 1
+    )  # dry is the steel guitar
+    assert all(0.03 < np.abs(sound).max() < 1 for sound in sounds.values())
+    first_note = partial(sounds["electric-guitar"][2000:, 0], 48000, 110, 110, 0.08)[0]
+    assert abs(cents(first_note, midi_hz(45))) < 2
 
 
 def test_bench_reports_the_chain_and_each_stage(capsys):
@@ -150,6 +161,24 @@ def test_bench_reports_the_chain_and_each_stage(capsys):
     assert run(command) == 0
     table = capsys.readouterr().out
     assert all(word in table for word in (*stages, "whole chain", "ns per sample"))
+
+
+def test_bench_times_an_instrument_and_what_follows_it(capsys):
+    assert run(["bench", "-e", "harp", "-e", "chorus", "--seconds", "0.05", "--json"]) == 0
+    stages = json.loads(capsys.readouterr().out)["stages"]
+    assert [stage["name"] for stage in stages] == ["StringSynth", "Chorus"]
+
+
+def test_render_plays_the_chosen_channels_through_the_chain(capsys):
+    track = [mido.Message("note_on", channel=c, note=50 + c, time=100) for c in (0, 1, 9)]
+    mido.MidiFile(tracks=[mido.MidiTrack(track)]).save("song.mid")
+    assert run(["render", "song.mid", "all.flac", "--duration", "0.5"]) == 0
+    assert "skipped 1 notes on channel 10" in capsys.readouterr().err
+    options = "-e stringsynth:decay_seconds=0.3 -e softclip --sample-rate 44100 --channels 1"
+    assert run(["render", "song.mid", "two.wav", "--midi-channels", "2,10", *options.split()]) == 0
+    chain = wg.Chain([wg.StringSynth(0.3), wg.SoftClip()])
+    expected = chain("song.mid", None, 44100, 1, midi_channels=[2, 10])[0]
+    assert_allclose(soundfile.read("two.wav")[0], expected, atol=1e-6)
 
 
 def python(*arguments, **environment):
@@ -172,4 +201,4 @@ def test_import_loads_no_library_but_numpy():
     script = "import sys, wgplug as wg; wg.Chain([wg.Chorus()])([0.0], 8000); print(*sys.modules)"
     loaded = set(python("-c", script).stdout.split())
     assert "numpy" in loaded
-    assert not loaded & {"pedalboard", "rich", "scipy", "soundfile", "tomli_w", "typer"}
+    assert not loaded & {"mido", "pedalboard", "rich", "scipy", "soundfile", "tomli_w", "typer"}

@@ -10,20 +10,22 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import wgplug as wg
-from wgplug._effect import EFFECTS
+from wgplug._declared import PROCESSORS
 from wgplug._parameters import Number
 
 from measure import click_db, in_blocks, noise, rms, sine
-from subjects import PARAMETERS, busy, extremes, nudged
+from subjects import EFFECTS, PARAMETERS, busy, extremes, nudged, parameters_of
 
 RATE = 48000
 each_parameter = pytest.mark.parametrize(("kind", "p"), PARAMETERS.values(), ids=PARAMETERS)
+DECLARED = parameters_of(PROCESSORS.values())
+each_declared = pytest.mark.parametrize(("kind", "p"), DECLARED.values(), ids=DECLARED)
 each_effect = pytest.mark.parametrize("kind", EFFECTS.values())
 on_each_build = pytest.mark.usefixtures("kernels")
 too_high_for_the_rate = pytest.mark.filterwarnings("ignore:.*frequency_hz is held")
 
 
-@each_effect
+@pytest.mark.parametrize("kind", PROCESSORS.values())
 def test_signature_repr_and_help_follow_the_declaration(kind):
     assert getattr(wg, kind.__name__) is kind
     assert list(inspect.signature(kind).parameters) == list(kind._parameters)
@@ -34,7 +36,7 @@ def test_signature_repr_and_help_follow_the_declaration(kind):
         assert f"{name}: {p.help}" in kind.__doc__
 
 
-@each_parameter
+@each_declared
 def test_a_bad_value_names_the_parameter_the_value_and_the_range(kind, p):
     effect = kind()
     for bad in (p.low - 1.5, p.high + 1.5, float("nan"), float("inf"), "loud", None, [1], 1j):
@@ -48,7 +50,7 @@ def test_a_bad_value_names_the_parameter_the_value_and_the_range(kind, p):
     assert getattr(effect, p.name) == p.default
 
 
-@each_parameter
+@each_declared
 def test_a_misspelt_name_gets_the_right_one(kind, p):
     typo = p.name + p.name[-1]
     with pytest.raises(TypeError, match=f"did you mean '{p.name}'"):

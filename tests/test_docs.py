@@ -5,6 +5,7 @@ import runpy
 import shlex
 from pathlib import Path
 
+import mido
 import numpy as np
 import pedalboard
 import pytest
@@ -12,7 +13,7 @@ import soundfile
 
 import wgplug as wg
 from wgplug._cli import run
-from wgplug._effect import EFFECTS
+from wgplug._declared import PROCESSORS
 
 from measure import noise
 
@@ -27,13 +28,17 @@ def test_examples_run(name, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     audio = noise(9000, 2) / 10
     soundfile.write("in.wav", audio, 44100)
+    mido.MidiFile(tracks=[[mido.Message("note_on"), mido.Message("note_off", time=99)]]).save(
+        "song.mid"
+    )
     names = {"wg": wg, "np": np, "pedalboard": pedalboard, "audio": audio, "rate": 44100}
     for language, code in re.findall(r"```(\w+)\n(.*?)```", PAGES[name], re.DOTALL):
         if language == "python":
             exec(code, {} if name == "README.md" else names)
         elif language == "toml":
             Path("example.toml").write_text(code)
-            assert wg.load("example.toml")(audio, 44100).any()
+            preset = wg.load("example.toml")
+            assert (preset("song.mid") if preset.is_instrument else preset(audio, 44100)).any()
         elif language == "sh":
             for arguments in re.findall("^wgplug (.*)", code, re.MULTILINE):
                 assert run(shlex.split(arguments)) == 0
@@ -43,4 +48,4 @@ def test_tables_are_current():
     refill = runpy.run_path(ROOT / "docs" / "generate.py")["refill"]
     for name, page in PAGES.items():
         assert refill(page) == page, f"{name} is out of date: run `make docs`"
-    assert all(f"<!-- table: {name} -->" in PAGES["effects.md"] for name in EFFECTS)
+    assert all(f"<!-- table: {name} -->" in "".join(PAGES.values()) for name in PROCESSORS)

@@ -9,10 +9,12 @@ from numpy.testing import assert_allclose
 
 import wgplug as wg
 from wgplug._catalogue import find_type, ready_made
-from wgplug._cli.demo import plucked_phrase
+from wgplug._cli.demo import piece
+from wgplug._presets import describe_ready_made
 
 from measure import db, noise, rms
 
+READY_EFFECTS = list(describe_ready_made(instruments=False))
 FORMAT_1 = Path(__file__).parent / "presets" / "format-1.toml"
 
 
@@ -34,6 +36,15 @@ def test_a_format_1_preset_opens_whole():
         ]
     )
     assert repr(wg.load(FORMAT_1)) == repr(expected)
+
+
+def test_a_format_1_instrument_opens_whole():
+    decay, brightness = wg.KeyCurve({40: 12, 78: 3, 100.5: 1}), wg.Curve([(0, 0.2), (4, 0.7)])
+    expected = wg.StringSynth(
+        decay, brightness, 1e-4, 0.2, 0.3, "strike", 12, 7, 0.4, 0.5, 0.6, 0.7, 120, 0.15,
+        2, 3, 0.25, 9, 0.35, 14, 0.45, 0.55, 3, 8, 6, -0.1, 0.8, -2,
+    )  # fmt: skip
+    assert repr(wg.load(FORMAT_1.with_name("format-1-instrument.toml"))) == repr(expected)
 
 
 @pytest.mark.parametrize(
@@ -125,11 +136,13 @@ def test_an_impulse_response_is_found_beside_its_preset(tmp_path, name):
 
 
 def test_there_are_a_dozen_ready_made_effects_and_no_processor_hides_one():
-    assert len(ready_made()) >= 12
+    assert len(READY_EFFECTS) >= 12
     assert not any(map(find_type, ready_made()))
 
 
 def check_level(name, audio, rate):
+    assert np.abs(wg.load(name)(audio, rate)).max() < 1
+    audio = audio * 10 ** (-24 / 20) / rms(audio)
     out = wg.load(name)(audio, rate)
     assert np.abs(out).max() < 1
     assert abs(db(rms(out) / rms(audio))) < 6
@@ -137,15 +150,13 @@ def check_level(name, audio, rate):
     assert rms(out - audio) > 0.1 * rms(audio)
 
 
-@pytest.mark.parametrize("name", ready_made())
+@pytest.mark.parametrize("name", READY_EFFECTS)
 def test_a_ready_made_effect_keeps_the_level(name):
-    check_level(name, plucked_phrase(), 48000)
+    check_level(name, wg.load("steel-guitar")(piece()), 48000)
 
 
-@pytest.mark.parametrize("name", ready_made())
+@pytest.mark.parametrize("name", READY_EFFECTS)
 @pytest.mark.parametrize("clip", ["guitar-harmonics", "drums", "voice-singing"])
-def test_a_ready_made_effect_keeps_the_level_of_recordings(name, clip, clips):
-    audio, rate = soundfile.read(clips / f"{clip}.flac")
-    assert np.abs(wg.load(name)(audio, rate)).max() < 1
-    audio -= audio.mean(axis=0)
-    check_level(name, audio * 10 ** (-24 / 20) / rms(audio), rate)
+def test_a_ready_made_effect_keeps_the_level_of_recordings(name, clip, data):
+    audio, rate = soundfile.read(data / "clips" / f"{clip}.flac")
+    check_level(name, audio - audio.mean(axis=0), rate)

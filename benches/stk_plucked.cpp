@@ -1,0 +1,16 @@
+// STK's Plucked, as the peer of a plain StringSynth voice. Built and called by test_synth.py.
+#include <stk/Plucked.h>
+
+#include <algorithm>
+#include <vector>
+
+extern "C" void play(const double *frequencies_hz, int voices, float *mix, int frames) {
+    const int block = 256;
+    stk::Stk::setSampleRate(48000);
+    std::vector<stk::Plucked> strings(voices);
+    for (int k = 0; k < voices; k++) strings[k].noteOn(frequencies_hz[k], 0.8);
+    std::fill(mix, mix + frames, 0.0f);
+    for (int start = 0; start < frames; start += block)
+        for (auto &string : strings)
+            for (int i = start; i < std::min(start + block, frames); i++) mix[i] += string.tick();
+}

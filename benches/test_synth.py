@@ -1,0 +1,66 @@
+"""The synth at 48 kHz, through the public call, note-ons included."""
+
+import ctypes
+import subprocess
+from pathlib import Path
+
+import numpy as np
+import pedalboard
+import pytest
+
+import wgplug as wg
+
+RATE, SECONDS, VOICES = 48000, 2, 64
+PITCHES = np.arange(28, 28 + VOICES)
+FRAMES = SECONDS * RATE
+CHOPIN = Path(__file__).parents[2] / "shared" / "data" / "midi" / "piano-chopin-op28-4.mid"
+
+
+@pytest.fixture
+def plain_voices():
+    synth, notes = wg.StringSynth(), [wg.Note(pitch, 0, SECONDS) for pitch in PITCHES]
+    # The top note is the first to die away. If it slept, it would cost nothing.
+    assert synth(notes[-1:], SECONDS)[:, -64:].any()
+    return lambda: synth(notes, SECONDS)
+
+
+def test_a_voice_beside_stk(race, plain_voices, tmp_path):
+    source, library = Path(__file__).with_name("stk_plucked.cpp"), tmp_path / "stk.so"
+    try:
+        command = ["g++", "-O3", "-shared", "-fPIC", source, "-lstk", "-o", library]
+        subprocess.run(command, check=True, capture_output=True)
+    except (OSError, subprocess.CalledProcessError):
+        pytest.skip("needs g++ and STK (Debian's libstk-dev)")
+    stk, mix = ctypes.CDLL(str(library)), np.empty(FRAMES, np.float32)
+    hz = 440 * 2 ** ((PITCHES - 69) / 12)
+    race(
+        "StringSynth, one of 64 voices",
+        plain_voices,
+        "STK Plucked",
+        lambda: stk.play(hz.ctypes, VOICES, mix.ctypes, FRAMES),
+        per=FRAMES * VOICES,
+        unit="ns",
+        target=4,
+    )
+    assert mix.any()
+
+
+def test_a_voice_beside_a_delay(race, plain_voices):
+    delay, audio = pedalboard.Delay(), np.random.default_rng(0).random(FRAMES * VOICES, np.float32)
+    race(
+        "StringSynth, one of 64 voices",
+        plain_voices,
+        "pedalboard.Delay",
+        lambda: delay(audio, RATE),
+        per=FRAMES * VOICES,
+        unit="ns",
+        target=3,
+    )
+
+
+def test_the_piano_beside_the_clock(benchmark, record):
+    if not CHOPIN.exists():
+        pytest.skip("the MIDI files in ../shared/data are not here")
+    piano = wg.load("piano")
+    seconds = benchmark.pedantic(lambda: piano(CHOPIN), rounds=5).shape[1] / RATE
+    record("piano, the Chopin prelude", benchmark.stats.stats.min, "its length", seconds, "s", 50)
