@@ -63,6 +63,11 @@ cdef inline double surplus_turns(double inharmonicity, int k) noexcept nogil:
     return k * inharmonicity * k * k / (1 + 2 * inharmonicity * k * k)
 
 
+cdef inline int sections_needed(double inharmonicity, int partials) noexcept nogil:
+    """Each supplies one turn of phase. With fewer than 2.5 to spare, the fit converges slowly."""
+    return min(<int>ceil(surplus_turns(inharmonicity, partials) + 2.5), partials - 1, MAX_SECTIONS)
+
+
 cdef inline void partials_of_stiff_string(
     Partials* p, double w1, double inharmonicity, double loss_pole, double sample_rate
 ) noexcept nogil:
@@ -183,17 +188,22 @@ cdef inline void dispersion_fit(
 
 cdef inline void dispersion_design(
     Dispersion* d, double w1, double inharmonicity, double loss_pole, double sample_rate,
-    double least_delay,
+    double least_delay, double spare,
 ) noexcept nogil:
-    """Stretch the partials to k w1 sqrt((1 + B k^2) / (1 + B)), leaving `least_delay` samples."""
+    """Stretch the partials to k w1 sqrt((1 + B k^2) / (1 + B)), leaving `least_delay` samples.
+
+    To leave `spare` samples more, it fits fewer partials.
+    """
     cdef Partials partials
     d.count = 0
     if inharmonicity == 0:
         return
     partials_of_stiff_string(&partials, w1, inharmonicity, loss_pole, sample_rate)
-    # A section supplies one turn of phase. With fewer than 2.5 to spare, the fit converges slowly.
-    cdef int sections = <int>ceil(surplus_turns(inharmonicity, partials.count) + 2.5)
-    sections = min(sections, partials.count - 1, MAX_SECTIONS)
+    least_delay += 1.1 * spare
+    cdef int sections = sections_needed(inharmonicity, partials.count)
+    while spare > 0 and partials.count > 3 and first_delay(&partials, sections) < least_delay:
+        partials.count -= 1
+        sections = sections_needed(inharmonicity, partials.count)
     while sections > 0 and d.count == 0:
         if first_delay(&partials, sections) >= least_delay:
             dispersion_fit(d, &partials, sections, least_delay)

@@ -76,9 +76,13 @@ cdef inline void channel_control(Channel* c, int controller, int value) noexcept
         channel_reset_controllers(c)
 
 
+cdef inline double bend_range(const Channel* c) noexcept nogil:
+    return c.high[BEND_RANGE] + c.low[BEND_RANGE] / 100.0
+
+
 cdef inline double channel_semitones(const Channel* c) noexcept nogil:
     return (
-        c.bend * (c.high[BEND_RANGE] + c.low[BEND_RANGE] / 100.0)
+        c.bend * bend_range(c)
         + (128 * c.high[FINE_TUNING] + c.low[FINE_TUNING] - 8192) / 8192.0
         + c.high[COARSE_TUNING] - 64
     )

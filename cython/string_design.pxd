@@ -42,12 +42,13 @@ cdef inline double next_period(double now, double wanted) noexcept nogil:
 
 
 cdef inline void design_stiffness(
-    Dispersion* dispersion, StringSettings s, double sample_rate
+    Dispersion* dispersion, StringSettings s, double sample_rate, double spare
 ) noexcept nogil:
+    """`spare` is the share of the period that must stay plain delay."""
     cdef double w = 2 * M_PI / s.period
     dispersion_design(
         dispersion, w, s.inharmonicity, loss_pole(treble_loss(s), sin(w), cos(w)), sample_rate,
-        SHORTEST_READ + 2,
+        SHORTEST_READ + 2, spare * s.period,
     )
 
 

@@ -35,7 +35,7 @@ cdef inline void loop_init(StringLoop* loop, Arena* arena, int channels) noexcep
 
 cdef inline void loop_start(StringLoop* loop, StringSettings s, double sample_rate) noexcept nogil:
     """Design the stiffness, and empty the filters. A loop_aim with `snap` follows."""
-    design_stiffness(&loop.dispersion, s, sample_rate)
+    design_stiffness(&loop.dispersion, s, sample_rate, 0)
     loop.fitted = s
     memset(loop.states, 0, loop.channels * sizeof(LoopState))
 

@@ -17,7 +17,7 @@ from simd cimport LANES
 from string_bank cimport MAX_STRANDS, WAVE, Bank, BankNeeds, BankRows, bank_run
 from voice cimport ASLEEP, FADING, LOWEST_STRING_HZ, SOUNDING, SynthValues, Voice, voice_is_bowed
 from voice_sound cimport loop_arriving, voice_prepare, voice_sound
-from voice_start cimport voice_excite, voice_start
+from voice_start cimport trim_bent_bow, voice_excite, voice_start, would_pile_up
 from voice_tuning cimport voice_tick
 
 cdef enum:
@@ -164,8 +164,10 @@ cdef inline void note_on(Synth* s, Channel* channel, double pitch, int velocity)
     for k in range(s.used):
         other = &s.voices[k]
         if same_string(other, channel, pitch):
+            if would_pile_up(other, velocity):
+                fade_out(other)
             # A bow cannot pick up a motion that has broken down; it starts on another string.
-            if other.begun.excitation == s.values.excitation and (
+            elif other.begun.excitation == s.values.excitation and (
                 other.excited or not voice_is_bowed(other)
             ):
                 v = other
@@ -254,6 +256,7 @@ cdef inline void synth_process(void* state, const Span* span) noexcept nogil:
         for k in range(s.used):
             if s.voices[k].state != ASLEEP:
                 voice_tick(&s.voices[k], s.outputs > 1)
+                trim_bent_bow(&s.voices[k])
         while s.used and s.voices[s.used - 1].state == ASLEEP:
             s.used -= 1
     memset(mix, 0, sizeof(mix))

@@ -77,7 +77,11 @@ cdef struct Voice:
 
     double[2] level      # left and right, gliding
     double[2] wanted
-    double swell         # a bowed note's attack
+    double swell, trim   # a bowed note's attack, and what keeps its level as it is bent
+    double bowed_power, trimmed_at  # from bowed_power() when the bow was drawn; the bend since
+    double stacked       # the most that the notes played on these strings can still add up to
+    double fall          # the share of that which survives a tick
+    int notes
     Ramp[2] gain
     Crossfade fade
     double power         # the strings' recent peak

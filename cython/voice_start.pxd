@@ -1,6 +1,6 @@
 # Building a voice for a note, and setting it sounding.
 
-from libc.math cimport M_PI, cos, exp, log, sqrt
+from libc.math cimport M_PI, cos, exp, fabs, log, sqrt
 from libc.stdint cimport uint64_t
 from libc.string cimport memset
 
@@ -12,7 +12,7 @@ from exciter cimport (
     pulse_powers,
 )
 from kernel cimport TICK, bounded, decibels_to_gain, ramp_aim
-from midi_channel cimport channel_semitones
+from midi_channel cimport bend_range, channel_semitones
 from noise cimport uniform
 from sections cimport resonance, section_set
 from string_bank cimport bank_clear
@@ -59,7 +59,9 @@ cdef inline void build_free_string(Voice* v) noexcept nogil:
     cdef int k, j
     cdef double w = 2 * M_PI * v.begun.longitudinal_ratio / v.settings.period
     string_up(v)
-    design_stiffness(&v.dispersion, v.settings, v.rate)
+    # A bend shortens only the plain delay. A wide range needs room kept for it.
+    cdef double reach = bend_range(v.channel) * (1 - v.channel.bend)
+    design_stiffness(&v.dispersion, v.settings, v.rate, 1 - 2 ** (-reach / 12) if reach > 2 else 0)
     for k in range(v.count):
         v.bank.strands[k].buzz_swing[v.lane] = <float>buzz_swing(v)
         v.bank.strands[k].lean_rate[v.lane] = <float>(2 / v.settings.period * (buzz_swing(v) > 0))
@@ -114,7 +116,7 @@ cdef inline void voice_start(Voice* v, bint stereo) noexcept nogil:
     tune_loops(v, False, True)
     voice_aim_loops(v, True)
     voice_follow_mix(v, stereo)
-    v.swell = 0.01 if voice_is_bowed(v) else 1
+    v.swell, v.trim, v.stacked, v.notes = 0.01 if voice_is_bowed(v) else 1, 1, 0, 0
     for side in range(2):
         v.level[side] = v.wanted[side]
         ramp_aim(&v.gain[side], v.swell * v.level[side], True)
@@ -144,7 +146,7 @@ cdef inline void find_heard(const Voice* v, Heard* heard) noexcept nogil:
         heard.count += 1
 
 
-cdef inline void draw_bow(Voice* v, double level) noexcept nogil:
+cdef inline double bowed_power(const Voice* v) noexcept nogil:
     """The bridge gets a sawtooth whose partial k has the amplitude speed / (pi position k)."""
     cdef Heard heard
     cdef const double* w = heard.w
@@ -155,7 +157,19 @@ cdef inline void draw_bow(Voice* v, double level) noexcept nogil:
         lowpass = (1 - v.mellow) ** 2 / (1 - 2 * v.mellow * cos(w[k]) + v.mellow * v.mellow)
         lowpass *= heard.stands_for[k] / (2 * (M_PI * heard.number[k]) ** 2)
         total += lowpass * body_power(&v.body, w[k])
-    v.bow.wanted_speed = level * v.bow.position / sqrt(total)
+    return total
+
+
+cdef inline void trim_bent_bow(Voice* v) noexcept nogil:
+    """A bend moves the partials across the body's resonances, which would change the level."""
+    if voice_is_bowed(v) and fabs(v.bend - v.trimmed_at) > 0.1:
+        v.trim, v.trimmed_at = sqrt(v.bowed_power / bowed_power(v)), v.bend
+
+
+cdef inline void draw_bow(Voice* v, double level) noexcept nogil:
+    if v.notes == 0:
+        v.bowed_power, v.trimmed_at = bowed_power(v), v.bend
+    v.bow.wanted_speed = level * v.bow.position / sqrt(v.bowed_power)
     if v.bow.age == 0:
         v.bow.speed = v.bow.wanted_speed
 
@@ -193,6 +207,16 @@ cdef inline void pluck_or_strike(
     )
 
 
+cdef inline bint would_pile_up(const Voice* v, int velocity) noexcept nogil:
+    """Notes a whole number of periods apart add in phase, and a tremolo would grow by 15 dB.
+
+    A player's hand stops that. So a string that holds two notes is damped by a third, unless that
+    one is too quiet to cover the loss, or to matter.
+    """
+    cdef double level = (velocity / 100.0) ** 2
+    return not voice_is_bowed(v) and v.notes > 1 and level < v.stacked < 4 * level
+
+
 cdef inline void voice_excite(Voice* v, int velocity, uint64_t luck, Pulse* pulse) noexcept nogil:
     """Add a note to whatever the strings are doing.
 
@@ -208,4 +232,6 @@ cdef inline void voice_excite(Voice* v, int velocity, uint64_t luck, Pulse* puls
         pluck_or_strike(v, level, speed, hardness, pulse)
         body_knock(&v.thump, 2 * level * v.begun.knock)
     v.held = v.excited = True
+    v.stacked += level
+    v.notes += 1
     v.power = max(v.power, level * level)

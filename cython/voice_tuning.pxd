@@ -131,6 +131,7 @@ cdef inline void voice_aim_loops(Voice* v, bint snap) noexcept nogil:
     cdef double extra = max(log(1000) / (v.now.release_seconds * v.rate) - v.settings.decay, 0)
     cdef double damper = exp(-v.damper * extra * v.settings.period)
     cdef int k
+    v.fall = exp(-(v.settings.decay + v.damper * extra) * <double>TICK)
     for k in range(v.count):
         strand_aim(
             &v.bank.strands[k], v.lane, v.loops[k].filter,
@@ -204,9 +205,10 @@ cdef inline void voice_tick(Voice* v, bint stereo) noexcept nogil:
     if voice_is_bowed(v):
         v.excited = v.held or v.channel.pedal
         v.bow.wanted_pressure = bow_pressure(v) if v.excited else 0
-        v.swell = approach(v.swell, 1, 0.04, v.rate)
+        v.swell = approach(v.swell, v.trim, 0.04, v.rate)
         share = v.swell
     voice_watch_level(v)
+    v.stacked *= v.fall
     if v.stale:
         voice_follow_mix(v, stereo)
     voice_follow_pitch(v)

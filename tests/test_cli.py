@@ -56,6 +56,7 @@ def test_process_runs_the_chain_on_a_guitar(data):
         ("Soft-Clip: drive_db = 3, Curve=HARD,oversample=8,", wg.SoftClip(3, "hard", 8)),
         ("flanger:through-zero=True:mix=.25", wg.Flanger(mix=0.25, through_zero=True)),
         ("chorus:mix=[[0,0],(4,1.)],voices=2", wg.Chorus(mix=wg.Curve([(0, 0), (4, 1)]), voices=2)),
+        ("stringsynth:pan={E2=-1,F#5=1},seed=2", wg.StringSynth(pan={40: -1, 78: 1}, seed=2)),
         ("Pedalboard.reverb:room_size=0.3", pedalboard.Reverb(0.3)),
         ("my: board.toml", wg.Gain(-2)),
     ],

@@ -214,3 +214,10 @@ def test_real_files_are_timed_as_mido_times_them(data):
                 db(rms(listed[:, : out.shape[1]] - out[:, : listed.shape[1]]) if out.any() else 0)
                 < -45
             )
+
+
+def test_messages_with_delta_times_are_refused():
+    file = mido.MidiFile(file=io.BytesIO(smf(TRACK)))
+    for wrong in (list(file), file.tracks[0]):
+        with pytest.raises(ValueError, match="seconds from the start"):
+            play(wrong)

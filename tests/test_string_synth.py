@@ -289,3 +289,35 @@ def test_parameters_vary_along_the_keyboard():
         wg.StringSynth({"C4": 500})
     with pytest.raises(ValueError, match="decay_seconds: pitch must be"):
         wg.StringSynth({"X9": 1})
+
+
+@pytest.mark.parametrize("velocity", [30, 127])
+def test_a_tremolo_in_phase_with_the_string_does_not_pile_up(velocity):
+    notes = [wg.Note("A4", 0.1 * k, 0.1, velocity) for k in range(32)]
+    synth = wg.StringSynth(20, variation=0)
+    strokes = [rms(stroke) for stroke in np.hsplit(synth(notes, 3.2), 32)]
+    assert db(max(strokes) / strokes[0]) < 6.1
+
+
+@pytest.mark.parametrize("stiffness", [3e-4, 5e-3, 0.02])
+@pytest.mark.parametrize("semitones", [2, 7, 12, 24])
+def test_a_stiff_string_bends_all_the_way(stiffness, semitones):
+    setup = [([0xB0, *pair], 0) for pair in ((101, 0), (100, 0), (6, semitones))]
+    for note in (28, 40, 64, 84, 96 - semitones // 2):
+        midi = [*setup, wg.Note(note, 0, 9), ([0xE0, 127, 127], 0.05)]
+        out = wg.StringSynth(9, inharmonicity=stiffness)(midi, 1.2, 48000, 1)[0]
+        hz = midi_hz(note + semitones * 8191 / 8192)
+        assert abs(cents(partial(out[24000:], 48000, hz, hz, 0.3)[0], hz)) < 0.1, note
+
+
+@pytest.mark.parametrize("note", [45, 52, 64])
+def test_a_bent_bow_keeps_its_level(note):
+    midi = [wg.Note(note, 0, 9), ([0xE0, 127, 127], 0.6)]
+    out = wg.StringSynth(excitation="bow", body=0.7)(midi, 1.6)
+    assert abs(db(rms(out[:, 57600:]) / rms(out[:, 19200:28800]))) < 2
+
+
+def test_flushing_a_stream_lifts_the_bow():
+    synth = wg.StringSynth(excitation="bow")
+    synth([wg.Note(60, 0, 99)], 0.2, reset=False)
+    assert 4800 < synth.flush(tail=True).shape[1] < 48000

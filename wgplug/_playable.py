@@ -53,6 +53,16 @@ class Playable(Processor):
         super().reset()
         self._live.clear()
 
+    def flush(self, *, tail: bool = False) -> Audio:
+        """End a stream, and return its last `latency_samples` frames, or with `tail` all of it."""
+        with self._lock:
+            stream = self._stream
+            if tail and self.is_instrument and stream is not None and stream.flowing:
+                # A call with no duration plays what is waiting, lifts the bows and rings out.
+                channels = stream.layout.channels
+                return self._play((), None, stream.sample_rate, channels, reset=False)
+            return super().flush(tail=tail)
+
     def _play(
         self,
         midi: Midi,
@@ -94,3 +104,5 @@ class Playable(Processor):
             out = run(Source(layout.empty(0), frames, events), layout, buffer_size, tail)
             self._stream = stream
             return out
+
+    _play.__name__ = _play.__qualname__ = "process"  # as errors and help() show it

@@ -24,6 +24,10 @@ NO_EVENTS: Events = np.empty(0, EVENT)
 NOTE_OFF, NOTE_ON, END_OF_SCORE = 0x80, 0x90, 0xFC
 PLAYED = (NOTE_OFF, NOTE_ON, 0xB0, 0xE0)  # with control changes and pitch bends
 DRUMS = 10
+DELTA_TIMES = (
+    "these messages are timed from one another, but a list's times are seconds from the start: "
+    "pass the mido.MidiFile itself"
+)
 
 
 class Score(NamedTuple):
@@ -35,7 +39,10 @@ class Score(NamedTuple):
         return np.array(rows, EVENT)
 
     def ended(self) -> "Score":
-        return Score([*self.messages, Message(self.seconds, END_OF_SCORE)], self.seconds)
+        """With every bow lifted at the end, though not within a second of starting a note."""
+        starts = (message.time + 1 for message in self.messages if _starts_a_note(message))
+        end = Message(max([self.seconds, *starts]), END_OF_SCORE)
+        return Score([*self.messages, end], self.seconds)
 
 
 def check_range(events: Events, highest_hz: float) -> None:
@@ -65,6 +72,8 @@ def raw_message(message: Any, seconds: float = 0) -> Message | None:
 
 
 def _from_list(items: Iterable[Any]) -> tuple[list[Message], float]:
+    if type(items).__name__ == "MidiTrack":
+        raise ValueError(DELTA_TIMES)
     messages, end = [], 0.0
     for item in items:
         if isinstance(item, Note):
@@ -81,6 +90,8 @@ def _from_list(items: Iterable[Any]) -> tuple[list[Message], float]:
                 f"not {brief(item)}"
             )
         seconds = check_seconds("a message's time", item[1])
+        if getattr(item[0], "type", "") == "end_of_track" and seconds < end:
+            raise ValueError(DELTA_TIMES)
         end = max(end, seconds)
         if message := raw_message(item[0], seconds):
             messages.append(message)

@@ -34,6 +34,9 @@ def _value(text: str) -> object:
             return number(text)
         except ValueError:
             continue
+    if text.startswith("{") and "=" in text:  # a KeyCurve, as in a preset
+        pairs = (pair.partition("=") for pair in text.strip("{}").split(","))
+        return {key.strip(" '\""): _value(value.strip()) for key, _, value in pairs}
     try:
         return ast.literal_eval(text)
     except (SyntaxError, ValueError, TypeError, RecursionError, MemoryError):
@@ -42,7 +45,7 @@ def _value(text: str) -> object:
 
 def _settings(kind: str, text: str) -> Iterator[tuple[str, object]]:
     # A comma divides settings only before a key, so that a curve can have its own.
-    for setting in re.split(r"[,:](?=\s*[A-Za-z][\w -]*=)", text.rstrip(",")):
+    for setting in re.split(r"[,:](?=\s*[A-Za-z][\w -]*=)(?![^{]*})", text.rstrip(",")):
         key, equals, value = map(str.strip, setting.partition("="))
         if not equals:
             raise ValueError(f"{kind}: write each setting as name=value, not {setting!r}")
@@ -59,8 +62,8 @@ def parse_effect(text: str) -> Any:
     if match(name, shipped):
         if settings:
             raise ValueError(
-                f"the ready-made effect {name!r} takes no settings; "
-                f"`wgplug list {name} > mine.toml` gives you a copy to edit"
+                f"the ready-made effect {name!r} takes no settings: add `-e gain:gain_db=6` for "
+                f"level, or `wgplug list {name} > mine.toml` gives you a copy to edit"
             )
         return load(name)
     if name.lower().endswith(".toml") and settings:
