@@ -8,6 +8,7 @@ from string_design cimport SHORTEST_PERIOD
 
 include "nodes.pxi"
 include "rack.pxi"
+include "quantize.pxi"
 
 VECTOR_LANES = <int>LANES
 LONGEST_ALIGNMENT = <int>ALIGN_LONGEST

@@ -1,5 +1,6 @@
 """Audio effects and a string synth built from digital waveguides, in pedalboard-style chains."""
 
+from ._batch import BatchResult, process_batch
 from ._comb_pickup import CombPickup
 from ._containers import Chain, Mix
 from ._curve import Curve
@@ -8,16 +9,17 @@ from ._gain import Gain
 from ._key_curve import KeyCurve
 from ._modulation import Chorus, Flanger
 from ._note import Note
+from ._options import FileResult
 from ._presets import load, save
 from ._processor import Processor
 from ._soft_clip import SoftClip
 from ._string_resonator import StringResonator
 from ._string_synth import StringSynth
-from ._writing import FileResult
 
 __version__ = "0.1.0"
 
 __all__ = [
+    "BatchResult",
     "Chain",
     "Chorus",
     "CombPickup",
@@ -33,6 +35,7 @@ __all__ = [
     "StringResonator",
     "StringSynth",
     "load",
+    "process_batch",
     "process_file",
     "render_file",
     "save",

@@ -65,12 +65,11 @@ def to_float32(audio: ArrayLike) -> Audio:
         raise ValueError(f"audio must have one or two dimensions, not shape {array.shape}")
     if array.dtype == np.float32 and array.flags.aligned:
         return array
-    with np.errstate(over="ignore", under="ignore", invalid="ignore"):  # check_sound reports it
-        converted = array.astype(np.float32)
     # The integers in a plain list have no width, so they are taken as they are.
     if array.dtype.kind == "i" and not isinstance(audio, list | tuple):
-        converted *= np.float32(2.0 ** (1 - 8 * array.dtype.itemsize))
-    return converted
+        return np.multiply(array, 2.0 ** (1 - 8 * array.dtype.itemsize), dtype=np.float32)  # type: ignore[no-any-return]
+    with np.errstate(over="ignore", under="ignore", invalid="ignore"):  # check_sound reports it
+        return array.astype(np.float32)
 
 
 def _frames_come_first(shape: tuple[int, ...], stream: Layout | None) -> bool:

@@ -1,54 +1,17 @@
-"""Processors run from a file to a file, in constant memory."""
+"""Processors run from a file to a file. The codecs load on first use."""
 
 import os
-from collections.abc import Collection, Iterator
+from collections.abc import Collection
 from pathlib import Path
 
-import numpy as np
-
-from ._audio import Audio, Layout, check_sample_rate, find_layout
 from ._containers import Chain, Member, with_own_plugins
-from ._names import warn
-from ._note import check_seconds
-from ._playable import output_layout
+from ._options import BitDepth, FileResult, Options
 from ._processor import Processor
-from ._reading import BLOCK, open_source, read_blocks
-from ._score import NO_EVENTS, Midi, read_score
-from ._stream import LONGEST_TAIL_SECONDS, Source, Stream
-from ._writing import FileResult, write
-
-BUFFER_SIZE = 8192
-# Past this many bytes of samples, a WAV or AIFF file's header cannot count them.
-LARGEST_WAV = 2**32 - 2**28
+from ._score import Midi
 
 
-def _processed(
-    chain: Chain, sources: Iterator[Source], rate: float, layout: Layout, tail: bool
-) -> Iterator[Audio]:
-    """The output in blocks, lined up with the input."""
-    stream = Stream(chain, rate, layout)
-    stream.start_whole()
-    if stream.needs_whole_signal:
-        planar, frames, events = zip(Source(layout.empty(0), 0), *sources, strict=True)
-        whole = Source(np.hstack(planar), sum(frames), np.concatenate(events))
-        yield stream.render(whole, layout, BUFFER_SIZE, tail)
-    else:
-        skip = stream.latency
-        for source in sources:
-            yield stream.feed(source, layout, BUFFER_SIZE)[:, skip:]
-            skip = max(0, skip - source.frames)
-        yield stream.feed(Source(layout.empty(0), stream.latency), layout, BUFFER_SIZE)[:, skip:]
-        if tail:
-            yield from stream.ring_out()
-    if stream.tail_was_cut:
-        warn(
-            f"the sound had not died away {LONGEST_TAIL_SECONDS} s after the end, and is cut; "
-            + (
-                "give a duration"
-                if chain.is_instrument
-                else "--no-tail or tail=False drops the tail"
-            )
-        )
+def _path_or_pipe(name: str | os.PathLike[str]) -> Path | None:
+    return None if name == "-" else Path(name)
 
 
 def process_file(
@@ -58,32 +21,35 @@ def process_file(
     *,
     tail: bool = True,
     overwrite: bool = False,
+    bit_depth: BitDepth | None = None,
+    peak_db: float | None = None,
+    dither: bool = True,
 ) -> FileResult:
     """Stream an audio file through a processor into another, in constant memory.
 
     The target's extension chooses its format. It keeps the source's rate and channels, and its bit
-    depth where the format has it. It appears only once it is complete, so it may be the source.
+    depth and tags where the format has them. It appears only once it is complete, so it may be the
+    source. "-" is a WAV stream on the standard input or output.
 
     Args:
         processor: Anything that a Chain can hold. Its own stream, if it has one, is untouched.
         tail: Let the sound ring out. With False, the target is as long as the source.
         overwrite: Replace the target if it exists.
+        bit_depth: 8, 16, 24, 32 or "float", in place of the source's.
+        peak_db: Normalise, so that the peak is at this level in dBFS.
+        dither: Add triangular dither when rounding to 16 bits or fewer.
     """
+    from ._io import jobs
+
+    options = Options(
+        tail=tail, overwrite=overwrite, bit_depth=bit_depth, peak_db=peak_db, dither=dither
+    )
     chain = Chain([with_own_plugins(processor)])
     if chain.is_instrument:
         raise ValueError(
             "an instrument plays MIDI and cannot process audio: use `wgplug render` or render_file"
         )
-    path = Path(source)
-    with open_source(path) as reader:
-        try:
-            layout = find_layout((reader.channels, 0), "channels_first", None)
-            rate = check_sample_rate(reader.samplerate)
-        except ValueError as error:
-            raise ValueError(f"{path}: {error}") from None
-        sources = (Source(block, block.shape[1]) for block in read_blocks(reader, path))
-        blocks = _processed(chain, sources, rate, layout, tail)
-        return write(blocks, Path(target), int(rate), layout.channels, reader.subtype, overwrite)
+    return jobs.process(chain, _path_or_pipe(source), _path_or_pipe(target), options)
 
 
 def render_file(
@@ -96,28 +62,21 @@ def render_file(
     num_channels: int = 2,
     midi_channels: Collection[int] | None = None,
     overwrite: bool = False,
+    bit_depth: BitDepth | None = None,
+    peak_db: float | None = None,
+    dither: bool = True,
 ) -> FileResult:
-    """Play MIDI into an audio file of 24 bits, in constant memory.
+    """Play MIDI into an audio file, of 24 bits by default, in constant memory.
 
-    The arguments are those of an instrument's call, and the file is written as by `process_file`.
+    The arguments are those of an instrument's call, and of `process_file`.
     """
-    chain, path = Chain([with_own_plugins(instrument)]), Path(target)
+    from ._io import jobs
+
+    options = Options(overwrite=overwrite, bit_depth=bit_depth, peak_db=peak_db, dither=dither)
+    chain = Chain([with_own_plugins(instrument)])
     if not chain.is_instrument:
         raise ValueError("to play MIDI, the chain must begin with an instrument, such as 'piano'")
-    rate, layout = check_sample_rate(sample_rate), output_layout(num_channels)
-    if not rate.is_integer():
-        raise ValueError(f"a file's sample_rate must be a whole number, not {rate:g}")
-    score, tail = read_score(midi, midi_channels), duration is None
-    frames = round(rate * (score.seconds if tail else check_seconds("duration", duration)))
-    if (
-        path.suffix.lower().startswith((".wav", ".aif"))
-        and 3 * frames * layout.channels > LARGEST_WAV
-    ):
-        raise ValueError(f"{path}: {frames / rate:.0f} s is too long for this format; use .flac")
-    events = (score.ended() if tail else score).events(rate)
-    sources = (
-        Source(layout.empty(0), min(BLOCK, frames - start), NO_EVENTS if start else events)
-        for start in range(0, max(frames, 1), BLOCK)
+    path = _path_or_pipe(target)
+    return jobs.render(
+        chain, midi, path, options, duration, sample_rate, num_channels, midi_channels
     )
-    blocks = _processed(chain, sources, rate, layout, tail)
-    return write(blocks, path, int(rate), layout.channels, "PCM_24", overwrite)

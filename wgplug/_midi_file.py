@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from ._names import require_file, warn
+from ._messages import require_file, warn
 
 MAX_BYTES = 16 * 2**20
 TEMPO = -1  # in place of a status byte; `first` is then microseconds a beat

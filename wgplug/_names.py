@@ -1,10 +1,6 @@
-"""Names as people type them, and messages about them."""
+"""Names as people type them."""
 
-import errno
-import inspect
-import warnings
 from collections.abc import Iterable
-from pathlib import Path
 
 
 def fold(name: str) -> str:
@@ -40,18 +36,3 @@ def brief(value: object) -> str:
     """A value's repr, cut to fit in a one-line message."""
     text = " ".join(repr(value).split())
     return text if len(text) <= 60 else f"{text[:57]}..."
-
-
-def require_file(path: Path) -> None:
-    if not path.exists():
-        siblings = [p.name for p in path.parent.iterdir()] if path.parent.is_dir() else []
-        advice = hint(path.name, siblings, "check the path")
-        raise FileNotFoundError(errno.ENOENT, f"no such file; {advice}", str(path))
-
-
-def warn(message: str) -> None:
-    """A warning that points at the caller's line, however deep in the package it arises."""
-    frame, level = inspect.currentframe(), 1
-    while frame is not None and str(frame.f_globals.get("__name__")).startswith(f"{__package__}."):
-        frame, level = frame.f_back, level + 1
-    warnings.warn(message, stacklevel=level)

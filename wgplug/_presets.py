@@ -1,6 +1,5 @@
 """Preset files: TOML that describes an effect, and is never run. docs/presets.md has the format."""
 
-import codecs
 import errno
 import os
 from pathlib import Path
@@ -15,27 +14,14 @@ from ._containers import MAX_DEPTH, Chain, Container, Member, Mix
 from ._curve import Curve
 from ._declared import Native
 from ._key_curve import KeyCurve
+from ._messages import explain
 from ._names import brief, fold, hint, match, nearest
 from ._processor import Processor
+from ._text import decode_text
 
 FORMAT = 1
 MAX_BYTES = 16 * 2**20
 MAX_EFFECTS = 1000
-
-
-def _decode(data: bytes) -> str:
-    """Text as editors save it: UTF-8, or what a byte-order mark says, with any line ending."""
-    if data.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
-        encoding = "utf-32"
-    elif data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        encoding = "utf-16"
-    elif data[:2].count(0) == 1:  # UTF-16 with no mark: a preset begins with an ASCII character
-        encoding = "utf-16-le" if data[0] else "utf-16-be"
-    else:
-        encoding = "utf-8-sig"
-    # Names and numbers are ASCII, so a legacy code page can spoil only comments and descriptions,
-    # or a file's name, which then is reported as missing.
-    return data.decode(encoding, "replace").replace("\r\n", "\n").replace("\r", "\n")
 
 
 def _take(table: dict[str, Any], name: str) -> Any:
@@ -55,7 +41,9 @@ def _read_document(path: Path) -> tuple[str, dict[str, Any]]:
     if len(data) > MAX_BYTES:
         raise ValueError(f"a preset can be {MAX_BYTES >> 20} MiB at most")
     try:
-        table = tomllib.loads(_decode(data))
+        # Names and numbers are ASCII, so a legacy code page can spoil only comments and
+        # descriptions, or a file's name, which then is reported as missing.
+        table = tomllib.loads(decode_text(data, "replace"))
     except tomllib.TOMLDecodeError as error:
         raise ValueError(f"not valid TOML: {error}") from None
     except RecursionError:
@@ -73,8 +61,39 @@ def _read_document(path: Path) -> tuple[str, dict[str, Any]]:
 
 
 class _Reader:
-    def __init__(self, folder: Path) -> None:
-        self.folder, self.count = folder, 0
+    def __init__(self) -> None:
+        self.open: list[Path] = []  # each file, and then the one it is including
+        self.count = self.size = 0
+
+    @property
+    def folder(self) -> Path:
+        return self.open[-1].parent
+
+    def file(self, path: Path, depth: int) -> Any:
+        if path.resolve() in map(Path.resolve, self.open):
+            raise ValueError(f"{path.name} includes itself")
+        self.open.append(path.absolute())
+        self.size += path.stat().st_size
+        try:
+            if self.size > MAX_BYTES:
+                raise ValueError(
+                    f"a preset and all it includes can be {MAX_BYTES >> 20} MiB at most"
+                )
+            return self.effect(_read_document(path)[1], depth)
+        except ValueError as error:
+            raise ValueError(f"{path}: {error}") from None
+        finally:
+            self.open.pop()
+
+    def include(self, name: object, rest: dict[str, Any], depth: int) -> Any:
+        if rest:
+            raise ValueError(f"an included preset takes no settings, such as {next(iter(rest))!r}")
+        name, shipped = str(name), ready_made()
+        try:
+            own = match(name, shipped) or not (Path(name).suffix or (self.folder / name).exists())
+            return self.file(_locate(name if own else self.folder / name), depth + 1)
+        except OSError as error:
+            raise ValueError(explain(error)) from None
 
     def effect(self, table: object, depth: int = 0) -> Any:
         self.count += 1
@@ -84,14 +103,16 @@ class _Reader:
             raise ValueError(f"chains can be nested {MAX_DEPTH} deep at most")
         if not isinstance(table, dict):
             raise ValueError(f"an effect is a table with a type, not {brief(table)}")
+        if (preset := _take(table, "preset")) is not None:
+            return self.include(preset, table, depth)
         name, members = _take(table, "type"), _take(table, "effects")
         if name is None and members is None:
-            guesses = [(wanted, nearest(wanted, table)) for wanted in ("type", "effects")]
+            guesses = [(wanted, nearest(wanted, table)) for wanted in ("type", "effects", "preset")]
             advice = [f"; did you mean {key!r} for {found!r}?" for key, found in guesses if found]
             raise ValueError(f"the key 'type' is missing{''.join(advice[:1])}")
         kind = "Chain" if name is None else find_type(str(name))
         if kind is None and match(str(name), ready_made()):
-            raise ValueError(f"{name!r} is a preset, not a type; copy from `wgplug list {name}`")
+            raise ValueError(f"{name!r} is a preset, not a type: write preset = {name!r}")
         if kind is None:
             raise unknown_effect(str(name))
         if members is not None:
@@ -133,11 +154,7 @@ def load(preset: str | os.PathLike[str]) -> Any:
 
     Returns the processor that was saved: most often a Chain.
     """
-    path = _locate(preset)
-    try:
-        effect = _Reader(path.absolute().parent).effect(_read_document(path)[1])
-    except ValueError as error:
-        raise ValueError(f"{path}: {error}") from None
+    effect = _Reader().file(_locate(preset), 0)
     return effect if isinstance(effect, Processor) else Chain([effect])
 
 

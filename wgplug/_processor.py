@@ -18,7 +18,7 @@ from ._audio import (
     to_float32,
 )
 from ._graph import Builder, Part
-from ._names import warn
+from ._messages import warn
 from ._settings import Settings
 from ._stream import Source, Stream
 

@@ -11,8 +11,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from . import _midi_file
+from ._messages import warn
 from ._midi_file import Message
-from ._names import brief, warn
+from ._names import brief
 from ._note import Note, check_seconds
 
 # A path, a file's bytes, a mido.MidiFile, or a list of Notes, mido messages or (bytes, seconds).

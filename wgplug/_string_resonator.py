@@ -2,7 +2,7 @@ from . import _native
 from ._curve import Curve
 from ._declared import Native
 from ._graph import Builder, Part
-from ._names import warn
+from ._messages import warn
 from ._parameters import SLOW_GLIDE, Count, Number
 
 

@@ -1,5 +1,7 @@
 """The `wgplug` command."""
 
+import gc
+import signal
 import sys
 import warnings
 from typing import Annotated
@@ -7,9 +9,12 @@ from typing import Annotated
 import typer
 
 from .. import __version__, _native
+from .._messages import explain
+from .batch import batch
 from .bench import bench
 from .demo import demo
 from .listing import list_effects
+from .messages import say
 from .process import process
 from .render import render
 
@@ -21,6 +26,7 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 app.command()(process)
+app.command()(batch)
 app.command()(render)
 app.command("list")(list_effects)
 app.command()(demo)
@@ -41,32 +47,23 @@ def _options(
         print(context.get_help())
 
 
-def _say(kind: str, message: object) -> None:
-    print(f"wgplug: {kind}: {' '.join(str(message).splitlines())}", file=sys.stderr)
-
-
-def _explain(error: Exception) -> str:
-    if isinstance(error, FileExistsError) and "overwrite=True" in str(error):
-        return f"{error.filename}: exists already; --overwrite replaces it"
-    if isinstance(error, OSError) and error.filename:
-        return f"{error.filename}: {error.strerror}"
-    return str(error)
-
-
 def run(arguments: list[str]) -> int:
     """Run a command line, and return its exit status. Bad input costs one line on stderr."""
     with warnings.catch_warnings():
         warnings.simplefilter("default", UserWarning)
-        warnings.showwarning = lambda message, *_, **__: _say("warning", message)
+        warnings.showwarning = lambda message, *_, **__: say("warning", message)
         try:
             return int(app(arguments, prog_name="wgplug", standalone_mode=False) or 0)
         except typer.TyperException as error:
-            _say("error", error.format_message())
+            say("error", error.format_message())
             return 2
         except (ValueError, OSError) as error:
-            _say("error", _explain(error))
+            say("error", explain(error).replace("; overwrite=True", "; --overwrite"))
             return 1
 
 
 def main() -> None:
-    sys.exit(run(sys.argv[1:]))
+    signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that it too cleans up
+    status = run(sys.argv[1:])
+    gc.freeze()  # or the interpreter's last collection walks every module, for nothing
+    sys.exit(status)

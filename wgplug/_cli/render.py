@@ -5,14 +5,18 @@ import typer
 
 from .._files import render_file
 from .effect_option import EffectOption, parse_chain
-from .process import Overwrite, Target, report
-
-
-def _numbers(text: str) -> list[int]:
-    words = text.replace(",", " ").split()
-    if not words or not all(word.isdecimal() for word in words):
-        raise ValueError(f"--midi-channels takes numbers from 1 to 16, such as 1,2; not {text!r}")
-    return [int(word) for word in words]
+from .file_options import (
+    BitDepthOption,
+    Dither,
+    MidiChannels,
+    Normalise,
+    Overwrite,
+    PeakDb,
+    Target,
+    midi_channel_numbers,
+    writing_options,
+)
+from .messages import report_file
 
 
 def render(
@@ -24,10 +28,11 @@ def render(
     ] = None,
     sample_rate: Annotated[int, typer.Option(help="In Hz.")] = 48000,
     channels: Annotated[int, typer.Option(help="Of audio: 1 for mono.")] = 2,
-    midi_channels: Annotated[
-        str | None,
-        typer.Option(metavar="1,2", help="Which to play. By default, all but the drums on 10."),
-    ] = None,
+    midi_channels: MidiChannels = None,
+    bit_depth: BitDepthOption = None,
+    normalise: Normalise = False,
+    peak_db: PeakDb = None,
+    dither: Dither = True,
     overwrite: Overwrite = False,
 ) -> None:
     """Play a MIDI file on an instrument, and through any effects after it. With no -e: piano."""
@@ -38,7 +43,7 @@ def render(
         duration=duration,
         sample_rate=sample_rate,
         num_channels=channels,
-        midi_channels=None if midi_channels is None else _numbers(midi_channels),
-        overwrite=overwrite,
+        midi_channels=midi_channel_numbers(midi_channels),
+        **writing_options(bit_depth, normalise, peak_db, dither, overwrite),
     )
-    report(result)
+    report_file(result, target)

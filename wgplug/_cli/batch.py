@@ -1,0 +1,174 @@
+import json
+import sys
+from collections import Counter
+from collections.abc import Callable, Iterator
+from concurrent.futures import Executor
+from contextlib import contextmanager, nullcontext
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from .._atomic import check_target, replacing
+from .._batch import BatchResult, process_batch
+from .._text import decode_text
+from .effect_option import EffectOption, parse_chain
+from .file_options import (
+    BitDepthOption,
+    Dither,
+    MidiChannels,
+    Normalise,
+    Overwrite,
+    PeakDb,
+    Tail,
+    midi_channel_numbers,
+    writing_options,
+)
+from .messages import say
+
+CONNECT_SECONDS = 10
+
+
+@contextmanager
+def _cluster(address: str) -> Iterator[Executor]:
+    try:
+        from distributed import Client
+    except ImportError:
+        raise ValueError(
+            "--scheduler needs Dask: install wgplug with its [cluster] extra"
+        ) from None
+    try:
+        client: Any = Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise ValueError(f"cannot reach a Dask scheduler at {address}: {error}") from None
+    with client:
+        if not client.nthreads():
+            say("warning", f"the scheduler at {address} has no workers yet; waiting for one")
+        yield client.get_executor(pure=False)
+
+
+def _tell(result: BatchResult) -> None:
+    messages = [("warning", text) for text in result.warnings]
+    for kind, text in [*messages, *([("error", result.error)] if result.error else [])]:
+        names = (result.source, result.target, result.source.absolute(), result.target.absolute())
+        named = text.startswith(tuple(map(str, names)))
+        say(kind, text if named else f"{result.source}: {text}")
+
+
+@contextmanager
+def _progress() -> Iterator[Callable[[BatchResult, int], None]]:
+    """A bar on a terminal. Anywhere, each file's trouble as it comes."""
+    if not sys.stderr.isatty():
+        yield lambda result, _: _tell(result)
+        return
+    from rich import console, progress
+
+    columns = (
+        progress.BarColumn(),
+        progress.MofNCompleteColumn(),
+        "files,",
+        progress.TimeRemainingColumn(),
+        "left",
+    )
+    with progress.Progress(*columns, console=console.Console(stderr=True), transient=True) as bar:
+        task, skipped = bar.add_task("", total=None), 0
+
+        def advance(result: BatchResult, total: int) -> None:
+            nonlocal skipped
+            _tell(result)
+            # Skipped files take no time, and would flatter the estimate.
+            skipped += result.status == "skipped"
+            bar.update(task, total=total - skipped, advance=result.status != "skipped")
+
+        yield advance
+
+
+def _listed(path: str) -> list[str]:
+    data = sys.stdin.buffer.read() if path == "-" else Path(path).read_bytes()
+    lines = (line.strip() for line in decode_text(data, "surrogateescape").split("\n"))
+    return [line[1:-1] if line[0] == line[-1] == '"' else line for line in lines if line]
+
+
+def _entry(result: BatchResult) -> dict[str, object]:
+    written = {k: v for k, v in vars(result.file).items() if k != "path"} if result.file else {}
+    return {
+        "source": str(result.source),
+        "target": str(result.target),
+        "status": result.status,
+        "error": result.error,
+        "warnings": result.warnings,
+        **written,
+    }
+
+
+def batch(
+    paths: Annotated[
+        list[str],
+        typer.Argument(
+            metavar="SOURCES... FOLDER", help="Files, folders or globs, and then the output folder."
+        ),
+    ],
+    effects: EffectOption = None,
+    from_list: Annotated[
+        str | None, typer.Option(metavar="FILE", help="More sources, one to a line; - is stdin.")
+    ] = None,
+    format: Annotated[
+        str | None, typer.Option(metavar="EXT", help="Such as flac. By default, each file's own.")
+    ] = None,
+    bit_depth: BitDepthOption = None,
+    normalise: Normalise = False,
+    peak_db: PeakDb = None,
+    dither: Dither = True,
+    tail: Tail = True,
+    overwrite: Overwrite = False,
+    jobs: Annotated[
+        int | None, typer.Option("--jobs", "-j", help="Threads. By default, one for each core.")
+    ] = None,
+    scheduler: Annotated[
+        str | None,
+        typer.Option(metavar="ADDRESS", help="Run on a Dask cluster that shares the files."),
+    ] = None,
+    report: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Write each file's result here as JSON.")
+    ] = None,
+    sample_rate: Annotated[int | None, typer.Option(help="For MIDI; 48000 by default.")] = None,
+    channels: Annotated[int | None, typer.Option(help="Of audio, for MIDI; 2 by default.")] = None,
+    midi_channels: MidiChannels = None,
+) -> None:
+    """Run many files through a chain. A second run does only what is missing."""
+    chain, (*sources, folder) = parse_chain(effects or []), paths
+    sources += _listed(from_list) if from_list else []
+    if not sources:
+        raise ValueError("name at least one source, and then the output folder")
+    if scheduler and jobs is not None:
+        raise ValueError("--jobs counts threads here; with --scheduler, the workers decide")
+    if report is not None:
+        if report.suffix.lower() != ".json":
+            raise ValueError(f"{report}: the report's name must end in .json")
+        if report.parent.resolve() != Path(folder).resolve():
+            check_target(report, overwrite=True)
+    options = writing_options(bit_depth, normalise, peak_db, dither, overwrite)
+    with _cluster(scheduler) if scheduler else nullcontext() as executor, _progress() as progress:
+        results = process_batch(
+            chain,
+            sources,
+            folder,
+            format=format,
+            tail=tail,
+            sample_rate=sample_rate,
+            num_channels=channels,
+            midi_channels=midi_channel_numbers(midi_channels),
+            jobs=jobs,
+            executor=executor,
+            progress=progress,
+            **options,
+        )
+    counts = Counter(result.status for result in results)
+    totals = {status: counts[status] for status in ("done", "skipped", "failed")}
+    if report is not None:
+        with replacing(report, overwrite=True) as partial:
+            document = {**totals, "files": [_entry(result) for result in results]}
+            partial.write_text(json.dumps(document, indent=2) + "\n")
+    typer.echo(", ".join(f"{count} {status}" for status, count in totals.items()))
+    if counts["failed"]:
+        raise typer.Exit(1)

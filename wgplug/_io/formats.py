@@ -1,0 +1,63 @@
+"""Which container and encoding a target gets."""
+
+import soundfile
+
+from .._names import hint
+from .._options import BitDepth
+
+CONTAINERS = {
+    "wav": "WAV", "flac": "FLAC", "aiff": "AIFF", "caf": "CAF", "ogg": "OGG", "opus": "OGG",
+    "mp3": "MP3", "au": "AU", "w64": "W64", "rf64": "RF64", "aif": "AIFF", "aifc": "AIFF",
+    "oga": "OGG", "wave": "WAV", "bwf": "WAV",
+}  # fmt: skip
+ASKED = {
+    8: ("PCM_U8", "PCM_S8"),
+    16: ("PCM_16",),
+    24: ("PCM_24",),
+    32: ("PCM_32",),
+    "float": ("FLOAT",),
+}
+# What to write, in order of preference, for a source's encoding. Any other gets 16 bits.
+KEPT = {
+    "PCM_S8": ("PCM_S8", "PCM_U8"),
+    "PCM_U8": ("PCM_U8", "PCM_S8"),
+    "ULAW": ("ULAW",),
+    "ALAW": ("ALAW",),
+    "OPUS": ("OPUS",),
+    "PCM_24": ("PCM_24",),
+    "ALAC_20": ("PCM_24",),
+    "ALAC_24": ("PCM_24",),
+    "PCM_32": ("PCM_32", "PCM_24"),
+    "ALAC_32": ("PCM_32", "PCM_24"),
+    "FLOAT": ("FLOAT", "PCM_24"),
+    "DOUBLE": ("DOUBLE", "PCM_24"),
+}
+BITS = {"PCM_S8": 8, "PCM_U8": 8, "PCM_16": 16, "ULAW": 16, "ALAW": 16, "PCM_24": 24, "PCM_32": 32}
+FLOATS = ("FLOAT", "DOUBLE")
+BYTES = {name: bits // 8 for name, bits in BITS.items()} | {
+    "ULAW": 1,
+    "ALAW": 1,
+    "FLOAT": 4,
+    "DOUBLE": 8,
+}
+
+
+def check_extension(extension: str) -> str:
+    """In lower case, with no dot."""
+    name = extension.lower().removeprefix(".")
+    if name not in CONTAINERS:
+        advice = hint(f".{name}", [f".{known}" for known in list(CONTAINERS)[:10]])
+        raise ValueError(f"{extension!r} is not a format wgplug writes; {advice}")
+    return name
+
+
+def choose(extension: str, source_subtype: str, bit_depth: BitDepth | None) -> tuple[str, str]:
+    name = check_extension(extension)
+    container = CONTAINERS[name]
+    wanted = ASKED[bit_depth] if bit_depth else (*KEPT.get(source_subtype, ()), "PCM_16")
+    if name == "opus" and not bit_depth:
+        return container, "OPUS"
+    usable = [subtype for subtype in wanted if soundfile.check_format(container, subtype)]
+    if bit_depth and not usable:
+        raise ValueError(f".{name} cannot have a bit depth of {bit_depth}")
+    return container, usable[0] if usable else soundfile.default_subtype(container)

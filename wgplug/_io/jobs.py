@@ -1,0 +1,170 @@
+"""One file's way through a chain, in constant memory."""
+
+import sys
+import threading
+from collections.abc import Collection, Iterator
+from concurrent.futures import CancelledError
+from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from .._atomic import check_target
+from .._audio import Audio, Layout, check_sample_rate, check_sound, find_layout
+from .._containers import Chain
+from .._messages import warn
+from .._note import check_seconds
+from .._options import FileResult, Options
+from .._playable import output_layout
+from .._score import NO_EVENTS, Midi, read_score
+from .._stream import LONGEST_TAIL_SECONDS, Source, Stream
+from . import formats
+from .reading import open_audio
+from .source import BLOCK, Decoded
+from .tags import Tags, read_tags
+from .wav_stream import read_stream
+from .writing import write
+
+BUFFER_SIZE = 8192
+
+# Once it has freed something this large, glibc keeps freed memory rather than handing it back to
+# the system, and each block's arrays stop costing page faults.
+np.empty(2**23, np.uint8)
+
+
+class Named(ValueError):
+    """An error whose message already begins with the file at fault."""
+
+
+@contextmanager
+def _naming(name: object) -> Iterator[None]:
+    try:
+        yield
+    except Named:
+        raise
+    except ValueError as error:
+        raise Named(f"{name}: {error}") from None
+    except OSError as error:
+        if error.filename or not error.errno:
+            raise
+        raise type(error)(error.errno, error.strerror, str(name)) from None
+
+
+def _processed(
+    chain: Chain, sources: Iterator[Source], rate: float, channels: int, tail: bool
+) -> Iterator[Audio]:
+    """The output in (frames, channels) blocks, lined up with the input."""
+    layout, nothing = Layout(2, True, channels), np.empty((channels, 0), np.float32)
+    stream = Stream(chain, rate, layout)
+    stream.start_whole()
+    if stream.needs_whole_signal:
+        planar, frames, events = zip(Source(nothing, 0), *sources, strict=True)
+        whole = Source(np.hstack(planar), sum(frames), np.concatenate(events))
+        yield stream.render(whole, layout, BUFFER_SIZE, tail)
+    else:
+        skip = stream.latency
+        for source in sources:
+            yield stream.feed(source, layout, BUFFER_SIZE)[skip:]
+            skip = max(0, skip - source.frames)
+        yield stream.feed(Source(nothing, stream.latency), layout, BUFFER_SIZE)[skip:]
+        if tail:
+            yield from (block.T for block in stream.ring_out())
+    if stream.tail_was_cut:
+        cure = (
+            "give a duration" if chain.is_instrument else "--no-tail or tail=False drops the tail"
+        )
+        warn(f"the sound had not died away {LONGEST_TAIL_SECONDS} s after the end; {cure}")
+
+
+def _until(stop: threading.Event | None, blocks: Iterator[Audio]) -> Iterator[Audio]:
+    for block in blocks:
+        if stop is not None and stop.is_set():
+            raise CancelledError
+        yield block
+
+
+def _check_target(target: Path | None, options: Options) -> None:
+    if target is None:
+        if sys.stdout.isatty():
+            raise ValueError("standard output is a terminal: pipe it somewhere, or name a file")
+        return
+    check_target(target, options.overwrite)
+    with _naming(target):
+        formats.choose(target.suffix, "", options.bit_depth)
+
+
+def _open(source: Path | None) -> AbstractContextManager[Decoded]:
+    if source is not None and (source.is_fifo() or source.is_char_device()):
+        raise ValueError("this is a pipe or a device; give a WAV stream to `-`")
+    if source is not None:
+        return open_audio(source)
+    if sys.stdin.isatty():
+        raise ValueError("it is a terminal: pipe a WAV stream in, or name a file")
+    return nullcontext(read_stream(sys.stdin.buffer))
+
+
+def process(
+    chain: Chain,
+    source: Path | None,
+    target: Path | None,
+    options: Options,
+    stop: threading.Event | None = None,
+) -> FileResult:
+    """None stands for the standard input or output."""
+    name = source or "standard input"
+
+    def sources(audio: Decoded) -> Iterator[Source]:
+        done = 0
+        with _naming(name):
+            for block in audio.blocks:
+                if not (audio.container and audio.subtype.startswith("PCM")):
+                    check_sound(block.T, "the audio", done)
+                done += len(block)
+                yield Source(block.T, len(block))
+
+    def processed(audio: Decoded) -> Iterator[Audio]:
+        with _naming(name):
+            yield from _processed(chain, sources(audio), rate, audio.channels, options.tail)
+
+    with ExitStack() as stack:
+        with _naming(name):
+            audio = stack.enter_context(_open(source))
+            rate = check_sample_rate(audio.rate)
+            find_layout((audio.channels, 0), "channels_first", None)
+            tags = read_tags(source, audio)
+        _check_target(target, options)
+        with _naming(target or "standard output"):
+            return write(
+                replace(audio, blocks=_until(stop, processed(audio))), tags, target, options
+            )
+
+
+def render(
+    chain: Chain,
+    midi: Midi,
+    target: Path | None,
+    options: Options,
+    duration: float | None = None,
+    sample_rate: int = 48000,
+    num_channels: int = 2,
+    midi_channels: Collection[int] | None = None,
+    stop: threading.Event | None = None,
+) -> FileResult:
+    rate, layout = check_sample_rate(sample_rate), output_layout(num_channels)
+    if not rate.is_integer():
+        raise ValueError(f"a file's sample_rate must be a whole number, not {rate:g}")
+    score, tail = read_score(midi, midi_channels), duration is None and options.tail
+    frames = round(
+        rate * (score.seconds if duration is None else check_seconds("duration", duration))
+    )
+    events = (score.ended() if tail else score).events(rate)
+    sources = (
+        Source(layout.empty(0), min(BLOCK, frames - start), NO_EVENTS if start else events)
+        for start in range(0, max(frames, 1), BLOCK)
+    )
+    blocks = _until(stop, _processed(chain, sources, rate, layout.channels, tail))
+    _check_target(target, options)
+    with _naming(target or "standard output"):
+        audio = Decoded(int(rate), layout.channels, "PCM_24", blocks, frames)
+        return write(audio, Tags(), target, options)

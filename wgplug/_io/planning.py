@@ -1,0 +1,118 @@
+"""Which files a batch reads, and where each one's result goes."""
+
+import glob
+import os
+import sys
+from collections.abc import Iterable, Iterator
+from contextlib import suppress
+from itertools import takewhile
+from pathlib import Path
+from typing import NamedTuple
+
+from .formats import CONTAINERS, check_extension
+from .headers import sniff
+
+READ_ONLY = ("m4a", "m4b", "aac", "wma", "wv", "ape", "mka", "amr", "ac3", "mp2")
+MIDI = ("mid", "midi", "rmi", "kar", "smf")
+MOSTLY_VIDEO = ("M4A/MP4", "Matroska/WebM")
+
+
+class Job(NamedTuple):
+    source: Path
+    target: Path
+
+
+def _extension(path: Path) -> str:
+    return path.suffix[1:].lower()
+
+
+def _is_wanted(path: Path, midi: bool) -> bool:
+    """By its name, or failing that by its first bytes."""
+    if _extension(path) in (*MIDI, *CONTAINERS, *READ_ONLY):
+        return (_extension(path) in MIDI) == midi
+    with suppress(OSError):
+        if path.is_file() and (kind := sniff(path)) and kind not in MOSTLY_VIDEO:
+            return (kind == "MIDI") == midi
+    return False
+
+
+def _walk(folder: Path, output: Path, midi: bool) -> Iterator[Path]:
+    """Hidden names are passed over, as are links back up and the output's own folder."""
+    try:
+        entries = sorted(folder.iterdir())
+    except OSError:
+        yield folder  # to fail in its turn, with the system's reason
+        return
+    for path in entries:
+        if path.name.startswith("."):
+            continue
+        if not path.is_dir():
+            if _is_wanted(path, midi):
+                yield path
+        elif (real := path.resolve()) != output and not any(
+            above.resolve() == real for above in path.absolute().parents
+        ):
+            yield from _walk(path, output, midi)
+
+
+def _expand(
+    source: str | os.PathLike[str], output: Path, midi: bool
+) -> Iterator[tuple[Path, Path]]:
+    """Each file, and its place under the output folder."""
+    path = Path(source)
+    if path.is_dir():
+        base, found = path, list(_walk(path, output, midi))
+    elif not path.exists() and glob.has_magic(str(path)):
+        base = Path(*takewhile(lambda part: not glob.has_magic(part), path.parts))
+        inside = output != base.resolve() and output.is_relative_to(base.resolve())
+        matches = map(Path, sorted(glob.glob(str(path), recursive=True)))  # noqa: PTH207
+        found = [
+            match
+            for match in matches
+            if not match.is_dir()
+            and _is_wanted(match, midi)
+            and not (inside and match.resolve().is_relative_to(output))
+        ]
+        if not found and not {"*", "?"} & set(str(path)):  # a missing "take [2].wav"
+            base, found = path.parent, [path]
+    else:
+        base, found = path.parent, [path]
+    if not found:
+        raise ValueError(f"{path}: no {'MIDI' if midi else 'audio'} files were found")
+    return ((file, file.relative_to(base)) for file in found)
+
+
+def _identity(path: Path) -> str:
+    """The same for two names of one file, on the usual file system of this platform."""
+    name = os.path.realpath(path)
+    return name.casefold() if sys.platform in ("darwin", "win32") else name
+
+
+def plan(
+    sources: Iterable[str | os.PathLike[str]],
+    folder: Path,
+    extension: str | None,
+    midi: bool,
+    overwrite: bool,
+) -> list[Job]:
+    """Raises ValueError if any result would land on another, or on an input."""
+    suffix = extension and f".{check_extension(extension)}"
+    by_target: dict[str, Job] = {}
+    for source in sources:
+        for file, place in _expand(source, folder.resolve(), midi):
+            if suffix or _extension(place) not in CONTAINERS:
+                place = Path(f"{place.parent / place.stem}{suffix or '.wav'}")
+            job = Job(file, folder / place)
+            other = by_target.setdefault(_identity(job.target), job)
+            if other is not job and _identity(other.source) != _identity(file):
+                raise ValueError(f"{other.source} and {file} would both be written to {job.target}")
+    for job in by_target.values():
+        writer = by_target.get(_identity(job.source))
+        if writer is job and not overwrite:
+            raise ValueError(
+                f"{job.source} would be replaced by its own result: choose another folder, or "
+                "allow it with --overwrite or overwrite=True"
+            )
+        if writer not in (None, job):
+            raise ValueError(f"the result of {writer.source} would replace the input {job.source}")
+    return list(by_target.values())
