@@ -11,9 +11,8 @@ ROUNDS = 60
 
 
 @pytest.fixture
-def record(benchmark):
+def record():
     def add(name, mine, peer_name, theirs, unit, target):
-        benchmark.extra_info.update(peer=peer_name, ratio=theirs / mine, target=target)
         ROWS.append((name, mine, peer_name, theirs, unit, target))
 
     return add
@@ -34,6 +33,7 @@ def race(benchmark, record):
         benchmark.pedantic(ours, setup=time_the_peer, rounds=ROUNDS, warmup_rounds=2)
         scale = {"ns": 1e9, "µs": 1e6}[unit] / per
         mine, theirs = benchmark.stats.stats.min * scale, min(peer_times) * scale
+        benchmark.extra_info.update(peer=peer_name, ratio=theirs / mine, target=target)
         record(name, mine, peer_name, theirs, unit, target)
 
     return run
@@ -47,5 +47,5 @@ def pytest_terminal_summary(terminalreporter):
         verdict = "met" if theirs / mine >= target else "SHORT"
         terminalreporter.line(
             f"{name:38}{mine:6.2f} {unit:2}   {peer_name:23}{theirs:6.2f} {unit:2}"
-            f"{theirs / mine:7.1f}x   target {target:g}x {verdict}"
+            f"{theirs / mine:7.2f}x   target {target:g}x {verdict}"
         )

@@ -1,4 +1,6 @@
 import importlib
+import shutil
+import subprocess
 from pathlib import Path
 
 import pytest
@@ -31,3 +33,22 @@ def data():
     if not folder.is_dir():
         pytest.skip("the recordings and MIDI files in ../shared/data are not here")
     return folder
+
+
+@pytest.fixture
+def ffmpeg():
+    """Runs ffmpeg on a line of arguments, and returns its output."""
+    if not shutil.which("ffmpeg"):
+        pytest.skip("needs ffmpeg")
+
+    def run(arguments):
+        command = ["ffmpeg", "-v", "error", "-nostdin", "-y", *arguments.split()]
+        return subprocess.run(command, check=True, stdout=subprocess.PIPE).stdout
+
+    return run
+
+
+@pytest.fixture
+def here(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    return tmp_path

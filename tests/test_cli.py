@@ -37,7 +37,7 @@ def check_the_full_chain(source):
     assert run(["process", str(source), "out.flac", *CHAIN.split()]) == 0
     effects = [wg.CombPickup(), wg.SoftClip(18), wg.Flanger(), wg.Chorus(), wg.StringResonator(110)]
     expected = wg.Chain([*effects, pedalboard.Reverb()])(*soundfile.read(source), tail=True)
-    assert_allclose(soundfile.read("out.flac")[0], expected, atol=4e-5)
+    assert_allclose(soundfile.read("out.flac")[0], expected, atol=4.6e-5)  # dither's 1.5 steps
 
 
 def test_process_runs_the_chain():

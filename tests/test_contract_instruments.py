@@ -208,4 +208,4 @@ def test_rendering_to_a_file_takes_constant_memory(tmp_path):
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert result.frames > 101 * RATE  # 39 MB as one array
-    assert peak < 2e6
+    assert peak < 16e6

@@ -27,7 +27,9 @@ PAGES = {
 def test_examples_run(name, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     audio = noise(9000, 2) / 10
-    soundfile.write("in.wav", audio, 44100)
+    for path in map(Path, ("in.wav", "takes/1.wav", "more/2.wav")):
+        path.parent.mkdir(exist_ok=True)
+        soundfile.write(path, audio, 44100)
     mido.MidiFile(tracks=[[mido.Message("note_on"), mido.Message("note_off", time=99)]]).save(
         "song.mid"
     )

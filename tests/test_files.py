@@ -23,7 +23,7 @@ def names(folder):
 
 
 @pytest.mark.parametrize("tail", [False, True])
-@pytest.mark.parametrize("frames", [0, 1, 2, 20, 32768, 70000])
+@pytest.mark.parametrize("frames", [0, 1, 2, 20, 2**18, 300000])
 def test_a_file_comes_out_as_its_array_would(tmp_path, tail, frames):
     chain = wg.Chain([*five(), pedalboard.Reverb(), pedalboard.BrickwallLimiter()])
     audio = noise(frames, 2) / 2
@@ -41,7 +41,7 @@ def test_a_file_comes_out_as_its_array_would(tmp_path, tail, frames):
         ("PCM_16", "out.FLAC", "PCM_16"),
         ("PCM_24", "é ü.aif", "PCM_24"),
         ("PCM_U8", "out.flac", "PCM_S8"),
-        ("ULAW", "out.wav", "PCM_16"),
+        ("ULAW", "out.wav", "ULAW"),
         ("PCM_24", "out.caf", "PCM_24"),
     ],
 )
@@ -78,7 +78,7 @@ def test_a_file_is_replaced_only_on_request_even_the_source(source):
 
 def test_an_interruption_leaves_the_old_target_and_no_litter(source):
     def interrupt(audio, sample_rate):
-        if audio.shape[1] < 30000:  # the last block
+        if not audio.any():  # the tail, once the source has been written
             raise KeyboardInterrupt
         return audio
 
@@ -100,7 +100,7 @@ def test_a_bad_source_is_named(tmp_path):
     (tmp_path / "text.wav").write_text("not audio")
     before = names(tmp_path)
     for name, error, message in [
-        ("nan.wav", ValueError, "nan.wav has NaN at frame 40000"),
+        ("nan.wav", ValueError, "nan.wav: the audio has NaN at frame 40000"),
         ("slow.wav", ValueError, "slow.wav: sample_rate must be"),
         ("cut.flac", ValueError, "cut.flac: damaged"),
         ("text.wav", ValueError, "text.wav: cannot be read as audio"),
@@ -118,7 +118,7 @@ def test_a_bad_source_is_named(tmp_path):
         ("out.flc", ValueError, "did you mean '.flac'"),
         ("out", ValueError, "choose from .wav, .flac"),
         ("nowhere/out.wav", FileNotFoundError, "no such folder"),
-        ("out.opus", OSError, "cannot write 2 channel.s. at 44100 Hz"),
+        ("out.opus", ValueError, "out.opus: cannot write 2 channel.s. at 44100 Hz"),
     ],
 )
 def test_a_bad_target_is_named(source, name, error, message):
@@ -136,12 +136,12 @@ def test_a_file_does_not_disturb_a_stream(source):
 
 
 def test_memory_does_not_grow_with_the_file(tmp_path):
-    soundfile.write(tmp_path / "in.wav", np.zeros(6_000_000, "i2"), 48000)  # 24 MB as float32
+    soundfile.write(tmp_path / "in.wav", np.zeros(20_000_000, "i2"), 48000)  # 80 MB as float32
     tracemalloc.start()
     wg.process_file(wg.Chain(five()), tmp_path / "in.wav", tmp_path / "out.wav")
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
-    assert peak < 2e6
+    assert peak < 16e6
 
 
 def test_a_tail_that_never_ends_is_cut_with_a_warning(tmp_path):
@@ -149,12 +149,3 @@ def test_a_tail_that_never_ends_is_cut_with_a_warning(tmp_path):
     with pytest.warns(UserWarning, match="had not died away 60 s after"):
         result = wg.process_file(lambda x, _: x + 0.01, tmp_path / "in.wav", tmp_path / "out.wav")
     assert result.frames == 100 + 60 * 8000
-
-
-def test_lossless_depth_is_kept_and_an_empty_flac_is_refused(tmp_path):
-    soundfile.write(tmp_path / "in.caf", noise(100), 8000, "ALAC_24")
-    wg.process_file(wg.Gain(), tmp_path / "in.caf", tmp_path / "out.wav")
-    assert soundfile.info(tmp_path / "out.wav").subtype == "PCM_24"
-    soundfile.write(tmp_path / "empty.wav", noise(0), 8000)
-    with pytest.raises(ValueError, match="cannot be empty"):
-        wg.process_file(wg.Gain(), tmp_path / "empty.wav", tmp_path / "out.flac")

@@ -107,6 +107,36 @@ def test_a_broken_preset_gets_one_line_with_the_file_and_the_cause(tmp_path, tex
     assert "\n" not in str(error.value)
 
 
+def test_a_preset_includes_others_but_not_itself(tmp_path):
+    (tmp_path / "parts").mkdir()
+    wg.save(wg.Gain(-2), tmp_path / "parts" / "trim.toml")
+    text = "format = 1\neffects = [{{preset = 'Crunch'}}, {{preset = '{}'}}]"
+    (tmp_path / "a.toml").write_text(text.format("parts/b.toml"))
+    (tmp_path / "parts" / "b.toml").write_text(text.format("trim.toml"))
+    crunch = wg.load("crunch")
+    assert repr(wg.load(tmp_path / "a.toml")) == repr(
+        wg.Chain([crunch, wg.Chain([crunch, wg.Gain(-2)])])
+    )
+    for name, message in (
+        ("../a.toml", "includes itself"),
+        ("trm.toml", "did you mean 'trim.toml'"),
+    ):
+        (tmp_path / "parts" / "b.toml").write_text(text.format(name))
+        with pytest.raises(
+            ValueError, match=rf"a\.toml: effect 2: .*b\.toml: effect 2: .*{message}"
+        ):
+            wg.load(tmp_path / "a.toml")
+
+
+def test_includes_cannot_multiply_without_limit(tmp_path):
+    wg.save(wg.Gain(), tmp_path / "0.toml")
+    for n in range(1, 12):
+        include = f"{{preset = '{n - 1}.toml'}},"
+        (tmp_path / f"{n}.toml").write_text(f"format = 1\neffects = [{include * 9}]")
+    with pytest.raises(ValueError, match="1000 effects"):
+        wg.load(tmp_path / "11.toml")
+
+
 def test_an_unknown_preset_gets_the_nearest(tmp_path):
     with pytest.raises(ValueError, match="did you mean 'jet-flanger'"):
         wg.load("jet-flangr")
