@@ -146,6 +146,7 @@ def test_a_function_that_raises_fails_only_its_own_file():
         ("in/*.ogg out", "no audio files"),
         ("in out -e piano", "no MIDI files"),
         ("in in/x.wav", "must be a folder"),
+        ("in/x.wav new.wav", "must be a folder"),
         ("in", "at least one source"),
         ("in out --format flc", "did you mean '.flac'"),
         ("in out --format mp3 --bit-depth 24", "cannot have a bit depth"),
@@ -164,6 +165,21 @@ def test_a_bad_plan_is_refused_before_any_work(command, message, capsys):
     assert err.count("\n") == 1
     assert contents(".") == before
     assert not Path("out").exists()
+
+
+def test_converting_within_one_folder_resumes():
+    make("in/a.wav")
+    wg.process_batch(wg.Gain(), "in", "in", format="flac")
+    make("in/b.wav")
+    results = wg.process_batch(wg.Gain(), "in", "in", format="flac")
+    assert [(r.source.name, r.status) for r in results] == [("a.wav", "skipped"), ("b.wav", "done")]
+
+
+def test_a_glob_takes_brackets_in_a_folder_and_the_extension_it_names():
+    make("Album [2020]/a.wav")
+    Path("Album [2020]/a.wav").rename("Album [2020]/a.mp4")
+    (result,) = wg.process_batch(wg.Gain(), "Album [2020]/*.mp4", "out")
+    assert (result.target, result.status) == (Path("out/a.wav"), "done")
 
 
 def test_an_output_folder_inside_the_input_is_not_read_again():

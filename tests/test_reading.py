@@ -78,6 +78,7 @@ def test_zero_frames_go_out_and_come_back(suffix):
         ("-f mp3 -q:a 4 -write_id3v1 1 -metadata title=x", 145152),
         ("-f ogg -c:a flac", 144000),
         ("-f adts", 145408),
+        ("-f caf", 144000),
     ],
 )
 def test_files_that_were_written_to_a_pipe(ffmpeg, options, frames):
@@ -96,11 +97,49 @@ def test_two_files_joined_are_both_read(ffmpeg, name):
     assert len(read(name)) == pytest.approx(2 * len(AUDIO), rel=0.02)
 
 
-def test_a_recording_whose_header_was_never_finished():
+@pytest.mark.parametrize("counted", [0, 192000])
+def test_a_recording_whose_header_was_never_finished(counted):
     soundfile.write("in.wav", AUDIO, RATE)
     data = Path("in.wav").read_bytes()
-    Path("crashed.wav").write_bytes(b"RIFF\x24\0\0\0" + data[8:40] + bytes(4) + data[44:])
-    assert_allclose(read("crashed.wav"), AUDIO, atol=4e-5)
+    outer, inner = ((counted + more).to_bytes(4, "little") for more in (36, 0))
+    Path("crashed.wav").write_bytes(b"RIFF" + outer + data[8:40] + inner + data[44:])
+    with pytest.warns(UserWarning, match="its header counts only"):
+        assert_allclose(read("crashed.wav"), AUDIO, atol=4e-5)
+
+
+@pytest.mark.parametrize("suffix", ["wav", "flac"])
+@pytest.mark.parametrize(
+    "extra", [b"TAG" + bytes(125), bytes(3000), b"junk\x10\x27\0\0" + bytes(10000)], ids=len
+)
+def test_what_follows_the_audio_is_ignored(suffix, extra):
+    path = Path(f"in.{suffix}")
+    soundfile.write(path, AUDIO, RATE)
+    path.write_bytes(path.read_bytes() + extra)
+    assert_allclose(read(path), AUDIO, atol=4e-5)
+
+
+@pytest.mark.parametrize("suffix", ["wav", "flac", "caf", "au", "aiff"])
+def test_a_cut_near_the_start_is_reported(ffmpeg, suffix):
+    soundfile.write("in.wav", AUDIO, RATE)
+    ffmpeg(f"-i in.wav a.{suffix}")
+    for length in (30, 76, 100, 4096, 8192):
+        Path("cut").write_bytes(Path(f"a.{suffix}").read_bytes()[:length])
+        with pytest.raises(ValueError, match=r"cut short|cannot"):
+            read("cut")
+
+
+def test_a_cut_wav_of_nearly_two_gib_is_not_taken_for_a_piped_one():
+    soundfile.write("in.wav", AUDIO, RATE)
+    data = Path("in.wav").read_bytes()
+    Path("in.wav").write_bytes(data[:40] + (2**31 - 2**20).to_bytes(4, "little") + data[44:])
+    with pytest.raises(ValueError, match="cut short"):
+        read("in.wav")
+
+
+def test_mp3_inside_wav(ffmpeg):
+    soundfile.write("in.wav", AUDIO, RATE)
+    ffmpeg("-i in.wav -c:a libmp3lame -q:a 4 mp3.wav")
+    assert len(read("mp3.wav")) == pytest.approx(len(AUDIO), rel=0.02)
 
 
 def test_m4a_goes_through_ffmpeg_or_says_to_install_it(ffmpeg, monkeypatch):

@@ -103,6 +103,30 @@ def test_tags_and_pictures_survive_a_trip_through_each_format(suffix):
     assert [(p.data, p.mime, p.type) for p in out.pictures] == [(picture.data, "image/png", 3)]
 
 
+@pytest.mark.parametrize("suffix", ["m4a", "wv", "wma", "mp3"])
+def test_tags_are_read_from_other_kinds(ffmpeg, suffix):
+    soundfile.write("in.wav", noise(9000) / 2, RATE)
+    given = "-metadata title=T -metadata artist=A -metadata track=3/12 -metadata grouping=G"
+    ffmpeg(f"-i in.wav {given} a.{suffix}")
+    convert(f"a.{suffix}", "out.flac")
+    out = flac.FLAC("out.flac")
+    found = [out[name] for name in ("title", "artist", "tracknumber", "grouping")]
+    assert found == [["T"], ["A"], ["3/12"], ["G"]]
+
+
+@pytest.mark.parametrize("suffix", ["ogg", "opus"])
+@pytest.mark.parametrize("channels", range(3, 9))
+def test_surround_channels_keep_their_places_in_ogg(ffmpeg, suffix, channels):
+    levels = 0.5 / 1.6 ** np.arange(channels)[::-1]
+    soundfile.write("in.wav", np.outer(sine(60, 1, amplitude=1), levels), RATE)
+    convert("in.wav", f"a.{suffix}")
+    convert(f"a.{suffix}", "ours.wav")
+    ffmpeg(f"-i a.{suffix} theirs.wav")
+    for name in ("ours.wav", "theirs.wav"):
+        # By rank, since the encoders treat the LFE roughly.
+        assert (np.diff(soundfile.read(name)[0].std(0)) > 0).all()
+
+
 def test_id3_frames_are_kept_whole_and_wav_text_stays_in_its_chunk():
     with soundfile.SoundFile("in.wav", "w", RATE, 1) as file:
         file.title, file.comment = "Tïtle", "take 2"

@@ -105,7 +105,7 @@ def process_batch(
         executor: Any concurrent.futures executor, in place of the threads. It is left running.
         progress: Called in this thread with each result as it comes, and the number of files.
     """
-    from ._io.formats import choose
+    from ._io.formats import CONTAINERS, choose
     from ._io.planning import plan
 
     options = Options(
@@ -132,7 +132,7 @@ def process_batch(
         chain = copy.deepcopy(chain)  # so that no later change reaches some of the files
     except Exception as error:
         raise ValueError(f"each file needs its own copy of the chain, but: {error}") from None
-    if folder.exists() and not folder.is_dir():
+    if not folder.is_dir() and (folder.exists() or folder.suffix[1:].lower() in CONTAINERS):
         raise ValueError(f"{folder}: the output must be a folder")
     listed = [sources] if isinstance(sources, str | os.PathLike) else sources
     todo = plan(listed, folder, format, chain.is_instrument, overwrite)

@@ -31,11 +31,12 @@ def _depth(url: str) -> str:
 
 
 @contextmanager
-def decode(path: Path) -> Iterator[Decoded]:
+def decode(path: Path, strict: bool) -> Iterator[Decoded]:
+    """If `strict`, a short packet is an error. A file that states no size ends with one."""
     url = f"file:{path.absolute()}"
     command = [
         "ffmpeg",
-        "-xerror",
+        *(["-xerror"] if strict else []),
         *INPUT,
         url,
         "-map",

@@ -32,6 +32,17 @@ KEPT = {
     "FLOAT": ("FLOAT", "PCM_24"),
     "DOUBLE": ("DOUBLE", "PCM_24"),
 }
+# Channels are processed in WAV's order. This is where Vorbis and Opus keep each of them.
+FROM_OGG_ORDER = {
+    3: (0, 2, 1),
+    5: (0, 2, 1, 3, 4),
+    6: (0, 2, 1, 5, 3, 4),
+    7: (0, 2, 1, 6, 5, 3, 4),
+    8: (0, 2, 1, 7, 5, 6, 3, 4),
+}
+# For libsndfile's encoders, whose defaults would spoil a good source: Vorbis at quality 8, LAME at
+# V0, and Opus at about 100 kb/s a channel.
+COMPRESSION = {"VORBIS": 0.2, "MPEG_LAYER_III": 0.0, "OPUS": 0.62}
 BITS = {"PCM_S8": 8, "PCM_U8": 8, "PCM_16": 16, "ULAW": 16, "ALAW": 16, "PCM_24": 24, "PCM_32": 32}
 FLOATS = ("FLOAT", "DOUBLE")
 BYTES = {name: bits // 8 for name, bits in BITS.items()} | {

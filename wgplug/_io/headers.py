@@ -1,11 +1,14 @@
 """What a file's own bytes say of it, where the decoders keep quiet or get it wrong."""
 
+import os
 import re
+import struct
 from pathlib import Path
-from typing import NamedTuple
+from typing import IO, NamedTuple
 
 from .wav_stream import is_stand_in
 
+LONGEST_PADDING = 4096  # bytes after a WAV's audio, from a writer that fills a disk block
 SIGNATURES = {
     "WAV": rb"(RIF[FX]|RF64|BW64)....WAVE",
     "Wave64": rb"riff\x2e\x91",
@@ -36,6 +39,14 @@ def _cut_short(found: int, promised: int) -> ValueError:
     return ValueError(f"cut short: it has {found:,} of the {promised:,} bytes it promises")
 
 
+def _after_id3(file: IO[bytes]) -> int:
+    start = 0
+    while len(tag := file.read(10)) == 10 and tag.startswith(b"ID3"):
+        start += 10 + sum(byte << 7 * place for place, byte in enumerate(tag[:5:-1]))
+        file.seek(start)
+    return file.seek(start)
+
+
 class Mp3(NamedTuple):
     start: int  # of the first frame
     counted: bool  # a Xing header gives the length, and no more audio follows
@@ -45,11 +56,7 @@ class Mp3(NamedTuple):
 def inspect_mp3(path: Path) -> Mp3 | None:
     """None if no MPEG frame follows the tags and padding."""
     with path.open("rb") as file:
-        start = 0
-        while len(tag := file.read(10)) == 10 and tag.startswith(b"ID3"):
-            start += 10 + sum(byte << 7 * place for place, byte in enumerate(tag[:5:-1]))
-            file.seek(start)
-        file.seek(start)
+        start = _after_id3(file)
         first = file.read(65536)
         frame = re.search(rb"\xff[\xe2-\xe7\xf2-\xf7\xfa-\xff][\x00-\xef]", first)
         if frame is None or first.startswith(b"fLaC") or re.match(SIGNATURES["AAC"], first):
@@ -82,21 +89,75 @@ def inspect_ogg(path: Path) -> bool:
     return joined
 
 
-def is_unfinished_wav(path: Path) -> bool:
-    """A recorder that crashes leaves a size of 0, and then samples where a chunk should be."""
+def check_flac(path: Path) -> None:
+    """pedalboard.io reads one that is cut inside its tags as silence."""
     with path.open("rb") as file:
-        after = file.read(2**16).partition(b"data\0\0\0\0")[2]
-    return len(after) >= 8 and not re.match(rb"[\w ]{4}...\0", after, re.S)
+        _after_id3(file)
+        last = False
+        if file.read(4) != b"fLaC":
+            return
+        while not last:
+            block = file.read(4)
+            at = file.seek(int.from_bytes(block[1:]), os.SEEK_CUR)
+            if len(block) < 4 or at > path.stat().st_size:
+                raise ValueError("cut short inside its header")
+            last = block[0] >= 0x80
+
+
+def _data_chunk(file: IO[bytes], first: int, size_format: str, even: bool) -> int:
+    """Go to the body of the chunk that has the audio, and return the size that it claims."""
+    file.seek(first)
+    header = struct.Struct(size_format)
+    while len(head := file.read(header.size)) == header.size:
+        name, size = header.unpack(head)
+        if name == b"data":
+            return int(size)
+        if not 0 <= size < 2**40:
+            break
+        file.seek(size + (even and size % 2), os.SEEK_CUR)
+    raise ValueError("cut short or damaged inside its header")
+
+
+def is_unfinished_wav(path: Path) -> bool:
+    """Whether audio goes on past the size in the header, as a crash or a long pipe leaves it."""
+    with path.open("rb") as file:
+        if file.read(4) != b"RIFF":
+            return False
+        try:
+            size = _data_chunk(file, 12, "<4sI", even=True)
+        except ValueError:
+            file.seek(0)
+            if re.search(rb"data....", file.read(2**16), re.S):  # libsndfile copes with bad padding
+                return False
+            raise
+        rest = path.stat().st_size - file.seek(size, os.SEEK_CUR)
+        after = file.read(9)
+    chunk = re.match(rb"\0?(?:[\w ]{4}(...\0)|ID3|APETAGEX)", after, re.S)
+    if chunk and int.from_bytes(chunk[1] or b"", "little") <= rest:
+        return False
+    return rest >= (LONGEST_PADDING if size else 8)
+
+
+def is_unsized_caf(path: Path) -> bool:
+    """Whether it was written to a pipe. Raises ValueError if its size is given, and wrong."""
+    with path.open("rb") as file:
+        size = _data_chunk(file, 8, ">4sq", even=False)
+        found = path.stat().st_size - file.tell()
+        if size > found:
+            raise _cut_short(found, size)
+        if size == 4 and file.read(8)[4:] == b"caff":
+            raise ValueError("damaged: its header is repeated, as when sox writes CAF to a pipe")
+    return size < 0
 
 
 def check_sizes(log: str) -> None:
     """libsndfile reads a cut WAV or AIFF as if it were whole, and says so only in its log."""
-    audio = re.search(r"^ *(?:data|SSND|Data Size) *: (\d+)(?: \(should be (\d+)\))?", log, re.M)
+    audio = re.search(r"^ *(?:data|SSND|Data Size) *: (\d+)(?: \(should be (-?\d+)\))?", log, re.M)
     whole = re.search(r"^ *(?:RIF[FX]|riff|Riff size|FORM) : (\d+) \(should be (\d+)\)", log, re.M)
     # The outer size is often wrong in a sound file. It counts only where the log has no other.
     wide = whole is not None and whole[0].lstrip().startswith(("riff", "Riff"))  # Wave64, RF64
     sizes = whole if wide or audio is None else audio
     if sizes and sizes[2] and not is_stand_in(int(sizes[1])):
-        promised, found = int(sizes[1]), int(sizes[2])
+        promised, found = int(sizes[1]), max(0, int(sizes[2]))
         if promised > found + (1 if sizes is audio else 8):
             raise _cut_short(found, promised)

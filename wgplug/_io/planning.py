@@ -5,14 +5,13 @@ import os
 import sys
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
-from itertools import takewhile
 from pathlib import Path
 from typing import NamedTuple
 
 from .formats import CONTAINERS, check_extension
 from .headers import sniff
 
-READ_ONLY = ("m4a", "m4b", "aac", "wma", "wv", "ape", "mka", "amr", "ac3", "mp2")
+READ_ONLY = ("m4a", "m4b", "aac", "wma", "wv", "ape", "mka", "amr", "ac3", "mp2", "tta", "weba")
 MIDI = ("mid", "midi", "rmi", "kar", "smf")
 MOSTLY_VIDEO = ("M4A/MP4", "Matroska/WebM")
 
@@ -63,14 +62,17 @@ def _expand(
     if path.is_dir():
         base, found = path, list(_walk(path, output, midi))
     elif not path.exists() and glob.has_magic(str(path)):
-        base = Path(*takewhile(lambda part: not glob.has_magic(part), path.parts))
+        base = next(p for p in path.parents if p.is_dir() or not glob.has_magic(str(p)))
+        pattern = Path(glob.escape(str(base))) / path.relative_to(base)
+        # "*.mp4" asks for what a folder's walk would pass over.
+        named = not midi and path.suffix and not glob.has_magic(path.suffix)
         inside = output != base.resolve() and output.is_relative_to(base.resolve())
-        matches = map(Path, sorted(glob.glob(str(path), recursive=True)))  # noqa: PTH207
+        matches = map(Path, sorted(glob.glob(str(pattern), recursive=True)))  # noqa: PTH207
         found = [
             match
             for match in matches
             if not match.is_dir()
-            and _is_wanted(match, midi)
+            and (named or _is_wanted(match, midi))
             and not (inside and match.resolve().is_relative_to(output))
         ]
         if not found and not {"*", "?"} & set(str(path)):  # a missing "take [2].wav"
@@ -98,13 +100,22 @@ def plan(
     """Raises ValueError if any result would land on another, or on an input."""
     suffix = extension and f".{check_extension(extension)}"
     by_target: dict[str, Job] = {}
+
+    def is_earlier_result(job: Job) -> bool:
+        """It lies where another input's result goes, and that input will be skipped."""
+        return not overwrite and _identity(job.source) == _identity(job.target)
+
     for source in sources:
         for file, place in _expand(source, folder.resolve(), midi):
             if suffix or _extension(place) not in CONTAINERS:
                 place = Path(f"{place.parent / place.stem}{suffix or '.wav'}")
             job = Job(file, folder / place)
             other = by_target.setdefault(_identity(job.target), job)
-            if other is not job and _identity(other.source) != _identity(file):
+            if other is job or _identity(other.source) == _identity(file):
+                continue
+            if is_earlier_result(other):
+                by_target[_identity(job.target)] = job
+            elif not is_earlier_result(job):
                 raise ValueError(f"{other.source} and {file} would both be written to {job.target}")
     for job in by_target.values():
         writer = by_target.get(_identity(job.source))

@@ -10,8 +10,8 @@ from pathlib import Path
 import soundfile
 
 from .._audio import Audio, to_float32
-from .._messages import require_file
-from . import ffmpeg, headers
+from .._messages import require_file, warn
+from . import ffmpeg, formats, headers
 from .source import BLOCK, Decoded, reason_for
 from .wav_stream import read_stream
 
@@ -34,7 +34,9 @@ class Sequential(soundfile.SoundFile):  # type: ignore[misc]
 
 def _blocks(file: Sequential) -> Iterator[Audio]:
     done, frames = 0, READ_SAMPLES // file.channels
-    while True:
+    order = formats.FROM_OGG_ORDER.get(file.channels) if file.format == "OGG" else None
+    while done < file.frames:  # what follows may be a tag, on which the FLAC decoder fails
+        frames = min(frames, file.frames - done)
         try:
             # libsndfile's own conversion to float is several times slower than NumPy's.
             block = file.read(frames, "int16" if file.subtype == "PCM_16" else "float32", True)
@@ -45,7 +47,7 @@ def _blocks(file: Sequential) -> Iterator[Audio]:
         if not len(block):
             break
         done += len(block)
-        yield to_float32(block)
+        yield to_float32(block if order is None else block.take(order, axis=1))
     if done < file.frames != UNKNOWN_LENGTH:
         raise ValueError(f"cut short: it has {done:,} of the {file.frames:,} frames it promises")
     file.close()  # Windows cannot replace a file that is open
@@ -96,8 +98,11 @@ def _by_libsndfile(path: Path, kind: str | None, stack: ExitStack) -> Decoded:
         raise Refused(reason_for(error)) from None
     log = file.extra_info
     headers.check_sizes(log)
-    if file.frames == 0 and kind == "WAV" and headers.is_unfinished_wav(path):
-        return read_stream(stack.enter_context(path.open("rb")))
+    if kind == "WAV" and file.subtype.startswith("MPEG"):
+        raise Refused("it holds MP3")  # whose length libsndfile would guess
+    if kind == "WAV" and headers.is_unfinished_wav(path):
+        warn(f"{path}: its header counts only {file.frames:,} frames; all that follow are read too")
+        return read_stream(stack.enter_context(path.open("rb")), to_the_end=True)
     frames = None if file.frames == UNKNOWN_LENGTH else file.frames
     return Decoded(
         file.samplerate,
@@ -119,7 +124,7 @@ def _by_pedalboard(path: Path, stack: ExitStack) -> Decoded:
         file = stack.enter_context(AudioFile(stack.enter_context(path.open("rb"))))
     except (ValueError, RuntimeError) as error:
         raise Refused(str(error)) from None
-    if not file.frames:
+    if not (file.frames and file.num_channels):
         raise Refused("no audio")
 
     def blocks() -> Iterator[Audio]:
@@ -142,6 +147,9 @@ def _decode(path: Path, stack: ExitStack) -> Decoded:
         raise ValueError("this is MIDI, not audio: `wgplug render` plays it on an instrument")
     if not path.stat().st_size:
         raise ValueError("cannot be read as audio: the file is empty")
+    if kind in ("FLAC", "MP3"):  # a FLAC too may begin with ID3
+        headers.check_flac(path)
+    unsized = kind == "CAF" and headers.is_unsized_caf(path)
     try:
         if kind == "Ogg" and headers.inspect_ogg(path):
             raise Refused("it has several streams")  # of which libsndfile would read the first
@@ -152,7 +160,7 @@ def _decode(path: Path, stack: ExitStack) -> Decoded:
         with suppress(Refused):
             return _by_pedalboard(path, stack)
     if shutil.which("ffmpeg"):
-        return stack.enter_context(ffmpeg.decode(path))
+        return stack.enter_context(ffmpeg.decode(path, strict=not unsized))
     if kind is None:
         raise ValueError("cannot be read as audio; if it is a rare format, install ffmpeg")
     detail = f" ({reason})" if kind in NOT_FOR_PEDALBOARD else ""

@@ -7,11 +7,12 @@ from pathlib import Path
 from typing import IO, Any
 
 import mutagen
+import numpy as np
 import soundfile
 from numpy.typing import NDArray
 
 from . import wav_stream
-from .formats import BYTES, FLOATS
+from .formats import BYTES, COMPRESSION, FLOATS, FROM_OGG_ORDER
 from .source import BLOCK, reason_for
 from .tags import Tags, write_tags
 
@@ -55,6 +56,7 @@ class FileSink:
             self.subtype,
             None,
             self.container,
+            compression_level=COMPRESSION.get(self.subtype),
         )
         if self.container in ("WAV", "WAVEX", "RF64", "AIFF", "CAF"):
             for name, value in self.tags.basic().items():
@@ -79,6 +81,9 @@ class FileSink:
         _raise_disk_error()
 
     def _write_all(self, blocks: Iterable[NDArray[Any]]) -> None:
+        if self.container == "OGG" and self.channels in FROM_OGG_ORDER:
+            order = np.argsort(FROM_OGG_ORDER[self.channels])
+            blocks = (block.take(order, axis=1) for block in blocks)
         for block in blocks:
             if self._outgrows_header(self.frames + len(block)):
                 self._become_rf64()

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 import mutagen
-from mutagen import aiff, flac, id3, mp3, mp4, oggopus, oggvorbis, wave
+from mutagen import aiff, apev2, asf, flac, id3, mp3, mp4, oggopus, oggvorbis, wave
 
 from .._messages import warn
 from .source import Decoded
@@ -17,12 +17,18 @@ ID3_NAMES = {
     "TIT2": "title", "TPE1": "artist", "TALB": "album", "TDRC": "date", "TCON": "genre",
     "TRCK": "tracknumber", "TCOP": "copyright", "TPE2": "albumartist", "TPOS": "discnumber",
     "TCOM": "composer", "TBPM": "bpm", "TKEY": "key", "TSRC": "isrc", "TPUB": "organization",
+    "TPE3": "conductor", "TPE4": "remixer", "TIT1": "grouping", "TIT3": "subtitle",
+    "TCMP": "compilation", "TEXT": "lyricist", "TLAN": "language", "TMOO": "mood", "TMED": "media",
+    "TSOP": "artistsort", "TSOA": "albumsort", "TSOT": "titlesort", "TDOR": "originaldate",
 }  # fmt: skip
 MP4_NAMES = {
     "©nam": "title", "©ART": "artist", "©alb": "album", "©day": "date", "©gen": "genre",
     "trkn": "tracknumber", "cprt": "copyright", "aART": "albumartist", "disk": "discnumber",
-    "©wrt": "composer", "tmpo": "bpm", "©cmt": "comment", "©lyr": "lyrics",
+    "©wrt": "composer", "tmpo": "bpm", "©cmt": "comment", "©lyr": "lyrics", "©grp": "grouping",
+    "cpil": "compilation", "soar": "artistsort", "soal": "albumsort", "sonm": "titlesort",
 }  # fmt: skip
+# APE tags and WMA's, where they differ from Vorbis comments.
+OTHER_NAMES = {"track": "tracknumber", "year": "date", "author": "artist", "albumtitle": "album"}
 ID3_FILES = {"MP3": mp3.MP3, "AIFF": aiff.AIFF, "WAV": wave.WAVE, "WAVEX": wave.WAVE}
 PICTURE = "metadata_block_picture"
 # These describe the audio as it was.
@@ -66,14 +72,27 @@ def _take_id3(tags: Tags, found: Any) -> None:
 
 
 def _take_mp4(tags: Tags, found: Any) -> None:
-    for key, name in MP4_NAMES.items():
-        if key in found:
-            tags.add(
-                name, [value[0] if isinstance(value, tuple) else value for value in found[key]]
-            )
+    for key, values in found.items():
+        if key.startswith("----:"):
+            tags.add(key.split(":")[-1], [value.decode(errors="replace") for value in values])
+        elif key == "cpil":
+            tags.add(MP4_NAMES[key], [int(values)])
+        elif key in ("trkn", "disk"):
+            tags.add(MP4_NAMES[key], [f"{n}/{total}" if total else n for n, total in values])
+        elif key in MP4_NAMES:
+            tags.add(MP4_NAMES[key], values)
     for cover in found.get("covr", ()):
         png = cover.imageformat == mp4.MP4Cover.FORMAT_PNG
         tags.add_picture(bytes(cover), "image/png" if png else "image/jpeg")
+
+
+def _take_ape_or_wma(tags: Tags, found: Any) -> None:
+    for key, values in found.items():
+        name = key.lower().removeprefix("wm/")
+        if isinstance(values, list):
+            values = [value for value in values if isinstance(value, asf.ASFUnicodeAttribute)]
+        if isinstance(values, list | apev2.APETextValue) and any(map(str, values)):
+            tags.add(OTHER_NAMES.get(name, name), dict.fromkeys(map(str, values)))
 
 
 def read_tags(path: Path | None, audio: Decoded) -> Tags:
@@ -90,6 +109,8 @@ def read_tags(path: Path | None, audio: Decoded) -> Tags:
             _take_id3(tags, found)
         elif isinstance(found, mp4.MP4Tags):
             _take_mp4(tags, found)
+        elif isinstance(found, apev2.APEv2 | asf.ASFTags):
+            _take_ape_or_wma(tags, found)
         elif hasattr(found, "vendor"):  # Vorbis comments
             for name, values in found.as_dict().items():  # type: ignore[union-attr]
                 tags.add(name, values)

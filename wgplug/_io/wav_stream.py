@@ -23,12 +23,14 @@ ENCODINGS = {
     "DOUBLE": (FLOAT, 64),
 }
 UNKNOWN = 0xFFFFFFFF
+SOX_AIFF_SIZE = 0x7F000000
 LONGEST_HEADER = 2**24
 
 
 def is_stand_in(size: int) -> bool:
     """For an unknown length, sox writes just under 2 GiB, ffmpeg just under 4, and others 0."""
-    return size == 0 or any(0 <= top - size <= 2**24 + 2**13 for top in (2**31, 2**32))
+    near_limit = any(0 <= top - size <= 2**16 + 2**8 for top in (2**31, 2**32))
+    return size == 0 or near_limit or abs(size - SOX_AIFF_SIZE) <= 2**8
 
 
 def _decode(data: bytes, subtype: str) -> Audio:
@@ -51,17 +53,18 @@ def _blocks(stream: IO[bytes], subtype: str, channels: int, size: int | None) ->
         raise ValueError(f"cut short after frame {done // frame}")
 
 
-def read_stream(stream: IO[bytes]) -> Decoded:
+def read_stream(stream: IO[bytes], to_the_end: bool = False) -> Decoded:
     start = stream.read(12)
     if start[:4] not in (b"RIFF", b"RF64") or start[8:] != b"WAVE":
         raise ValueError("not a WAV stream" if start else "there is nothing to read")
-    layout = b""
+    layout, long_size = b"", 0
     while (head := stream.read(8))[:4] != b"data":
         size = int.from_bytes(head[4:], "little")
         if len(head) < 8 or size > LONGEST_HEADER:
             raise ValueError("the WAV header is cut short or damaged")
         body = stream.read(size + size % 2)
         layout = body if head[:4] == b"fmt " else layout
+        long_size = int.from_bytes(body[8:16], "little") if head[:4] == b"ds64" else long_size
     if len(layout) < 16:
         raise ValueError("the WAV header has no format")
     code, channels, rate, _, _, bits = struct.unpack_from("<HHIIHH", layout)
@@ -70,7 +73,11 @@ def read_stream(stream: IO[bytes]) -> Decoded:
     if subtype is None:
         raise ValueError("a WAV stream must hold PCM or floats")
     size = int.from_bytes(head[4:], "little")
-    blocks = _blocks(stream, subtype, channels, None if is_stand_in(size) else size)
+    if 0 < long_size < 2**62:
+        size = long_size
+    elif is_stand_in(size):
+        to_the_end = True
+    blocks = _blocks(stream, subtype, channels, None if to_the_end else size)
     return Decoded(rate, channels, subtype, blocks)
 
 
