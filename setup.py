@@ -17,7 +17,7 @@ extensions = [
     Extension(
         f"wgplug.{name}",
         [f"cython/{name}.pyx"],
-        depends=["cython/simd.h", "cython/cflags.txt"],
+        depends=["cython/simd.h", "cython/threads.h", "cython/cflags.txt"],
         include_dirs=["cython", numpy.get_include()],
         define_macros=[("NPY_NO_DEPRECATED_API", "NPY_1_7_API_VERSION")],
         extra_compile_args=[*FLAGS, *flags],

@@ -6,7 +6,7 @@ import pytest
 
 from wgplug import _native
 
-ROWS = []
+ROWS, LINES = [], []
 ROUNDS = 60
 
 
@@ -16,6 +16,12 @@ def record():
         ROWS.append((name, mine, peer_name, theirs, unit, target))
 
     return add
+
+
+@pytest.fixture
+def report():
+    """For a figure that is not a ratio."""
+    return LINES.append
 
 
 @pytest.fixture
@@ -49,3 +55,5 @@ def pytest_terminal_summary(terminalreporter):
             f"{name:38}{mine:6.2f} {unit:2}   {peer_name:23}{theirs:6.2f} {unit:2}"
             f"{theirs / mine:7.2f}x   target {target:g}x {verdict}"
         )
+    for line in LINES:
+        terminalreporter.line(line)

@@ -6,9 +6,11 @@ from align cimport ALIGN_LONGEST
 from simd cimport cpu_has_avx2
 from string_design cimport SHORTEST_PERIOD
 
+include "mailbox.pxi"
 include "nodes.pxi"
 include "rack.pxi"
 include "quantize.pxi"
+include "deck.pxi"
 
 VECTOR_LANES = <int>LANES
 LONGEST_ALIGNMENT = <int>ALIGN_LONGEST

@@ -1,14 +1,14 @@
 # The native part of a chain: a tree of nodes that runs a block without the GIL.
 
-from cpython.ref cimport PyObject
 from libc.string cimport memcpy, memset
 
-from arena cimport Arena, arena_free, arena_take
+from arena cimport arena_touch
 from catalogue cimport find_kernel
-from kernel cimport BLOCK, Event, Kernel, Span
+from kernel cimport BLOCK, Kernel, Span
 from simd cimport LANES, load, store
 from unit cimport (
-    Unit, unit_declare, unit_free, unit_init, unit_process, unit_reset, unit_schedule, unit_set
+    unit_apply, unit_declare, unit_free, unit_init, unit_process, unit_reset, unit_schedule,
+    unit_start,
 )
 
 cdef enum:
@@ -42,6 +42,8 @@ cdef class Stage(Node):
     cdef Unit unit
     cdef list curves  # keeps alive what the controls point into
     cdef bytes events
+    cdef double* asked  # the settings, for this thread: a live kernel's belong to the callback
+    cdef Mailbox mailbox
 
     def __cinit__(self, str name, ranges, double sample_rate, int channels):
         cdef Kernel kernel
@@ -50,6 +52,7 @@ cdef class Stage(Node):
         if not unit_init(&self.unit, kernel, sample_rate, channels):
             raise MemoryError
         self.channels = channels
+        self.asked = <double*>self.take(len(ranges) * sizeof(double))
         self.curves = [None] * len(ranges)
         for index, (low, high, glide_seconds) in enumerate(ranges):
             unit_declare(&self.unit, index, low, high, glide_seconds)
@@ -59,31 +62,54 @@ cdef class Stage(Node):
 
     @property
     def latency(self):
-        return self.unit.latency
+        if self.unit.kernel.latency == NULL:
+            return 0
+        return self.unit.kernel.latency(self.asked, self.unit.sample_rate)
 
-    def set(self, int index, setting):
+    def set(self, int index, value):
         """Glide to a number, or onto a curve given as the bytes of its points' doubles.
 
         An instrument also takes a pair: a number, and such bytes for (pitch, value) points.
         """
-        cdef bytes keys = b""
+        cdef bytes points = b"", keys = b""
+        cdef Command command
         if not 0 <= index < self.unit.kernel.parameter_count:
             raise IndexError(index)
-        self.curves[index] = setting
-        if isinstance(setting, tuple):
-            setting, keys = setting
-        if self.unit.kernel.map_keys != NULL:
-            self.unit.kernel.map_keys(
-                self.unit.state, index, <const double*><const char*>keys,
-                len(keys) // (2 * sizeof(double)),
-            )
-        if isinstance(setting, bytes):
-            unit_set(
-                &self.unit, index, 0, <const double*><const char*>setting,
-                len(setting) // (2 * sizeof(double)),
-            )
+        if isinstance(value, tuple):
+            self.asked[index], keys = value
+        elif isinstance(value, bytes):
+            points = value
         else:
-            unit_set(&self.unit, index, setting, NULL, 0)
+            self.asked[index] = value
+        command.kind, command.unit = SET, &self.unit
+        command.setting = Setting(
+            index=index, constant=self.asked[index],
+            points=<const double*><const char*>points, keys=<const double*><const char*>keys,
+            point_count=len(points) // (2 * sizeof(double)),
+            key_count=len(keys) // (2 * sizeof(double)),
+        )
+        if self.mailbox is None:
+            unit_apply(&self.unit, command.setting)
+        else:
+            self.mailbox.post(&command, (self, self.curves[index]))
+        self.curves[index] = value
+
+    def hand_over(self, Mailbox mailbox not None):
+        """Do the slow part of starting, and from now on reach the kernel only by `mailbox`."""
+        if self.mailbox is None:
+            with nogil:
+                arena_touch(&self.unit.arena)
+                unit_start(&self.unit)
+            self.mailbox = mailbox
+
+    def play(self, int status, double first, int second):
+        """Send a MIDI message to an instrument that has been handed over."""
+        if self.unit.kernel.play == NULL or self.mailbox is None:
+            raise TypeError("this is not a live instrument")
+        cdef Command command
+        command.kind, command.unit = PLAY, &self.unit
+        command.event = Event(frame=0, first=first, status=status, second=second)
+        self.mailbox.post(&command, self)
 
     def schedule(self, bytes events not None, long long now):
         """Replace an instrument's events to come. `now` is the present, in their frames."""

@@ -9,6 +9,13 @@ from control cimport (
 )
 from kernel cimport TICK, Event, Kernel, Span
 
+cdef struct Setting:  # a parameter's new value. The caller owns the points.
+    int index
+    double constant
+    const double* points  # (seconds, value)
+    const double* keys    # (pitch, value), for an instrument
+    int point_count, key_count
+
 cdef struct Unit:
     Kernel kernel
     Arena arena
@@ -23,6 +30,7 @@ cdef struct Unit:
     const Event* events  # still to come, in order; the caller owns them
     Py_ssize_t event_count
     int64_t origin    # the events' frame at which `clock` was 0
+    bint started      # the kernel has been reset for this stream
     bint awake        # something may change at the next tick
     bint unsettled    # the kernel needs an update at the next tick even if nothing changes
 
@@ -70,13 +78,19 @@ cdef inline void unit_set(
     u.awake = True
 
 
+cdef inline void unit_apply(Unit* u, Setting s) noexcept nogil:
+    if u.kernel.map_keys != NULL:
+        u.kernel.map_keys(u.state, s.index, s.keys, s.key_count)
+    unit_set(u, s.index, s.constant, s.points, s.point_count)
+
+
 cdef inline void unit_reset(Unit* u, int64_t wait) noexcept nogil:
     """Begin a stream whose input is `wait` frames late.
 
     Those frames are skipped, so sweeps and curves fall on the same audio wherever the unit
     stands in a chain.
     """
-    u.clock = -wait
+    u.clock, u.started = -wait, False
     u.awake = True
 
 
@@ -99,24 +113,30 @@ cdef inline void unit_take_switches(Unit* u) noexcept nogil:
             u.kernel.update(u.state, u.values, False)
 
 
-cdef inline Py_ssize_t unit_play(Unit* u, Py_ssize_t frames) noexcept nogil:
-    """Play the events that are due, and return how many of `frames` come before the next."""
-    while u.event_count and u.events.frame <= u.origin + u.clock:
-        if u.awake:
-            unit_take_switches(u)
-        u.kernel.play(u.state, u.events)
-        u.events += 1
-        u.event_count -= 1
-    return min(frames, u.events.frame - u.origin - u.clock) if u.event_count else frames
-
-
 cdef inline void unit_start(Unit* u) noexcept nogil:
     cdef int i
     for i in range(u.kernel.parameter_count):
         control_rewind(&u.controls[i], unit_seconds(u, i, 0))
         u.values[i] = u.controls[i].value
     u.kernel.reset(u.state)
+    u.started = True
     u.unsettled = u.kernel.update(u.state, u.values, True)
+
+
+cdef inline void unit_play_now(Unit* u, const Event* event) noexcept nogil:
+    """The unit must have started."""
+    if u.awake:
+        unit_take_switches(u)
+    u.kernel.play(u.state, event)
+
+
+cdef inline Py_ssize_t unit_play(Unit* u, Py_ssize_t frames) noexcept nogil:
+    """Play the events that are due, and return how many of `frames` come before the next."""
+    while u.event_count and u.events.frame <= u.origin + u.clock:
+        unit_play_now(u, u.events)
+        u.events += 1
+        u.event_count -= 1
+    return min(frames, u.events.frame - u.origin - u.clock) if u.event_count else frames
 
 
 cdef inline void unit_tick(Unit* u) noexcept nogil:
@@ -147,7 +167,7 @@ cdef inline void unit_process(Unit* u, const Span* whole) noexcept nogil:
             for channel in range(u.channels):
                 memset(span.output + channel * span.output_stride, 0, span.frames * sizeof(float))
         else:
-            if u.clock == 0:
+            if not u.started:
                 unit_start(u)
             span.phase = u.clock % TICK
             if span.phase == 0 and u.awake:

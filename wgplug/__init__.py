@@ -7,6 +7,7 @@ from ._curve import Curve
 from ._files import process_file, render_file
 from ._gain import Gain
 from ._key_curve import KeyCurve
+from ._live import Live, LiveStats, live
 from ._modulation import Chorus, Flanger
 from ._note import Note
 from ._options import FileResult
@@ -28,12 +29,15 @@ __all__ = [
     "Flanger",
     "Gain",
     "KeyCurve",
+    "Live",
+    "LiveStats",
     "Mix",
     "Note",
     "Processor",
     "SoftClip",
     "StringResonator",
     "StringSynth",
+    "live",
     "load",
     "process_batch",
     "process_file",

@@ -17,6 +17,10 @@ MAX_CHANNELS = 64
 LOWEST_RATE, HIGHEST_RATE = 8_000, 384_000
 
 
+class UnsoundAudio(ValueError):
+    """It has NaN, infinity or an absurd sample."""
+
+
 class Layout(NamedTuple):
     ndim: int
     frames_first: bool
@@ -113,4 +117,4 @@ def _refuse_sample(planar: Audio, what: str, first_frame: int) -> NoReturn:
     sample = planar[channel, frame]
     found = "NaN" if np.isnan(sample) else "infinity" if np.isinf(sample) else f"{sample:g}"
     where = f"frame {first_frame + frame}" + (f" of channel {channel}" if len(planar) > 1 else "")
-    raise ValueError(f"{what} has {found} at {where}; samples must lie within ±{loudest:g}")
+    raise UnsoundAudio(f"{what} has {found} at {where}; samples must lie within ±{loudest:g}")

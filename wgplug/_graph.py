@@ -123,6 +123,15 @@ class Builder:
         self._kept: dict[Hashable, tuple[object, Any]] = {}
         self._uses: Counter[int] = Counter()
 
+    @property
+    def shape(self) -> list[Hashable]:
+        """Equal for two passes if they ran the same things in the same order."""
+        return list(self._kept)
+
+    @property
+    def stages(self) -> list[Stage]:
+        return [kept.stage for _, kept in self._kept.values() if isinstance(kept, Slot)]
+
     def _claim(self, owner: object, make: Callable[[], R]) -> tuple[R, bool]:
         """What ran this use of `owner` before, or a new one; and whether it starts now."""
         key = id(owner), self._uses[id(owner)]

@@ -14,6 +14,7 @@ from .batch import batch
 from .bench import bench
 from .demo import demo
 from .listing import list_effects
+from .live import live
 from .messages import say
 from .process import process
 from .render import render
@@ -28,6 +29,7 @@ app = typer.Typer(
 app.command()(process)
 app.command()(batch)
 app.command()(render)
+app.command()(live)
 app.command("list")(list_effects)
 app.command()(demo)
 app.command()(bench)

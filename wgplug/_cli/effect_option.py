@@ -74,5 +74,9 @@ def parse_effect(text: str) -> Any:
     raise unknown_effect(name, shipped)
 
 
+def preset_files(texts: list[str]) -> list[Path]:
+    return [Path(text) for text in texts if Path(text).is_file()]
+
+
 def parse_chain(texts: list[str]) -> Chain:
     return Chain(map(parse_effect, texts))

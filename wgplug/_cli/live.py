@@ -1,0 +1,185 @@
+import math
+import re
+import sys
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from .. import _live
+from .._live import Live
+from .._live.controllers import Mapping
+from .._live.device import list_devices
+from .._live.midi_port import list_ports
+from .._messages import explain
+from .effect_option import EffectOption, parse_chain, preset_files
+from .file_options import Overwrite
+from .messages import report_file, say
+from .table import print_table
+
+REFRESH_SECONDS = 0.1
+MAPPING = re.compile(r"(\d+)=([\w -]+)\.([\w-]+)(?::(-?[\d.]+):(-?[\d.]+))?")
+
+
+def _list() -> None:
+    columns = ("index", "name", "host", "max_input_channels", "max_output_channels")
+    devices = [
+        [*(str(device[key]) for key in columns), f"{device['default_samplerate']:g}"]
+        for device in list_devices()
+    ]
+    ports = [[str(number), name] for number, name in enumerate(list_ports())]
+    for kind, rows, header in (
+        ("audio device", devices, ("Device", "Name", "System", "In", "Out", "Hz")),
+        ("MIDI port", ports, ("Port", "Name")),
+    ):
+        if rows:
+            print_table(rows, header)
+        else:
+            print(f"There is no {kind}.")
+
+
+def _parse_mapping(text: str) -> tuple[int, str, str, float | None, float | None]:
+    found = MAPPING.fullmatch(text.strip())
+    with suppress(ValueError):
+        if found:
+            low, high = (None if end is None else float(end) for end in found.group(4, 5))
+            return int(found[1]), found[2], found[3], low, high
+    raise ValueError(f"write --map as 1=flanger.depth or 1=flanger.depth:0.2:0.9, not {text!r}")
+
+
+def _meter(label: str, peaks: tuple[float, ...]) -> list[str]:
+    lines = []
+    for channel, peak in enumerate(peaks, 1):
+        level = max(20 * math.log10(peak), -60) if peak else -60
+        bar = "#" * min(round((60 + level) * 2 / 3), 40)
+        lines.append(f"{label:3} {channel:<2} [{bar:.<40}] {level:5.1f} dB")
+    return lines
+
+
+def _summary(session: Live, stats: _live.LiveStats) -> str:
+    troubles = {
+        "samples muted": stats.muted_samples,
+        "frames limited": stats.limited_frames,
+        "frames not recorded": stats.unrecorded_frames,
+    }
+    return (
+        f"DSP load {stats.load:.1%}, latency {1000 * session.latency_seconds:.1f} ms, "
+        f"{stats.dropouts} dropouts"
+    ) + "".join(f", {count} {what}" for what, count in troubles.items() if count)
+
+
+@contextmanager
+def _display(session: Live) -> Iterator[Callable[[], None]]:
+    if not sys.stderr.isatty():
+        yield lambda: None
+        return
+    from rich import console, live, text
+
+    with live.Live(
+        console=console.Console(stderr=True), auto_refresh=False, transient=True
+    ) as area:
+
+        def draw() -> None:
+            stats = session.stats()
+            meters = [*_meter("in", stats.input_peaks), *_meter("out", stats.output_peaks)]
+            area.update(text.Text("\n".join([*meters, _summary(session, stats)])), refresh=True)
+
+        yield draw
+
+
+class Watcher:
+    """Reloads the chain when a preset file has changed, and then stayed so for one look."""
+
+    def __init__(self, effects: list[str]) -> None:
+        self.effects, self.paths = effects, preset_files(effects)
+        if not self.paths:
+            raise ValueError("--watch needs a preset file among the effects")
+        self.loaded = self.seen = self._stamps()
+
+    def _stamps(self) -> list[object]:
+        stamps: list[object] = []
+        for path in self.paths:
+            with suppress(OSError):  # an editor may remove it for a moment
+                status = path.stat()
+                stamps.append((status.st_mtime_ns, status.st_size, status.st_ino))
+        return stamps
+
+    def look(self, session: Live) -> None:
+        before, self.seen = self.seen, self._stamps()
+        if before == self.seen != self.loaded:
+            self.loaded = self.seen
+            try:
+                session.swap(parse_chain(self.effects))
+            except (ValueError, OSError) as error:
+                say("warning", f"{explain(error)}; keeping the old sound")
+            else:
+                say("reloaded", ", ".join(map(str, self.paths)))
+
+
+def live(
+    effects: EffectOption = None,
+    list_: Annotated[bool, typer.Option("--list", help="Show the devices and MIDI ports.")] = False,
+    input_device: Annotated[
+        str | None, typer.Option("--input", metavar="DEVICE", help="A number, or part of a name.")
+    ] = None,
+    output_device: Annotated[str | None, typer.Option("--output", metavar="DEVICE")] = None,
+    input_file: Annotated[Path | None, typer.Option(help="Loop this as the input.")] = None,
+    midi: Annotated[str | None, typer.Option(metavar="PORT", help="The MIDI port to hear.")] = None,
+    mappings: Annotated[
+        list[str] | None,
+        typer.Option("--map", metavar="1=flanger.depth[:LOW:HIGH]", help="Map a MIDI controller."),
+    ] = None,
+    sample_rate: Annotated[int | None, typer.Option(help="By default, the device's.")] = None,
+    block_size: Annotated[int | None, typer.Option(help="Frames a period.")] = None,
+    input_channels: Annotated[int | None, typer.Option(help="1 sends mono to both sides.")] = None,
+    channels: Annotated[int | None, typer.Option(help="Of the output; 2 by default.")] = None,
+    record: Annotated[Path | None, typer.Option(help="Write the output to this file.")] = None,
+    overwrite: Overwrite = False,
+    watch: Annotated[
+        bool, typer.Option("--watch", help="Reload presets as they are saved.")
+    ] = False,
+    duration: Annotated[
+        float | None, typer.Option(min=0, help="Seconds to run. By default, until Ctrl-C.")
+    ] = None,
+) -> None:
+    """Run a chain on an audio device, or play an instrument from a MIDI port."""
+    if list_:
+        _list()
+        return
+    chain, mapped = parse_chain(effects or []), [_parse_mapping(text) for text in mappings or []]
+    if midi is None and (chain.is_instrument or mapped):
+        raise ValueError("this needs a MIDI port: add --midi PORT; `wgplug live --list` shows them")
+    for _, effect, parameter, low, high in mapped:
+        Mapping(effect, parameter, low, high).targets(chain)
+    watcher = Watcher(effects or []) if watch else None
+    session = _live.live(
+        chain,
+        input_device=input_device,
+        output_device=output_device,
+        input_file=input_file,
+        midi_port=midi,
+        sample_rate=sample_rate,
+        block_size=block_size,
+        input_channels=input_channels,
+        num_channels=channels,
+        record=record,
+        overwrite=overwrite,
+    )
+    try:
+        with session, suppress(KeyboardInterrupt), _display(session) as draw:
+            for mapping in mapped:
+                session.map_controller(*mapping)
+            say("running", f"{session.sample_rate:g} Hz, {session.callback} callback; Ctrl-C stops")
+            end = time.monotonic() + (math.inf if duration is None else duration)
+            while (left := end - time.monotonic()) > 0:
+                session.wait(min(left, REFRESH_SECONDS))
+                draw()
+                if watcher:
+                    watcher.look(session)
+        typer.echo(_summary(session, session.stats()))
+    finally:
+        if session.recording:
+            report_file(session.recording, str(record))

@@ -1,0 +1,62 @@
+"""MIDI controllers that turn parameters."""
+
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+from .._containers import Container
+from .._curve import finite_number
+from .._declared import Native
+from .._names import brief, hint, match
+from .._parameters import Choice, Count, Parameter, Switch
+
+
+def _natives(effect: object) -> Iterator[Native]:
+    if isinstance(effect, Native):
+        yield effect
+    elif isinstance(effect, Container):
+        for member in effect:
+            yield from _natives(member)
+
+
+class Mapping(NamedTuple):
+    effect: Native | str  # a name stands for every effect of that kind in the chain of the moment
+    parameter: str
+    low: float | None
+    high: float | None
+
+    def targets(self, chain: object) -> list[tuple[Native, Parameter[Any]]]:
+        """Raises ValueError if there are none, or if the range does not suit them."""
+        present = list(_natives(chain))
+        if isinstance(self.effect, str):
+            effects = [e for e in present if match(self.effect, [e._kernel])]
+            advice = hint(self.effect, dict.fromkeys(e._kernel for e in present))
+        else:
+            effects, advice = [e for e in present if e is self.effect], "it must be wgplug's own"
+        if not effects:
+            raise ValueError(f"the chain has no {brief(self.effect)} to control; {advice}")
+        name = match(self.parameter, effects[0]._parameters)
+        if name is None:
+            raise ValueError(effects[0]._no_such_parameter(self.parameter))
+        parameter = effects[0]._parameters[name]
+        for end in (self.low, self.high):
+            if end is not None and isinstance(parameter, Choice | Switch):
+                raise ValueError(f"{name} is a choice, so it takes no range")
+            if end is not None and finite_number(parameter.check(end)) is None:
+                raise parameter.refusal(end)
+        return [(effect, parameter) for effect in effects]
+
+    def value(self, parameter: Parameter[Any], position: int) -> object:
+        """For a controller's position, from 0 to 127."""
+        if isinstance(parameter, Switch):
+            return position >= 64
+        if isinstance(parameter, Choice):
+            return list(parameter.codes)[position * len(parameter.codes) // 128]
+        low = parameter.low if self.low is None else self.low
+        high = parameter.high if self.high is None else self.high
+        # Times and frequencies are heard by their ratios.
+        if parameter.unit in ("Hz", "s", "ms") and min(low, high) > 0:
+            value = low * (high / low) ** (position / 127)
+        else:
+            value = low + (high - low) * position / 127
+        value = min(max(value, parameter.low), parameter.high)
+        return round(value) if isinstance(parameter, Count) else value

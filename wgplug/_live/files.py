@@ -1,0 +1,81 @@
+"""A file looped as a live stream's input, and a recording of its output."""
+
+from __future__ import annotations
+
+import threading
+from collections.abc import Iterator
+from fractions import Fraction
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from .._atomic import check_target
+from .._audio import Audio, check_sound
+from .._io import formats
+from .._io.reading import open_audio
+from .._io.source import Decoded
+from .._io.tags import Tags
+from .._io.writing import write
+from .._options import FileResult, Options
+
+if TYPE_CHECKING:
+    from .._baseline import Deck
+
+LONGEST_LOOP_SECONDS = 600
+
+
+def read_loop(path: Path, rate: float, most_channels: int) -> Audio:
+    """The whole file as (frames, channels), at the device's rate."""
+    try:
+        with open_audio(path) as audio:
+            blocks, frames = [], 0
+            for block in audio.blocks:
+                blocks.append(block[:, :most_channels])
+                frames += len(block)
+                if max(frames, audio.frames or 0) > LONGEST_LOOP_SECONDS * audio.rate:
+                    raise ValueError(f"a looped file can be {LONGEST_LOOP_SECONDS} s long at most")
+        if not frames:
+            raise ValueError("there is no audio to loop")
+        loop = np.vstack(blocks)
+        check_sound(loop.T)
+    except ValueError as error:
+        raise ValueError(f"{path}: {error}") from None
+    if audio.rate != rate:
+        from scipy.signal import resample_poly
+
+        up, down = Fraction(rate / audio.rate).limit_denominator(2000).as_integer_ratio()
+        loop = resample_poly(loop, up, down, window=("kaiser", 10), padtype="wrap")
+    return np.ascontiguousarray(loop, np.float32)
+
+
+def check_recording(path: Path, overwrite: bool) -> None:
+    check_target(path, overwrite)
+    formats.check_extension(path.suffix)
+
+
+class Recorder(threading.Thread):
+    """Empties the deck's ring into a file, which appears when the recording ends."""
+
+    def __init__(self, deck: Deck, path: Path, rate: float, channels: int, overwrite: bool) -> None:
+        super().__init__(name="wgplug recorder", daemon=True)
+        self._deck, self._path, self._options = deck, path, Options(overwrite=overwrite)
+        self._audio = Decoded(round(rate), channels, "PCM_24", self._blocks())
+        self._ending = threading.Event()
+        self.result: FileResult | None = None
+        self.failure: Exception | None = None
+
+    def _blocks(self) -> Iterator[Audio]:
+        while not self._ending.wait(0.1):
+            yield self._deck.take_recorded()
+        yield self._deck.take_recorded()
+
+    def run(self) -> None:
+        try:
+            self.result = write(self._audio, Tags(), self._path, self._options)
+        except Exception as error:
+            self.failure = OSError(f"{self._path}: the recording failed: {error}")
+
+    def finish(self) -> None:
+        self._ending.set()
+        self.join()

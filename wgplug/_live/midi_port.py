@@ -1,0 +1,83 @@
+"""MIDI input ports, through python-rtmidi."""
+
+import os
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from typing import Any
+
+from .choosing import choose
+
+CLIENT = "wgplug"
+POLL_SECONDS = 0.001
+QUEUED_MESSAGES = 8192
+
+
+@contextmanager
+def _quietly() -> Iterator[None]:
+    """ALSA and JACK complain on stderr merely for being absent."""
+    kept, nowhere = os.dup(2), os.open(os.devnull, os.O_WRONLY)
+    try:
+        os.dup2(nowhere, 2)
+        yield
+    finally:
+        os.dup2(kept, 2)
+        os.close(kept)
+        os.close(nowhere)
+
+
+def _ports() -> list[tuple[int, str]]:
+    """Each port's back end and name."""
+    try:
+        import rtmidi
+    except ImportError:
+        raise OSError(
+            "MIDI ports need python-rtmidi: install wgplug with its [live] extra"
+        ) from None
+    ports = []
+    for api in rtmidi.get_compiled_api():
+        with _quietly(), suppress(rtmidi.RtMidiError):
+            probe = rtmidi.MidiIn(api, CLIENT)
+            ports += [(api, name) for name in probe.get_ports()]
+            probe.delete()
+    return ports
+
+
+def list_ports() -> list[str]:
+    return [name for _, name in _ports()]
+
+
+@contextmanager
+def listening(wanted: int | str, receive: Callable[[list[int]], None]) -> Iterator[str]:
+    """Pass each message's bytes to `receive`, in a thread of our own. Yields the port's name.
+
+    rtmidi's callback would wait for the GIL in JACK's audio thread, so the port is polled.
+    """
+    ports = _ports()
+    api, name = ports[choose(wanted, {n: name for n, (_, name) in enumerate(ports)}, "MIDI port")]
+    import rtmidi
+
+    port: Any = rtmidi.MidiIn(api, CLIENT, QUEUED_MESSAGES)
+    over = threading.Event()
+
+    def poll() -> None:
+        while not over.wait(POLL_SECONDS):
+            while event := port.get_message():
+                receive(event[0])
+
+    try:
+        try:
+            port.open_port(port.get_ports().index(name), "in")
+        except (rtmidi.RtMidiError, ValueError) as error:
+            raise OSError(f"cannot open the MIDI port {name}: {error}") from None
+        poller = threading.Thread(target=poll, name="wgplug MIDI", daemon=True)
+        poller.start()
+        try:
+            yield name
+        finally:
+            over.set()
+            poller.join()
+    finally:
+        with _quietly():
+            port.close_port()
+            port.delete()

@@ -1,0 +1,250 @@
+"""A running stream, as its user sees it."""
+
+import atexit
+import os
+import threading
+from contextlib import ExitStack, suppress
+from numbers import Integral
+from pathlib import Path
+from typing import Any, Literal, Self
+
+from .. import _native
+from .._audio import MAX_CHANNELS, check_sample_rate
+from .._containers import Chain, Member
+from .._messages import warn
+from .._names import brief
+from .._options import FileResult
+from .._processor import Processor
+from .._score import raw_message
+from .conductor import Conductor
+from .controllers import Mapping
+from .device import DeviceStream, find_device
+from .midi_port import listening
+from .stats import LiveStats, read_stats
+
+POLL_SECONDS = 0.002
+IDLE_POLLS = 2000  # about 4 s. Counted, so that a suspended program does not blame the device.
+RECORDING_SECONDS = 10  # that the disk may fall behind by
+CONTROL_CHANGE = 0xB0
+
+
+def _whole(name: str, value: object, low: int, high: int) -> int:
+    if isinstance(value, bool) or not isinstance(value, Integral) or not low <= int(value) <= high:
+        raise ValueError(f"{name} must be a whole number from {low} to {high}, not {brief(value)}")
+    return int(value)
+
+
+def _as_processor(effect: Processor | Member) -> Processor:
+    return effect if isinstance(effect, Processor) else Chain([effect])
+
+
+class Live:
+    """A chain that is running on an audio device. `live` makes one."""
+
+    def __init__(self, conductor: Conductor, stream: DeviceStream) -> None:
+        self._conductor, self._stream, self._closing = conductor, stream, ExitStack()
+        self._mappings: dict[int, tuple[Mapping, ...]] = {}
+        self._recorder: Any = None
+        self._failure: Exception | None = None
+        self._lost = False
+        self._over = threading.Event()
+        self._keeper = threading.Thread(target=self._keep, name="wgplug live", daemon=True)
+
+    @property
+    def processor(self) -> Any:
+        """What is running. Changes to its parameters and members take effect as they are made."""
+        return self._conductor.processor
+
+    @property
+    def sample_rate(self) -> float:
+        return self._conductor.sample_rate
+
+    @property
+    def latency_seconds(self) -> float:
+        """The device's, as it reports it but at least a period, and the chain's."""
+        counts = self._stream.deck.counts()
+        period = counts["frames"] / max(counts["periods"], 1) / self.sample_rate
+        device: float = max(self._stream.latency_seconds, period)
+        return device + self._conductor.latency / self.sample_rate
+
+    @property
+    def callback(self) -> Literal["native", "python"]:
+        """Whether the audio callback needs the interpreter."""
+        return "native" if self._stream.in_c and not self._conductor.hosting else "python"
+
+    @property
+    def recording(self) -> FileResult | None:
+        """What was recorded, once the stream has stopped."""
+        return None if self._recorder is None else self._recorder.result
+
+    def stats(self) -> LiveStats:
+        return read_stats(self._stream.deck, self.sample_rate, self._conductor.muted_samples)
+
+    def swap(self, processor: Processor | Member) -> None:
+        """Crossfade to another chain over 50 ms. If it cannot run, the old one carries on."""
+        if self._over.is_set():
+            raise ValueError("this stream has stopped")
+        self._conductor.swap(_as_processor(processor))
+
+    def map_controller(
+        self,
+        controller: int,
+        effect: Processor | str,
+        parameter: str,
+        low: float | None = None,
+        high: float | None = None,
+    ) -> None:
+        """Let a MIDI controller, on any channel, turn a parameter from `low` to `high`.
+
+        `effect` is one in the chain, or a name such as "flanger", which outlasts a swap.
+        """
+        number = _whole("a controller", controller, 0, 119)
+        mapping = Mapping(effect, parameter, low, high)  # type: ignore[arg-type]
+        mapping.targets(self.processor)
+        self._mappings[number] = (*self._mappings.get(number, ()), mapping)
+
+    def send(self, message: Any) -> None:
+        """Act on a mido message, or its bytes, as if it had come from the MIDI port."""
+        parsed = raw_message(message)
+        if parsed is None or self._over.is_set():
+            return
+        if parsed.status & 0xF0 != CONTROL_CHANGE or parsed.first not in self._mappings:
+            self._conductor.play(parsed)
+            return
+        for mapping in self._mappings[int(parsed.first)]:
+            with suppress(ValueError):  # its effect has been swapped away
+                for effect, parameter in mapping.targets(self.processor):
+                    setattr(effect, parameter.name, mapping.value(parameter, parsed.second))
+
+    def _receive(self, data: list[int]) -> None:
+        with suppress(ValueError, OverflowError):  # a garbled message, or a device that has stalled
+            self.send(data)
+
+    def _keep(self) -> None:
+        """Carry changes to the callback, and notice when something has gone wrong."""
+        periods, idle = -1, 0
+        try:
+            while not self._over.wait(POLL_SECONDS):
+                if (count := self._stream.deck.counts()["periods"]) != periods:
+                    periods, idle = count, 0
+                    self._conductor.catch_up()
+                elif not self._stream.active or (idle := idle + 1) > IDLE_POLLS:
+                    self._lost = True
+                    raise OSError(
+                        "the audio device has stopped: reconnect it, or restart its sound server, "
+                        "and then restart this program"
+                    )
+                if failure := self._conductor.failure or (
+                    self._recorder and self._recorder.failure
+                ):
+                    raise failure
+        except Exception as error:
+            self._failure = error
+            self._over.set()
+
+    def _raise_failure(self) -> None:
+        failure, self._failure = self._failure, None
+        if failure is not None:
+            raise failure
+
+    def wait(self, seconds: float | None = None) -> None:
+        """Sleep, for ever by default. If the stream fails meanwhile, raise at once."""
+        self._over.wait(seconds)
+        self._raise_failure()
+
+    def stop(self) -> None:
+        """Close the device and finish the recording. Raises a failure that `wait` has not."""
+        running = not self._over.is_set()
+        self._over.set()
+        self._keeper.join()
+        self._closing.close()
+        if running and self._recorder is not None:
+            self._failure = self._failure or self._recorder.failure
+        self._raise_failure()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.stop()
+
+
+def live(
+    processor: Processor | Member,
+    *,
+    input_device: int | str | None = None,
+    output_device: int | str | None = None,
+    input_file: str | os.PathLike[str] | None = None,
+    midi_port: int | str | None = None,
+    sample_rate: float | None = None,
+    block_size: int | None = None,
+    input_channels: int | None = None,
+    num_channels: int | None = None,
+    record: str | os.PathLike[str] | None = None,
+    overwrite: bool = False,
+) -> Live:
+    """Start a chain on an audio device. Use the result in a `with` block, or call its `stop`.
+
+    Devices and ports go by number or by part of their name, and are the system's by default.
+
+    Args:
+        input_file: Loop this file in place of an input device.
+        midi_port: Play the instrument, and turn mapped parameters, from this port.
+        sample_rate: In Hz. By default, the output device's.
+        block_size: Frames a period. By default, the device chooses.
+        input_channels: 1 sends a mono input to every output. An instrument opens none by default.
+        num_channels: Of the output. By default 2, if the device has them.
+        record: Write the output to this file, at 24 bits.
+        overwrite: Replace that file if it exists.
+    """
+    from . import files
+
+    chain = _as_processor(processor)
+    if input_file is not None and (input_device, input_channels) != (None, None):
+        raise ValueError("give either an input file or an input device, not both")
+    if record is not None:
+        files.check_recording(Path(record), overwrite)
+    block = 0 if block_size is None else _whole("block_size", block_size, 16, 8192)
+    output = find_device(output_device, "output")
+    rate = check_sample_rate(output["default_samplerate"] if sample_rate is None else sample_rate)
+    most = min(output["max_output_channels"], MAX_CHANNELS)
+    channels = _whole(
+        "num_channels", min(2, most) if num_channels is None else num_channels, 1, most
+    )
+    source, looped, inputs = None, None, 0
+    if input_file is not None:
+        looped = files.read_loop(Path(input_file), rate, channels)
+        inputs = looped.shape[1]
+    elif not chain.is_instrument or (input_device, input_channels) != (None, None):
+        source = find_device(input_device, "input")
+        most = min(source["max_input_channels"], channels)
+        inputs = _whole(
+            "input_channels", most if input_channels is None else input_channels, 1, most
+        )
+
+    ring = 0 if record is None else round(RECORDING_SECONDS * rate)
+    deck = _native.engine.Deck(rate, inputs, channels, looped, ring)
+    conductor = Conductor(deck, rate, channels)
+    conductor.swap(chain)
+    with ExitStack() as stack:
+        recording = stack.enter_context(ExitStack())  # finished last, when no more can come
+        # rtmidi holds the GIL as it closes, which a Python callback must not be waiting for.
+        midi = stack.enter_context(ExitStack())
+        stream = DeviceStream(deck, source, output, rate, (inputs, channels), block)
+        session = Live(conductor, stream)
+        stack.callback(lambda: stream.close(session._lost))
+        if not stream.in_c:
+            warn("this sounddevice cannot take a C callback, so the stream runs in a Python one")
+        if midi_port is not None:
+            midi.enter_context(listening(midi_port, session._receive))
+        stream.start()
+        if record is not None:
+            session._recorder = files.Recorder(deck, Path(record), rate, channels, overwrite)
+            session._recorder.start()
+            recording.callback(session._recorder.finish)
+        session._keeper.start()
+        # A program that ends without stopping must not free the deck under the callback.
+        atexit.register(session.stop)
+        stack.callback(atexit.unregister, session.stop)
+        session._closing = stack.pop_all()
+    return session
