@@ -4,7 +4,7 @@
 
 from libc.math cimport exp
 
-from ring cimport release, ring_count, ring_item, ring_read, seconds_now
+from ring cimport release, ring_count, ring_read, seconds_now
 from unit cimport unit_play_now
 
 cdef enum:
@@ -62,7 +62,9 @@ cdef class Deck(Node):
     cdef Node latest  # Python's view of the root
     cdef PyObject* root
     cdef PyObject* outgoing
-    cdef Py_ssize_t fade_frames, fade_left
+    cdef Command waiting  # for the fade in hand to end, if it has a node
+    cdef Py_ssize_t fade_frames, dip_frames, fade_left
+    cdef bint dipping
     cdef int inputs
     cdef double sample_rate
     cdef cnp.ndarray looped
@@ -88,6 +90,7 @@ cdef class Deck(Node):
         self.input, self.output = self.take_block(), self.take_block()
         self.old_output = self.take_block()
         self.fade_frames = <Py_ssize_t>(0.05 * sample_rate)
+        self.dip_frames = <Py_ssize_t>(0.01 * sample_rate)  # each way
         self.gain, self.recovery = 1, <float>exp(1 / (0.2 * sample_rate))
         if looped is not None:
             flat_samples(looped)
@@ -100,11 +103,12 @@ cdef class Deck(Node):
 
     # From Python
 
-    def install(self, Node node not None, bint crossfade):
+    def install(self, Node node not None, str how):
         if node.channels != self.channels:
             raise ValueError(f"the node must have {self.channels} channels")
         cdef Command command
-        command.kind, command.node = SWAP if crossfade else REPLACE, <PyObject*>node
+        command.kind = {"replace": REPLACE, "crossfade": SWAP, "dip": DIP}[how]
+        command.node = <PyObject*>node
         self.mailbox.post(&command, self.latest)
         self.latest = node
 
@@ -152,17 +156,21 @@ cdef class Deck(Node):
         cdef Ring* ring = &self.mailbox.ring
         cdef Command command
         for _ in range(ring_count(ring)):
-            if self.fade_left and (<Command*>ring_item(ring, ring.read)).kind == SWAP:
-                break  # one crossfade at a time
             ring_read(ring, &command, 1)
             if command.kind == SET:
                 unit_apply(command.unit, command.setting)
             elif command.kind == PLAY:
                 unit_play_now(command.unit, &command.event)
+            elif command.kind != REPLACE and self.root != NULL:
+                self.waiting = command  # in place of any that is still waiting
+            elif self.waiting.node != NULL:
+                self.waiting.node = command.node
             else:
-                if command.kind == SWAP and self.root != NULL:
-                    self.outgoing, self.fade_left = self.root, self.fade_frames
                 self.root = command.node
+        if self.waiting.node != NULL and not self.fade_left:
+            self.outgoing, self.root, self.waiting.node = self.root, self.waiting.node, NULL
+            self.dipping = self.waiting.kind == DIP
+            self.fade_left = 2 * self.dip_frames if self.dipping else self.fade_frames
         if not self.fade_left:
             release(&self.mailbox.settled, ring.read)
 
@@ -206,6 +214,17 @@ cdef class Deck(Node):
                 self.output[at] += t * t * (3 - 2 * t) * (self.old_output[at] - self.output[at])
         self.fade_left = max(self.fade_left - span.frames, 0)
 
+    cdef void dip(self, const Span* span) noexcept nogil:
+        """The span must not pass the bottom."""
+        cdef Py_ssize_t c, i, to_bottom = self.fade_left - self.dip_frames
+        cdef float t
+        (<Node>(self.outgoing if to_bottom > 0 else self.root)).run(span)
+        for i in range(min(span.frames, self.fade_left)):
+            t = fabsf(<float>(to_bottom - i)) / <float>self.dip_frames
+            for c in range(self.channels):
+                self.output[c * STRIDE + i] *= t * t * (3 - 2 * t)
+        self.fade_left = max(self.fade_left - span.frames, 0)
+
     cdef void give_output(self, float* target, Py_ssize_t frames) noexcept nogil:
         """Mute what is not a number, and turn down what passes full scale. The rest is exact."""
         cdef Py_ssize_t c, i
@@ -239,10 +258,14 @@ cdef class Deck(Node):
         self.obey()
         while done < frames:
             span.frames = min(frames - done, <Py_ssize_t>BLOCK)
+            if self.dipping and self.fade_left > self.dip_frames:
+                span.frames = min(span.frames, self.fade_left - self.dip_frames)
             self.take_input(source + done * self.inputs if source != NULL else NULL, span.frames)
-            if self.root != NULL:
+            if self.fade_left and self.dipping:
+                self.dip(&span)
+            elif self.root != NULL:
                 (<Node>self.root).run(&span)
-            if self.fade_left:
+            if self.fade_left and not self.dipping:
                 self.fade_from_outgoing(span)
             self.give_output(target + done * self.channels, span.frames)
             done += span.frames

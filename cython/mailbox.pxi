@@ -15,7 +15,8 @@ cdef enum:
     SET
     PLAY
     REPLACE  # the root, by one that runs the same stages
-    SWAP     # the root, with a crossfade
+    SWAP     # the root, by one that shares nothing with it, with a crossfade
+    DIP      # the root, by one that shares some stages: one fades out, and then the other in
 
 cdef struct Command:
     int kind

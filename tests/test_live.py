@@ -194,6 +194,51 @@ def test_changes_edits_and_swaps_arrive_without_a_click():
     assert click_db(out, RATE) < -75
 
 
+@in_python
+def test_a_plugin_outlasts_refusals_and_a_swap_that_shares_it():
+    soundfile.write("tone.wav", sine(200, 1, amplitude=0.2), RATE, "FLOAT")
+    lowpass = pedalboard.LowpassFilter(5000)
+    with wg.live(wg.Chain([lowpass]), input_file="tone.wav", record="take.wav") as session:
+        play_on(session, 0.3)
+        with pytest.raises(ValueError, match="PitchShift"):
+            session.swap(wg.Chain([lowpass, pedalboard.PitchShift()]))
+        with pytest.warns(UserWarning, match="keeping the old sound"):  # noqa: PT031
+            session.processor.append(pedalboard.PitchShift())
+            play_on(session, 0.3)
+        session.swap(wg.Chain([lowpass, wg.Gain(-6)]))
+        play_on(session, 0.3)
+    out = soundfile.read("take.wav")[0][:, 0]
+    assert db(rms(out[-2400:]) / rms(out[4800:7200])) == pytest.approx(-6, abs=0.05)
+    assert click_db(out[4800:], RATE) < -75
+
+
+def test_quick_swaps_do_not_queue_up():
+    soundfile.write("tone.wav", sine(200, 1), RATE, "FLOAT")
+    with wg.live(wg.Gain(), input_file="tone.wav", record="take.wav") as session:
+        for level in [0] * 100 + [-40]:
+            session.swap(wg.Gain(level))
+        play_on(session, 0.3)
+    assert np.abs(soundfile.read("take.wav")[0][-2400:]).max() == pytest.approx(0.005, rel=0.01)
+
+
+def test_notes_keep_their_order_and_outlast_edits_and_floods():
+    def peak():
+        play_on(session, 0.8)
+        session.wait(0.2)
+        return session.stats().output_peaks[0]
+
+    chain = wg.Chain([wg.StringSynth(20)])
+    with wg.live(chain) as session:
+        chain.note_on(50)
+        session.send([0x80, 50, 0])
+        assert peak() < 1e-4
+        session.send([0x90, 50, 100])
+        chain.append(wg.Gain())
+        for step in range(6000):
+            chain.send([0xB0, 20, step % 128])
+        assert peak() > 1e-2
+
+
 def test_a_storm_of_changes_is_survived():
     soundfile.write("loop.wav", noise(5000) / 9, RATE)
     with wg.live(wg.Chain(five()), input_file="loop.wav") as session:
@@ -300,6 +345,17 @@ def test_the_command_flanges_a_duplex_stream_and_ctrl_c_leaves_a_valid_recording
         )
 
 
+@pytest.mark.parametrize("signals", [[signal.SIGHUP], [signal.SIGINT] * 10], ids=len)
+def test_a_hang_up_or_a_held_ctrl_c_keeps_the_recording(signals):
+    with started("--record", "take.flac") as process:
+        time.sleep(0.2)
+        for number in signals:
+            process.send_signal(number)
+            time.sleep(0.01)
+        assert process.wait(20) == 0
+    assert len(soundfile.read("take.flac")[0]) > 0
+
+
 def test_the_command_plays_the_guitar_from_a_port(probe, keyboard):
     with started("-e", "steel-guitar", "--midi", "keys", "--map", "1=stringsynth.pan:0:-1"):
         keyboard.send_message([0xB0, 1, 127])
@@ -366,6 +422,8 @@ def test_list_shows_devices_and_ports(keyboard, capfd):
         ("-e piano", "add --midi"),
         ("-e chorus --midi keys --map 1=flanger.mix", "the chain has no 'flanger'"),
         ("-e chorus --midi keys --map 1=chorus.mix:0:3", "mix must be 0 to 1"),
+        ("-e chorus --midi keys --map 200=chorus.mix", "from 0 to 119"),
+        ("--input-file old.wav --record old.wav --overwrite", "would replace"),
         ("--midi keys --map mix", "write --map as"),
         ("-e chorus --watch", "needs a preset file"),
         ("-e pedalboard.PitchShift", "when streamed"),

@@ -1,5 +1,6 @@
 import math
 import re
+import signal
 import sys
 import time
 from collections.abc import Callable, Iterator
@@ -14,6 +15,7 @@ from .._live import Live
 from .._live.controllers import Mapping
 from .._live.device import list_devices
 from .._live.midi_port import list_ports
+from .._live.session import check_controller
 from .._messages import explain
 from .effect_option import EffectOption, parse_chain, preset_files
 from .file_options import Overwrite
@@ -90,6 +92,30 @@ def _display(session: Live) -> Iterator[Callable[[], None]]:
         yield draw
 
 
+@contextmanager
+def _stop_requests() -> Iterator[list[int]]:
+    """After one signal the rest are ignored: one more would abort PortAudio as it closes."""
+    caught: list[int] = []
+    before = {signal.SIGINT: signal.getsignal(signal.SIGINT)}
+    before[signal.SIGTERM] = signal.getsignal(signal.SIGTERM)
+    if sys.platform != "win32" and signal.getsignal(signal.SIGHUP) is signal.SIG_DFL:  # not nohup
+        before[signal.SIGHUP] = signal.SIG_DFL
+
+    def catch(number: int, _: object) -> None:
+        caught.append(number)
+        for other in before:
+            signal.signal(other, signal.SIG_IGN)
+
+    for number in before:
+        signal.signal(number, catch)
+    try:
+        yield caught
+    finally:
+        if not caught:
+            for number, handler in before.items():
+                signal.signal(number, handler)
+
+
 class Watcher:
     """Reloads the chain when a preset file has changed, and then stayed so for one look."""
 
@@ -152,7 +178,8 @@ def live(
     chain, mapped = parse_chain(effects or []), [_parse_mapping(text) for text in mappings or []]
     if midi is None and (chain.is_instrument or mapped):
         raise ValueError("this needs a MIDI port: add --midi PORT; `wgplug live --list` shows them")
-    for _, effect, parameter, low, high in mapped:
+    for number, effect, parameter, low, high in mapped:
+        check_controller(number)
         Mapping(effect, parameter, low, high).targets(chain)
     watcher = Watcher(effects or []) if watch else None
     session = _live.live(
@@ -169,12 +196,12 @@ def live(
         overwrite=overwrite,
     )
     try:
-        with session, suppress(KeyboardInterrupt), _display(session) as draw:
+        with _stop_requests() as stops, session, _display(session) as draw:
             for mapping in mapped:
                 session.map_controller(*mapping)
             say("running", f"{session.sample_rate:g} Hz, {session.callback} callback; Ctrl-C stops")
             end = time.monotonic() + (math.inf if duration is None else duration)
-            while (left := end - time.monotonic()) > 0:
+            while not stops and (left := end - time.monotonic()) > 0:
                 session.wait(min(left, REFRESH_SECONDS))
                 draw()
                 if watcher:

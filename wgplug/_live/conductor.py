@@ -12,6 +12,7 @@ from .._containers import Chain
 from .._graph import Builder, Part, Segment
 from .._messages import warn
 from .._midi_file import Message
+from .._pedalboard import flatten, is_plugin
 from .._playable import Playable
 from .._processor import Processor
 
@@ -22,6 +23,11 @@ HOSTED_BLOCK = 256  # the deck's
 PATIENCE_SECONDS = 1.0
 
 
+def _hosted_ids(builder: Builder) -> set[int]:
+    effects = [host.effect for host in builder.hosts]
+    return {id(part) for e in effects for part in (flatten(e) if is_plugin(e) else [e])}
+
+
 class Conductor:
     def __init__(self, deck: Deck, sample_rate: float, channels: int) -> None:
         self.deck, self.sample_rate, self.channels = deck, sample_rate, channels
@@ -30,12 +36,19 @@ class Conductor:
         self.hosting = False
         self.failure: Exception | None = None  # of a hosted effect, in the callback
         self._builder = self._new_builder(None)
+        self._watched = self._builder.watched
         self._generation = 0
         self._lock = threading.RLock()
 
-    def _new_builder(self, earlier: Builder | None) -> Builder:
+    def _new_builder(self, earlier: Builder | None, idle: bool = False) -> Builder:
         return Builder(
-            self.sample_rate, self.channels, HOSTED_BLOCK, earlier, restart=not earlier, whole=False
+            self.sample_rate,
+            self.channels,
+            HOSTED_BLOCK,
+            earlier,
+            restart=not earlier,
+            whole=False,
+            idle=idle,
         )
 
     def _wait_for_room(self) -> None:
@@ -59,14 +72,14 @@ class Conductor:
 
         return run
 
-    def _install(self, builder: Builder, part: Part, crossfade: bool) -> None:
+    def _install(self, builder: Builder, part: Part, how: str) -> None:
         for stage in builder.stages:
             stage.hand_over(self.deck.mailbox)
         runner = part.runner
         if callable(runner):
             runner = _native.engine.Hosted(self._guarded(runner), self.channels)
-        self.deck.install(runner, crossfade)
-        self._builder, self.latency = builder, part.latency
+        self.deck.install(runner, how)
+        self._builder, self._watched, self.latency = builder, builder.watched, part.latency
         if builder.hosts and not self.hosting:
             warn(
                 "this chain has pedalboard plugins or Python functions, so it runs in a Python "
@@ -77,32 +90,48 @@ class Conductor:
     def swap(self, processor: Processor) -> None:
         with self._lock:
             self._wait_for_room()
-            builder = self._new_builder(None)
-            self._generation += 1
-            try:
-                part = processor._build(builder, 0)
-            except BaseException:
-                self._generation -= 1
-                raise
-            self.processor = processor
-            self._install(builder, part, crossfade=True)
+            trial = self._new_builder(None, idle=True)  # a refusal must leave plugins as they are
+            processor._build(trial, 0)
+            # A hosted effect holds one sound, so it cannot be on both sides of a crossfade.
+            shared = _hosted_ids(trial) & _hosted_ids(self._builder)
+            self._change(processor, self._builder if shared else None)
+
+    def _change(self, processor: Processor, earlier: Builder | None) -> None:
+        builder = self._new_builder(earlier)
+        self._generation += 1
+        part = processor._build(builder, 0)
+        self.processor = processor
+        self._install(builder, part, "dip" if earlier else "crossfade")
+
+    def _follow_settings(self) -> None:
+        self._wait_for_room()
+        trial = self._new_builder(self._builder, idle=True)
+        try:
+            part = self.processor._build(trial, 0)
+        except ValueError as error:
+            self._watched = trial.watched
+            warn(f"{error}; keeping the old sound until that is undone")
+            return
+        if trial.shape == self._builder.shape:
+            self._install(trial, part, "replace")
+        else:
+            self._change(self.processor, self._builder)
 
     def catch_up(self) -> None:
         """Pass on changed settings, and notes that were given to the processor itself."""
         with self._lock:
-            if any(settings.values is not seen for settings, seen in self._builder.watched):
-                self._wait_for_room()
-                builder = self._new_builder(self._builder)
-                part = self.processor._build(builder, 0)
-                # An edit is faded like a swap, except that plugins cannot be in two chains at once.
-                if builder.shape == self._builder.shape or builder.hosts:
-                    self._install(builder, part, crossfade=False)
-                else:
-                    self.swap(self.processor)
+            if any(settings.values is not seen for settings, seen in self._watched):
+                self._follow_settings()
             while isinstance(self.processor, Playable) and self.processor._live:
-                self.play(self.processor._live.popleft())
+                self._post(self.processor._live.popleft())
 
     def play(self, message: Message) -> None:
-        """With no lock, so that a note never waits for a chain to be built."""
+        """After whatever was asked for before it."""
+        with self._lock:
+            self.catch_up()
+            self._post(message)
+
+    def _post(self, message: Message) -> None:
+        self._wait_for_room()
         for instrument in self._builder.instruments:
             instrument.play(message.status, message.first, message.second)

@@ -95,7 +95,7 @@ class DeviceStream:
         block_size: int,
     ) -> None:
         sd = portaudio()
-        self.deck, self.in_c = deck, takes_c_callback(sd)
+        self.deck, self.in_c, self.inputs = deck, takes_c_callback(sd), channels[0]
         settings = {
             "samplerate": rate,
             "blocksize": block_size,
@@ -138,13 +138,19 @@ class DeviceStream:
 
     def close(self, lost: bool) -> None:
         """With its JACK server gone, PortAudio hangs on closing, and aborts the process at exit."""
-        if not lost:
-            closing = threading.Thread(target=self._stream.close, daemon=True)
-            closing.start()
-            closing.join(CLOSING_SECONDS)
-            lost = closing.is_alive()
-        if lost:
-            import sounddevice
+        closed = threading.Event()
 
-            _ABANDONED.append(self)
-            atexit.unregister(getattr(sounddevice, "_exit_handler", lambda: None))
+        def close() -> None:
+            self._stream.close()
+            closed.set()
+
+        try:
+            if not lost:
+                threading.Thread(target=close, daemon=True).start()
+                closed.wait(CLOSING_SECONDS)  # which a second Ctrl-C may cut short
+        finally:
+            if not closed.is_set():
+                import sounddevice
+
+                _ABANDONED.append(self)
+                atexit.unregister(getattr(sounddevice, "_exit_handler", lambda: None))

@@ -34,6 +34,10 @@ def _whole(name: str, value: object, low: int, high: int) -> int:
     return int(value)
 
 
+def check_controller(number: object) -> int:
+    return _whole("a controller", number, 0, 119)
+
+
 def _as_processor(effect: Processor | Member) -> Processor:
     return effect if isinstance(effect, Processor) else Chain([effect])
 
@@ -85,6 +89,8 @@ class Live:
         if self._over.is_set():
             raise ValueError("this stream has stopped")
         self._conductor.swap(_as_processor(processor))
+        if not (self._stream.inputs or self.processor.is_instrument):
+            warn("this stream was opened with no input, so a chain with no instrument is silent")
 
     def map_controller(
         self,
@@ -98,7 +104,7 @@ class Live:
 
         `effect` is one in the chain, or a name such as "flanger", which outlasts a swap.
         """
-        number = _whole("a controller", controller, 0, 119)
+        number = check_controller(controller)
         mapping = Mapping(effect, parameter, low, high)  # type: ignore[arg-type]
         mapping.targets(self.processor)
         self._mappings[number] = (*self._mappings.get(number, ()), mapping)
@@ -204,6 +210,8 @@ def live(
         raise ValueError("give either an input file or an input device, not both")
     if record is not None:
         files.check_recording(Path(record), overwrite)
+        if input_file is not None and Path(record).resolve() == Path(input_file).resolve():
+            raise ValueError(f"{record}: the recording would replace the file that is looped")
     block = 0 if block_size is None else _whole("block_size", block_size, 16, 8192)
     output = find_device(output_device, "output")
     rate = check_sample_rate(output["default_samplerate"] if sample_rate is None else sample_rate)
