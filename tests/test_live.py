@@ -153,6 +153,16 @@ def test_a_looped_file_is_recorded_as_it_would_be_processed(block_size):
     assert_allclose(out, chain(np.resize(loop, out.shape), RATE, reset=False), atol=1e-6)
 
 
+def test_a_recording_is_kept_if_another_file_takes_its_name():
+    session = wg.live(wg.Gain(), record="take.wav")
+    play_on(session, 0.3)
+    Path("take.wav").write_text("mine")
+    with pytest.raises(OSError, match="kept as take-"):
+        session.stop()
+    assert Path("take.wav").read_text() == "mine"
+    assert soundfile.info(next(Path().glob("take-*.wav"))).frames == session.stats().frames
+
+
 def test_a_loop_at_another_rate_keeps_its_pitch():
     soundfile.write("loop.flac", sine(441, 1, 44100), 44100)
     with wg.live(wg.Gain(), input_file="loop.flac", record="take.wav") as session:

@@ -46,8 +46,11 @@ def remove_leftovers(targets: Iterable[Path]) -> None:
 
 
 @contextmanager
-def replacing(path: Path, overwrite: bool) -> Iterator[Path]:
-    """Yield a new, empty file that takes `path`'s place if the block ends well."""
+def replacing(path: Path, overwrite: bool, irreplaceable: bool = False) -> Iterator[Path]:
+    """Yield a new, empty file that takes `path`'s place if the block ends well.
+
+    If that place has been taken meanwhile, an `irreplaceable` file is kept beside it.
+    """
     check_target(path, overwrite)
     final = path.resolve() if path.is_symlink() else path  # write through a link, not over it
     partial = final.with_name(f"{_prefix(final.name)}-{os.urandom(6).hex()}.part")
@@ -57,6 +60,9 @@ def replacing(path: Path, overwrite: bool) -> Iterator[Path]:
         raise type(error)(error.errno, error.strerror, str(path)) from None
     try:
         yield partial
+        if irreplaceable and not overwrite and path.exists():
+            kept = partial.rename(final.with_stem(f"{final.stem}-{os.urandom(3).hex()}"))
+            raise FileExistsError(f"another file took its name, so it is kept as {kept}")
         if (permissions := check_target(path, overwrite)) is not None:
             partial.chmod(permissions)
         partial.replace(final)

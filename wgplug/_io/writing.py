@@ -63,7 +63,9 @@ class _Finisher:
         return _native.engine.quantize(block, formats.BITS[self.subtype], dither, position)
 
 
-def write(audio: Decoded, tags: Tags, target: Path | None, options: Options) -> FileResult:
+def write(
+    audio: Decoded, tags: Tags, target: Path | None, options: Options, irreplaceable: bool = False
+) -> FileResult:
     """With no target, a WAV stream goes to the standard output."""
     container, subtype = formats.choose(
         target.suffix if target else "wav", audio.subtype, options.bit_depth
@@ -79,7 +81,7 @@ def write(audio: Decoded, tags: Tags, target: Path | None, options: Options) -> 
     if target is None:
         write_pipe(map(finish, blocks), sys.stdout.buffer, audio.rate, audio.channels, subtype)
     else:
-        with replacing(target, options.overwrite) as partial:
+        with replacing(target, options.overwrite, irreplaceable) as partial:
             sink = FileSink(partial, audio.rate, audio.channels, container, subtype, tags)
             sink.write(map(finish, blocks), audio.frames or 0)
     if finish.clipped:

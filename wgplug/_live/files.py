@@ -72,9 +72,9 @@ class Recorder(threading.Thread):
 
     def run(self) -> None:
         try:
-            self.result = write(self._audio, Tags(), self._path, self._options)
+            self.result = write(self._audio, Tags(), self._path, self._options, irreplaceable=True)
         except Exception as error:
-            self.failure = OSError(f"{self._path}: the recording failed: {error}")
+            self.failure = OSError(f"{self._path}: cannot record here: {error}")
 
     def finish(self) -> None:
         self._ending.set()
