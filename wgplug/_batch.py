@@ -162,9 +162,7 @@ def process_batch(
             source, target = todo[futures[future]]
             try:
                 result = future.result()
-            except (
-                Exception
-            ) as error:  # the executor's own: a lost worker, or a chain it cannot send
+            except Exception as error:  # the executor's: a lost worker, or a chain it cannot send
                 result = BatchResult(
                     source=source, target=target, status="failed", error=explain(error)
                 )

@@ -173,3 +173,7 @@ class Mix(Container):
         members = builder.watch(self._settings)
         self._check_order(members)
         return builder.parallel(self._settings, members, wait)
+
+
+def as_processor(effect: Processor | Member) -> Processor:
+    return effect if isinstance(effect, Processor) else Chain([effect])

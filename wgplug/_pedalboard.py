@@ -4,6 +4,7 @@ import inspect
 import re
 import sys
 from collections.abc import Mapping
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -21,6 +22,7 @@ def is_plugin(effect: object) -> bool:
     return pedalboard is not None and isinstance(effect, pedalboard.Plugin)
 
 
+@cache
 def built_ins() -> dict[str, Any]:
     import pedalboard
 

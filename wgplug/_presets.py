@@ -10,7 +10,7 @@ import numpy as np
 from . import _pedalboard
 from ._atomic import replacing
 from ._catalogue import PEDALBOARD, create, find_type, ready_made, unknown_effect
-from ._containers import MAX_DEPTH, Chain, Container, Member, Mix
+from ._containers import MAX_DEPTH, Container, Member, Mix, as_processor
 from ._curve import Curve
 from ._declared import Native
 from ._key_curve import KeyCurve
@@ -154,8 +154,7 @@ def load(preset: str | os.PathLike[str]) -> Any:
 
     Returns the processor that was saved: most often a Chain.
     """
-    effect = _Reader().file(_locate(preset), 0)
-    return effect if isinstance(effect, Processor) else Chain([effect])
+    return as_processor(_Reader().file(_locate(preset), 0))
 
 
 def describe_ready_made(instruments: bool) -> dict[str, str]:

@@ -22,8 +22,8 @@ Events = NDArray[np.void]
 
 EVENT = np.dtype([("frame", "i8"), ("first", "f8"), ("status", "i4"), ("second", "i4")])
 NO_EVENTS: Events = np.empty(0, EVENT)
-NOTE_OFF, NOTE_ON, END_OF_SCORE = 0x80, 0x90, 0xFC
-PLAYED = (NOTE_OFF, NOTE_ON, 0xB0, 0xE0)  # with control changes and pitch bends
+NOTE_OFF, NOTE_ON, CONTROL_CHANGE, PITCH_BEND, END_OF_SCORE = 0x80, 0x90, 0xB0, 0xE0, 0xFC
+PLAYED = (NOTE_OFF, NOTE_ON, CONTROL_CHANGE, PITCH_BEND)
 DRUMS = 10
 DELTA_TIMES = (
     "these messages are timed from one another, but a list's times are seconds from the start: "

@@ -9,10 +9,9 @@ import typer
 
 from .. import _native
 from .._audio import HIGHEST_RATE, LOWEST_RATE, MAX_CHANNELS, Audio
-from .._containers import Chain
+from .._containers import Chain, as_processor
 from .._note import Note
 from .._pedalboard import built_in_name
-from .._processor import Processor
 from .demo import FIVE_EFFECTS
 from .effect_option import EffectOption, parse_chain
 from .table import print_table
@@ -87,7 +86,7 @@ def bench(
     total = _measure(chain, audio, sample_rate, block_size)
     stages: list[dict[str, Any]] = []
     for stage in _stages(chain):
-        alone: Any = stage if isinstance(stage, Processor) else Chain([stage])
+        alone: Any = as_processor(stage)
         name = ("pedalboard." if built_in_name(stage) else "") + type(stage).__name__
         stages.append({"name": name, **_measure(alone, audio, sample_rate, block_size)})
         # What the next stage hears.

@@ -33,12 +33,15 @@ class Conductor:
         self.deck, self.sample_rate, self.channels = deck, sample_rate, channels
         self.processor: Processor = Chain()
         self.latency = self.muted_samples = 0
-        self.hosting = False
         self.failure: Exception | None = None  # of a hosted effect, in the callback
         self._builder = self._new_builder(None)
         self._watched = self._builder.watched
         self._generation = 0
         self._lock = threading.RLock()
+
+    @property
+    def hosting(self) -> bool:
+        return bool(self._builder.hosts)
 
     def _new_builder(self, earlier: Builder | None, idle: bool = False) -> Builder:
         return Builder(
@@ -79,13 +82,13 @@ class Conductor:
         if callable(runner):
             runner = _native.engine.Hosted(self._guarded(runner), self.channels)
         self.deck.install(runner, how)
+        was_hosting = self.hosting
         self._builder, self._watched, self.latency = builder, builder.watched, part.latency
-        if builder.hosts and not self.hosting:
+        if self.hosting and not was_hosting:
             warn(
                 "this chain has pedalboard plugins or Python functions, so it runs in a Python "
                 "callback, and a busy Python thread can cause dropouts"
             )
-        self.hosting = bool(builder.hosts)
 
     def swap(self, processor: Processor) -> None:
         with self._lock:

@@ -29,10 +29,12 @@ class Mapping(NamedTuple):
         present = list(_natives(chain))
         if isinstance(self.effect, str):
             effects = [e for e in present if match(self.effect, [e._kernel])]
-            advice = hint(self.effect, dict.fromkeys(e._kernel for e in present))
         else:
-            effects, advice = [e for e in present if e is self.effect], "it must be wgplug's own"
+            effects = [e for e in present if e is self.effect]
         if not effects:
+            advice = "it must be wgplug's own"
+            if isinstance(self.effect, str):
+                advice = hint(self.effect, dict.fromkeys(e._kernel for e in present))
             raise ValueError(f"the chain has no {brief(self.effect)} to control; {advice}")
         name = match(self.parameter, effects[0]._parameters)
         if name is None:

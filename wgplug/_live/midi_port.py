@@ -48,8 +48,8 @@ def list_ports() -> list[str]:
 
 
 @contextmanager
-def listening(wanted: int | str, receive: Callable[[list[int]], None]) -> Iterator[str]:
-    """Pass each message's bytes to `receive`, in a thread of our own. Yields the port's name.
+def listening(wanted: int | str, receive: Callable[[list[int]], None]) -> Iterator[None]:
+    """Pass each message's bytes to `receive`, in a thread of our own.
 
     rtmidi's callback would wait for the GIL in JACK's audio thread, so the port is polled.
     """
@@ -73,7 +73,7 @@ def listening(wanted: int | str, receive: Callable[[list[int]], None]) -> Iterat
         poller = threading.Thread(target=poll, name="wgplug MIDI", daemon=True)
         poller.start()
         try:
-            yield name
+            yield
         finally:
             over.set()
             poller.join()

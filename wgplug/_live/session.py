@@ -10,12 +10,12 @@ from typing import Any, Literal, Self
 
 from .. import _native
 from .._audio import MAX_CHANNELS, check_sample_rate
-from .._containers import Chain, Member
+from .._containers import Member, as_processor
 from .._messages import warn
 from .._names import brief
 from .._options import FileResult
 from .._processor import Processor
-from .._score import raw_message
+from .._score import CONTROL_CHANGE, raw_message
 from .conductor import Conductor
 from .controllers import Mapping
 from .device import DeviceStream, find_device
@@ -25,7 +25,6 @@ from .stats import LiveStats, read_stats
 POLL_SECONDS = 0.002
 IDLE_POLLS = 2000  # about 4 s. Counted, so that a suspended program does not blame the device.
 RECORDING_SECONDS = 10  # that the disk may fall behind by
-CONTROL_CHANGE = 0xB0
 
 
 def _whole(name: str, value: object, low: int, high: int) -> int:
@@ -36,10 +35,6 @@ def _whole(name: str, value: object, low: int, high: int) -> int:
 
 def check_controller(number: object) -> int:
     return _whole("a controller", number, 0, 119)
-
-
-def _as_processor(effect: Processor | Member) -> Processor:
-    return effect if isinstance(effect, Processor) else Chain([effect])
 
 
 class Live:
@@ -88,7 +83,7 @@ class Live:
         """Crossfade to another chain over 50 ms. If it cannot run, the old one carries on."""
         if self._over.is_set():
             raise ValueError("this stream has stopped")
-        self._conductor.swap(_as_processor(processor))
+        self._conductor.swap(as_processor(processor))
         if not (self._stream.inputs or self.processor.is_instrument):
             warn("this stream was opened with no input, so a chain with no instrument is silent")
 
@@ -205,7 +200,7 @@ def live(
     """
     from . import files
 
-    chain = _as_processor(processor)
+    chain = as_processor(processor)
     if input_file is not None and (input_device, input_channels) != (None, None):
         raise ValueError("give either an input file or an input device, not both")
     if record is not None:
