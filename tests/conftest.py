@@ -8,6 +8,9 @@ from hypothesis import HealthCheck, settings
 
 from wgplug import _native
 
+from jack_clients import PERIOD, Probe
+from jack_server import jack_server, portaudio_on
+
 settings.register_profile(
     "seeded",
     derandomize=True,
@@ -52,3 +55,30 @@ def ffmpeg():
 def here(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     return tmp_path
+
+
+@pytest.fixture(scope="module")
+def server():
+    """JACK, which waits for its clients here, so no period is lost."""
+    with (
+        jack_server("tests", PERIOD, "--sync", "--timeout", "5000") as (_, settings),
+        portaudio_on(settings),
+    ):
+        yield
+
+
+@pytest.fixture
+def probe():
+    client = pytest.importorskip("jack").Client("probe", no_start_server=True)
+    yield Probe(client)
+    client.deactivate()
+    client.close()
+
+
+@pytest.fixture
+def keyboard():
+    rtmidi = pytest.importorskip("rtmidi")
+    port = rtmidi.MidiOut(rtmidi.API_UNIX_JACK, "Test Keyboard")
+    port.open_virtual_port("keys")
+    yield port
+    port.delete()

@@ -1,5 +1,8 @@
 """What the contract is checked on. Every registered effect is here without being named."""
 
+import copy
+import pickle
+
 import pedalboard
 
 import wgplug as wg
@@ -72,3 +75,14 @@ def parameters_of(kinds):
 
 
 PARAMETERS = parameters_of(EFFECTS.values())
+
+
+def copies(original, folder):
+    """One by each way there is to make one."""
+    wg.save(original, folder / "saved.toml")
+    return (
+        copy.copy(original),
+        copy.deepcopy(original),
+        pickle.loads(pickle.dumps(original)),
+        wg.load(folder / "saved.toml"),
+    )

@@ -1,13 +1,11 @@
 import json
 import multiprocessing
-import os
 import signal
 import socket
 import subprocess
 import sys
-import time
 from concurrent.futures import ProcessPoolExecutor
-from contextlib import ExitStack, suppress
+from contextlib import ExitStack
 from pathlib import Path
 
 import mido
@@ -20,9 +18,9 @@ import wgplug as wg
 from wgplug._cli import run
 
 from measure import noise
+from processes import WGPLUG, shown_on_a_terminal, wait_for
 
 pytestmark = pytest.mark.usefixtures("here")
-WGPLUG = [sys.executable, "-m", "wgplug"]
 TREE = ["A.WAV", "b é.flac", "deep/er/c.aiff", "deep/no-extension", "take [1].wav"]
 OUTPUTS = ["A.WAV", "b é.flac", "deep/er/c.aiff", "deep/no-extension.wav", "take [1].wav"]
 SLOW = ["-e", "softclip:oversample=16,curve=arctan"] * 2
@@ -38,13 +36,6 @@ def make(*names, frames=3000):
 def contents(folder):
     files = sorted(path for path in Path(folder).rglob("*") if path.is_file())
     return {str(path.relative_to(folder)): path.read_bytes() for path in files}
-
-
-def wait_for(condition):
-    deadline = time.monotonic() + 60
-    while not condition():
-        assert time.monotonic() < deadline
-        time.sleep(0.01)
 
 
 @pytest.fixture
@@ -209,7 +200,7 @@ def test_a_killed_batch_resumes(slow_files, how):
     with subprocess.Popen(
         [*WGPLUG, "batch", "in", "out", *SLOW], stderr=subprocess.PIPE
     ) as process:
-        wait_for(lambda: list(Path("out").glob("*.wav")) and list(Path("out").glob(".*")))
+        wait_for(lambda: list(Path("out").glob("*.wav")) and list(Path("out").glob(".*")), 60)
         process.send_signal(how)
         assert b"Traceback" not in process.stderr.read()
     expected, found = contents("expected"), contents("out")
@@ -221,17 +212,8 @@ def test_a_killed_batch_resumes(slow_files, how):
 
 
 def test_a_terminal_shows_progress_and_the_time_left():
-    pty = pytest.importorskip("pty")
     make("in/a.wav", "in/b.wav")
-    screen, terminal = pty.openpty()
-    environment = os.environ | {"TERM": "xterm", "NO_COLOR": "1"}
-    with subprocess.Popen([*WGPLUG, "batch", "in", "out"], stderr=terminal, env=environment):
-        os.close(terminal)
-        shown = b""
-        with suppress(OSError):
-            while more := os.read(screen, 4096):
-                shown += more
-    os.close(screen)
+    shown = shown_on_a_terminal(["batch", "in", "out"], NO_COLOR="1")
     assert b"2/2 files, 0:00:00 left" in shown
 
 
@@ -259,14 +241,17 @@ def test_a_dask_cluster_gives_the_same_bytes_though_a_worker_is_killed(slow_file
                     sys.executable, "-m", "dask", *command, *local, stderr=file, cwd="in"
                 )
             wait_for(
-                lambda: any(word in log.read_text() for word in ("Scheduler at", "Registered to"))
+                lambda: any(word in log.read_text() for word in ("Scheduler at", "Registered to")),
+                60,
             )
             return process
 
         dask("scheduler", "--port", str(port))
         workers = [dask("worker", address, "--nthreads", "1", "--no-nanny") for _ in range(2)]
         client = start(*WGPLUG, "batch", "in", "out", *SLOW, "--scheduler", address)
-        wait_for(lambda: list(Path("out").glob("*.wav")) and len(list(Path("out").glob(".*"))) == 2)
+        wait_for(
+            lambda: list(Path("out").glob("*.wav")) and len(list(Path("out").glob(".*"))) == 2, 60
+        )
         workers[0].kill()
         assert len(list(Path("out").glob("*.wav"))) < 12
         assert client.wait(90) == 0

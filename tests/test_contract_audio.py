@@ -1,8 +1,5 @@
 """The contract of every processor: calls, arrays, streams, bad audio and copies."""
 
-import copy
-import pickle
-
 import numpy as np
 import pytest
 from hypothesis import given
@@ -12,7 +9,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 import wgplug as wg
 
 from measure import db, impulse, in_blocks, noise
-from subjects import SUBJECTS
+from subjects import SUBJECTS, copies
 
 pytestmark = pytest.mark.usefixtures("kernels")
 RATE = 48000
@@ -201,13 +198,7 @@ def test_copies_have_the_settings_and_start_silent(make, tmp_path):
     audio, original = noise(2, 6000), make()
     expected = make()(audio, RATE, reset=False)
     original(noise(2, 999, seed=1), RATE, reset=False)
-    wg.save(original, tmp_path / "saved.toml")
-    for twin in (
-        copy.copy(original),
-        copy.deepcopy(original),
-        pickle.loads(pickle.dumps(original)),
-        wg.load(tmp_path / "saved.toml"),
-    ):
+    for twin in copies(original, tmp_path):
         assert type(twin) is type(original)
         assert repr(twin) == repr(original)
         assert_array_equal(twin(audio, RATE, reset=False), expected)

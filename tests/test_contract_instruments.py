@@ -1,7 +1,5 @@
 """The contract of every instrument: calls, streams, parameters and copies."""
 
-import copy
-import pickle
 import tracemalloc
 
 import mido
@@ -19,7 +17,7 @@ from wgplug._parameters import Ranged
 from wgplug._presets import describe_ready_made
 
 from measure import click_db, db, noise, rms
-from subjects import busy, extremes, nudged, parameters_of
+from subjects import busy, copies, extremes, nudged, parameters_of
 
 pytestmark = pytest.mark.usefixtures("kernels")
 RATE = 48000
@@ -115,13 +113,7 @@ def test_copies_have_the_settings_and_start_silent(make, tmp_path):
     original = make()
     original(PHRASE, 0.1, reset=False)
     original.note_on(60)
-    wg.save(original, tmp_path / "saved.toml")
-    for twin in (
-        copy.copy(original),
-        copy.deepcopy(original),
-        pickle.loads(pickle.dumps(original)),
-        wg.load(tmp_path / "saved.toml"),
-    ):
+    for twin in copies(original, tmp_path):
         assert repr(twin) == repr(original)
         assert_array_equal(twin(PHRASE, 0.2, reset=False), make()(PHRASE, 0.2, reset=False))
 

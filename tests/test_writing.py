@@ -2,7 +2,6 @@ import shlex
 import shutil
 import signal
 import subprocess
-import sys
 import time
 from pathlib import Path
 
@@ -17,10 +16,10 @@ import wgplug as wg
 from wgplug._io import sinks
 
 from measure import db, harmonics, noise, rms, sine
+from processes import WGPLUG
 
 pytestmark = pytest.mark.usefixtures("here")
 RATE = 48000
-WGPLUG = [sys.executable, "-m", "wgplug"]
 
 
 def convert(source, target, **options):

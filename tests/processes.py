@@ -1,0 +1,32 @@
+"""The command in a process of its own, and waiting on what runs beside a test."""
+
+import os
+import subprocess
+import sys
+import time
+from contextlib import suppress
+
+import pytest
+
+WGPLUG = [sys.executable, "-m", "wgplug"]
+
+
+def wait_for(condition, seconds=30):
+    deadline = time.monotonic() + seconds
+    while not condition():
+        assert time.monotonic() < deadline
+        time.sleep(0.005)
+
+
+def shown_on_a_terminal(arguments, **environment):
+    """All that the command writes to stderr, if that is a terminal."""
+    screen, terminal = pytest.importorskip("pty").openpty()
+    environment = os.environ | {"TERM": "xterm"} | environment
+    with subprocess.Popen([*WGPLUG, *arguments], stderr=terminal, env=environment):
+        os.close(terminal)
+        shown = b""
+        with suppress(OSError):
+            while more := os.read(screen, 4096):
+                shown += more
+    os.close(screen)
+    return shown
