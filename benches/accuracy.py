@@ -7,12 +7,31 @@ import pedalboard
 
 import wgplug as wg
 
-from measure import aliasing_db, cents, db, impulse, midi_hz, partial, response, sine, spectrum
+from measure import (
+    aliasing_db,
+    cents,
+    db,
+    echo_density,
+    frequency_track,
+    impulse,
+    midi_hz,
+    partial,
+    peaks_hz,
+    response,
+    sine,
+    spectrum,
+    t60,
+)
 from test_instruments import RECORDINGS, envelope_error
+from test_leslie import tone
+from test_mesh import membrane_hz
+from test_network import energies, random_network
+from test_reverb import ring as reverb_ring
 from test_soft_clip import CURVES, FACTORS, steady
 from test_string_resonator import RATES, STIFF_STRINGS, first_partial, ring
 from test_string_synth import play
 from test_string_synth import ring as synth_ring
+from test_tube import resonances
 
 
 def strings():
@@ -20,9 +39,9 @@ def strings():
     for rate in RATES:
         for note in range(21, 109):
             for brightness in (0, 0.6, 1):
-                hz, t60 = first_partial(midi_hz(note), rate, 2, brightness=brightness)
+                hz, seconds = first_partial(midi_hz(note), rate, 2, brightness=brightness)
                 pitch.append(cents(hz, midi_hz(note)))
-                decay.append(100 * (t60 / 2 - 1))
+                decay.append(100 * (seconds / 2 - 1))
         for note, b in STIFF_STRINGS:
             f1, k = midi_hz(note), np.arange(1, 21)
             theory = k * f1 * np.sqrt((1 + b * k**2) / (1 + b))
@@ -42,9 +61,9 @@ def synth():
             f1 = midi_hz(note)
             for excitation in ("pluck", "strike"):
                 out = synth_ring(note, 0.3 + 12.1 / f1, rate, excitation=excitation)
-                hz, t60 = partial(out, rate, f1, f1, 0.3)
+                hz, seconds = partial(out, rate, f1, f1, 0.3)
                 pitch.append(cents(hz, f1))
-                decay.append(100 * (t60 / 4 - 1))
+                decay.append(100 * (seconds / 4 - 1))
             if 36 <= note <= 72:
                 out = play(note, 1.5, rate, excitation="bow")[rate // 2 :]
                 bowed.append(cents(partial(out, rate, f1, f1, 0.7)[0], f1))
@@ -101,6 +120,31 @@ def aliases():
     print(f"SoftClip: small signals flat within {ripple:.3f} dB to 20 kHz")
 
 
+def networks():
+    kept = [
+        np.abs(db(energies(random_network(seed, moving=moving, lossy=False), 20, 50_000))).max() / 2
+        for seed in range(4)
+        for moving in (False, True)
+    ]
+    print(f"Network: energy within {max(kept):.1g} dB")
+    decay, alike, density, tube, mesh, swing = [], [], [], [], [], []
+    for rate in RATES:
+        for seconds in (0.5, 1, 2, 5, 10):
+            sides = reverb_ring(1.2 * seconds, rate, decay_seconds=seconds, damping=0)
+            decay += [100 * abs(t60(side, rate) / seconds - 1) for side in sides]
+            alike.append(abs(np.corrcoef(sides)[0, 1]))
+            density += [echo_density(side, rate, 0.1) for side in sides]
+        tube += [*resonances(rate, 8, [1]) / (343 / 0.68 * np.arange(1, 16, 2)) - 1]
+        found = peaks_hz(wg.Mesh(12, 12, 2, 1)(impulse(2 * rate), rate), rate, 10, 2)
+        mesh += [*found / membrane_hz(12, 12, rate)[:10] - 1]
+        track = frequency_track(wg.Leslie(balance=1)(tone(3000, rate), rate), rate) / 3000
+        swing.append(np.ptp(track) / 2 / (2 * np.pi * 6.7 * 0.15 / 343) - 1)
+    print(f"Reverb: T60 within {max(decay):.1f}%, sides correlate by {max(alike):.2f}")
+    print(f"Reverb: echo density {min(density):.2f} at 100 ms")
+    for name, errors in (("Tube", tube), ("Mesh", mesh), ("Leslie", swing)):
+        print(f"{name}: within {100 * np.abs(errors).max():.2g}%")
+
+
 if __name__ == "__main__":
     strings()
     synth()
@@ -108,3 +152,4 @@ if __name__ == "__main__":
     nulls()
     sidebands()
     aliases()
+    networks()

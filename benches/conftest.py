@@ -1,6 +1,9 @@
 """Times ours and a peer's side by side, and prints the ratios at the end of the run."""
 
+import ctypes
+import subprocess
 import time
+from pathlib import Path
 
 import pytest
 
@@ -8,6 +11,18 @@ from wgplug import _native
 
 ROWS, LINES = [], []
 ROUNDS = 60
+
+
+@pytest.fixture(scope="session")
+def stk(tmp_path_factory):
+    source = Path(__file__).parent / "peers" / "stk.cpp"
+    library = tmp_path_factory.mktemp("stk") / "stk.so"
+    flags = ["-O3", "-march=native", "-shared", "-fPIC", "-lstk"]
+    try:
+        subprocess.run(["g++", source, *flags, "-o", library], check=True, capture_output=True)
+    except (OSError, subprocess.CalledProcessError):
+        pytest.skip("needs g++ and STK (Debian's libstk-dev)")
+    return ctypes.CDLL(str(library))
 
 
 @pytest.fixture

@@ -1,7 +1,5 @@
 """The synth at 48 kHz, through the public call, note-ons included."""
 
-import ctypes
-import subprocess
 from pathlib import Path
 
 import numpy as np
@@ -24,14 +22,8 @@ def plain_voices():
     return lambda: synth(notes, SECONDS)
 
 
-def test_a_voice_beside_stk(race, plain_voices, tmp_path):
-    source, library = Path(__file__).with_name("stk_plucked.cpp"), tmp_path / "stk.so"
-    try:
-        command = ["g++", "-O3", "-shared", "-fPIC", source, "-lstk", "-o", library]
-        subprocess.run(command, check=True, capture_output=True)
-    except (OSError, subprocess.CalledProcessError):
-        pytest.skip("needs g++ and STK (Debian's libstk-dev)")
-    stk, mix = ctypes.CDLL(str(library)), np.empty(FRAMES, np.float32)
+def test_a_voice_beside_stk(race, plain_voices, stk):
+    mix = np.empty(FRAMES, np.float32)
     hz = 440 * 2 ** ((PITCHES - 69) / 12)
     race(
         "StringSynth, one of 64 voices",

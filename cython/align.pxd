@@ -3,10 +3,10 @@
 
 from arena cimport Arena
 from crossfade cimport (
-    Crossfade, crossfade_begin, crossfade_reset, crossfade_running, crossfade_tick
+    Crossfade, crossfade_begin, crossfade_reset, crossfade_running, crossfade_tick,
 )
 from delay_line cimport DelayLine, delay_advance, delay_head, delay_init, delay_reset
-from kernel cimport Kernel, Span, ramp_at, tick_time
+from kernel cimport Kernel, Span, new_kernel, ramp_at, tick_time
 from simd cimport LANES, copy_vectors, load, store, vec
 
 cdef enum:
@@ -67,16 +67,10 @@ cdef inline void align_process(void* state, const Span* span) noexcept nogil:
 
 
 cdef inline Kernel align_kernel() noexcept nogil:
-    return Kernel(
-        state_size=sizeof(Align),
-        parameter_count=1,
-        tick_by_tick=False,
-        late=0,
-        init=align_init,
-        reset=align_reset,
-        update=align_update,
-        process=align_process,
-        latency=align_latency,
-        play=NULL,
-        map_keys=NULL,
+    cdef Kernel kernel = new_kernel(
+        sizeof(Align), 1,
+        align_init, align_reset, align_update, align_process,
     )
+    kernel.tick_by_tick = False
+    kernel.latency = align_latency
+    return kernel

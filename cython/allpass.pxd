@@ -1,15 +1,18 @@
-# The second-order allpass, (a2 + a1 z^-1 + z^-2) / (1 + a1 z^-1 + a2 z^-2).
+# Allpasses. The second-order one is (a2 + a1 z^-1 + z^-2) / (1 + a1 z^-1 + a2 z^-2).
 #
 # A string's loop uses it for stiffness, and to read its line between samples: unlike a Lagrange
 # read it loses nothing, so a high note rings as long as it is asked to.
 
-from libc.math cimport atan2, cos, sin
+from libc.math cimport atan2, cos, sin, sqrt
 
 cdef struct Allpass:
     double a1, a2  # both 0 for a plain delay of two samples
 
 cdef struct AllpassState:
     double x1, x2, y1, y2
+
+cdef struct Lattice:  # a first-order allpass as a rotation, so its state's square is its energy
+    double sine, cosine
 
 cdef struct Lag:  # what a filter does to a sine
     double phase  # radians
@@ -45,3 +48,14 @@ cdef inline Allpass allpass_for_delay(double delay, double w) noexcept nogil:
     cdef double q0 = sin(g), q1 = sin(g + v), q2 = 2 * cos(v) * q1 - q0
     cdef double determinant = p1 * q2 - p2 * q1
     return Allpass(a1=(p2 * q0 - p0 * q2) / determinant, a2=(p0 * q1 - p1 * q0) / determinant)
+
+
+cdef inline Lattice lattice_for_delay(double delay) noexcept nogil:
+    """Exact at low frequencies. With no delay it passes its input unchanged."""
+    return Lattice(sine=2 * sqrt(delay) / (1 + delay), cosine=(1 - delay) / (1 + delay))
+
+
+cdef inline double lattice_step(Lattice f, double* state, double x) noexcept nogil:
+    cdef double y = f.cosine * x + f.sine * state[0]
+    state[0] = f.sine * x - f.cosine * state[0]
+    return y

@@ -5,9 +5,10 @@
 
 from libc.math cimport M_PI, cos, exp, log, sin, sqrt
 
+from kernel cimport decay_rate
 from noise cimport uniform
 from sections cimport (
-    Motion, Sections, motion_keep, motion_of, resonance, section_clear, section_set, section_step
+    Motion, Sections, motion_keep, motion_of, resonance, section_clear, section_set, section_step,
 )
 from simd cimport LANES, lane_sum, splat, vec
 
@@ -23,7 +24,7 @@ cdef struct Body:
 
 
 cdef inline void body_start(Body* b, double amount, double lowest_hz, double rate) noexcept nogil:
-    cdef double hz, decay, luck, slowest = log(1000) / (0.25 * rate)
+    cdef double hz, decay, luck, slowest = decay_rate(0.25, rate)
     cdef int j
     for j in range(MODES):
         # Spaced unevenly over five octaves, with a T60 that falls from 0.25 s as in wood.

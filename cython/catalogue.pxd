@@ -8,9 +8,15 @@ from comb_pickup cimport comb_pickup_kernel
 from flanger cimport flanger_kernel
 from gain cimport gain_kernel
 from kernel cimport Kernel
+from leslie cimport leslie_kernel
+from mesh cimport mesh_kernel
+from network cimport network_kernel
+from reverb cimport reverb_kernel
 from soft_clip cimport soft_clip_kernel
 from string_resonator cimport string_resonator_kernel
 from string_synth cimport string_synth_kernel
+from sympathetic cimport sympathetic_kernel
+from tube cimport tube_kernel
 
 
 cdef inline bint find_kernel(const char* name, Kernel* kernel) noexcept nogil:
@@ -30,6 +36,18 @@ cdef inline bint find_kernel(const char* name, Kernel* kernel) noexcept nogil:
         kernel[0] = string_resonator_kernel()
     elif strcmp(name, "StringSynth") == 0:
         kernel[0] = string_synth_kernel()
+    elif strcmp(name, "Leslie") == 0:
+        kernel[0] = leslie_kernel()
+    elif strcmp(name, "Mesh") == 0:
+        kernel[0] = mesh_kernel()
+    elif strcmp(name, "Network") == 0:
+        kernel[0] = network_kernel()
+    elif strcmp(name, "SympatheticStrings") == 0:
+        kernel[0] = sympathetic_kernel()
+    elif strcmp(name, "Tube") == 0:
+        kernel[0] = tube_kernel()
+    elif strcmp(name, "WaveguideReverb") == 0:
+        kernel[0] = reverb_kernel()
     else:
         return False
     return True

@@ -1,7 +1,7 @@
 # Several swept taps on one line.
 
 from arena cimport Arena
-from kernel cimport Kernel, Span
+from kernel cimport Kernel, Span, new_kernel
 from moving_taps cimport Sweep, taps_longest
 from swept_delay cimport SweptDelay, swept_aim, swept_init, swept_process, swept_reset
 
@@ -52,16 +52,7 @@ cdef inline void chorus_process(void* state, const Span* span) noexcept nogil:
 
 
 cdef inline Kernel chorus_kernel() noexcept nogil:
-    return Kernel(
-        state_size=sizeof(Chorus),
-        parameter_count=sizeof(ChorusValues) // sizeof(double),
-        tick_by_tick=True,
-        late=0,
-        init=chorus_init,
-        reset=chorus_reset,
-        update=chorus_update,
-        process=chorus_process,
-        latency=NULL,
-        play=NULL,
-        map_keys=NULL,
+    return new_kernel(
+        sizeof(Chorus), sizeof(ChorusValues) // sizeof(double),
+        chorus_init, chorus_reset, chorus_update, chorus_process,
     )

@@ -9,7 +9,7 @@ from libc.math cimport fabs
 
 from arena cimport Arena
 from delay_line cimport DelayLine, delay_advance, delay_head, delay_init, delay_reset
-from kernel cimport Kernel, Ramp, Span, ramp_aim, ramp_at, tick_time
+from kernel cimport Kernel, Ramp, Span, new_kernel, ramp_aim, ramp_at, tick_time
 from simd cimport LANES, copy_vectors, load, splat, store, vec
 from tap cimport Tap, tap_aim, tap_read
 
@@ -78,16 +78,9 @@ cdef inline void comb_process(void* state, const Span* span) noexcept nogil:
 
 
 cdef inline Kernel comb_pickup_kernel() noexcept nogil:
-    return Kernel(
-        state_size=sizeof(CombPickup),
-        parameter_count=sizeof(CombPickupValues) // sizeof(double),
-        tick_by_tick=False,
-        late=0,
-        init=comb_init,
-        reset=comb_reset,
-        update=comb_update,
-        process=comb_process,
-        latency=NULL,
-        play=NULL,
-        map_keys=NULL,
+    cdef Kernel kernel = new_kernel(
+        sizeof(CombPickup), sizeof(CombPickupValues) // sizeof(double),
+        comb_init, comb_reset, comb_update, comb_process,
     )
+    kernel.tick_by_tick = False
+    return kernel

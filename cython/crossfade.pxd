@@ -8,6 +8,11 @@ cdef struct Crossfade:
     Ramp old         # the share of the other copy
 
 
+cdef inline double smoothstep(double t) noexcept nogil:
+    t = bounded(t, 0, 1)
+    return t * t * (3 - 2 * t)
+
+
 cdef inline void crossfade_reset(Crossfade* fade) noexcept nogil:
     fade.current = 0
     fade.tick = fade.ticks = 1
@@ -24,8 +29,7 @@ cdef inline void crossfade_begin(Crossfade* fade, int unheard, double frames) no
 
 cdef inline void crossfade_tick(Crossfade* fade) noexcept nogil:
     fade.tick = min(fade.tick + 1, fade.ticks)
-    cdef double t = bounded(<double>fade.tick / fade.ticks, 0, 1)
-    ramp_aim(&fade.old, 1 - t * t * (3 - 2 * t), False)
+    ramp_aim(&fade.old, 1 - smoothstep(<double>fade.tick / fade.ticks), False)
 
 
 cdef inline bint crossfade_running(const Crossfade* fade) noexcept nogil:

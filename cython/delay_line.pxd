@@ -17,6 +17,7 @@ cdef struct DelayLine:
     Py_ssize_t history   # frames that can be read behind the head
     Py_ssize_t limit     # past this position a whole span no longer fits
     int channels
+    int brief            # frames by which the longest span falls short of BLOCK
 
 
 cdef inline void delay_keep(DelayLine* line, double longest_delay) noexcept nogil:
@@ -26,13 +27,13 @@ cdef inline void delay_keep(DelayLine* line, double longest_delay) noexcept nogi
     """
     # The interpolators reach three samples past the delay.
     line.history = (<Py_ssize_t>longest_delay + 4 + LANES) // LANES * LANES
-    line.limit = line.history + max(line.history, 2 * BLOCK)
+    line.limit = line.history + max(line.history, 2 * (BLOCK - line.brief))
 
 
 cdef inline size_t delay_size(DelayLine* line, int channels, double longest_delay) noexcept nogil:
     """Lay a line out, and return how many samples of memory it must be given."""
     delay_keep(line, longest_delay)
-    line.stride = line.limit + BLOCK + 2 * LANES
+    line.stride = line.limit + BLOCK - line.brief + 2 * LANES
     line.channels = channels
     return channels * line.stride
 

@@ -3,6 +3,7 @@
 cimport cython
 
 from align cimport ALIGN_LONGEST
+from rail cimport STIFF_SECTIONS
 from simd cimport cpu_has_avx2
 from string_design cimport SHORTEST_PERIOD
 
@@ -15,4 +16,5 @@ include "deck.pxi"
 VECTOR_LANES = <int>LANES
 LONGEST_ALIGNMENT = <int>ALIGN_LONGEST
 SHORTEST_STRING = <int>SHORTEST_PERIOD
+STIFF_SAMPLES = <int>STIFF_SECTIONS
 CPU_HAS_AVX2 = cpu_has_avx2()

@@ -2,7 +2,7 @@
 
 from arena cimport Arena, arena_take
 from delay_line cimport DelayLine, delay_advance, delay_head, delay_init, delay_reset
-from kernel cimport TICK, Kernel, Ramp, Span, ramp_aim, ramp_at, tick_time
+from kernel cimport TICK, Kernel, Ramp, Span, new_kernel, ramp_aim, ramp_at, tick_time
 from moving_taps cimport SHORTEST_SWEEP, Sweep, taps_longest
 from simd cimport LANES, load, store, vec
 from swept_delay cimport SweptDelay, swept_aim, swept_init, swept_process, swept_reset
@@ -89,16 +89,10 @@ cdef inline void flanger_process(void* state, const Span* span) noexcept nogil:
 
 
 cdef inline Kernel flanger_kernel() noexcept nogil:
-    return Kernel(
-        state_size=sizeof(Flanger),
-        parameter_count=sizeof(FlangerValues) // sizeof(double),
-        tick_by_tick=True,
-        late=~0U,
-        init=flanger_init,
-        reset=flanger_reset,
-        update=flanger_update,
-        process=flanger_process,
-        latency=flanger_latency,
-        play=NULL,
-        map_keys=NULL,
+    cdef Kernel kernel = new_kernel(
+        sizeof(Flanger), sizeof(FlangerValues) // sizeof(double),
+        flanger_init, flanger_reset, flanger_update, flanger_process,
     )
+    kernel.late = ~0U
+    kernel.latency = flanger_latency
+    return kernel

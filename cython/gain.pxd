@@ -1,7 +1,7 @@
 # A change of level.
 
 from arena cimport Arena
-from kernel cimport Kernel, Ramp, Span, decibels_to_gain, ramp_aim, ramp_at, tick_time
+from kernel cimport Kernel, Ramp, Span, decibels_to_gain, new_kernel, ramp_aim, ramp_at, tick_time
 from simd cimport LANES, load, store
 
 cdef struct Gain:
@@ -37,16 +37,9 @@ cdef inline void gain_process(void* state, const Span* span) noexcept nogil:
 
 
 cdef inline Kernel gain_kernel() noexcept nogil:
-    return Kernel(
-        state_size=sizeof(Gain),
-        parameter_count=1,
-        tick_by_tick=False,
-        late=0,
-        init=gain_init,
-        reset=gain_reset,
-        update=gain_update,
-        process=gain_process,
-        latency=NULL,
-        play=NULL,
-        map_keys=NULL,
+    cdef Kernel kernel = new_kernel(
+        sizeof(Gain), 1,
+        gain_init, gain_reset, gain_update, gain_process,
     )
+    kernel.tick_by_tick = False
+    return kernel

@@ -8,8 +8,8 @@
 from libc.math cimport exp, sqrt
 from libc.string cimport memset
 
-from kernel cimport TICK, Ramp, ramp_aim
-from simd cimport LANES, lane_sum, load, splat, vec
+from kernel cimport TICK, Ramp, Span, mixed, ramp_aim, ramp_at, tick_time
+from simd cimport LANES, lane_sum, load, splat, store, vec
 
 cdef enum:
     METER_POLES = 2
@@ -66,3 +66,22 @@ cdef inline void governor_tick(Governor* g, GovernorRates rates) noexcept nogil:
     cdef double wanted = sqrt(allowed / heard) if heard > allowed else 1
     g.level = min(wanted, wanted + rates.cut * (g.level - wanted))
     ramp_aim(&g.gain, g.level, False)
+
+
+cdef inline void governor_mix(
+    Governor* g, GovernorRates rates, Span span, const float* wet, Ramp mix
+) noexcept nogil:
+    """Govern `wet`, and mix it with the input of a span of one channel."""
+    cdef vec time = tick_time(span.phase)
+    cdef Py_ssize_t i
+    if span.phase == 0:
+        governor_tick(g, rates)
+    cdef Ramp gain = g.gain
+    for i from 0 <= i < span.frames by LANES:
+        store(g.input.samples + span.phase + i, load(span.input + i))
+        store(g.output.samples + span.phase + i, load(wet + i))
+        store(
+            span.output + i,
+            mixed(load(span.input + i), ramp_at(gain, time) * load(wet + i), mix, time),
+        )
+        time += splat(LANES)

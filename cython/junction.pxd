@@ -1,25 +1,97 @@
-# What joins strings, one junction to a lane. Waves are normalised: their squares are their power.
+# What joins waveguides (Smith and Rocchesso, sections 4 to 8).
+#
+# Waves are normalised: their squares are their power, so an impedance can move without changing
+# the energy in store. The lanes of a vector are separate junctions, or one at successive frames.
+#
+# An N-port takes O(N). With r the roots of the ports' impedances, a series junction moves at the
+# velocity m = 2 r.w / (r.r + load), and answers w - m r: with no load, a Householder reflection.
+# A parallel junction is its dual. There r are the roots of the admittances, m is the pressure, and
+# the answer has the other sign.
 
-from simd cimport LANES, if_less, load, splat, vabs, vcopysign, vec, vmin, vsqrt
+from libc.math cimport sqrt
+
+from simd cimport if_less, splat, vabs, vcopysign, vec, vmin, vsqrt, wide
+
+ctypedef fused Wave:
+    vec
+    wide
+
+cdef struct Reactance:  # a mass and a spring, by the bilinear transform: the roots of their ports'
+    double mass, spring  # impedances
+
+cdef struct ReactanceState:  # the wave that each will send back
+    double mass, spring
 
 
-cdef inline void bridge_scatter(
-    vec* waves, Py_ssize_t stride, const float* shares, int count, vec give
+cdef inline Wave junction_sum(
+    Wave* waves, Py_ssize_t stride, Wave* roots, Py_ssize_t root_stride, int count
 ) noexcept nogil:
-    """Strings on one bridge that is loaded by a resistance (Smith and Rocchesso, 5.2 and 5.3).
+    cdef Wave total = roots[0] * waves[0]
+    cdef int k
+    for k in range(1, count):
+        total = total + roots[k * root_stride] * waves[k * stride]
+    return total
 
-    In O(N), the waves are multiplied by I - give b b'. The unit vector b, a vector of lanes for
-    each string, is the root of their impedances, and give = 2 R / (R + load). Motion along b moves
-    the bridge and has eigenvalue 1 - give; all other motion has 1. So no change of b or of `give`,
-    from 0 to 2, can add energy.
-    """
-    cdef vec motion = splat(0)
+
+cdef inline void junction_answer(
+    Wave* waves, Py_ssize_t stride, Wave* roots, Py_ssize_t root_stride, int count, Wave motion
+) noexcept nogil:
     cdef int k
     for k in range(count):
-        motion += load(shares + k * LANES) * waves[k * stride]
-    motion *= give
-    for k in range(count):
-        waves[k * stride] -= load(shares + k * LANES) * motion
+        waves[k * stride] = waves[k * stride] - roots[k * root_stride] * motion
+
+
+cdef inline vec bridge_scatter(
+    vec* waves, Py_ssize_t stride, vec* shares, int count, vec give
+) noexcept nogil:
+    """Strings on one bridge that is loaded by a resistance. Returns its motion.
+
+    `shares` are the roots scaled to a unit vector b, and give = 2 R / (R + load). The waves are
+    multiplied by I - give b b'. Motion along b moves the bridge and has eigenvalue 1 - give; all
+    other motion has 1. So no change of b or of `give`, from 0 to 2, can add energy.
+    """
+    cdef vec motion = give * junction_sum(waves, stride, shares, 1, count)
+    junction_answer(waves, stride, shares, 1, count, motion)
+    return motion
+
+
+cdef inline void four_port(vec* waves, Py_ssize_t stride) noexcept nogil:
+    """A series junction of four equal impedances. Each wave is shared equally among all ports."""
+    cdef vec total = (waves[0] + waves[stride]) + (waves[2 * stride] + waves[3 * stride])
+    cdef int k
+    for k in range(4):
+        waves[k * stride] -= splat(0.5) * total
+
+
+cdef inline void one_multiply(Wave* onward, Wave* back, Wave reflection) noexcept nogil:
+    """Pressure waves cross from impedance R1 to R2 and back. reflection = (R2 - R1) / (R2 + R1)."""
+    cdef Wave scattered = reflection * (onward[0] - back[0])
+    onward[0] = onward[0] + scattered
+    back[0] = back[0] + scattered
+
+
+cdef inline void three_multiply(
+    Wave* onward, Wave* back, Wave reflection, Wave ratio, Wave inverse
+) noexcept nogil:
+    """The same for normalised waves, through a transformer of ratio sqrt(R1 / R2)."""
+    onward[0] = onward[0] * ratio
+    one_multiply(onward, back, reflection)
+    back[0] = back[0] * inverse
+
+
+cdef inline double reactance_push(Reactance r, ReactanceState s) noexcept nogil:
+    """The force on a load is this, plus its velocity times its resistance and its ports'."""
+    return 2 * (r.mass * s.mass + r.spring * s.spring)
+
+
+cdef inline void reactance_move(Reactance r, ReactanceState* s, double velocity) noexcept nogil:
+    s.mass = -s.mass - r.mass * velocity
+    s.spring += r.spring * velocity
+
+
+cdef inline double saturate(double wave, double inverse_limit) noexcept nogil:
+    """A gain that falls as the wave grows. It never passes 1, so it can only take energy."""
+    return wave / sqrt(1 + (wave * inverse_limit) * (wave * inverse_limit))
 
 
 cdef inline vec bow_push(vec slip, vec grip) noexcept nogil:

@@ -4,10 +4,11 @@
 # once a tick and coefficients ramp in between. A sample's arithmetic depends on its place in that
 # grid and never on where a call began, so any split of a signal gives the same bits.
 
+from libc.math cimport log
 from libc.stdint cimport int32_t, int64_t
 
 from arena cimport Arena
-from simd cimport lane_numbers, splat, vec
+from simd cimport LANES, lane_numbers, load, splat, store, vec
 
 cdef enum:
     TICK = 64
@@ -27,22 +28,34 @@ cdef struct Event:  # a MIDI channel message
     double first    # its first data byte, which for a note may be a fractional pitch
     int32_t status, second
 
+# Take memory and note the format. Memory from the arena is not to be touched until `reset`.
+ctypedef void (*Init)(void* state, Arena* arena, double sample_rate, int channels) noexcept nogil
+# Forget the sound. An `update` with `snap` follows.
+ctypedef void (*Reset)(void* state) noexcept nogil
+# At the start of a tick: aim at `values` by its end, or with `snap` be there already. It is
+# called again after the last change, so that ramps level off, and while it returns True.
+ctypedef bint (*Update)(void* state, const double* values, bint snap) noexcept nogil
+ctypedef void (*Process)(void* state, const Span* span) noexcept nogil
+
 cdef struct Kernel:
     size_t state_size
     int parameter_count
     bint tick_by_tick  # spans must end at every tick, and not only while a parameter moves
     unsigned late      # a bit for each parameter that acts on the output, `latency` frames later
+    Init init
+    Reset reset
+    Update update
+    Process process
 
-    # Take memory and note the format. Memory from the arena is not to be touched until `reset`.
-    void (*init)(void* state, Arena* arena, double sample_rate, int channels) noexcept nogil
-    # Forget the sound. An `update` with `snap` follows.
-    void (*reset)(void* state) noexcept nogil
-    # At the start of a tick: aim at `values` by its end, or with `snap` be there already. It is
-    # called again after the last change, so that ramps level off, and while it returns True.
-    bint (*update)(void* state, const double* values, bint snap) noexcept nogil
-    void (*process)(void* state, const Span* span) noexcept nogil
-    # Frames by which the output is late at these settings. NULL means none.
+    # The rest may be NULL.
+
+    # Before `init`: take the settings that cannot glide, such as a network's wiring, as numbers
+    # that the caller keeps. Returns how many parameters they add.
+    int (*lay_out)(void* state, const double* layout) noexcept nogil
+    # Frames by which the output is late at these settings.
     int (*latency)(const double* values, double sample_rate) noexcept nogil
+    # The sum of the squares of the waves that it holds.
+    double (*energy)(const void* state) noexcept nogil
 
     # Instruments only. `play` comes between spans, at the event's own frame.
     void (*play)(void* state, const Event* event) noexcept nogil
@@ -53,14 +66,49 @@ cdef struct Ramp:
     float start, step, target  # a coefficient's straight line across the current tick
 
 
+cdef inline Kernel new_kernel(
+    size_t state_size, int parameter_count, Init init, Reset reset, Update update, Process process
+) noexcept nogil:
+    return Kernel(
+        state_size=state_size, parameter_count=parameter_count, tick_by_tick=True, late=0,
+        init=init, reset=reset, update=update, process=process,
+        lay_out=NULL, latency=NULL, energy=NULL, play=NULL, map_keys=NULL,
+    )
+
+
+cdef inline Span channel_of(const Span* span, int channel) noexcept nogil:
+    cdef Span part = span[0]
+    part.input += channel * span.input_stride
+    part.output += channel * span.output_stride
+    return part
+
+
 cdef inline void ramp_aim(Ramp* ramp, double target, bint snap) noexcept nogil:
     ramp.start = <float>target if snap else ramp.target
     ramp.target = <float>target
     ramp.step = (ramp.target - ramp.start) / <float>TICK
 
 
+cdef inline float ramp_value(Ramp ramp, float time) noexcept nogil:
+    return ramp.start + ramp.step * time
+
+
 cdef inline vec ramp_at(Ramp ramp, vec time) noexcept nogil:
     return splat(ramp.start) + splat(ramp.step) * time
+
+
+cdef inline vec mixed(vec dry, vec wet, Ramp mix, vec time) noexcept nogil:
+    return dry + ramp_at(mix, time) * (wet - dry)
+
+
+cdef inline void mix_into(Span span, const float* wet, Ramp mix) noexcept nogil:
+    """For a span of one channel."""
+    cdef Py_ssize_t i
+    for i from 0 <= i < span.frames by LANES:
+        store(
+            span.output + i,
+            mixed(load(span.input + i), load(wet + i), mix, tick_time(span.phase + i)),
+        )
 
 
 cdef inline bint ramp_is_zero(Ramp ramp) noexcept nogil:
@@ -76,5 +124,19 @@ cdef inline double bounded(double x, double low, double high) noexcept nogil:
     return min(max(x, low), high)
 
 
+cdef inline double between(double a, double b, double t) noexcept nogil:
+    return b + (1 - t) * (a - b)
+
+
 cdef inline double decibels_to_gain(double decibels) noexcept nogil:
     return 10.0 ** (decibels / 20.0)
+
+
+cdef inline double decay_rate(double t60_seconds, double sample_rate) noexcept nogil:
+    """Nepers a sample."""
+    return log(1000) / (t60_seconds * sample_rate)
+
+
+cdef inline double travel(double metres, double sample_rate) noexcept nogil:
+    """The samples that sound takes to go so far, at 343 m/s."""
+    return metres * sample_rate / 343

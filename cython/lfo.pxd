@@ -3,7 +3,7 @@
 
 from libc.stdint cimport int32_t, uint64_t
 
-from simd cimport splat, vabs, vcopysign, vec, vmin, vsqrt
+from simd cimport splat, to_float, truncate, vabs, vcopysign, vec, vmin, vsqrt
 
 ctypedef uint64_t Phase
 
@@ -16,6 +16,11 @@ cdef inline Phase to_phase(double turns) noexcept nogil:
 cdef inline float to_turns(Phase phase) noexcept nogil:
     """From -1/2 to 1/2."""
     return <float><int32_t>(phase >> 32) * <float>(1 / 4294967296.0)
+
+
+cdef inline vec lfo_wrap(vec turns) noexcept nogil:
+    """From -1/2 to 1/2, for anything above -1/2."""
+    return turns - to_float(truncate(turns + splat(0.5)))
 
 
 cdef inline vec lfo_fold(vec turns) noexcept nogil:

@@ -26,16 +26,18 @@ cdef public void wg_destroy(void* effect) noexcept nogil:
     free(effect)
 
 
-cdef public void* wg_create(const char* name, double sample_rate, int channels) noexcept nogil:
-    """Returns NULL if there is no such kernel, or no memory."""
+cdef public void* wg_create(
+    const char* name, const double* layout, double sample_rate, int channels
+) noexcept nogil:
+    """NULL if there is no such kernel, or no memory. The caller keeps the layout, if any."""
     cdef Kernel kernel
     cdef Effect* e
-    if not find_kernel(name, &kernel):
+    if not find_kernel(name, &kernel) or (kernel.lay_out != NULL and layout == NULL):
         return NULL
     e = <Effect*>calloc(1, sizeof(Effect))
     if e == NULL:
         return NULL
-    unit_init(&e.unit, kernel, sample_rate, channels)
+    unit_init(&e.unit, kernel, layout, sample_rate, channels)
     e.input = <float*>arena_take(&e.unit.arena, channels * STRIDE * sizeof(float))
     e.output = <float*>arena_take(&e.unit.arena, channels * STRIDE * sizeof(float))
     if e.unit.arena.failed:

@@ -16,6 +16,11 @@ cdef inline double loss_step(Loss f, double* state, double x) noexcept nogil:
     return state[0]
 
 
+cdef inline double loss_energy(Loss f, double state) noexcept nogil:
+    """What the filter holds: it never gives out more than this and what it is given."""
+    return f.pole / (1 - f.pole) * state * state
+
+
 cdef inline double loss_pole(double nepers, double sine, double cosine) noexcept nogil:
     """The pole that loses `nepers` more than at DC, at the frequency with this sine and cosine.
 

@@ -4,6 +4,9 @@ from libc.string cimport memcpy, memset
 
 from arena cimport arena_touch
 from catalogue cimport find_kernel
+from handover cimport (
+    Handover, handover_add_old, handover_init, handover_new_part, handover_old_part
+)
 from kernel cimport BLOCK, Kernel, Span
 from simd cimport LANES, load, store
 from unit cimport (
@@ -37,20 +40,31 @@ cdef class Node:
 
 @cython.final
 cdef class Stage(Node):
-    """One kernel and its sound. `ranges` has each parameter's (low, high, glide_seconds)."""
+    """One kernel and its sound.
+
+    `ranges` has each parameter's (low, high, glide_seconds), and `layout` is the bytes of the
+    doubles that the kernel's `lay_out` takes.
+    """
 
     cdef Unit unit
     cdef list curves  # keeps alive what the controls point into
-    cdef bytes events
+    cdef bytes events, layout
     cdef double* asked  # the settings, for this thread: a live kernel's belong to the callback
     cdef Mailbox mailbox
+    cdef Stage before   # the stage that it takes over from
+    cdef Handover handover
 
-    def __cinit__(self, str name, ranges, double sample_rate, int channels):
+    def __cinit__(self, str name, ranges, double sample_rate, int channels, bytes layout=b""):
         cdef Kernel kernel
-        if not find_kernel(name.encode(), &kernel) or kernel.parameter_count != len(ranges):
-            raise ValueError(f"there is no kernel {name} with {len(ranges)} parameters")
-        if not unit_init(&self.unit, kernel, sample_rate, channels):
+        if not find_kernel(name.encode(), &kernel) or (kernel.lay_out == NULL) == bool(layout):
+            raise ValueError(f"there is no kernel {name} with such a layout")
+        self.layout = layout
+        if not unit_init(
+            &self.unit, kernel, <const double*><const char*>layout, sample_rate, channels
+        ):
             raise MemoryError
+        if self.unit.kernel.parameter_count != len(ranges):
+            raise ValueError(f"the kernel {name} does not have {len(ranges)} parameters")
         self.channels = channels
         self.asked = <double*>self.take(len(ranges) * sizeof(double))
         self.curves = [None] * len(ranges)
@@ -122,9 +136,38 @@ cdef class Stage(Node):
 
     def reset(self, Py_ssize_t wait):
         unit_reset(&self.unit, wait)
+        self.before, self.handover.left = None, 0
+
+    def take_over(self, Stage before not None):
+        """Join the stream that `before` is running, and let that ring out and fade."""
+        cdef Stage last = before
+        while last.before is not None and acquire(&last.handover.left):
+            last = last.before
+        last.before = None
+        unit_reset(&self.unit, 0)
+        handover_init(&self.handover, self.take_block(), self.take_block(), self.unit.sample_rate)
+        self.before = before
+
+    def energy(self):
+        if self.unit.kernel.energy == NULL:
+            raise TypeError("this kernel keeps no account of energy")
+        return self.unit.kernel.energy(self.unit.state) if self.unit.started else 0.0
+
+    cdef int64_t clock(self) noexcept nogil:
+        if self.handover.left == self.handover.frames > 0:
+            return self.before.clock()
+        return self.unit.clock
 
     cdef void run(self, const Span* span) noexcept nogil:
-        unit_process(&self.unit, span)
+        if self.handover.left == 0:
+            unit_process(&self.unit, span)
+            return
+        self.unit.clock = self.clock()
+        cdef Span part = handover_new_part(&self.handover, span, STRIDE, self.channels)
+        unit_process(&self.unit, &part)
+        part = handover_old_part(&self.handover, span, STRIDE, self.channels)
+        self.before.run(&part)
+        handover_add_old(&self.handover, span, STRIDE, self.channels)
 
 
 cdef class Group(Node):

@@ -3,6 +3,7 @@
 #ifndef WG_SIMD_H
 #define WG_SIMD_H
 
+#include <stddef.h>
 #include <stdint.h>
 #include <string.h>
 
@@ -29,11 +30,13 @@
 typedef float wg_vec __attribute__((vector_size(4 * WG_LANES)));
 typedef int32_t wg_ivec __attribute__((vector_size(4 * WG_LANES)));
 typedef float wg_unaligned __attribute__((vector_size(4 * WG_LANES), aligned(4)));
+typedef double wg_wide __attribute__((vector_size(4 * WG_LANES)));
 
 WG_INLINE wg_vec wg_load(const float *from) { return *(const wg_unaligned *)from; }
 WG_INLINE void wg_store(float *to, wg_vec v) { *(wg_unaligned *)to = v; }
 WG_INLINE wg_vec wg_splat(float x) { return x - (wg_vec){0}; }
 WG_INLINE wg_ivec wg_splat_int(int32_t x) { return x - (wg_ivec){0}; }
+WG_INLINE wg_wide wg_splat_wide(double x) { return x - (wg_wide){0}; }
 WG_INLINE float wg_lane(wg_vec v, int lane) { return v[lane]; }
 
 WG_INLINE wg_vec wg_lane_numbers(void) {
@@ -70,6 +73,15 @@ WG_INLINE wg_vec wg_sqrt(wg_vec v) {
 #endif
 
 #ifdef WG_X86
+/* Four lanes from `low` and, if there are eight, four from `high`. */
+WG_INLINE wg_vec wg_load_fours(const float *low, const float *high) {
+#if WG_LANES == 8
+    return _mm256_insertf128_ps(_mm256_castps128_ps256(_mm_loadu_ps(low)), _mm_loadu_ps(high), 1);
+#else
+    return (void)high, _mm_loadu_ps(low);
+#endif
+}
+
 /* Transpose four vectors within each group of four lanes. */
 WG_INLINE void wg_transpose_fours(const wg_vec *row, wg_vec *out) {
     wg_vec low01 = WG_INTRINSIC(shuffle_ps)(row[0], row[1], 0x44);
@@ -90,14 +102,7 @@ WG_INLINE void wg_gather4(const float *base, const wg_ivec *index, wg_vec *out) 
     const volatile int32_t *at = (const volatile int32_t *)index;
 #ifdef WG_X86
     wg_vec row[4];
-    for (int k = 0; k < 4; k++) {
-#if WG_LANES == 8
-        row[k] = _mm256_insertf128_ps(_mm256_castps128_ps256(_mm_loadu_ps(base + at[k])),
-                                      _mm_loadu_ps(base + at[k + 4]), 1);
-#else
-        row[k] = _mm_loadu_ps(base + at[k]);
-#endif
-    }
+    for (int k = 0; k < 4; k++) row[k] = wg_load_fours(base + at[k], base + at[k + WG_LANES - 4]);
     wg_transpose_fours(row, out);
 #else
     for (int k = 0; k < 4; k++)
@@ -105,26 +110,39 @@ WG_INLINE void wg_gather4(const float *base, const wg_ivec *index, wg_vec *out) 
 #endif
 }
 
-/* Swap the rows and columns of WG_LANES vectors. */
-WG_INLINE void wg_transpose(wg_vec *row) {
+/* out[k][lane] = row[lane][at + k]. Loading by halves does a third of the shuffling for free. */
+WG_INLINE void wg_transpose(const float *const *row, ptrdiff_t at, wg_vec *out) {
 #ifdef WG_X86
-    for (int k = 0; k < WG_LANES; k += 4) wg_transpose_fours(row + k, row + k);
-#if WG_LANES == 8
-    for (int k = 0; k < 4; k++) {
-        wg_vec low = _mm256_permute2f128_ps(row[k], row[k + 4], 0x20);
-        row[k + 4] = _mm256_permute2f128_ps(row[k], row[k + 4], 0x31);
-        row[k] = low;
+    for (int first = 0; first < WG_LANES; first += 4) {
+        wg_vec fours[4];
+        for (int k = 0; k < 4; k++)
+            fours[k] = wg_load_fours(row[k] + at + first, row[k + WG_LANES - 4] + at + first);
+        wg_transpose_fours(fours, out + first);
     }
-#endif
 #else
     for (int k = 0; k < WG_LANES; k++)
-        for (int lane = 0; lane < k; lane++) {
-            float kept = row[k][lane];
-            row[k][lane] = row[lane][k];
-            row[lane][k] = kept;
-        }
+        for (int lane = 0; lane < WG_LANES; lane++) out[k][lane] = row[lane][at + k];
 #endif
 }
+
+/* From two vectors that are neighbours in a row, the vector that begins one lane into `low`, and
+ * the one that begins one lane before `high`. A load from memory just written would stall. */
+#if defined(WG_X86) && WG_LANES == 8
+#define WG_ACROSS(low, high) _mm256_permute2x128_si256((__m256i)(low), (__m256i)(high), 0x21)
+WG_INLINE wg_vec wg_one_on(wg_vec low, wg_vec high) {
+    return (wg_vec)_mm256_alignr_epi8(WG_ACROSS(low, high), (__m256i)low, 4);
+}
+WG_INLINE wg_vec wg_one_back(wg_vec low, wg_vec high) {
+    return (wg_vec)_mm256_alignr_epi8((__m256i)high, WG_ACROSS(low, high), 12);
+}
+#else
+WG_INLINE wg_vec wg_one_on(wg_vec low, wg_vec high) {
+    return (wg_vec){low[1], low[2], low[3], high[0]};
+}
+WG_INLINE wg_vec wg_one_back(wg_vec low, wg_vec high) {
+    return (wg_vec){low[3], high[0], high[1], high[2]};
+}
+#endif
 
 /* Treat denormals as zero, and return the mode to restore afterwards. */
 #if defined(__SSE2__)

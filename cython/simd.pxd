@@ -10,11 +10,13 @@ cdef extern from "simd.h" nogil:
 
     ctypedef float vec "wg_vec"
     ctypedef int32_t ivec "wg_ivec"
+    ctypedef double wide "wg_wide"  # half as many lanes, in double precision
 
     vec load "wg_load" (const float* source)
     void store "wg_store" (float* target, vec v)
     vec splat "wg_splat" (float x)
     ivec splat_int "wg_splat_int" (int32_t x)
+    wide splat_wide "wg_splat_wide" (double x)
     float lane "wg_lane" (vec v, int index)
     vec lane_numbers "wg_lane_numbers" ()
 
@@ -31,7 +33,9 @@ cdef extern from "simd.h" nogil:
     vec if_less "wg_if_less" (vec a, vec b, vec yes, vec no)
 
     void gather4 "wg_gather4" (const float* base, const ivec* index, vec* out)
-    void transpose "wg_transpose" (vec* rows)
+    void transpose "wg_transpose" (const float** rows, Py_ssize_t at, vec* out)
+    vec one_on "wg_one_on" (vec low, vec high)
+    vec one_back "wg_one_back" (vec low, vec high)
 
     uint64_t flush_denormals "wg_flush_denormals" ()
     void restore_float_mode "wg_restore_float_mode" (uint64_t mode)

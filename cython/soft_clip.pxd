@@ -4,13 +4,13 @@ from libc.string cimport memcpy, memset
 
 from arena cimport Arena, arena_take
 from crossfade cimport (
-    Crossfade, crossfade_begin, crossfade_reset, crossfade_running, crossfade_tick
+    Crossfade, crossfade_begin, crossfade_reset, crossfade_running, crossfade_tick,
 )
 from curves cimport ARCTAN, CUBIC, HARD, SQUARE, curve_mean, curve_value
 from dc_blocker cimport remove_dc
 from delay_line cimport DelayLine, delay_advance, delay_head, delay_init, delay_reset
 from kernel cimport (
-    Kernel, Ramp, Span, decibels_to_gain, ramp_aim, ramp_at, ramp_is_zero, tick_time
+    Kernel, Ramp, Span, decibels_to_gain, new_kernel, ramp_aim, ramp_at, ramp_is_zero, tick_time,
 )
 from oversampler cimport (
     Oversampler, Oversampling, oversampler_design, oversampler_init, oversampler_input,
@@ -203,16 +203,11 @@ cdef inline void soft_clip_process(void* state, const Span* whole) noexcept nogi
 
 
 cdef inline Kernel soft_clip_kernel() noexcept nogil:
-    return Kernel(
-        state_size=sizeof(SoftClip),
-        parameter_count=sizeof(SoftClipValues) // sizeof(double),
-        tick_by_tick=False,
-        late=0b110000,  # mix and output_db
-        init=soft_clip_init,
-        reset=soft_clip_reset,
-        update=soft_clip_update,
-        process=soft_clip_process,
-        latency=soft_clip_latency,
-        play=NULL,
-        map_keys=NULL,
+    cdef Kernel kernel = new_kernel(
+        sizeof(SoftClip), sizeof(SoftClipValues) // sizeof(double),
+        soft_clip_init, soft_clip_reset, soft_clip_update, soft_clip_process,
     )
+    kernel.tick_by_tick = False
+    kernel.late = 0b110000  # mix and output_db
+    kernel.latency = soft_clip_latency
+    return kernel

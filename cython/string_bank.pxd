@@ -7,19 +7,15 @@
 from libc.string cimport memset
 
 from junction cimport bow_push, bridge_scatter, buzz_step
-from kernel cimport TICK
+from lanes cimport WAVE, LaneRamp, lane_aim, lane_at, lanes_to_rows, rows_to_lanes
 from sections cimport Motion, Sections, motion_keep, motion_of, section_clear, section_step
-from simd cimport LANES, if_less, load, splat, store, transpose, vec
+from simd cimport LANES, if_less, load, splat, store, vec
 from string_design cimport LoopFilter
 
 cdef enum:
     MAX_STRANDS = 6
     GROUP = 4            # sections run in one pass: enough to hide each other's latency
     BANK_SECTIONS = 16   # MAX_SECTIONS and the amplifier's, in whole groups
-    WAVE = TICK + LANES  # frames in a scratch row
-
-cdef struct LaneRamp:
-    float[LANES] start, step, target
 
 cdef struct Strand:  # the same loop of every voice
     LaneRamp feed, pole, a1, a2
@@ -31,9 +27,9 @@ cdef struct Strand:  # the same loop of every voice
 
 cdef struct Bank:
     Strand[MAX_STRANDS] strands
-    float[MAX_STRANDS * LANES] shares  # see bridge_scatter
+    vec[MAX_STRANDS] shares  # see bridge_scatter
     LaneRamp give
-    float[LANES] bowed                 # 1 or 0
+    float[LANES] bowed       # 1 or 0
 
 cdef struct BankNeeds:  # the most that any sounding voice asks for
     int strands, sections
@@ -44,16 +40,6 @@ cdef struct BankRows:   # each lane's samples in time
     float* leaving[MAX_STRANDS][LANES]
     const float* push[LANES]  # the excitation, or the bow's speed
     const float* grip[LANES]
-
-
-cdef inline void lane_aim(LaneRamp* ramp, int lane, double target, bint snap) noexcept nogil:
-    ramp.start[lane] = <float>target if snap else ramp.target[lane]
-    ramp.target[lane] = <float>target
-    ramp.step[lane] = (ramp.target[lane] - ramp.start[lane]) / <float>TICK
-
-
-cdef inline vec lane_at(const LaneRamp* ramp, vec time) noexcept nogil:
-    return load(ramp.start) + load(ramp.step) * time
 
 
 cdef inline void strand_aim(
@@ -79,33 +65,9 @@ cdef inline void bank_clear(Bank* bank, int lane) noexcept nogil:
         s.x2[lane] = s.y1[lane] = s.y2[lane] = 0
         for j in range(BANK_SECTIONS):
             section_clear(&s.sections[j], lane)
-        bank.shares[k * LANES + lane] = 0
+        (<float*>bank.shares)[k * LANES + lane] = 0
     lane_aim(&bank.give, lane, 0, True)
     bank.bowed[lane] = 0
-
-
-cdef inline void rows_to_lanes(
-    const float** rows, vec* waves, Py_ssize_t frames
-) noexcept nogil:
-    cdef vec[LANES] tile
-    cdef Py_ssize_t i, k
-    for i from 0 <= i < frames by LANES:
-        for k in range(LANES):
-            tile[k] = load(rows[k] + i)
-        transpose(tile)
-        for k in range(LANES):
-            waves[i + k] = tile[k]
-
-
-cdef inline void lanes_to_rows(const vec* waves, float** rows, Py_ssize_t frames) noexcept nogil:
-    cdef vec[LANES] tile
-    cdef Py_ssize_t i, k
-    for i from 0 <= i < frames by LANES:
-        for k in range(LANES):
-            tile[k] = waves[i + k]
-        transpose(tile)
-        for k in range(LANES):
-            store(rows[k] + i, tile[k])
 
 
 cdef inline void strand_tune(

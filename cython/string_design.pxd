@@ -4,7 +4,7 @@ from libc.math cimport M_PI, cos, exp, floor, sin
 
 from allpass cimport Allpass, Lag, allpass_for_delay, allpass_lag
 from dispersion cimport Dispersion, dispersion_design, dispersion_lag
-from kernel cimport TICK, bounded
+from kernel cimport TICK, between, bounded
 from loss_filter cimport Loss, loss_lag, loss_pole
 from tap cimport TAP_REACH, Tap, tap_aim
 
@@ -87,3 +87,14 @@ cdef inline LoopFilter design_loop(
     cdef LoopFilter result
     result.loss, result.tuning = Loss(feed=gain * (1 - pole), pole=pole), tuning
     return result
+
+
+cdef inline LoopFilter filter_between(LoopFilter a, LoopFilter b, double t) noexcept nogil:
+    return LoopFilter(
+        loss=Loss(
+            feed=between(a.loss.feed, b.loss.feed, t), pole=between(a.loss.pole, b.loss.pole, t)
+        ),
+        tuning=Allpass(
+            a1=between(a.tuning.a1, b.tuning.a1, t), a2=between(a.tuning.a2, b.tuning.a2, t)
+        ),
+    )

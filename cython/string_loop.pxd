@@ -2,14 +2,14 @@
 
 from libc.string cimport memset
 
-from allpass cimport Allpass, AllpassState, allpass_step
+from allpass cimport AllpassState, allpass_step
 from arena cimport Arena, arena_take
 from dispersion cimport MAX_SECTIONS, Dispersion, dispersion_run
 from kernel cimport TICK, tick_time
-from loss_filter cimport Loss, loss_step
+from loss_filter cimport loss_step
 from simd cimport LANES, store
 from string_design cimport (
-    LoopFilter, StringSettings, design_loop, design_stiffness, stiffness_lag
+    LoopFilter, StringSettings, design_loop, design_stiffness, filter_between, stiffness_lag,
 )
 from tap cimport TAP_REACH, Tap, tap_read
 
@@ -57,19 +57,6 @@ cdef inline void loop_aim(
 cdef inline Py_ssize_t loop_lookahead(const StringLoop* loop) noexcept nogil:
     """How many frames can be run from what is already in the line."""
     return <Py_ssize_t>loop.read.shortest - (TAP_REACH if loop.gliding else 0)
-
-
-cdef inline LoopFilter filter_between(LoopFilter a, LoopFilter b, double t) noexcept nogil:
-    return LoopFilter(
-        loss=Loss(
-            feed=a.loss.feed + t * (b.loss.feed - a.loss.feed),
-            pole=a.loss.pole + t * (b.loss.pole - a.loss.pole),
-        ),
-        tuning=Allpass(
-            a1=a.tuning.a1 + t * (b.tuning.a1 - a.tuning.a1),
-            a2=a.tuning.a2 + t * (b.tuning.a2 - a.tuning.a2),
-        ),
-    )
 
 
 cdef inline void loop_run(

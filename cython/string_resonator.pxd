@@ -1,15 +1,18 @@
 # A string driven at one point and heard at another: a comb, a loop and a comb, in series (Smith,
 # "Equivalent Forms"). The second comb and the moving taps read the loop's own line.
 
-from libc.math cimport expm1, fabs, log, sqrt
+from libc.math cimport expm1, fabs, sqrt
 
 from arena cimport Arena, arena_take
 from crossfade cimport (
-    Crossfade, crossfade_begin, crossfade_reset, crossfade_running, crossfade_tick
+    Crossfade, crossfade_begin, crossfade_reset, crossfade_running, crossfade_tick,
 )
 from delay_line cimport DelayLine, delay_advance, delay_head, delay_init, delay_reset
 from governor cimport Governor, GovernorRates, governor_rates, governor_reset, governor_tick
-from kernel cimport TICK, Kernel, Ramp, Span, ramp_aim, ramp_at, ramp_is_zero, tick_time
+from kernel cimport (
+    TICK, Kernel, Ramp, Span, decay_rate, mixed, new_kernel, ramp_aim, ramp_at, ramp_is_zero,
+    tick_time,
+)
 from moving_taps cimport (
     SHORTEST_SWEEP, MovingTaps, Sweep, taps_aim, taps_init, taps_longest, taps_place, taps_read,
     taps_reset, taps_tick,
@@ -158,7 +161,7 @@ cdef inline bint resonator_update(void* state, const double* values, bint snap) 
     cdef Resonator* r = <Resonator*>state
     cdef const ResonatorValues* v = <const ResonatorValues*>values
     cdef double period = max(r.sample_rate / v.frequency_hz, <double>SHORTEST_PERIOD)
-    cdef double decay = log(1000) / (v.decay_seconds * r.sample_rate)
+    cdef double decay = decay_rate(v.decay_seconds, r.sample_rate)
     # Like an amplifier, sustain gives back most of the loss. The cubic takes it from loud waves.
     cdef double sustained = decay * 20.0 ** -v.sustain
     if not snap:
@@ -263,7 +266,7 @@ cdef inline void resonator_listen(Resonator* r, int channel, Span span) noexcept
         wet *= ramp_at(level, time)
         store(metered + i, wet)
         wet *= ramp_at(governed, time)
-        store(target + i, load(source + i) + ramp_at(mix, time) * (wet - load(source + i)))
+        store(target + i, mixed(load(source + i), wet, mix, time))
         time += splat(LANES)
 
 
@@ -286,16 +289,7 @@ cdef inline void resonator_process(void* state, const Span* span) noexcept nogil
 
 
 cdef inline Kernel string_resonator_kernel() noexcept nogil:
-    return Kernel(
-        state_size=sizeof(Resonator),
-        parameter_count=sizeof(ResonatorValues) // sizeof(double),
-        tick_by_tick=True,
-        late=0,
-        init=resonator_init,
-        reset=resonator_reset,
-        update=resonator_update,
-        process=resonator_process,
-        latency=NULL,
-        play=NULL,
-        map_keys=NULL,
+    return new_kernel(
+        sizeof(Resonator), sizeof(ResonatorValues) // sizeof(double),
+        resonator_init, resonator_reset, resonator_update, resonator_process,
     )

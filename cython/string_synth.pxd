@@ -7,16 +7,18 @@ from arena cimport Arena, arena_take
 from crossfade cimport crossfade_begin
 from delay_line cimport delay_head, delay_size
 from exciter cimport ECHO_TAIL, PULSE_MS, Pulse
-from kernel cimport TICK, Event, Kernel, Span
+from kernel cimport TICK, Event, Kernel, Span, new_kernel
+from lanes cimport WAVE
 from midi_channel cimport (
     ALL_NOTES_OFF, ALL_SOUND_OFF, CONTROL_CHANGE, END_OF_SCORE, NOTE_OFF, NOTE_ON, PITCH_BEND,
     Channel, channel_control, channel_reset,
 )
 from noise cimport stir
 from simd cimport LANES
-from string_bank cimport MAX_STRANDS, WAVE, Bank, BankNeeds, BankRows, bank_run
+from string_bank cimport MAX_STRANDS, Bank, BankNeeds, BankRows, bank_run
+from tap cimport tap_row
 from voice cimport ASLEEP, FADING, LOWEST_STRING_HZ, SOUNDING, SynthValues, Voice, voice_is_bowed
-from voice_sound cimport loop_arriving, voice_prepare, voice_sound
+from voice_sound cimport voice_prepare, voice_sound
 from voice_start cimport trim_bent_bow, voice_excite, voice_start, would_pile_up
 from voice_tuning cimport voice_tick
 
@@ -237,7 +239,7 @@ cdef inline void synth_run_bank(
                     rows.arriving[k][lane], rows.leaving[k][lane] = s.silence, s.discarded
                     continue
                 rows.leaving[k][lane] = delay_head(&v.line, k) + done
-                rows.arriving[k][lane] = loop_arriving(
+                rows.arriving[k][lane] = tap_row(
                     &v.loops[k].read, rows.leaving[k][lane], scratch[k][lane], frames,
                     span.phase + done,
                 )
@@ -267,16 +269,10 @@ cdef inline void synth_process(void* state, const Span* span) noexcept nogil:
 
 
 cdef inline Kernel string_synth_kernel() noexcept nogil:
-    return Kernel(
-        state_size=sizeof(Synth),
-        parameter_count=sizeof(SynthValues) // sizeof(double),
-        tick_by_tick=True,
-        late=0,
-        init=synth_init,
-        reset=synth_reset,
-        update=synth_update,
-        process=synth_process,
-        latency=NULL,
-        play=synth_play,
-        map_keys=synth_map_keys,
+    cdef Kernel kernel = new_kernel(
+        sizeof(Synth), sizeof(SynthValues) // sizeof(double),
+        synth_init, synth_reset, synth_update, synth_process,
     )
+    kernel.play = synth_play
+    kernel.map_keys = synth_map_keys
+    return kernel

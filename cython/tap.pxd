@@ -4,8 +4,8 @@
 # samples the quintic would need the future, and the tap is linear.
 
 from interpolate cimport quintic_weights, read_linear, read_quintic
-from kernel cimport Ramp, ramp_aim, ramp_at
-from simd cimport clamp, if_less, lane, load, splat, vec, vmax
+from kernel cimport Ramp, ramp_aim, ramp_at, tick_time
+from simd cimport LANES, clamp, if_less, lane, load, splat, store, vec, vmax
 
 cdef enum:
     TAP_REACH = 2  # how much newer than its delay the newest sample read is
@@ -55,3 +55,24 @@ cdef inline vec tap_read(const Tap* tap, const float* now, vec time) noexcept no
     if tap.shortest >= <float>TAP_REACH:
         return read_quintic(now, delay)
     return if_less(delay, reach, read_linear(now, delay), read_quintic(now, vmax(delay, reach)))
+
+
+cdef inline bint tap_is_whole(const Tap* tap) noexcept nogil:
+    return tap.delay.step == 0 and tap.delay.target == <int>tap.delay.target
+
+
+cdef inline Py_ssize_t tap_lookahead(const Tap* tap) noexcept nogil:
+    """How many frames tap_row can give from what is already in the line."""
+    return <Py_ssize_t>tap.shortest - (0 if tap_is_whole(tap) else TAP_REACH)
+
+
+cdef inline const float* tap_row(
+    const Tap* tap, const float* now, float* scratch, Py_ssize_t frames, Py_ssize_t phase
+) noexcept nogil:
+    """The delayed samples: in the line itself if they can be, and otherwise in `scratch`."""
+    cdef Py_ssize_t i
+    if tap_is_whole(tap):
+        return now - <Py_ssize_t>tap.delay.target
+    for i from 0 <= i < frames by LANES:
+        store(scratch + i, tap_read(tap, now + i, tick_time(phase + i)))
+    return scratch

@@ -5,7 +5,7 @@ from libc.string cimport memset
 
 from arena cimport Arena, arena_free, arena_take
 from control cimport (
-    Control, control_advance, control_at_rest, control_init, control_rewind, control_set
+    Control, control_advance, control_at_rest, control_init, control_rewind, control_set,
 )
 from kernel cimport TICK, Event, Kernel, Span
 
@@ -35,15 +35,19 @@ cdef struct Unit:
     bint unsettled    # the kernel needs an update at the next tick even if nothing changes
 
 
-cdef inline bint unit_init(Unit* u, Kernel kernel, double sample_rate, int channels) noexcept nogil:
+cdef inline bint unit_init(
+    Unit* u, Kernel kernel, const double* layout, double sample_rate, int channels
+) noexcept nogil:
     """Take all the memory the unit will ever use. Returns False if there was none."""
-    cdef int count = kernel.parameter_count
     memset(u, 0, sizeof(Unit))
     u.kernel, u.sample_rate, u.channels = kernel, sample_rate, channels
+    u.state = arena_take(&u.arena, kernel.state_size)
+    if kernel.lay_out != NULL and not u.arena.failed:
+        u.kernel.parameter_count += kernel.lay_out(u.state, layout)
+    cdef int count = u.kernel.parameter_count
     u.controls = <Control*>arena_take(&u.arena, count * sizeof(Control))
     u.values = <double*>arena_take(&u.arena, count * sizeof(double))
     u.settings = <double*>arena_take(&u.arena, count * sizeof(double))
-    u.state = arena_take(&u.arena, kernel.state_size)
     if not u.arena.failed:
         kernel.init(u.state, &u.arena, sample_rate, channels)
     return not u.arena.failed
@@ -61,7 +65,7 @@ cdef inline void unit_declare(
 
 cdef inline double unit_seconds(const Unit* u, int index, int64_t frame) noexcept nogil:
     """The time, on the input's clock, of the audio that a parameter acts on at `frame`."""
-    if u.kernel.late >> index & 1:
+    if u.latency and u.kernel.late >> index & 1:
         frame -= u.latency
     return frame / u.sample_rate
 
@@ -116,7 +120,7 @@ cdef inline void unit_take_switches(Unit* u) noexcept nogil:
 cdef inline void unit_start(Unit* u) noexcept nogil:
     cdef int i
     for i in range(u.kernel.parameter_count):
-        control_rewind(&u.controls[i], unit_seconds(u, i, 0))
+        control_rewind(&u.controls[i], unit_seconds(u, i, max(u.clock, 0)))
         u.values[i] = u.controls[i].value
     u.kernel.reset(u.state)
     u.started = True

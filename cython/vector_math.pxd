@@ -1,7 +1,8 @@
-# Arctangent and logarithm of vectors, good to a few parts in 1e7 of the result.
+# Arctangent, logarithm and exponential of vectors, good to a few parts in 1e7 of the result.
 
 from simd cimport (
-    from_bits, if_less, ivec, splat, splat_int, to_bits, to_float, vabs, vcopysign, vec, vmax, vmin
+    from_bits, if_less, ivec, splat, splat_int, to_bits, to_float, truncate, vabs, vcopysign, vec,
+    vmax, vmin,
 )
 
 
@@ -33,3 +34,13 @@ cdef inline vec vlog1p(vec x) noexcept nogil:
     excess = if_less(to_float(exponent), splat(1), x, excess)  # 1 + x lost a small x's digits
     cdef vec s = excess / (excess + splat(2))
     return splat(2) * odd_series(s, s * s, 5) + to_float(exponent) * splat(0.69314718)
+
+
+cdef inline vec vexp(vec x) noexcept nogil:
+    """For x within 80 of 0, from e^x = 2^n e^r with r within ln(2) / 2 of 0."""
+    cdef ivec biased = truncate(x * splat(1.44269504) + splat(127.5))
+    cdef vec r = x - (to_float(biased) - splat(127)) * splat(0.69314718), total = splat(1)
+    cdef int k
+    for k in range(6, 0, -1):
+        total = splat(1) + total * r * splat(1.0 / k)
+    return total * from_bits(biased << splat_int(23))

@@ -9,20 +9,16 @@ from dc_blocker cimport remove_dc
 from delay_line cimport delay_advance, delay_head
 from exciter cimport exciter_run
 from kernel cimport Ramp, ramp_at, tick_time
+from lanes cimport WAVE
 from simd cimport LANES, load, splat, store, vec
-from string_bank cimport WAVE, BankNeeds
-from tap cimport TAP_REACH, Tap, tap_read
+from string_bank cimport BankNeeds
+from tap cimport Tap, tap_lookahead, tap_read
 from voice cimport Voice, voice_is_bowed
-
-
-cdef inline bint read_is_plain(const Tap* read) noexcept nogil:
-    return read.delay.step == 0 and read.delay.target == <int>read.delay.target
 
 
 cdef inline Py_ssize_t voice_prepare(Voice* v, BankNeeds* needs, Py_ssize_t frames) noexcept nogil:
     """Make the span's excitation, and return how many frames the loops can run at once."""
     cdef Py_ssize_t lookahead = frames
-    cdef const Tap* read
     cdef int k
     if voice_is_bowed(v):
         bow_run(&v.bow, v.push, v.grip, frames)
@@ -38,22 +34,8 @@ cdef inline Py_ssize_t voice_prepare(Voice* v, BankNeeds* needs, Py_ssize_t fram
     needs.coupled |= v.bank.give.start[v.lane] > 0 or v.bank.give.target[v.lane] > 0
     needs.buzzing |= v.bank.strands[0].buzz_swing[v.lane] > 0
     for k in range(v.count):
-        read = &v.loops[k].read
-        lookahead = min(
-            lookahead, <Py_ssize_t>read.shortest - (0 if read_is_plain(read) else TAP_REACH)
-        )
+        lookahead = min(lookahead, tap_lookahead(&v.loops[k].read))
     return lookahead
-
-
-cdef inline const float* loop_arriving(
-    const Tap* read, const float* now, float* scratch, Py_ssize_t frames, Py_ssize_t phase
-) noexcept nogil:
-    cdef Py_ssize_t i
-    if read_is_plain(read):
-        return now - <Py_ssize_t>read.delay.target
-    for i from 0 <= i < frames by LANES:
-        store(scratch + i, tap_read(read, now + i, tick_time(phase + i)))
-    return scratch
 
 
 cdef inline void add_longitudinal(Voice* v, float* audio, Py_ssize_t frames) noexcept nogil:

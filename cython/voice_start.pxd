@@ -1,6 +1,6 @@
 # Building a voice for a note, and setting it sounding.
 
-from libc.math cimport M_PI, cos, exp, fabs, log, sqrt
+from libc.math cimport M_PI, cos, exp, fabs, sqrt
 from libc.stdint cimport uint64_t
 from libc.string cimport memset
 
@@ -11,12 +11,12 @@ from exciter cimport (
     MAX_HEARD, Pulse, exciter_add, exciter_power, exciter_start, hammer_pulse, pick_pulse,
     pulse_powers,
 )
-from kernel cimport TICK, bounded, decibels_to_gain, ramp_aim
+from kernel cimport TICK, bounded, decay_rate, decibels_to_gain, ramp_aim
 from midi_channel cimport bend_range, channel_semitones
 from noise cimport uniform
 from sections cimport resonance, section_set
-from string_bank cimport bank_clear
 from simd cimport LANES
+from string_bank cimport bank_clear
 from string_design cimport SHORTEST_PERIOD, design_stiffness
 from voice cimport LOWEST_STRING_HZ, PLUCK, SOUNDING, Loop, Voice, voice_is_bowed
 from voice_tuning cimport (
@@ -29,6 +29,7 @@ cdef inline void string_up(Voice* v) noexcept nogil:
     """Lay out the unison strings, and after them each one's horizontal polarisation."""
     cdef int k, string, strings = <int>(v.begun.strings + 0.5)
     cdef double place, cents, drive, share, squares = 0, total = 0
+    cdef float* shares = <float*>v.bank.shares
     cdef bint across
     cdef Loop* loop
     v.count = strings * (2 if v.begun.polarisation > 0 else 1)
@@ -46,13 +47,13 @@ cdef inline void string_up(Voice* v) noexcept nogil:
         loop.weight = 0.7 if across else 1
         loop.side = (-1 if across else 1) * place if strings > 1 else 2 * across - 0.5
         v.bank.strands[k].drive[v.lane] = <float>drive
-        v.bank.shares[k * LANES + v.lane] = <float>share
+        shares[k * LANES + v.lane] = <float>share
         squares += share * share
         total += loop.weight * drive
     for k in range(v.count):
         v.loops[k].weight /= total
         v.loops[k].side *= v.loops[k].weight * v.begun.width * (v.count > 1)
-        v.bank.shares[k * LANES + v.lane] /= <float>sqrt(squares)
+        shares[k * LANES + v.lane] /= <float>sqrt(squares)
 
 
 cdef inline void build_free_string(Voice* v) noexcept nogil:
@@ -72,7 +73,7 @@ cdef inline void build_free_string(Voice* v) noexcept nogil:
     exciter_start(&v.exciter, v.begun.excitation == <double>PLUCK, v.settings.period)
     if w > 1.5:  # there, the square that drives it would alias
         v.begun.longitudinal = 0
-    v.longitudinal = resonance(w, log(1000) / (0.5 * v.rate))
+    v.longitudinal = resonance(w, decay_rate(0.5, v.rate))
     memset(&v.longitudinal_state, 0, sizeof(v.longitudinal_state))
 
 

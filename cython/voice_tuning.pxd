@@ -5,13 +5,14 @@ from libc.math cimport M_PI, cos, exp, expm1, fabs, log, sin, sqrt
 from allpass cimport Allpass, Lag, allpass_lag
 from crossfade cimport crossfade_tick
 from delay_line cimport delay_head, delay_keep
-from kernel cimport TICK, bounded, decibels_to_gain, ramp_aim
+from kernel cimport TICK, bounded, decay_rate, decibels_to_gain, ramp_aim
+from lanes cimport lane_aim
 from midi_channel cimport channel_gain, channel_pan, channel_semitones
 from sections cimport resonance, section_set
 from simd cimport LANES, lane_sum, load, splat, vec
-from string_bank cimport lane_aim, strand_aim
+from string_bank cimport strand_aim
 from string_design cimport (
-    SHORTEST_PERIOD, StringSettings, design_loop, next_period, stiffness_lag, treble_share
+    SHORTEST_PERIOD, StringSettings, design_loop, next_period, stiffness_lag, treble_share,
 )
 from tap cimport tap_aim
 from voice cimport ASLEEP, FADING, LOWEST_STRING_HZ, Loop, Voice, voice_is_bowed
@@ -53,7 +54,7 @@ cdef inline double corner_rounding(double period) noexcept nogil:
 
 
 cdef inline StringSettings voice_settings(const Voice* v, double period) noexcept nogil:
-    cdef double decay = log(1000) / (v.now.decay_seconds * v.rate)
+    cdef double decay = decay_rate(v.now.decay_seconds, v.rate)
     if voice_is_bowed(v):
         # With more loss than this, the bow could not hold the string between slips.
         decay = min(decay, 0.03 / period)
@@ -128,7 +129,7 @@ cdef inline void tune_loops(Voice* v, bint retuning, bint snap) noexcept nogil:
 
 cdef inline void voice_aim_loops(Voice* v, bint snap) noexcept nogil:
     """The damper is a loss at every frequency alike, so it leaves the tuning as it is."""
-    cdef double extra = max(log(1000) / (v.now.release_seconds * v.rate) - v.settings.decay, 0)
+    cdef double extra = max(decay_rate(v.now.release_seconds, v.rate) - v.settings.decay, 0)
     cdef double damper = exp(-v.damper * extra * v.settings.period)
     cdef int k
     v.fall = exp(-(v.settings.decay + v.damper * extra) * <double>TICK)

@@ -117,3 +117,40 @@ def band_envelopes(audio, rate):
     hz, _, power = signal.spectrogram(audio, rate, "hann", rate // 5, 0, detrend=False)
     lows = 62.5 * 2.0 ** np.arange(7)
     return db([np.sqrt(power[(hz >= low) & (hz < 2 * low)].sum(axis=0)) for low in lows])
+
+
+def t60(impulse_response, rate, band=None):
+    """From the slope of Schroeder's backward integral, between -5 and -35 dB."""
+    audio = impulse_response.astype(float)
+    if band:
+        audio = signal.sosfilt(signal.butter(4, band, "bandpass", fs=rate, output="sos"), audio)
+    left = np.cumsum(audio[::-1] ** 2)[::-1]
+    level = db(left / left[0]) / 2
+    frames = np.flatnonzero((level < -5) & (level > -35))
+    return -60 / np.polyfit(frames / rate, level[frames], 1)[0]
+
+
+def echo_density(impulse_response, rate, seconds):
+    """Abel and Huang's: the share of 20 ms that lies beyond its own RMS, over a Gaussian's."""
+    window = signal.windows.hann(round(0.02 * rate))
+    part = impulse_response[round(seconds * rate) - len(window) // 2 :][: len(window)]
+    size = np.sqrt(np.average(part.astype(float) ** 2, weights=window))
+    return np.average(np.abs(part) > size, weights=window) / 0.3173
+
+
+def peaks_hz(impulse_response, rate, count, widest_hz=1000):
+    """The lowest resonances of a response that has died away."""
+    size = 8 * len(impulse_response)
+    fade = np.hanning(2 * len(impulse_response))[len(impulse_response) :]
+    level = db(np.fft.rfft(impulse_response * fade, size))
+    # The hump between two antiresonances is a peak too, but it is broad at the top.
+    reach = 2 * round(widest_hz * size / rate) + 1
+    found = signal.find_peaks(level, height=level.max() - 70, prominence=3, wlen=reach)[0]
+    return found[:count] * rate / size
+
+
+def frequency_track(audio, rate):
+    """Of one tone, averaged over 2 ms, and without the first and last 0.2 s."""
+    phase = np.unwrap(np.angle(signal.hilbert(audio.astype(float))))
+    step, edge = round(0.002 * rate), round(0.2 * rate)
+    return ((phase[step:] - phase[:-step]) * rate / (2 * np.pi * step))[edge:-edge]

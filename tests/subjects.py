@@ -2,18 +2,38 @@
 
 import copy
 import pickle
+from dataclasses import replace
 
 import pedalboard
 
 import wgplug as wg
 from wgplug._declared import PROCESSORS
-from wgplug._parameters import Choice, Count, Number, Ranged, Switch
+from wgplug._parameters import Choice, Count, Ranged, Scalar, Switch
 
 EFFECTS = {name: kind for name, kind in PROCESSORS.items() if not kind().is_instrument}
+
+# A list has no ends to take, so each names two values far from its default.
+LISTS = {
+    "areas": [((1.0, 9000.0, 1.0, 50.0), "i"), ("e", (2.0, 0.5, 3.0))],
+    "notes": [(12.0,) * 32, (43.0, 50.5, 62.0, 81.0)],
+    "waveguides": [
+        (wg.Waveguide("a", "b", 0.4, 1e9, loss_db=1), wg.Waveguide("b", "b", 900, 1e-3, 3)),
+        (
+            wg.Waveguide("a", "b", 3.1, 1.5, 4, 0.5, 0.2, 0.5),
+            wg.Waveguide("b", "c", 0.9, 2, loss_db=2),
+        ),
+    ],
+    "inputs": [("b",), (wg.Point("b", "a", 0.4, -0.7),)],
+    "outputs": [("a", "b"), (wg.Point("a", gain=0.5),)],
+    "loads": [{"a": wg.Load(1e12)}, {"b": wg.Load(0.5, 1e-3, 4e3)}],
+    "series": [("a", "b"), ("b",)],
+}
 
 
 def extremes(parameter):
     """The ends of a range, or every option."""
+    if not isinstance(parameter, Scalar):
+        return LISTS[parameter.name]
     if isinstance(parameter, Choice):
         return list(parameter.codes)
     if isinstance(parameter, Switch):
@@ -29,7 +49,9 @@ def nudged(parameter, share=0.3):
     if parameter.unit == "dB":
         return default - 20 * share
     if isinstance(parameter, Ranged) and parameter.low > 0 and parameter.high / parameter.low > 100:
-        return min(default * (1 + 2 * share), parameter.high)
+        return min(default * (1 + 2 * share), parameter.high) if default < parameter.high else 900
+    if parameter.in_layout:
+        share /= 10
     far = max(extremes(parameter), key=lambda end: abs(end - default))
     if parameter.name.endswith("rate_hz") or parameter.name == "inharmonicity":
         share /= 5
@@ -43,8 +65,11 @@ def busy(kind):
 
 def automated(kind):
     effect = busy(kind)
+    if kind is wg.Network:
+        first, second = effect.waveguides
+        effect.waveguides = [replace(first, impedance=wg.Curve([(0.01, 1), (0.11, 3)])), second]
     for name, p in kind._parameters.items():
-        if isinstance(p, Number):
+        if isinstance(p, Ranged):
             points = [(0.01, p.default), (0.11, nudged(p)), (0.13, nudged(p)), (0.2, p.default)]
             setattr(effect, name, wg.Curve(points))
     return effect

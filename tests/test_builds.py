@@ -53,10 +53,11 @@ def test_the_library_sounds_like_the_package(library, kind, start):
     c.wg_create.restype = ctypes.c_void_p
     effect, audio = start(kind), noise(2, 5000)
     expected = effect(audio, 48000, reset=False)
-    handle = ctypes.c_void_p(c.wg_create(kind.__name__.encode(), double(48000), 2))
-    for index, p in enumerate(kind._parameters.values()):
+    recipe = effect._recipe(effect._settings.values, effect._stream._builder)
+    handle = ctypes.c_void_p(c.wg_create(recipe.kernel.encode(), recipe.layout, double(48000), 2))
+    for index, (p, value) in enumerate(zip(recipe.controls, recipe.settings, strict=True)):
         c.wg_declare(handle, index, double(p.low), double(p.high), double(p.glide))
-        c.wg_set(handle, index, double(p.encode(getattr(effect, p.name))))
+        c.wg_set(handle, index, double(p.encode(value)))
     for _ in range(2):
         out = audio.copy()
         channels = (ctypes.c_void_p * 2)(*(row.ctypes.data for row in out))

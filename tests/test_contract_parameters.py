@@ -11,12 +11,13 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import wgplug as wg
 from wgplug._declared import PROCESSORS
-from wgplug._parameters import Number
+from wgplug._parameters import Ranged, Scalar
 
 from measure import click_db, in_blocks, noise, rms, sine
-from subjects import EFFECTS, PARAMETERS, busy, extremes, nudged, parameters_of
+from subjects import EFFECTS, PARAMETERS, automated, busy, extremes, nudged, parameters_of
 
 RATE = 48000
+SWEEPS = ("rate_hz", "speed")
 each_parameter = pytest.mark.parametrize(("kind", "p"), PARAMETERS.values(), ids=PARAMETERS)
 DECLARED = parameters_of(PROCESSORS.values())
 each_declared = pytest.mark.parametrize(("kind", "p"), DECLARED.values(), ids=DECLARED)
@@ -39,15 +40,17 @@ def test_signature_repr_and_help_follow_the_declaration(kind):
 @each_declared
 def test_a_bad_value_names_the_parameter_the_value_and_the_range(kind, p):
     effect = kind()
-    for bad in (p.low - 1.5, p.high + 1.5, float("nan"), float("inf"), "loud", None, [1], 1j):
+    ranged = isinstance(p, Scalar)
+    wrong = [p.low - 1.5, p.high + 1.5, "loud", [1]] if ranged else []
+    for bad in (*wrong, float("nan"), float("inf"), None, 1j):
         for attempt in (kind, lambda **values: setattr(effect, *values.popitem())):
             with pytest.raises(ValueError, match=p.name) as error:
                 attempt(**{p.name: bad})
             assert repr(bad) in str(error.value)
             assert p.allowed in str(error.value)
     with pytest.raises(ValueError, match=p.name):
-        setattr(effect, p.name, wg.Curve([(0, p.low), (1, p.high + 1)]))
-    assert getattr(effect, p.name) == p.default
+        setattr(effect, p.name, wg.Curve([(0, p.low), (1, p.high + 1)] if ranged else [(0, 1)]))
+    assert getattr(effect, p.name) == getattr(kind(), p.name)
 
 
 @each_declared
@@ -62,7 +65,7 @@ def test_a_misspelt_name_gets_the_right_one(kind, p):
 @on_each_build
 @each_parameter
 def test_every_parameter_changes_the_sound(kind, p):
-    audio, effect = noise(2, 12000), busy(kind)
+    audio, effect = noise(2, 12000), automated(kind) if p.name == "inertia" else busy(kind)
     before = effect(audio, RATE)
     setattr(effect, p.name, p.default)
     after = effect(audio, RATE)
@@ -86,7 +89,7 @@ def test_a_change_while_streaming_does_not_click(kind, p, start):
 
 
 @on_each_build
-@pytest.mark.parametrize("name", [name for name in PARAMETERS if not name.endswith("rate_hz")])
+@pytest.mark.parametrize("name", [name for name in PARAMETERS if not name.endswith(SWEEPS)])
 def test_a_change_while_streaming_arrives(name):
     """Not for a sweep's rate, whose past values set its phase."""
     kind, p = PARAMETERS[name]
@@ -104,7 +107,7 @@ def test_a_change_while_streaming_arrives(name):
 @each_parameter
 def test_a_level_curve_is_its_number(kind, p):
     effect, audio = busy(kind), noise(2, 5000)
-    curve = wg.Curve([(0, nudged(p)), (0.05, nudged(p))]) if isinstance(p, Number) else None
+    curve = wg.Curve([(0, nudged(p)), (0.05, nudged(p))]) if isinstance(p, Ranged) else None
     if curve is None:
         with pytest.raises(ValueError, match=p.name):
             setattr(effect, p.name, wg.Curve([(0, 1)]))
@@ -117,6 +120,7 @@ def test_a_level_curve_is_its_number(kind, p):
 def corners(kind, count, seed):
     """All the corners of the ranges if there are few, and otherwise a random choice."""
     ends = [extremes(p) for p in kind._parameters.values()]
+    count //= 8 if kind is wg.Mesh else 1  # the largest is slow
     every = list(itertools.product(*ends))
     return [every[i] for i in np.random.default_rng(seed).permutation(len(every))[:count]]
 
@@ -150,7 +154,7 @@ def test_wild_automation_neither_blows_up_nor_depends_on_blocks(kind, rate):
     for values in corners(kind, 24, rate):
         effect = kind(*values)
         for name, p in kind._parameters.items():
-            if isinstance(p, Number) and rng.random() < 0.5:
+            if isinstance(p, Ranged) and rng.random() < 0.5:
                 times = np.cumsum(rng.exponential(rng.choice([30, 300, 3000]) / rate, 400))
                 levels = p.low + (p.high - p.low) * rng.random(400).round(rng.choice([0, 3]))
                 setattr(effect, name, wg.Curve(zip(times, levels.clip(p.low, p.high), strict=True)))
@@ -169,7 +173,7 @@ def test_changes_from_other_threads_are_safe_and_none_is_lost(kind):
     def turn(p):
         while not done.is_set():
             setattr(effect, p.name, p.default)
-            if isinstance(p, Number):
+            if isinstance(p, Ranged):
                 setattr(effect, p.name, wg.Curve([(0, p.default), (9, nudged(p))]))
         setattr(effect, p.name, nudged(p))
 

@@ -7,15 +7,22 @@ from ._curve import Curve
 from ._files import process_file, render_file
 from ._gain import Gain
 from ._key_curve import KeyCurve
+from ._leslie import Leslie
 from ._live import Live, LiveStats, live
+from ._mesh import Mesh
 from ._modulation import Chorus, Flanger
+from ._network import Network
+from ._network_parts import Load, Point, Waveguide
 from ._note import Note
 from ._options import FileResult
 from ._presets import load, save
 from ._processor import Processor
+from ._reverb import WaveguideReverb
 from ._soft_clip import SoftClip
 from ._string_resonator import StringResonator
 from ._string_synth import StringSynth
+from ._sympathetic import SympatheticStrings
+from ._tube import Tube
 
 __version__ = "0.1.0"
 
@@ -29,14 +36,23 @@ __all__ = [
     "Flanger",
     "Gain",
     "KeyCurve",
+    "Leslie",
     "Live",
     "LiveStats",
+    "Load",
+    "Mesh",
     "Mix",
+    "Network",
     "Note",
+    "Point",
     "Processor",
     "SoftClip",
     "StringResonator",
     "StringSynth",
+    "SympatheticStrings",
+    "Tube",
+    "Waveguide",
+    "WaveguideReverb",
     "live",
     "load",
     "process_batch",

@@ -9,6 +9,7 @@ CPU_HAS_AVX2: bool
 LONGEST_ALIGNMENT: int
 LOUDEST: float
 SHORTEST_STRING: int
+STIFF_SAMPLES: int
 VECTOR_LANES: int
 __test__: dict[str, str]
 
@@ -34,6 +35,7 @@ class Stage(Node):
         ranges: Sequence[tuple[float, float, float]],
         sample_rate: float,
         channels: int,
+        layout: bytes = b"",
     ) -> Self: ...
     @property
     def latency(self) -> int: ...
@@ -42,6 +44,8 @@ class Stage(Node):
     def play(self, status: int, first: float, second: int) -> None: ...
     def schedule(self, events: bytes, now: int) -> None: ...
     def reset(self, wait: int) -> None: ...
+    def take_over(self, before: Stage) -> None: ...
+    def energy(self) -> float: ...
 
 @disjoint_base
 class Group(Node):

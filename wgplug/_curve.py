@@ -19,8 +19,8 @@ def finite_number(value: object) -> float | None:
         return None
 
 
-def pack(points: Iterable[tuple[float, float]]) -> bytes:
-    """Points as a kernel takes them."""
+def pack(points: Iterable[Iterable[float]]) -> bytes:
+    """Points, or any rows of numbers, as a kernel takes them."""
     return array("d", (number for point in points for number in point)).tobytes()
 
 

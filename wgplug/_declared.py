@@ -3,9 +3,9 @@
 import inspect
 from typing import Any, ClassVar, dataclass_transform
 
-from ._graph import Builder, Part
+from ._graph import Builder, Part, Recipe
 from ._names import hint
-from ._parameters import Parameter
+from ._parameters import Parameter, Scalar
 from ._processor import Processor
 
 PROCESSORS: dict[str, type["Native"]] = {}
@@ -17,6 +17,7 @@ class Native(Processor):
 
     _kernel: ClassVar[str]
     _parameters: ClassVar[dict[str, Parameter[Any]]]
+    _controls: ClassVar[tuple[Scalar[Any], ...]]  # those of them that the kernel reads as it runs
     __signature__: ClassVar[inspect.Signature]
 
     def __init_subclass__(cls) -> None:
@@ -26,6 +27,7 @@ class Native(Processor):
         PROCESSORS[cls.__name__] = cls
         cls._kernel = cls.__name__
         cls._parameters = {parameter.name: parameter for parameter in declared}
+        cls._controls = tuple(p for p in declared if isinstance(p, Scalar) and not p.in_layout)
         cls.__signature__ = inspect.Signature(
             [
                 inspect.Parameter(
@@ -49,7 +51,12 @@ class Native(Processor):
         except TypeError as error:
             raise TypeError(f"{self._kernel}: {error}") from None
         parameters = self._parameters.items()
-        super().__init__(tuple(p.check(given.get(name, p.default)) for name, p in parameters))
+        values = tuple(p.check(given.get(name, p.default)) for name, p in parameters)
+        self._check_together(values)
+        super().__init__(values)
+
+    def _check_together(self, values: tuple[Any, ...]) -> None:
+        """Raise ValueError if values that are each legal do not fit one another."""
 
     def _no_such_parameter(self, name: str) -> str:
         return f"{self._kernel} has no parameter {name!r}; {hint(name, self._parameters)}"
@@ -57,12 +64,15 @@ class Native(Processor):
     def _values(self) -> dict[str, Any]:
         return dict(zip(self._parameters, self._settings.values, strict=True))
 
+    def _recipe(self, values: tuple[Any, ...], builder: Builder) -> Recipe:
+        """A subclass with parameters that cannot glide adds the layout that they make."""
+        if len(self._controls) < len(values):
+            values = tuple(values[control.index] for control in self._controls)
+        return Recipe(self._kernel, self._controls, values, instrument=self.is_instrument)
+
     def _build(self, builder: Builder, wait: int) -> Part:
-        controls = tuple(self._parameters.values())
-        values = builder.watch(self._settings)
-        return builder.stage(
-            self._settings, self._kernel, controls, values, wait, instrument=self.is_instrument
-        )
+        recipe = self._recipe(builder.watch(self._settings), builder)
+        return builder.stage(self._settings, recipe, wait)
 
     def __getstate__(self) -> dict[str, Any]:
         return self._values()

@@ -27,7 +27,7 @@ if TYPE_CHECKING:
 Segment = Callable[[Audio], Audio]  # N frames in, N frames out, and the input left as it was
 R = TypeVar("R", "Slot", Host)
 
-# Longer than the longest delay inside any kernel: after this much silence, it has no more to say.
+# Longer than the delays inside most kernels: after this much silence, they have no more to say.
 NATIVE_MEMORY_SECONDS = 0.2
 
 
@@ -65,21 +65,42 @@ class Delay(NamedTuple):
         return frames
 
 
+class Recipe(NamedTuple):
+    """A kernel and its settings. A change of `layout` cannot glide, and takes a new stage."""
+
+    kernel: str
+    controls: Sequence[Control]
+    settings: tuple[Any, ...]
+    layout: bytes = b""
+    memory_seconds: float = NATIVE_MEMORY_SECONDS
+    instrument: bool = False
+
+
 class Slot:
     """A native stage, and the settings it was last given."""
 
-    def __init__(self, kernel: str, controls: Sequence[Control], rate: float, channels: int):
-        ranges = [(control.low, control.high, control.glide) for control in controls]
-        self.stage: Stage = _native.engine.Stage(kernel, ranges, rate, channels)
-        self.controls = controls
-        self.settings: tuple[Any, ...] = (None,) * len(controls)
+    def __init__(self, recipe: Recipe, rate: float, channels: int) -> None:
+        self.rate, self.channels = rate, channels
+        self._make(recipe)
 
-    def apply(self, settings: tuple[Any, ...]) -> None:
-        if settings is not self.settings:
-            for index, (new, old) in enumerate(zip(settings, self.settings, strict=True)):
+    def _make(self, recipe: Recipe) -> None:
+        ranges = [(control.low, control.high, control.glide) for control in recipe.controls]
+        self.stage: Stage = _native.engine.Stage(
+            recipe.kernel, ranges, self.rate, self.channels, recipe.layout
+        )
+        self.recipe = recipe._replace(settings=(None,) * len(ranges))
+
+    def apply(self, recipe: Recipe) -> None:
+        if recipe.layout != self.recipe.layout:
+            before = self.stage
+            self._make(recipe)
+            self.stage.take_over(before)
+        if recipe.settings is not self.recipe.settings:
+            changes = zip(recipe.controls, recipe.settings, self.recipe.settings, strict=True)
+            for index, (control, new, old) in enumerate(changes):
                 if new != old:
-                    self.stage.set(index, self.controls[index].encode(new))
-            self.settings = settings
+                    self.stage.set(index, control.encode(new))
+            self.recipe = recipe
 
 
 def as_segment(runner: Node | Segment) -> Segment:
@@ -159,25 +180,14 @@ class Builder:
         self.watched.append((settings, values))
         return values
 
-    def stage(
-        self,
-        owner: object,
-        kernel: str,
-        controls: Sequence[Control],
-        settings: tuple[Any, ...],
-        wait: int,
-        *,
-        instrument: bool = False,
-    ) -> Part:
-        slot, starting = self._claim(
-            owner, lambda: Slot(kernel, controls, self.sample_rate, self.channels)
-        )
-        slot.apply(settings)
+    def stage(self, owner: object, recipe: Recipe, wait: int) -> Part:
+        slot, starting = self._claim(owner, lambda: Slot(recipe, self.sample_rate, self.channels))
+        slot.apply(recipe)
         if starting:
             slot.stage.reset(wait if self.restart else 0)
-        if instrument:
+        if recipe.instrument:
             self.instruments.append(slot.stage)
-        return Part(slot.stage, slot.stage.latency, NATIVE_MEMORY_SECONDS)
+        return Part(slot.stage, slot.stage.latency, recipe.memory_seconds)
 
     def series(self, effects: Iterable[object], wait: int) -> Part:
         parts = []
@@ -215,7 +225,7 @@ class Builder:
             # Even a branch that is on time gets a delay, since latencies can change mid-stream.
             early = latency - branch.latency
             delays = [
-                self.stage(owner, "Align", [Delay(longest)], (frames,), 0)
+                self.stage(owner, Recipe("Align", [Delay(longest)], (frames,)), 0)
                 for frames in [early % longest] + [longest] * (early // longest)
             ]
             runners.append(self._in_series([branch, *delays]).runner)

@@ -81,4 +81,4 @@ class Keyed(Ranged[float | Curve | KeyCurve]):
     def encode(self, value: float | Curve | KeyCurve) -> Encoded:
         if isinstance(value, KeyCurve):
             return value.points[0][1], pack(value.points)
-        return pack(value.points) if isinstance(value, Curve) else value
+        return super().encode(value)

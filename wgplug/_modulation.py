@@ -1,7 +1,5 @@
 from ._declared import Native
-from ._parameters import SLOW_GLIDE, Choice, Count, Number, Switch
-
-MIX = "From dry at 0 to wet at 1"
+from ._parameters import MIX, SLOW_GLIDE, Choice, Count, Number, Switch
 
 
 class Flanger(Native):

@@ -1,5 +1,6 @@
 """Pitches and notes."""
 
+import math
 import re
 from dataclasses import dataclass
 
@@ -28,6 +29,10 @@ def check_pitch(pitch: object) -> float:
             f"pitch must be a MIDI note from 0 to 127 or a name such as 'F#3', not {brief(pitch)}"
         )
     return float(number)
+
+
+def pitch_hz(pitch: float) -> float:
+    return 440 * math.pow(2, (pitch - 69) / 12)
 
 
 def check_velocity(velocity: object) -> int:

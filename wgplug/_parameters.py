@@ -1,9 +1,10 @@
 """Parameters, each declared once. Checks, repr, presets, help and docs all read these."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Iterable, Mapping, Sequence
+from itertools import islice
 from numbers import Integral
-from typing import Generic, Protocol, Self, TypeVar, overload
+from typing import Any, Generic, Protocol, Self, TypeVar, overload
 
 import numpy as np
 
@@ -18,22 +19,23 @@ Option = TypeVar("Option", bound=str | int)
 GLIDE = 0.03
 SLOW_GLIDE = 0.15
 
+MIX = "From dry at 0 to wet at 1"
+
 HEADINGS = ("Parameter", "Default", "Range", "Meaning")
 
 
 class HasSettings(Protocol):
     _settings: Settings
 
+    def _check_together(self, values: tuple[Any, ...]) -> None: ...
+
 
 class Parameter(ABC, Generic[T]):
     name: str
     index: int
 
-    def __init__(
-        self, default: T, low: float, high: float, unit: str, help: str, glide: float
-    ) -> None:
-        self.default, self.low, self.high = default, low, high
-        self.unit, self.help, self.glide = unit, help, glide
+    def __init__(self, default: T, *, help: str) -> None:
+        self.default, self.help = default, help
 
     def __set_name__(self, owner: type, name: str) -> None:
         self.name, self.owner = name, owner.__name__
@@ -49,7 +51,9 @@ class Parameter(ABC, Generic[T]):
         value = self.check(value)
         with EDITING:
             old = instance._settings.values
-            instance._settings.values = (*old[: self.index], value, *old[self.index + 1 :])
+            new = (*old[: self.index], value, *old[self.index + 1 :])
+            instance._check_together(new)
+            instance._settings.values = new
 
     @property
     @abstractmethod
@@ -60,14 +64,13 @@ class Parameter(ABC, Generic[T]):
     def check(self, value: object) -> T:
         """The value as it is stored, or ValueError."""
 
-    @abstractmethod
-    def encode(self, value: T) -> Encoded:
-        """A checked value as the kernel takes it."""
+    @property
+    def shown_default(self) -> str:
+        return f"{self.default:g}" if type(self.default) is float else str(self.default).lower()
 
     def row(self) -> tuple[str, str, str, str]:
         """Under HEADINGS, for the command line and the manual."""
-        default = f"{self.default:g}" if type(self.default) is float else str(self.default).lower()
-        return self.name, default, self.allowed, self.help
+        return self.name, self.shown_default, self.allowed, self.help
 
     def refusal(self, value: object, advice: str = "") -> ValueError:
         return ValueError(
@@ -75,7 +78,23 @@ class Parameter(ABC, Generic[T]):
         )
 
 
-class Ranged(Parameter[T]):
+class Scalar(Parameter[T]):
+    """A parameter that a kernel knows as one number."""
+
+    in_layout = False  # it is given once, when the kernel is made
+
+    def __init__(
+        self, default: T, low: float, high: float, unit: str, help: str, glide: float
+    ) -> None:
+        super().__init__(default, help=help)
+        self.low, self.high, self.unit, self.glide = low, high, unit, glide
+
+    @abstractmethod
+    def encode(self, value: T) -> Encoded:
+        """A checked value as the kernel takes it."""
+
+
+class Ranged(Scalar[T]):
     """A continuous parameter."""
 
     @property
@@ -94,6 +113,9 @@ class Ranged(Parameter[T]):
             raise self.refusal(value, "; for automation use wgplug.Curve" if points else "")
         return number
 
+    def encode(self, value: Any) -> Encoded:
+        return pack(value.points) if isinstance(value, Curve) else float(value)
+
 
 class Number(Ranged[float | Curve]):
     def __init__(
@@ -111,11 +133,8 @@ class Number(Ranged[float | Curve]):
     def check(self, value: object) -> float | Curve:
         return self.check_in_time(value)
 
-    def encode(self, value: float | Curve) -> Encoded:
-        return pack(value.points) if isinstance(value, Curve) else value
 
-
-class Count(Parameter[int]):
+class Count(Scalar[int]):
     """A whole number. The kernel sees it glide, and fades the difference in or out."""
 
     def __init__(
@@ -137,7 +156,13 @@ class Count(Parameter[int]):
         return value
 
 
-class Switch(Parameter[bool]):
+class Size(Count):
+    """A whole number that shapes the kernel."""
+
+    in_layout = True
+
+
+class Switch(Scalar[bool]):
     """On or off. The kernel sees it glide between 0 and 1."""
 
     def __init__(self, default: bool, *, help: str, glide: float = GLIDE) -> None:
@@ -156,7 +181,7 @@ class Switch(Parameter[bool]):
         return value
 
 
-class Choice(Parameter[Option]):
+class Choice(Scalar[Option]):
     """One of a few names or numbers. The kernel gets a name's place in the list."""
 
     def __init__(
@@ -185,3 +210,12 @@ class Choice(Parameter[Option]):
 
     def encode(self, value: Option) -> float:
         return self.codes[value]
+
+
+def items_of(value: object) -> list[Any] | None:
+    """The members of a list, an array or a text such as "E2, A2 D3". None for anything else."""
+    if isinstance(value, str):
+        return value.strip("[]() ").replace(",", " ").split()
+    if isinstance(value, Mapping | bytes) or getattr(value, "ndim", 1) == 0:
+        return None
+    return list(islice(value, 100_000)) if isinstance(value, Iterable) else None

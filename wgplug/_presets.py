@@ -2,6 +2,8 @@
 
 import errno
 import os
+from collections.abc import Mapping
+from dataclasses import fields, is_dataclass
 from pathlib import Path
 from typing import Any
 
@@ -171,6 +173,13 @@ def _plain(value: object) -> object:
         return [list(point) for point in value.points]
     if isinstance(value, KeyCurve):
         return {repr(pitch).removesuffix(".0"): level for pitch, level in value.points}
+    if is_dataclass(value):
+        parts = {field.name: getattr(value, field.name) for field in fields(value)}
+        return {name: _plain(part) for name, part in parts.items() if part is not None}
+    if isinstance(value, Mapping):
+        return {key: _plain(member) for key, member in value.items()}
+    if isinstance(value, tuple):
+        return list(map(_plain, value))
     return value.tolist() if isinstance(value, np.ndarray) else value
 
 

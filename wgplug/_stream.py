@@ -16,7 +16,7 @@ from ._score import NO_EVENTS, Events, check_range
 from ._settings import Settings
 
 if TYPE_CHECKING:
-    from ._baseline import Rack
+    from ._baseline import Rack, Stage
 
 SILENCE = 10 ** (-90 / 20)
 LONGEST_TAIL_SECONDS = 60
@@ -122,6 +122,11 @@ class Stream:
     @property
     def needs_whole_signal(self) -> bool:
         return self._builder is not None and any(h.needs_whole_signal for h in self._builder.hosts)
+
+    @property
+    def stages(self) -> list[Stage]:
+        """Those that hold sound."""
+        return self._builder.stages if self._builder and self._open else []
 
     def start_whole(self) -> None:
         """Begin a signal that will come in one piece if `needs_whole_signal` turns out true."""

@@ -3,7 +3,7 @@ from ._curve import Curve
 from ._declared import Native
 from ._graph import Builder, Part
 from ._messages import warn
-from ._parameters import SLOW_GLIDE, Count, Number
+from ._parameters import MIX, SLOW_GLIDE, Count, Number
 
 
 class StringResonator(Native):
@@ -29,7 +29,7 @@ class StringResonator(Native):
     pickup_position: Number = Number(
         0.227, 0.01, 0.99, help="Where it is heard, as a fraction of its length", glide=SLOW_GLIDE
     )
-    mix: Number = Number(0.5, 0, 1, help="From dry at 0 to wet at 1")
+    mix: Number = Number(0.5, 0, 1, help=MIX)
     sustain: Number = Number(
         0,
         0,

@@ -12,10 +12,10 @@ from .._audio import HIGHEST_RATE, LOWEST_RATE, MAX_CHANNELS, Audio
 from .._containers import Chain, as_processor
 from .._note import Note
 from .._pedalboard import built_in_name
-from .demo import FIVE_EFFECTS
 from .effect_option import EffectOption, parse_chain
 from .table import print_table
 
+FIVE_EFFECTS = ("combpickup", "softclip", "flanger", "chorus", "stringresonator")
 MOST_SAMPLES = 100_000_000
 MOST_BLOCKS = 1_000_000
 

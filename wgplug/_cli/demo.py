@@ -3,13 +3,12 @@ from typing import Annotated
 
 import typer
 
+from .._declared import PROCESSORS
 from .._files import process_file, render_file
 from .._note import Note
 from .._presets import describe_ready_made, load
 from .effect_option import parse_effect
 from .table import print_table
-
-FIVE_EFFECTS = ("combpickup", "softclip", "flanger", "chorus", "stringresonator")
 
 # A short piece in A minor: for each bar, the notes of its broken chord and of its tune.
 BARS = [
@@ -51,7 +50,9 @@ def demo(
     dry = folder / "dry.wav"
     render_file(load("steel-guitar"), piece(), dry, overwrite=True)
     rows.append((dry.name, "the guitar, with no effect"))
-    for name in (*FIVE_EFFECTS, *describe_ready_made(instruments=False)):
+    bare = [name.lower() for name, kind in PROCESSORS.items() if not kind().is_instrument]
+    bare.remove("gain")
+    for name in (*bare, *describe_ready_made(instruments=False)):
         result = process_file(parse_effect(name), dry, folder / f"{name}.wav", overwrite=True)
         rows.append((result.path.name, f"process -e {name}"))
     print_table(rows)

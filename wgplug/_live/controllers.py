@@ -7,7 +7,7 @@ from .._containers import Container
 from .._curve import finite_number
 from .._declared import Native
 from .._names import brief, hint, match
-from .._parameters import Choice, Count, Parameter, Switch
+from .._parameters import Choice, Count, Scalar, Switch
 
 
 def _natives(effect: object) -> Iterator[Native]:
@@ -24,7 +24,7 @@ class Mapping(NamedTuple):
     low: float | None
     high: float | None
 
-    def targets(self, chain: object) -> list[tuple[Native, Parameter[Any]]]:
+    def targets(self, chain: object) -> list[tuple[Native, Scalar[Any]]]:
         """Raises ValueError if there are none, or if the range does not suit them."""
         present = list(_natives(chain))
         if isinstance(self.effect, str):
@@ -40,6 +40,8 @@ class Mapping(NamedTuple):
         if name is None:
             raise ValueError(effects[0]._no_such_parameter(self.parameter))
         parameter = effects[0]._parameters[name]
+        if not isinstance(parameter, Scalar):
+            raise ValueError(f"{name} is a list, so a controller cannot turn it")
         for end in (self.low, self.high):
             if end is not None and isinstance(parameter, Choice | Switch):
                 raise ValueError(f"{name} is a choice, so it takes no range")
@@ -47,7 +49,7 @@ class Mapping(NamedTuple):
                 raise parameter.refusal(end)
         return [(effect, parameter) for effect in effects]
 
-    def value(self, parameter: Parameter[Any], position: int) -> object:
+    def value(self, parameter: Scalar[Any], position: int) -> object:
         """For a controller's position, from 0 to 127."""
         if isinstance(parameter, Switch):
             return position >= 64

@@ -1,4 +1,5 @@
-// STK's Plucked, as the peer of a plain StringSynth voice. Built and called by test_synth.py.
+// STK's processors behind a C interface. conftest.py builds this.
+#include <stk/Mesh2D.h>
 #include <stk/Plucked.h>
 
 #include <algorithm>
@@ -13,4 +14,11 @@ extern "C" void play(const double *frequencies_hz, int voices, float *mix, int f
     for (int start = 0; start < frames; start += block)
         for (auto &string : strings)
             for (int i = start; i < std::min(start + block, frames); i++) mix[i] += string.tick();
+}
+
+extern "C" void mesh(const float *input, float *output, int frames) {
+    stk::Stk::setSampleRate(48000);
+    stk::Mesh2D mesh(12, 12);
+    mesh.setInputPosition(0.3, 0.4);
+    for (int i = 0; i < frames; i++) output[i] = mesh.inputTick(input[i]);
 }

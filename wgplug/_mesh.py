@@ -1,0 +1,46 @@
+from typing import Any
+
+from ._curve import pack
+from ._declared import Native
+from ._graph import Builder, Recipe
+from ._parameters import MIX, SLOW_GLIDE, Number, Size
+
+
+def _place(default: float, help: str) -> Number:
+    return Number(default, 0.02, 0.98, help=help, glide=SLOW_GLIDE)
+
+
+class Mesh(Native):
+    """A rectangular membrane of four-port junctions, as a plate or a drum skin.
+
+    Its modes reach from `frequency_hz` to about 2 / pi of that times the number of junctions along
+    a side. Its level stays near the input's at any decay time.
+    """
+
+    width: Size = Size(23, 2, 128, help="Junctions across, inside the fixed rim")
+    height: Size = Size(16, 2, 128, help="Junctions down")
+    decay_seconds: Number = Number(
+        1, 0.02, 60, "s", help="The time the lowest mode takes to fall by 60 dB"
+    )
+    mix: Number = Number(0.3, 0, 1, help=MIX)
+    frequency_hz: Number = Number(
+        20000,
+        20,
+        20000,
+        "Hz",
+        help="Tunes the lowest mode down. Above its own pitch, the mesh is left as it is",
+        glide=0.06,
+    )
+    damping: Number = Number(
+        0.3, 0, 1, help="The share of the loss that is at the edges, which take the highs first"
+    )
+    input_x: Number = _place(0.18, "Where it is driven, as a fraction of the width")
+    input_y: Number = _place(0.15, "And of the height")
+    pickup_x: Number = _place(0.61, "Where it is heard, as a fraction of the width")
+    pickup_y: Number = _place(0.63, "And of the height")
+    spread: Number = Number(
+        0.8, 0, 1, help="Moves the right pickup towards the other side", glide=SLOW_GLIDE
+    )
+
+    def _recipe(self, values: tuple[Any, ...], builder: Builder) -> Recipe:
+        return super()._recipe(values, builder)._replace(layout=pack([values[:2]]))

@@ -1,0 +1,197 @@
+from abc import abstractmethod
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any, TypeVar
+
+from ._curve import Curve, finite_number
+from ._declared import Native
+from ._graph import NATIVE_MEMORY_SECONDS, Builder, Recipe
+from ._names import brief
+from ._network_parts import (
+    HIGHEST_IMPEDANCE,
+    LOWEST_IMPEDANCE,
+    Load,
+    Point,
+    Waveguide,
+    from_table,
+    junction_name,
+)
+from ._parameters import MIX, Number, Parameter, items_of
+from ._wiring import Wiring
+
+T = TypeVar("T")
+
+MAX_WAVEGUIDES = 1500
+MAX_POINTS = 250  # each can cut a waveguide in two, and a live stream takes 2048 changes at once
+MAX_BYTES = 2**31
+
+IMPEDANCE = Number(1, LOWEST_IMPEDANCE, HIGHEST_IMPEDANCE, help="Of each waveguide")
+
+
+class Parts(Parameter[Sequence[T]]):
+    """A list, which a refusal points into."""
+
+    least, most = 0, MAX_POINTS
+
+    @abstractmethod
+    def part(self, value: object) -> T: ...
+
+    def check(self, value: object) -> tuple[T, ...]:
+        alone = isinstance(value, str | Mapping | Waveguide | Point) or type(value) is int
+        items = [value] if alone else items_of(value)
+        if items is None or not self.least <= len(items) <= self.most:
+            raise self.refusal(value, f" (there are {len(items)})" if items else "")
+        parts = []
+        for number, item in enumerate(items, 1):
+            try:
+                parts.append(self.part(item))
+            except ValueError as error:
+                raise ValueError(f"{self.owner}: {self.name}, number {number}: {error}") from None
+        return tuple(parts)
+
+
+class Waveguides(Parts[Waveguide]):
+    least, most = 1, MAX_WAVEGUIDES
+    allowed = f"1 to {most} Waveguides"
+    shown_default = "one lossy string"
+
+    def part(self, value: object) -> Waveguide:
+        if isinstance(value, Mapping):
+            return from_table(Waveguide, value)
+        if not isinstance(value, Waveguide):
+            raise ValueError(f"{brief(value)} is not a Waveguide")
+        return value
+
+
+class Points(Parts[Point | str]):
+    allowed = f"up to {MAX_POINTS} junctions' names or Points"
+    shown_default = "none"
+
+    def part(self, value: object) -> Point | str:
+        if isinstance(value, Mapping):
+            return from_table(Point, value)
+        return value if isinstance(value, Point) else junction_name(value)
+
+    def check(self, value: object) -> tuple[Point | str, ...]:
+        if isinstance(value, Mapping) and None not in map(finite_number, value.values()):
+            value = [Point(name, gain=gain) for name, gain in value.items()]
+        return super().check(value)
+
+
+class Names(Parts[str]):
+    most = 2 * MAX_WAVEGUIDES
+    allowed = "junctions' names"
+    shown_default = "none"
+
+    def part(self, value: object) -> str:
+        return junction_name(value)
+
+
+class LoadTable(Mapping[str, Load]):
+    """Read-only: a change made inside a setting would go unseen."""
+
+    def __init__(self, loads: dict[str, Load]) -> None:
+        self._loads = loads
+
+    def __getitem__(self, name: str) -> Load:
+        return self._loads[name]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._loads)
+
+    def __len__(self) -> int:
+        return len(self._loads)
+
+    def __reduce__(self) -> tuple[object, ...]:
+        return dict, (self._loads,)
+
+    def __repr__(self) -> str:
+        return repr(self._loads)
+
+
+class Loads(Parameter[Mapping[str, Load | float]]):
+    allowed = "a resistance or a Load for each name"
+    shown_default = "none"
+
+    def check(self, value: object) -> LoadTable:
+        if not isinstance(value, Mapping):
+            raise self.refusal(value)
+        loads = {}
+        for name, load in value.items():
+            try:
+                if isinstance(load, Mapping):
+                    load = from_table(Load, load)
+                loads[junction_name(name)] = load if isinstance(load, Load) else Load(load)
+            except ValueError as error:
+                raise ValueError(f"{self.owner}: the load at {name!r}: {error}") from None
+        return LoadTable(loads)
+
+
+def _wire(values: tuple[Any, ...]) -> Wiring:
+    waveguides, inputs, outputs, loads, series, _ = values
+    inputs, outputs = (
+        [Point(point) if isinstance(point, str) else point for point in points]
+        for points in (inputs, outputs)
+    )
+    return Wiring(waveguides, inputs, outputs, loads, series)
+
+
+class Network(Native):
+    """Waveguides of your own, joined at named junctions. It is lossless unless told otherwise.
+
+    A junction is parallel, as of tubes, unless it is listed in `series`, as of strings. Each
+    channel runs a copy of its own.
+    """
+
+    waveguides: Waveguides = Waveguides(
+        (Waveguide("a", "b", 4.5, loss_db=3, treble_loss_db=0.2),),
+        help="Each names the junctions at its ends",
+    )
+    inputs: Points = Points(
+        (), help="Where the input goes in; with none, at the start of the first waveguide"
+    )
+    outputs: Points = Points(
+        (), help="The pickups, which are summed; with none, the end of the last waveguide"
+    )
+    loads: Loads = Loads({}, help="What is attached to junctions")
+    series: Names = Names((), help="The junctions that are series, and not parallel")
+    mix: Number = Number(1, 0, 1, help=MIX)
+
+    _compiled: tuple[object, float, Recipe] | None = None  # for these values and this sample rate
+
+    def _check_together(self, values: tuple[Any, ...]) -> None:
+        known = self._settings.values[:-1] if hasattr(self, "_settings") else None
+        if values[:-1] != known:
+            _wire(values)
+
+    def _recipe(self, values: tuple[Any, ...], builder: Builder) -> Recipe:
+        rate, compiled = builder.sample_rate, self._compiled
+        if compiled is None or compiled[:2] != (values[:-1], rate):
+            wiring = _wire(values)
+            impedances: list[float | Curve] = [
+                wiring.waveguides[piece.waveguide].impedance for piece in wiring.pieces
+            ]
+            recipe = Recipe(
+                self._kernel,
+                (*self._controls, *[IMPEDANCE] * len(impedances)),
+                tuple(impedances),
+                wiring.layout(rate),
+                NATIVE_MEMORY_SECONDS + 2 * wiring.seconds,
+            )
+            compiled = self._compiled = values[:-1], rate, recipe
+        recipe = compiled[2]
+        # Both directions, each in a line twice as long as its delay, of four-byte samples.
+        size = 16 * (recipe.memory_seconds - NATIVE_MEMORY_SECONDS) / 2 * rate * builder.channels
+        if size > MAX_BYTES:
+            raise ValueError(
+                f"Network: {builder.channels} channels at {rate:g} Hz would need "
+                f"{size / 2**30:.1f} GiB of delay lines, and the limit is {MAX_BYTES >> 30}"
+            )
+        return recipe._replace(settings=(values[-1], *recipe.settings))
+
+    def energy(self) -> float:
+        """The energy in store after the last call, over all channels, as a sum of squared samples.
+
+        That is of the stream fed to the network itself: inside a chain, the chain holds the sound.
+        """
+        with self._lock:
+            return self._stream.stages[0].energy() if self._stream and self._stream.stages else 0.0

@@ -1,0 +1,65 @@
+from collections.abc import Sequence
+from typing import Any
+
+from . import _native
+from ._curve import finite_number, pack
+from ._declared import Native
+from ._graph import Builder, Recipe
+from ._messages import warn
+from ._note import check_pitch, pitch_hz
+from ._parameters import MIX, Number, Parameter, items_of
+
+MAX_STRINGS = 32
+LOWEST_NOTE = 12
+OPEN_GUITAR = "E2 A2 D3 G3 B3 E4"
+
+
+class Notes(Parameter[Sequence[float | str] | str]):
+    allowed = f"1 to {MAX_STRINGS} MIDI notes or names, from C0 up"
+    shown_default = OPEN_GUITAR
+
+    def check(self, value: object) -> tuple[float, ...]:
+        items = items_of(value) if finite_number(value) is None else [value]
+        if not items or len(items) > MAX_STRINGS:
+            raise self.refusal(value)
+        try:
+            notes = tuple(map(check_pitch, items))
+        except ValueError as error:
+            raise self.refusal(value, f": {error}") from None
+        if min(notes) < LOWEST_NOTE:
+            raise self.refusal(value)
+        return notes
+
+
+class SympatheticStrings(Native):
+    """Tuned strings on one bridge, which ring when the input has one of their partials.
+
+    Its level stays near the input's at any decay time.
+    """
+
+    notes: Notes = Notes(OPEN_GUITAR, help="The strings' pitches")
+    decay_seconds: Number = Number(
+        4, 0.05, 120, "s", help="The time a string's first partial takes to fall by 60 dB"
+    )
+    mix: Number = Number(0.35, 0, 1, help=MIX)
+    brightness: Number = Number(
+        0.6, 0, 1, help="How long the upper partials last; at 1, as long as the first"
+    )
+    coupling: Number = Number(
+        0.2, 0, 1, help="How much of the decay is into the bridge, which the strings share"
+    )
+
+    def _recipe(self, values: tuple[Any, ...], builder: Builder) -> Recipe:
+        highest = builder.sample_rate / _native.engine.SHORTEST_STRING
+        frequencies = []
+        for hz in map(pitch_hz, values[0]):
+            if hz > highest and not builder.idle:
+                warn(
+                    f"SympatheticStrings: the string at {hz:.0f} Hz drops by octaves, since the "
+                    f"highest at a sample rate of {builder.sample_rate:g} Hz is {highest:.0f} Hz"
+                )
+            while hz > highest:
+                hz /= 2
+            frequencies.append(hz)
+        layout = pack([[len(frequencies), *frequencies]])
+        return super()._recipe(values, builder)._replace(layout=layout)
