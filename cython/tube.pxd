@@ -4,15 +4,17 @@
 # between samples. The inward rail runs on past the last junction, and what would come back from
 # the wall is read from it: the mirror image. So the length can glide with no new state to invent.
 
-from libc.math cimport ceil, exp, expm1, floor, sqrt
+from libc.math cimport ceil, exp, expm1, fabs, floor, sqrt
 from libc.string cimport memcpy, memset
 
 from arena cimport Arena, arena_take
+from governor cimport Governor, GovernorRates, governor_mix, governor_rates, governor_reset
 from junction cimport three_multiply
 from kernel cimport (
     TICK, Kernel, Ramp, Span, bounded, channel_of, decay_rate, new_kernel, ramp_aim, ramp_value,
     travel,
 )
+from lanes cimport WAVE
 from simd cimport LANES, if_less, lane_numbers, load, one_back, one_on, splat, vec
 from vector_math cimport vexp
 
@@ -46,6 +48,8 @@ cdef struct Tube:
     double morph
     double flare        # the gain that gives every shape the same bass
     Ramp keep, corner, level, mix
+    Governor* governors
+    GovernorRates rates
     double sample_rate
 
 
@@ -62,6 +66,7 @@ cdef inline void tube_init(
     t.room = (<int>travel(LONGEST_TUBE_M, sample_rate) + PAST_THE_END) // LANES + 3
     t.rails = <vec*>arena_take(arena, 2 * channels * t.room * sizeof(vec))
     t.ends = <TubeEnds*>arena_take(arena, channels * sizeof(TubeEnds))
+    t.governors = <Governor*>arena_take(arena, channels * sizeof(Governor))
     t.edges = <float*>arena_take(arena, 2 * t.room * sizeof(vec))
     t.start = <vec*>arena_take(arena, 4 * t.room * sizeof(vec))
     t.end, t.reflection, t.inverse = t.start + t.room, t.start + 2 * t.room, t.start + 3 * t.room
@@ -72,6 +77,8 @@ cdef inline void tube_reset(void* state) noexcept nogil:
     cdef int k
     memset(t.rails, 0, 2 * t.channels * t.room * sizeof(vec))
     memset(t.ends, 0, t.channels * sizeof(TubeEnds))
+    for k in range(t.channels):
+        governor_reset(&t.governors[k])
     for k in range(t.room):
         t.start[k] = t.end[k] = splat(1)
 
@@ -124,8 +131,9 @@ cdef inline bint tube_update(void* state, const double* values, bint snap) noexc
     cdef double lag = 0.16 * (1 - v.brightness) ** 2 * places + 1e-3
     cdef float wanted = <float>max(places - lag / 2 - 0.75, 1), reach = wanted
     cdef int last = t.last
-    if not snap:  # a tick ends at each junction on the way
-        reach = <float>bounded(wanted, ceil(t.reach.target) - 1, floor(t.reach.target) + 1)
+    if not snap:  # at 1.3 m/s at most, and a tick ends at each junction on the way
+        reach = <float>bounded(wanted, t.reach.target - 0.25, t.reach.target + 0.25)
+        reach = <float>bounded(reach, ceil(t.reach.target) - 1, floor(t.reach.target) + 1)
     ramp_aim(&t.reach, reach, snap)
     t.last = <int>min(t.reach.start, reach)
     t.grown = t.last > last and not snap
@@ -136,7 +144,9 @@ cdef inline bint tube_update(void* state, const double* values, bint snap) noexc
         t.morph = v.morph
         tube_shape(t)
     ramp_aim(&t.corner, 1 / (1 + 2 * lag), snap)
-    ramp_aim(&t.keep, exp(-decay), snap)
+    # The image in a moving wall is stretched, and would gain up to twice the wall's speed.
+    ramp_aim(&t.keep, exp(-decay - 2 * fabs(t.reach.step) / (reach + 0.75)), snap)
+    t.rates = governor_rates(4 * (reach + 0.75), decay, t.sample_rate)
     # A loop of gain g raises broadband power by 1 / (1 - g^2). The open end takes about half.
     ramp_aim(&t.level, t.flare * sqrt(-2 * expm1(-4 * decay * places)), snap)
     ramp_aim(&t.mix, v.mix, snap)
@@ -168,12 +178,13 @@ cdef inline void tube_ring(Tube* t, int channel, Span span, bint moving) noexcep
     cdef TubeEnds* ends = &t.ends[channel]
     cdef Py_ssize_t i, k, vectors = (t.last + PAST_THE_END) // LANES + 1
     cdef vec a, b, a_before, b_before, wall, ratio, reflection, inverse, places
-    cdef float time, reach, kept, heard, step, returned, dry
+    cdef float time, reach, kept, heard, step, returned
+    cdef float[WAVE] wet
     for i in range(span.frames):
-        time, dry = <float>(span.phase + i), span.input[i]
+        time = <float>(span.phase + i)
         reach, kept = ramp_value(t.reach, time), ramp_value(t.keep, time)
         ends.input[3], ends.input[2], ends.input[1] = ends.input[2], ends.input[1], ends.input[0]
-        ends.input[0] = dry
+        ends.input[0] = span.input[i]
         if t.grown and time == 0:
             (<float*>outward)[t.last - 1] = from_the_wall(inward, ends, t.last - 1, reach, kept)
         wall = splat(from_the_wall(inward, ends, t.last, reach, kept))
@@ -198,8 +209,8 @@ cdef inline void tube_ring(Tube* t, int channel, Span span, bint moving) noexcep
             a_before, b_before = a, b
             places += splat(LANES)
         outward[vectors - 1] = one_on(b_before, b_before)
-        heard *= ramp_value(t.level, time)
-        span.output[i] = dry + ramp_value(t.mix, time) * (heard - dry)
+        wet[i] = heard * ramp_value(t.level, time)
+    governor_mix(&t.governors[channel], t.rates, span, wet, t.mix)
 
 
 cdef inline void tube_process(void* state, const Span* span) noexcept nogil:

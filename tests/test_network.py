@@ -227,3 +227,8 @@ def test_an_active_or_unrealisable_network_is_refused_by_name(attempt, message):
 def test_a_tail_waits_for_a_long_delay():
     echo = Network([Waveguide("a", "b", 3000)], loads={"a": 1, "b": 1})
     assert len(echo(impulse(10), 8000, tail=True)) == 24001
+
+
+def test_wiring_that_can_never_be_heard_warns():
+    with pytest.warns(UserWarning, match="no waveguides lead from an input to a pickup"):
+        Network([Waveguide("a", "b", 3), Waveguide("B", "c", 3)])(noise(10), RATE)

@@ -73,3 +73,15 @@ def test_a_sweep_of_length_and_shape_does_not_click(rate):
 def test_bad_shapes_are_refused(areas):
     with pytest.raises(ValueError, match="areas must be"):
         wg.Tube(areas)
+
+
+@pytest.mark.parametrize("seconds", [0.001, 0.004, 0.05])
+def test_a_shaking_wall_adds_no_energy(seconds):
+    shaking = wg.Curve([(k * seconds, (0.05, 2)[k % 2]) for k in range(round(4 / seconds))])
+    out = wg.Tube("u", shaking, decay_seconds=1, brightness=0)(impulse(4 * 44100), 44100)
+    assert db(rms(out[-4410:])) < -200
+
+
+def test_a_tone_on_a_resonance_is_held_near_its_own_level():
+    out = wg.Tube("a")(sine(730, 1), 48000)[24000:]
+    assert 2 < db(np.abs(out).max() / 0.5) < 4

@@ -42,7 +42,12 @@ def unknown_effect(name: str, others: Iterable[str] = ()) -> ValueError:
         guess = hosted.get(nearest(bare, hosted) or "")
     else:
         guess = nearest(name, own)
-    advice = f"did you mean {guess!r}?" if guess else "`wgplug list` shows them all"
+    also = [kind for kind in PROCESSORS if kind != guess and fold(kind).endswith(fold(name) or "?")]
+    advice = (
+        f"did you mean {' or '.join(map(repr, [guess, *also]))}?"
+        if guess
+        else "`wgplug list` shows them all"
+    )
     return ValueError(f"there is no effect {name!r}; {advice}")
 
 

@@ -14,7 +14,7 @@ class Mesh(Native):
     """A rectangular membrane of four-port junctions, as a plate or a drum skin.
 
     Its modes reach from `frequency_hz` to about 2 / pi of that times the number of junctions along
-    a side. Its level stays near the input's at any decay time.
+    a side. Within that band its level is near the input's, and it passes little below it.
     """
 
     width: Size = Size(23, 2, 128, help="Junctions across, inside the fixed rim")

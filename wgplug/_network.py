@@ -1,10 +1,11 @@
 from abc import abstractmethod
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any, TypeVar
 
-from ._curve import Curve, finite_number
+from ._curve import Curve
 from ._declared import Native
 from ._graph import NATIVE_MEMORY_SECONDS, Builder, Recipe
+from ._messages import warn
 from ._names import brief
 from ._network_parts import (
     HIGHEST_IMPEDANCE,
@@ -16,6 +17,7 @@ from ._network_parts import (
     junction_name,
 )
 from ._parameters import MIX, Number, Parameter, items_of
+from ._settings import Table
 from ._wiring import Wiring
 
 T = TypeVar("T")
@@ -27,15 +29,15 @@ MAX_BYTES = 2**31
 IMPEDANCE = Number(1, LOWEST_IMPEDANCE, HIGHEST_IMPEDANCE, help="Of each waveguide")
 
 
-class Parts(Parameter[Sequence[T]]):
+class Parts(Parameter[T]):
     """A list, which a refusal points into."""
 
     least, most = 0, MAX_POINTS
 
     @abstractmethod
-    def part(self, value: object) -> T: ...
+    def part(self, value: object) -> object: ...
 
-    def check(self, value: object) -> tuple[T, ...]:
+    def check(self, value: object) -> Any:
         alone = isinstance(value, str | Mapping | Waveguide | Point) or type(value) is int
         items = [value] if alone else items_of(value)
         if items is None or not self.least <= len(items) <= self.most:
@@ -49,7 +51,7 @@ class Parts(Parameter[Sequence[T]]):
         return tuple(parts)
 
 
-class Waveguides(Parts[Waveguide]):
+class Waveguides(Parts[Sequence[Waveguide]]):
     least, most = 1, MAX_WAVEGUIDES
     allowed = f"1 to {most} Waveguides"
     shown_default = "one lossy string"
@@ -62,7 +64,7 @@ class Waveguides(Parts[Waveguide]):
         return value
 
 
-class Points(Parts[Point | str]):
+class Points(Parts[Sequence[Point | str | int] | Mapping[Any, float]]):
     allowed = f"up to {MAX_POINTS} junctions' names or Points"
     shown_default = "none"
 
@@ -71,13 +73,13 @@ class Points(Parts[Point | str]):
             return from_table(Point, value)
         return value if isinstance(value, Point) else junction_name(value)
 
-    def check(self, value: object) -> tuple[Point | str, ...]:
-        if isinstance(value, Mapping) and None not in map(finite_number, value.values()):
+    def check(self, value: object) -> Any:
+        if isinstance(value, Mapping) and not isinstance(value.get("a"), str):
             value = [Point(name, gain=gain) for name, gain in value.items()]
         return super().check(value)
 
 
-class Names(Parts[str]):
+class Names(Parts[Sequence[str | int]]):
     most = 2 * MAX_WAVEGUIDES
     allowed = "junctions' names"
     shown_default = "none"
@@ -86,33 +88,11 @@ class Names(Parts[str]):
         return junction_name(value)
 
 
-class LoadTable(Mapping[str, Load]):
-    """Read-only: a change made inside a setting would go unseen."""
-
-    def __init__(self, loads: dict[str, Load]) -> None:
-        self._loads = loads
-
-    def __getitem__(self, name: str) -> Load:
-        return self._loads[name]
-
-    def __iter__(self) -> Iterator[str]:
-        return iter(self._loads)
-
-    def __len__(self) -> int:
-        return len(self._loads)
-
-    def __reduce__(self) -> tuple[object, ...]:
-        return dict, (self._loads,)
-
-    def __repr__(self) -> str:
-        return repr(self._loads)
-
-
-class Loads(Parameter[Mapping[str, Load | float]]):
+class Loads(Parameter[Mapping[Any, Any]]):
     allowed = "a resistance or a Load for each name"
     shown_default = "none"
 
-    def check(self, value: object) -> LoadTable:
+    def check(self, value: object) -> Table[Load]:
         if not isinstance(value, Mapping):
             raise self.refusal(value)
         loads = {}
@@ -123,7 +103,7 @@ class Loads(Parameter[Mapping[str, Load | float]]):
                 loads[junction_name(name)] = load if isinstance(load, Load) else Load(load)
             except ValueError as error:
                 raise ValueError(f"{self.owner}: the load at {name!r}: {error}") from None
-        return LoadTable(loads)
+        return Table(loads)
 
 
 def _wire(values: tuple[Any, ...]) -> Wiring:
@@ -167,6 +147,8 @@ class Network(Native):
         rate, compiled = builder.sample_rate, self._compiled
         if compiled is None or compiled[:2] != (values[:-1], rate):
             wiring = _wire(values)
+            if not wiring.is_audible():
+                warn("Network: no waveguides lead from an input to a pickup; check the names")
             impedances: list[float | Curve] = [
                 wiring.waveguides[piece.waveguide].impedance for piece in wiring.pieces
             ]

@@ -51,8 +51,8 @@ class Waveguide:
         saturation: 1 / the amplitude that a wave cannot pass; 0 for a linear waveguide.
     """
 
-    a: str
-    b: str
+    a: str | int
+    b: str | int
     delay_ms: float
     impedance: float | Curve = 1.0
     loss_db: float = 0.0
@@ -104,8 +104,8 @@ class Load:
 class Point:
     """An input or a pickup: at junction `a`, or `position` of the way from there to `b`."""
 
-    a: str
-    b: str | None = None
+    a: str | int
+    b: str | int | None = None
     position: float = 0.5
     gain: float = 1.0
 
@@ -113,6 +113,8 @@ class Point:
         vars(self)["a"] = junction_name(self.a)
         if self.b is not None:
             vars(self)["b"] = junction_name(self.b)
+        elif self.position != 0.5:
+            raise ValueError(f"the point at {self.a!r} has a position, but no `b` to lie towards")
         _keep(self, f"the point at {self.a!r}", position=(0, 1), gain=(-1000, 1000))
 
 

@@ -1,5 +1,8 @@
 import threading
-from typing import Any
+from collections.abc import Iterator, Mapping
+from typing import Any, TypeVar
+
+T = TypeVar("T")
 
 # A value as a kernel takes it: a number, a curve's points, or a number and points by pitch.
 Encoded = float | bytes | tuple[float, bytes]
@@ -18,3 +21,25 @@ class Settings:
 
     def __init__(self, values: tuple[Any, ...]) -> None:
         self.values = values
+
+
+class Table(Mapping[str, T]):
+    """Read-only: a change made inside a setting would go unseen."""
+
+    def __init__(self, items: dict[str, T]) -> None:
+        self._items = items
+
+    def __getitem__(self, name: str) -> T:
+        return self._items[name]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._items)
+
+    def __len__(self) -> int:
+        return len(self._items)
+
+    def __reduce__(self) -> tuple[object, ...]:
+        return dict, (self._items,)
+
+    def __repr__(self) -> str:
+        return repr(self._items)

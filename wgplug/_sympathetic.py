@@ -1,6 +1,8 @@
 from collections.abc import Sequence
 from typing import Any
 
+import numpy as np
+
 from . import _native
 from ._curve import finite_number, pack
 from ._declared import Native
@@ -14,7 +16,7 @@ LOWEST_NOTE = 12
 OPEN_GUITAR = "E2 A2 D3 G3 B3 E4"
 
 
-class Notes(Parameter[Sequence[float | str] | str]):
+class Notes(Parameter[Sequence[Any] | np.ndarray | str]):
     allowed = f"1 to {MAX_STRINGS} MIDI notes or names, from C0 up"
     shown_default = OPEN_GUITAR
 

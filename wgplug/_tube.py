@@ -7,7 +7,7 @@ from ._curve import finite_number, pack
 from ._declared import Native
 from ._graph import Builder, Recipe
 from ._names import match
-from ._parameters import MIX, Number, Parameter, items_of
+from ._parameters import MIX, SLOW_GLIDE, Number, Parameter, items_of
 
 MAX_SECTIONS, MAX_SHAPES, MAX_RATIO = 1024, 64, 10_000
 
@@ -24,6 +24,13 @@ VOWELS: dict[str, tuple[float, ...]] = {
 Shape = tuple[float, ...] | str
 
 
+def _number(word: str) -> float | str:
+    try:
+        return float(word)
+    except ValueError:
+        return word
+
+
 def _shape(value: object) -> Shape | None:
     if isinstance(value, str):
         return match(value, VOWELS)
@@ -32,13 +39,15 @@ def _shape(value: object) -> Shape | None:
     return areas if fits else None
 
 
-class Shapes(Parameter[Sequence[Any] | str]):
+class Shapes(Parameter[Sequence[Any] | np.ndarray | str]):
     allowed = "a shape or a list of shapes: each a vowel (a, e, i, o, u) or a list of areas"
     shown_default = "u o a e i"
 
     def check(self, value: object) -> Shape | tuple[Shape, ...]:
         items = items_of(value) or []
-        if alone := _shape(value if isinstance(value, str) else items):
+        if isinstance(value, str):
+            items = [_number(word) for word in items]
+        if alone := _shape(items[0] if len(items) == 1 and isinstance(items[0], str) else items):
             return alone
         shapes = tuple(filter(None, map(_shape, items[:MAX_SHAPES])))
         if not shapes or len(shapes) < len(items):
@@ -71,14 +80,14 @@ class Tube(Native):
 
     areas: Shapes = Shapes(("u", "o", "a", "e", "i"), help="The shape, or those to morph along")
     length_m: Number = Number(
-        0.17, 0.05, 2, "m", help="The vowels suit a man at 0.17, a child at 0.12", glide=0.4
+        0.17, 0.05, 2, "m", help="The vowels suit a man at 0.17, a child at 0.12", glide=SLOW_GLIDE
     )
     mix: Number = Number(1, 0, 1, help=MIX)
     morph: Number = Number(0.5, 0, 1, help="From the first shape at 0 to the last at 1", glide=0.06)
     decay_seconds: Number = Number(
-        0.025, 0.005, 1, "s", help="The time the low resonances take to fall by 60 dB"
+        0.025, 0.005, 1, "s", help="The resonances' T60 at a brightness of 1"
     )
-    brightness: Number = Number(0.5, 0, 1, help="How much of the highs the open end reflects")
+    brightness: Number = Number(0.5, 0, 1, help="Below 1, the open end lets out the highs")
 
     def _recipe(self, values: tuple[Any, ...], builder: Builder) -> Recipe:
         return super()._recipe(values, builder)._replace(layout=_layout(values[0]))

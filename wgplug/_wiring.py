@@ -14,7 +14,9 @@ from ._network_parts import Load, Point, Waveguide
 LONGEST_TOTAL_SECONDS = 60
 TREBLE_HZ = 2000
 
-Place = str | tuple[int, float]  # a junction, or a waveguide's index and a fraction of its length
+Place = (
+    str | int | tuple[int, float]
+)  # a junction, or a waveguide's index and a fraction of its length
 
 
 class Piece(NamedTuple):
@@ -45,7 +47,7 @@ class Wiring:
                 f"not {self.seconds:g} s"
             )
         self.names = dict.fromkeys(name for w in waveguides for name in (w.a, w.b))
-        self.between: dict[frozenset[str], list[int]] = defaultdict(list)
+        self.between: dict[frozenset[str | int], list[int]] = defaultdict(list)
         for index, waveguide in enumerate(waveguides):
             self.between[frozenset((waveguide.a, waveguide.b))].append(index)
         for parameter, names in (("loads", loads), ("series", series)):
@@ -55,9 +57,10 @@ class Wiring:
         self.outputs = self._gains("outputs", outputs or [Point(waveguides[-1].b)])
         self.pieces = list(self._cut())
 
-    def _check_name(self, parameter: str, name: str) -> None:
+    def _check_name(self, parameter: str, name: str | int) -> None:
         if name not in self.names:
-            advice = hint(name, self.names, "" if len(self.names) < 10 else "check the name")
+            otherwise = "" if len(self.names) < 10 else "check the name"
+            advice = hint(str(name), map(str, self.names), otherwise)
             raise ValueError(f"Network: {parameter}: no waveguide ends at {name!r}; {advice}")
 
     def _place(self, parameter: str, point: Point) -> Place:
@@ -92,6 +95,16 @@ class Wiring:
                 a = (index, start) if start > 0 else waveguide.a
                 yield Piece(a, (index, end) if end < 1 else waveguide.b, index, end - start)
 
+    def is_audible(self) -> bool:
+        neighbours = defaultdict(set)
+        for piece in self.pieces:
+            neighbours[piece.a].add(piece.b)
+            neighbours[piece.b].add(piece.a)
+        reached, edge = set(self.inputs), set(self.inputs)
+        while edge := set().union(*(neighbours[place] for place in edge)) - reached:
+            reached |= edge
+        return not reached.isdisjoint(self.outputs)
+
     def _rail(self, piece: Piece, rate: float) -> tuple[float, ...]:
         """As RailLayout."""
         w, share = self.waveguides[piece.waveguide], piece.share
@@ -105,7 +118,8 @@ class Wiring:
             what = w._label if share == 1 else f"a stretch beside a point on {w._label}"
             raise ValueError(
                 f"Network: {what} cannot be realised at {rate:g} Hz: it is {delay:.3g} samples "
-                f"long, and {'with its filters ' if needed > 1 else ''}needs {needed:.3g}"
+                f"long, and needs {needed:.3g}"
+                + (" with its filters; lower dispersion or treble_loss_db" if needed > 1 else "")
             )
         return delay, 10 ** (-w.loss_db * share / 20), lag, spread, w.saturation * math.sqrt(share)
 
