@@ -3,7 +3,7 @@ BIN := .venv/bin
 KERNELS := $(wildcard cython/*)
 LIBRARY := build/libwgplug.so
 
-.PHONY: demo test lint bench accuracy docs build library clean
+.PHONY: demo test lint bench accuracy instruments docs build library clean
 
 demo: build
 	$(BIN)/wgplug demo
@@ -24,6 +24,9 @@ bench: build
 
 accuracy: build
 	PYTHONPATH=tests $(BIN)/python benches/accuracy.py
+
+instruments: build
+	PYTHONPATH=tests $(BIN)/python tools/refit_instruments.py $(NOTES)
 
 docs: build
 	$(BIN)/python docs/generate.py

@@ -22,6 +22,7 @@ from measure import (
     spectrum,
     t60,
 )
+from test_calibration import NOTES, recording_errors, synthetic, t60_of
 from test_instruments import RECORDINGS, envelope_error
 from test_leslie import tone
 from test_mesh import membrane_hz
@@ -32,6 +33,8 @@ from test_string_resonator import RATES, STIFF_STRINGS, first_partial, ring
 from test_string_synth import play
 from test_string_synth import ring as synth_ring
 from test_tube import resonances
+
+RECORDED = Path(__file__).parents[2] / "shared" / "data" / "notes"
 
 
 def strings():
@@ -73,15 +76,29 @@ def synth():
 
 
 def instruments():
-    notes = Path(__file__).parents[2] / "shared" / "data" / "notes"
-    if not notes.is_dir():
+    if not RECORDED.is_dir():
         print("Instruments: skipped, as the recordings in ../shared/data are not here")
         return
     for label, make in (("Instruments", wg.load), ("A plain string", lambda _: wg.StringSynth())):
-        errors = [envelope_error(make(n), notes / f"{stem}.flac") for stem, n in RECORDINGS.items()]
+        errors = [envelope_error(make(n), RECORDED / f"{s}.flac") for s, n in RECORDINGS.items()]
         print(
             f"{label}: {np.median(errors):.1f} dB from the recordings, at worst {max(errors):.1f}"
         )
+
+
+def calibration():
+    pitch, stiffness, decay = [], [], []
+    for hz, b, seconds, rate, first_db in NOTES:
+        found = wg.calibrate(synthetic(hz, b, seconds, rate, first_db=first_db), rate)
+        pitch.append(abs(cents(found.frequency_hz, hz)))
+        stiffness.append(100 * abs(found.inharmonicity / b - 1))
+        for p in found.partials[:10]:
+            decay.append(100 * abs(p.decay_seconds / t60_of(p.number, seconds) - 1))
+    print(f"Calibration: {max(pitch):.1g} cent, B {max(stiffness):.1g}%, T60 {max(decay):.1g}%")
+    if RECORDED.is_dir():
+        _, pitch, envelope = np.transpose(list(recording_errors(RECORDED)))
+        print(f"Resynthesis: partials within {pitch.max():.1f} cents")
+        print(f"Resynthesis: envelopes {np.median(envelope):.1f} dB, at worst {envelope.max():.1f}")
 
 
 def nulls():
@@ -149,6 +166,7 @@ if __name__ == "__main__":
     strings()
     synth()
     instruments()
+    calibration()
     nulls()
     sidebands()
     aliases()

@@ -6,6 +6,7 @@ from align cimport ALIGN_LONGEST
 from rail cimport STIFF_SECTIONS
 from simd cimport cpu_has_avx2
 from string_design cimport SHORTEST_PERIOD
+from string_model cimport ATTACK_OCTAVES, FITTED_PARTIALS, MODEL_PARTIALS
 
 include "mailbox.pxi"
 include "nodes.pxi"
@@ -17,4 +18,5 @@ VECTOR_LANES = <int>LANES
 LONGEST_ALIGNMENT = <int>ALIGN_LONGEST
 SHORTEST_STRING = <int>SHORTEST_PERIOD
 STIFF_SAMPLES = <int>STIFF_SECTIONS
+MODEL_SIZES = <int>MODEL_PARTIALS, <int>FITTED_PARTIALS, <int>ATTACK_OCTAVES
 CPU_HAS_AVX2 = cpu_has_avx2()

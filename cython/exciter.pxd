@@ -25,11 +25,15 @@ cdef struct Pulse:
     Py_ssize_t length, room
 
 
+cdef inline double pick_corner(double hardness, double speed) noexcept nogil:
+    return 300 * 50 ** hardness * speed ** 0.7
+
+
 cdef inline void pick_pulse(
     Pulse* p, double hardness, double speed, double period, double rate
 ) noexcept nogil:
     """The string slides off the pick: an impulse through two poles, which band-limit the pluck."""
-    cdef double corner_hz = 300 * 50 ** hardness * speed ** 0.7
+    cdef double corner_hz = pick_corner(hardness, speed)
     cdef double keep = exp(-2 * M_PI * max(hypot(corner_hz, rate / period), 120) / rate)
     cdef double decayed = 1
     p.length = 0
@@ -92,23 +96,30 @@ cdef inline double exciter_power(const Exciter* e, double echo, double w) noexce
     return (2 - 2 * cos(w * echo)) / (1 - 2 * e.leak * cos(w) + e.leak * e.leak)
 
 
+cdef inline float* exciter_room(Exciter* e, Py_ssize_t frames, Py_ssize_t ringing) noexcept nogil:
+    """Where to add `frames` to whatever is still to be played."""
+    cdef Py_ssize_t kept = e.end - e.start
+    memmove(e.pending, e.pending + e.start, kept * sizeof(float))
+    e.start, e.end = 0, max(kept, frames)
+    memset(e.pending + kept, 0, (e.end - kept) * sizeof(float))
+    e.left = e.end + ringing
+    return e.pending
+
+
 cdef inline void exciter_add(
     Exciter* e, const Pulse* p, double gain, double echo, Py_ssize_t ringing
 ) noexcept nogil:
     """Add a pulse to whatever is still to be played. `echo` is at least 1.35 frames."""
-    cdef Py_ssize_t i, whole = <Py_ssize_t>(echo - 1.35), kept = e.end - e.start
+    cdef Py_ssize_t i, whole = <Py_ssize_t>(echo - 1.35)
     # An allpass that is exact at the comb's first null makes that null complete.
     cdef Allpass fraction = allpass_for_delay(echo - whole, min(2 * M_PI / echo, 2))
     cdef AllpassState state = AllpassState(x1=0, x2=0, y1=0, y2=0)
+    cdef float* pending = exciter_room(e, whole + p.length + ECHO_TAIL, ringing)
     cdef double x
-    memmove(e.pending, e.pending + e.start, kept * sizeof(float))
-    e.start, e.end = 0, max(kept, whole + p.length + ECHO_TAIL)
-    memset(e.pending + kept, 0, (e.end - kept) * sizeof(float))
     for i in range(p.length + ECHO_TAIL):
         x = gain * p.samples[i] if i < p.length else 0
-        e.pending[i] += <float>x
-        e.pending[i + whole] -= <float>allpass_step(fraction, &state, x)
-    e.left = e.end + ringing
+        pending[i] += <float>x
+        pending[i + whole] -= <float>allpass_step(fraction, &state, x)
 
 
 cdef inline void exciter_run(Exciter* e, float* target, Py_ssize_t frames) noexcept nogil:

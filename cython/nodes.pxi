@@ -10,8 +10,8 @@ from handover cimport (
 from kernel cimport BLOCK, Kernel, Span
 from simd cimport LANES, load, store
 from unit cimport (
-    unit_apply, unit_declare, unit_free, unit_init, unit_process, unit_reset, unit_schedule,
-    unit_start,
+    unit_apply, unit_declare, unit_free, unit_init, unit_join, unit_process, unit_reset,
+    unit_schedule, unit_start,
 )
 
 cdef enum:
@@ -162,7 +162,7 @@ cdef class Stage(Node):
         if self.handover.left == 0:
             unit_process(&self.unit, span)
             return
-        self.unit.clock = self.clock()
+        unit_join(&self.unit, self.clock())
         cdef Span part = handover_new_part(&self.handover, span, STRIDE, self.channels)
         unit_process(&self.unit, &part)
         part = handover_old_part(&self.handover, span, STRIDE, self.channels)

@@ -15,7 +15,7 @@ from string_design cimport LoopFilter
 cdef enum:
     MAX_STRANDS = 6
     GROUP = 4            # sections run in one pass: enough to hide each other's latency
-    BANK_SECTIONS = 16   # MAX_SECTIONS and the amplifier's, in whole groups
+    BANK_SECTIONS = 32   # MAX_SECTIONS, the amplifier's and FITTED_PARTIALS, in whole groups
 
 cdef struct Strand:  # the same loop of every voice
     LaneRamp feed, pole, a1, a2
@@ -30,10 +30,11 @@ cdef struct Bank:
     vec[MAX_STRANDS] shares  # see bridge_scatter
     LaneRamp give
     float[LANES] bowed       # 1 or 0
+    float[LANES] second_push  # 1 if the second loop has an excitation of its own, in `grip`
 
 cdef struct BankNeeds:  # the most that any sounding voice asks for
     int strands, sections
-    bint ramping, excited, coupled, bowed, buzzing
+    bint ramping, excited, paired, coupled, bowed, buzzing
 
 cdef struct BankRows:   # each lane's samples in time
     const float* arriving[MAX_STRANDS][LANES]
@@ -67,7 +68,7 @@ cdef inline void bank_clear(Bank* bank, int lane) noexcept nogil:
             section_clear(&s.sections[j], lane)
         (<float*>bank.shares)[k * LANES + lane] = 0
     lane_aim(&bank.give, lane, 0, True)
-    bank.bowed[lane] = 0
+    bank.bowed[lane] = bank.second_push[lane] = 0
 
 
 cdef inline void strand_tune(
@@ -165,8 +166,12 @@ cdef inline void bank_run(
             )
     if needs.excited or needs.bowed:
         rows_to_lanes(rows.push, push, frames)
-    if needs.bowed:
+    if needs.bowed or needs.paired:
         rows_to_lanes(rows.grip, grip, frames)
+    if needs.paired:
+        for i in range(frames):
+            waves[WAVE + i] += load(bank.second_push) * grip[i]
+    if needs.bowed:
         bank_bow(bank, waves, waves + WAVE, push, grip, frames)
     for k in range(needs.strands):
         if needs.excited:

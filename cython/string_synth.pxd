@@ -16,6 +16,7 @@ from midi_channel cimport (
 from noise cimport stir
 from simd cimport LANES
 from string_bank cimport MAX_STRANDS, Bank, BankNeeds, BankRows, bank_run
+from string_model cimport Model
 from tap cimport tap_row
 from voice cimport ASLEEP, FADING, LOWEST_STRING_HZ, SOUNDING, SynthValues, Voice, voice_is_bowed
 from voice_sound cimport voice_prepare, voice_sound
@@ -33,6 +34,7 @@ cdef struct KeyMap:
 
 cdef struct Synth:
     Voice[SLOTS] voices
+    const Model* model
     Bank* banks
     int used  # slots up to the last one awake
     Channel[16] channels
@@ -42,6 +44,11 @@ cdef struct Synth:
     Pulse pulse
     int outputs
     float[WAVE] silence, discarded
+
+
+cdef inline int synth_lay_out(void* state, const double* layout) noexcept nogil:
+    (<Synth*>state).model = <const Model*>layout
+    return 0
 
 
 cdef inline void synth_init(
@@ -55,18 +62,22 @@ cdef inline void synth_init(
     s.banks = <Bank*>arena_take(arena, SLOTS // LANES * sizeof(Bank))
     s.pulse.room = <Py_ssize_t>(sample_rate * <double>PULSE_MS / 1000)
     s.pulse.samples = <float*>arena_take(arena, s.pulse.room * sizeof(float))
-    pending = (<size_t>longest + s.pulse.room + ECHO_TAIL + LANES) // LANES * LANES
+    pending = (<size_t>(1.25 * longest) + s.pulse.room + ECHO_TAIL + 3 * LANES) // LANES * LANES
     for k in range(SLOTS):
         lines = delay_size(&s.voices[k].line, MAX_STRANDS, 1.04 * longest + TICK)
     # One piece, so that the system maps it lazily: a note touches only as much as it is long.
-    cdef float* memory = <float*>arena_take(arena, SLOTS * (lines + pending) * sizeof(float))
+    cdef size_t each = lines + pending * (3 if s.model.count else 1)
+    cdef float* memory = <float*>arena_take(arena, SLOTS * each * sizeof(float))
     if arena.failed:
         return
     for k in range(SLOTS):
-        s.voices[k].line.samples = memory + k * (lines + pending)
+        s.voices[k].line.samples = memory + k * each
         s.voices[k].exciter.pending = s.voices[k].line.samples + lines
         s.voices[k].bank, s.voices[k].lane = &s.banks[k // LANES], k % LANES
-        s.voices[k].rate = sample_rate
+        s.voices[k].rate, s.voices[k].model = sample_rate, s.model
+        if s.model.count:
+            s.voices[k].second.pending = s.voices[k].exciter.pending + pending
+            s.voices[k].attack.pending = s.voices[k].second.pending + pending
 
 
 cdef inline void synth_reset(void* state) noexcept nogil:
@@ -273,6 +284,7 @@ cdef inline Kernel string_synth_kernel() noexcept nogil:
         sizeof(Synth), sizeof(SynthValues) // sizeof(double),
         synth_init, synth_reset, synth_update, synth_process,
     )
+    kernel.lay_out = synth_lay_out
     kernel.play = synth_play
     kernel.map_keys = synth_map_keys
     return kernel

@@ -98,6 +98,12 @@ cdef inline void unit_reset(Unit* u, int64_t wait) noexcept nogil:
     u.awake = True
 
 
+cdef inline void unit_join(Unit* u, int64_t clock) noexcept nogil:
+    """Take up a stream that is already under way. The events to come keep their places."""
+    u.origin += u.clock - clock
+    u.clock = clock
+
+
 cdef inline void unit_schedule(
     Unit* u, const Event* events, Py_ssize_t count, int64_t now
 ) noexcept nogil:

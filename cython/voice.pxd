@@ -1,16 +1,21 @@
 # One note of the synth: its strings' lines and its state. The loops' filters are in a Bank's lane.
 
+from libc.math cimport cos
+
+from allpass cimport Allpass, AllpassState
 from body cimport Body
 from bow cimport Bow
 from crossfade cimport Crossfade
 from delay_line cimport DelayLine
 from dispersion cimport Dispersion
 from exciter cimport Exciter
+from fitted_loop cimport FittedLoop, Modes
 from kernel cimport Ramp
-from allpass cimport Allpass, AllpassState
+from lanes cimport WAVE
 from midi_channel cimport Channel
-from string_bank cimport MAX_STRANDS, WAVE, Bank
+from string_bank cimport MAX_STRANDS, Bank
 from string_design cimport LoopFilter, StringSettings
+from string_model cimport FITTED_PARTIALS, Blend, Model
 from tap cimport Tap
 
 cdef struct SynthValues:  # in the order of wgplug.StringSynth's parameters
@@ -39,6 +44,10 @@ cdef struct Loop:
     LoopFilter filter
     double ratio         # its period over the voice's
     double weight, side  # in the middle of the stereo, and at its sides
+
+cdef struct ModelParts:  # one polarisation of a calibrated string, by partial
+    double[FITTED_PARTIALS] gain, decay, boost  # the decay is over the voice's
+    Modes modes
 
 cdef struct Voice:
     int state
@@ -69,7 +78,16 @@ cdef struct Voice:
     Body thump           # the same soundboard, for what reaches it without passing along the string
     double[2] dc         # from a buzzing bridge
     bint excited         # during this tick
-    float[WAVE] push, grip
+    float[WAVE] push, grip  # a calibrated string's `grip` is its second push
+
+    const Model* model
+    bint calibrated      # the model has notes, and this one is not bowed
+    Blend blend
+    FittedLoop[2] fitted
+    ModelParts[2] parts
+    int treble_strand    # the one that carries the partials above the fitted ones
+    Exciter second       # for the second polarisation
+    Exciter attack       # heard directly
 
     Allpass longitudinal
     AllpassState longitudinal_state
@@ -90,3 +108,13 @@ cdef struct Voice:
 
 cdef inline bint voice_is_bowed(const Voice* v) noexcept nogil:
     return v.begun.excitation == <double>BOW
+
+
+cdef inline double pickup_power(const Voice* v, double w) noexcept nogil:
+    cdef double lag = v.begun.pickup_position * v.settings.period
+    return 2 - 2 * cos(w * lag) if lag > 0 else 1
+
+
+cdef inline int first_cut(const Voice* v) noexcept nogil:
+    """A loop's sections are its stiffness, its amplifier's feedback, and then a model's cuts."""
+    return v.dispersion.count + (v.begun.feedback > 0)

@@ -13,7 +13,7 @@ from lanes cimport WAVE
 from simd cimport LANES, load, splat, store, vec
 from string_bank cimport BankNeeds
 from tap cimport Tap, tap_lookahead, tap_read
-from voice cimport Voice, voice_is_bowed
+from voice cimport Voice, first_cut, voice_is_bowed
 
 
 cdef inline Py_ssize_t voice_prepare(Voice* v, BankNeeds* needs, Py_ssize_t frames) noexcept nogil:
@@ -25,12 +25,16 @@ cdef inline Py_ssize_t voice_prepare(Voice* v, BankNeeds* needs, Py_ssize_t fram
         needs.bowed = True
     elif v.excited:
         exciter_run(&v.exciter, v.push, frames)
-        if v.begun.body > 0:
-            body_run(&v.body, v.push, frames)
+        if not v.calibrated:
+            if v.begun.body > 0:
+                body_run(&v.body, v.push, frames)
+        elif v.count > 1:
+            exciter_run(&v.second, v.grip, frames)
+            needs.paired = True
         needs.excited = True
     needs.ramping |= v.ramping
     needs.strands = max(needs.strands, v.count)
-    needs.sections = max(needs.sections, v.dispersion.count + (v.begun.feedback > 0))
+    needs.sections = max(needs.sections, first_cut(v) + max(v.fitted[0].count, v.fitted[1].count))
     needs.coupled |= v.bank.give.start[v.lane] > 0 or v.bank.give.target[v.lane] > 0
     needs.buzzing |= v.bank.strands[0].buzz_swing[v.lane] > 0
     for k in range(v.count):
@@ -63,6 +67,10 @@ cdef inline void radiate_free(
     if v.begun.knock > 0 and v.excited:
         memset(thump, 0, sizeof(thump))
         body_run(&v.thump, thump, frames)
+        for i in range(frames):
+            middle[i] += thump[i]
+    if v.attack.start < v.attack.end:
+        exciter_run(&v.attack, thump, frames)
         for i in range(frames):
             middle[i] += thump[i]
 

@@ -17,8 +17,10 @@ from noise cimport uniform
 from sections cimport resonance, section_set
 from simd cimport LANES
 from string_bank cimport bank_clear
-from string_design cimport SHORTEST_PERIOD, design_stiffness
-from voice cimport LOWEST_STRING_HZ, PLUCK, SOUNDING, Loop, Voice, voice_is_bowed
+from string_design cimport SHORTEST_PERIOD, StringSettings, design_stiffness
+from string_model cimport model_at
+from voice cimport LOWEST_STRING_HZ, PLUCK, SOUNDING, Loop, Voice, pickup_power, voice_is_bowed
+from voice_model cimport excite_model, fit_model_cuts, string_up_model
 from voice_tuning cimport (
     bow_pressure, buzz_swing, shortest_period, tune_loops, voice_aim_loops, voice_follow_mix,
     voice_period, voice_settings,
@@ -59,10 +61,16 @@ cdef inline void string_up(Voice* v) noexcept nogil:
 cdef inline void build_free_string(Voice* v) noexcept nogil:
     cdef int k, j
     cdef double w = 2 * M_PI * v.begun.longitudinal_ratio / v.settings.period
-    string_up(v)
+    cdef StringSettings s = v.settings
+    if v.calibrated:
+        v.blend = model_at(v.model, v.pitch)
+        string_up_model(v)
+        s.decay, s.treble_share = s.decay * v.fitted[0].decay, v.fitted[0].treble_share
+    else:
+        string_up(v)
     # A bend shortens only the plain delay. A wide range needs room kept for it.
     cdef double reach = bend_range(v.channel) * (1 - v.channel.bend)
-    design_stiffness(&v.dispersion, v.settings, v.rate, 1 - 2 ** (-reach / 12) if reach > 2 else 0)
+    design_stiffness(&v.dispersion, s, v.rate, 1 - 2 ** (-reach / 12) if reach > 2 else 0)
     for k in range(v.count):
         v.bank.strands[k].buzz_swing[v.lane] = <float>buzz_swing(v)
         v.bank.strands[k].lean_rate[v.lane] = <float>(2 / v.settings.period * (buzz_swing(v) > 0))
@@ -70,7 +78,7 @@ cdef inline void build_free_string(Voice* v) noexcept nogil:
             section_set(&v.bank.strands[k].sections[j], v.lane, v.dispersion.sections[j], -2)
     v.thump, v.dc[0], v.dc[1] = v.body, 0, 0
     v.begun.knock *= v.begun.body > 0
-    exciter_start(&v.exciter, v.begun.excitation == <double>PLUCK, v.settings.period)
+    exciter_start(&v.exciter, v.begun.excitation == <double>PLUCK and not v.calibrated, s.period)
     if w > 1.5:  # there, the square that drives it would alias
         v.begun.longitudinal = 0
     v.longitudinal = resonance(w, decay_rate(0.5, v.rate))
@@ -102,6 +110,10 @@ cdef inline void voice_start(Voice* v, bint stereo) noexcept nogil:
     while voice_period(v) < shortest_period(v):
         v.octaves_down += 1
     v.settings = voice_settings(v, min(voice_period(v), v.rate / <double>LOWEST_STRING_HZ))
+    v.calibrated = v.model.count > 0 and not voice_is_bowed(v)
+    v.fitted[0].count = v.fitted[1].count = 0
+    exciter_start(&v.second, False, 1)
+    exciter_start(&v.attack, False, 1)
     bank_clear(v.bank, v.lane)
     body_start(&v.body, v.begun.body, v.begun.body_hz, v.rate)
     if voice_is_bowed(v):
@@ -110,11 +122,15 @@ cdef inline void voice_start(Voice* v, bint stereo) noexcept nogil:
         build_free_string(v)
     v.plain = v.count == 1 and not (
         v.begun.pickup_position or v.begun.longitudinal or v.begun.knock or v.begun.buzz
+        or v.calibrated
     )
     v.line.channels = v.count
     delay_keep(&v.line, 1.04 * v.settings.period + TICK)
     delay_reset(&v.line)
     tune_loops(v, False, True)
+    if v.calibrated:
+        fit_model_cuts(v)
+        tune_loops(v, False, True)
     voice_aim_loops(v, True)
     voice_follow_mix(v, stereo)
     v.swell, v.trim, v.stacked, v.notes = 0.01 if voice_is_bowed(v) else 1, 1, 0, 0
@@ -196,8 +212,7 @@ cdef inline void pluck_or_strike(
         power[k] *= exciter_power(&v.exciter, echo, w[k])
         if v.begun.body > 0:
             power[k] *= body_power(&v.body, w[k])
-        if v.begun.pickup_position > 0:
-            power[k] *= 2 - 2 * cos(w[k] * v.begun.pickup_position * period)
+        power[k] *= pickup_power(v, w[k])
         # A partial that dies in the first 0.1 s counts for less.
         lasting = 0.1 * v.rate * v.settings.decay * v.settings.treble_share
         total += heard.stands_for[k] * power[k] / min(1 + lasting * (heard.number[k] ** 2 - 1), 4)
@@ -230,7 +245,10 @@ cdef inline void voice_excite(Voice* v, int velocity, uint64_t luck, Pulse* puls
     if voice_is_bowed(v):
         draw_bow(v, level)
     else:
-        pluck_or_strike(v, level, speed, hardness, pulse)
+        if v.calibrated:
+            excite_model(v, level, speed, hardness)
+        else:
+            pluck_or_strike(v, level, speed, hardness, pulse)
         body_knock(&v.thump, 2 * level * v.begun.knock)
     v.held = v.excited = True
     v.stacked += level

@@ -5,6 +5,7 @@ from libc.math cimport M_PI, cos, exp, expm1, fabs, log, sin, sqrt
 from allpass cimport Allpass, Lag, allpass_lag
 from crossfade cimport crossfade_tick
 from delay_line cimport delay_head, delay_keep
+from fitted_loop cimport FittedLoop, place_cuts
 from kernel cimport TICK, bounded, decay_rate, decibels_to_gain, ramp_aim
 from lanes cimport lane_aim
 from midi_channel cimport channel_gain, channel_pan, channel_semitones
@@ -15,7 +16,7 @@ from string_design cimport (
     SHORTEST_PERIOD, StringSettings, design_loop, next_period, stiffness_lag, treble_share,
 )
 from tap cimport tap_aim
-from voice cimport ASLEEP, FADING, LOWEST_STRING_HZ, Loop, Voice, voice_is_bowed
+from voice cimport ASLEEP, FADING, LOWEST_STRING_HZ, Loop, Voice, first_cut, voice_is_bowed
 
 
 cdef inline double approach(double now, double wanted, double seconds, double rate) noexcept nogil:
@@ -102,6 +103,7 @@ cdef inline void tune_amplifier(Voice* v, int k, StringSettings s, Lag* others) 
 cdef inline void tune_loops(Voice* v, bint retuning, bint snap) noexcept nogil:
     cdef StringSettings s = v.settings
     cdef Loop* loop
+    cdef FittedLoop* fitted
     cdef Lag others
     cdef double delay
     cdef int k
@@ -112,6 +114,11 @@ cdef inline void tune_loops(Voice* v, bint retuning, bint snap) noexcept nogil:
         loop = &v.loops[k]
         s.period = v.settings.period * loop.ratio
         others = stiffness_lag(&v.dispersion, s.period)
+        if v.calibrated:
+            fitted = &v.fitted[k]
+            place_cuts(fitted, v.bank.strands[k].sections + first_cut(v), v.lane, v.settings)
+            s.decay, s.treble_share = v.settings.decay * fitted.decay, fitted.treble_share
+            others.phase += fitted.lag * fitted.deepened
         if v.begun.feedback > 0:
             tune_amplifier(v, k, s, &others)
         delay = v.bank.strands[k].buzz_swing[v.lane]

@@ -154,3 +154,38 @@ def frequency_track(audio, rate):
     phase = np.unwrap(np.angle(signal.hilbert(audio.astype(float))))
     step, edge = round(0.002 * rate), round(0.2 * rate)
     return ((phase[step:] - phase[:-step]) * rate / (2 * np.pi * step))[edge:-edge]
+
+
+def from_onset(audio):
+    return audio[np.argmax(np.abs(audio) > 0.05 * np.abs(audio).max()) :]
+
+
+def partials_hz(audio, rate, expected_hz):
+    """The strongest peak near each frequency, from 0.1 to 1.1 s."""
+    part = audio[round(0.1 * rate) : round(1.1 * rate)]
+    level = np.abs(np.fft.rfft(part * np.hanning(len(part)), 32 * rate))
+    reach = round(32 * 0.2 * expected_hz[0])
+    starts = np.round(32 * np.array(expected_hz)).astype(int) - reach
+    tips = np.array([start + level[start : start + 2 * reach].argmax() for start in starts])
+    before, top, after = level[tips - 1], level[tips], level[tips + 1]
+    return (tips + np.clip((before - after) / (2 * (before - 2 * top + after)), -1, 1)) / 32
+
+
+def partial_envelopes(audio, rate, hz):
+    """In dB, every 50 ms from 0.05 to 1.8 s."""
+    half = round(max(2 / hz[0], 0.025) * rate)
+    padded, time = np.pad(audio, half), np.arange(2 * half) / rate
+    basis = np.exp(-2j * np.pi * np.outer(time, hz)) * np.hanning(2 * half)[:, None]
+    return db([padded[round(t * rate) :][: 2 * half] @ basis for t in np.arange(1, 37) / 20])
+
+
+def partial_errors(recording, copy, rate, first_hz, inharmonicity):
+    """The median error in cents of the first 12 partials below 8 kHz, and their envelopes' mean
+    error in dB, where the recording is within 50 dB of its peak, after one overall gain."""
+    k = np.arange(1, 13)
+    expected = first_hz * k * np.sqrt((1 + inharmonicity * k**2) / (1 + inharmonicity))
+    sounds = [from_onset(audio) for audio in (recording, copy)]
+    hz = [partials_hz(audio, rate, expected[expected < 8000]) for audio in sounds]
+    theirs, ours = (partial_envelopes(a, rate, f) for a, f in zip(sounds, hz, strict=True))
+    difference = (ours - theirs)[theirs > theirs.max() - 50]
+    return np.median(np.abs(cents(*hz))), np.abs(difference - difference.mean()).mean()

@@ -12,7 +12,9 @@ from wgplug._parameters import Choice, Count, Ranged, Scalar, Switch
 
 EFFECTS = {name: kind for name, kind in PROCESSORS.items() if not kind().is_instrument}
 
-# A list has no ends to take, so each names two values far from its default.
+FLAT = {"levels_db": [0] * 128, "phases": [0] * 128}
+
+# A list has no ends to take, so each names some values far from its default.
 LISTS = {
     "areas": [((1.0, 9000.0, 1.0, 50.0), "i"), ("e", (2.0, 0.5, 3.0))],
     "notes": [(12.0,) * 32, (43.0, 50.5, 62.0, 81.0)],
@@ -26,6 +28,11 @@ LISTS = {
     "inputs": [("b",), (wg.Point("b", "a", 0.4, -0.7),)],
     "outputs": [("a", "b"), (wg.Point("a", gain=0.5),)],
     "loads": [{"a": wg.Load(1e12)}, {"b": wg.Load(0.5, 1e-3, 4e3)}],
+    "model": [
+        (),
+        [{"pitch": 0, "excite_position": 0, **FLAT, "decay_seconds": [1000] * 128}],
+        wg.load("nylon-guitar").model,
+    ],
     "series": [("a", "b"), ("b",)],
 }
 

@@ -25,16 +25,17 @@ KINDS = [kind for kind in PROCESSORS.values() if kind().is_instrument]
 PARAMETERS = parameters_of(KINDS)
 
 
-def plucking(kind):
-    """Everything on at once. A bow would leave most of it unused."""
+def plucking(kind, model=()):
+    """Everything on at once. A bow or a model would leave most of it unused."""
     instrument = busy(kind)
-    instrument.excitation, instrument.voices = "pluck", 3
+    instrument.excitation, instrument.voices, instrument.model = "pluck", 3, model
     return instrument
 
 
 SUBJECTS = {
     **{kind.__name__: kind for kind in KINDS},
     **{f"{kind.__name__}-busy": lambda kind=kind: plucking(kind) for kind in KINDS},
+    "calibrated-busy": lambda: plucking(wg.StringSynth, wg.load("piano").model),
     **{name: lambda name=name: wg.load(name) for name in describe_ready_made(instruments=True)},
     "automated": lambda: wg.StringSynth(
         wg.Curve([(0, 4), (0.2, 0.3)]), pan=wg.Curve([(0.05, -1), (0.2, 1)])
@@ -144,13 +145,14 @@ def test_every_parameter_changes_the_sound_and_takes_curves(kind, p):
         for same in (wg.Curve([(0, nudged(p)), (1, nudged(p))]), {"C4": nudged(p)}):
             setattr(instrument, p.name, same)
             assert_allclose(instrument(PHRASE, 0.3), before, atol=1e-6)
-    setattr(instrument, p.name, "strike" if p.name == "excitation" else p.default)
+    setattr(instrument, p.name, {"excitation": "strike", "model": nudged(p)}.get(p.name, p.default))
     assert rms(instrument(PHRASE, 0.3) - before) > 1e-3 * rms(before)
 
 
 @pytest.mark.parametrize(("kind", "p"), PARAMETERS.values(), ids=PARAMETERS)
-def test_a_change_while_a_note_rings_does_not_click(kind, p):
-    instrument = kind(8, 0.3, hardness=0, excitation="strike", strings=2)
+@pytest.mark.parametrize("model", [(), wg.load("bass").model], ids=["plain", "calibrated"])
+def test_a_change_while_a_note_rings_does_not_click(kind, p, model):
+    instrument = kind(8, 0.3, hardness=0, excitation="strike", strings=2, model=model)
     out = [instrument([wg.Note(50, 0, 9, 70)], 0.5003, reset=False)]
     for value in (nudged(p, 0.6), p.default):
         setattr(instrument, p.name, value)
@@ -165,7 +167,8 @@ def test_no_corner_of_the_ranges_blows_up(kind, rate):
     rng = np.random.default_rng(rate)
     seconds = 30000 / rate
     for _ in range(60):
-        values = {name: rng.choice(extremes(p)).item() for name, p in kind._parameters.items()}
+        ends = {name: extremes(p) for name, p in kind._parameters.items()}
+        values = {name: end[rng.integers(len(end))] for name, end in ends.items()}
         notes = [
             wg.Note(p, rng.random() * seconds / 2, 9, 127) for p in (0, 127, *rng.random(4) * 127)
         ]

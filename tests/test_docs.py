@@ -16,6 +16,7 @@ from wgplug._cli import run
 from wgplug._declared import PROCESSORS
 
 from measure import noise
+from test_calibration import synthetic
 
 ROOT = Path(__file__).parents[1]
 PAGES = {
@@ -33,7 +34,17 @@ def test_examples_run(name, tmp_path, monkeypatch):
     mido.MidiFile(tracks=[[mido.Message("note_on"), mido.Message("note_off", time=99)]]).save(
         "song.mid"
     )
-    names = {"wg": wg, "np": np, "pedalboard": pedalboard, "audio": audio, "rate": 44100}
+    if name == "calibration.md":
+        soundfile.write("note.flac", synthetic(), 44100)
+        soundfile.write("high.flac", synthetic(330), 44100)
+    names = {
+        "wg": wg,
+        "soundfile": soundfile,
+        "np": np,
+        "pedalboard": pedalboard,
+        "audio": audio,
+        "rate": 44100,
+    }
     for language, code in re.findall(r"```(\w+)\n(.*?)```", PAGES[name], re.DOTALL):
         if language == "python":
             exec(code, {} if name == "README.md" else names)

@@ -76,6 +76,6 @@ def test_they_stand_comparison_with_the_recordings(data):
     paths = {data / "notes" / f"{stem}.flac": name for stem, name in RECORDINGS.items()}
     fitted = [envelope_error(wg.load(name), path) for path, name in paths.items()]
     plain = [envelope_error(wg.StringSynth(), path) for path in paths]
-    assert np.median(fitted) < 5
+    assert np.median(fitted) < 3
     assert np.median(fitted) < 0.6 * np.median(plain)
-    assert max(fitted) < 8
+    assert max(fitted) < 7

@@ -12,7 +12,7 @@ from wgplug._catalogue import find_type, ready_made
 from wgplug._cli.demo import piece
 from wgplug._presets import describe_ready_made
 
-from measure import db, noise, rms
+from measure import db, noise, partial, rms
 
 READY_EFFECTS = list(describe_ready_made(instruments=False))
 FORMAT_1 = Path(__file__).parent / "presets" / "format-1.toml"
@@ -36,6 +36,39 @@ def test_a_format_1_preset_opens_whole():
         ]
     )
     assert repr(wg.load(FORMAT_1)) == repr(expected)
+
+
+def test_a_format_1_calibrated_model_opens_whole():
+    synth = wg.load(FORMAT_1.with_name("format-1-model.toml"))
+    assert dict(synth.model[0]) == {
+        "pitch": 57.25,
+        "excite_position": 0.2,
+        "levels_db": (-10, -16, -30),
+        "decay_seconds": (4, 2, 0.5),
+        "phases": (0.1, -0.25, 0.4),
+        "polarisations": ((-11, 5, -20, 1, 0.1),),
+        "centre": 0.1,
+        "attack_rate": 44100,
+        "attack": "ADgAtAAwAKw=",
+    }
+    out = synth([wg.Note(57.25, 0, 9)], 1.5, 48000, 1)[0, 4800:]
+    assert partial(out, 48000, 446.4, 223, 1) == pytest.approx((446.4, 2), rel=0.01)
+
+
+def test_a_format_1_network_opens_whole():
+    guide = wg.Waveguide("a", "b", 3, wg.Curve([(0, 1), (2, 3)]), 0.5, 0.2, 0.1, 0.7)
+    loads = {"b": wg.Load(1, 2, 3)}
+    expected = wg.Chain(
+        [
+            wg.Network([guide], ["a"], [wg.Point("a", "b", 0.3, 2)], loads, "b", 1),
+            wg.WaveguideReverb(1, 0.2, 0.3, 0.4, 5, 0.6, 0.7, 0.8, 90, 1000),
+            wg.Mesh(5, 6, 0.7, 0.8, 90, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6),
+            wg.Tube(["a", [1, 2]], 0.3, 0.4, 0.6, 0.07, 0.8),
+            wg.SympatheticStrings([40, 50.5], 6, 0.7, 0.8, 0.9),
+            wg.Leslie(2, 0.3, 0.04, 0.05, 0.6, 0.7, 0.8, 0.9),
+        ]
+    )
+    assert repr(wg.load(FORMAT_1.with_name("format-1-networks.toml"))) == repr(expected)
 
 
 def test_a_format_1_instrument_opens_whole():

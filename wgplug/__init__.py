@@ -1,6 +1,7 @@
 """Audio effects and a string synth built from digital waveguides, in pedalboard-style chains."""
 
 from ._batch import BatchResult, process_batch
+from ._calibration import Calibration, Partial, calibrate
 from ._comb_pickup import CombPickup
 from ._containers import Chain, Mix
 from ._curve import Curve
@@ -28,6 +29,7 @@ __version__ = "0.1.0"
 
 __all__ = [
     "BatchResult",
+    "Calibration",
     "Chain",
     "Chorus",
     "CombPickup",
@@ -44,6 +46,7 @@ __all__ = [
     "Mix",
     "Network",
     "Note",
+    "Partial",
     "Point",
     "Processor",
     "SoftClip",
@@ -53,6 +56,7 @@ __all__ = [
     "Tube",
     "Waveguide",
     "WaveguideReverb",
+    "calibrate",
     "live",
     "load",
     "process_batch",

@@ -8,6 +8,7 @@ from typing_extensions import disjoint_base
 CPU_HAS_AVX2: bool
 LONGEST_ALIGNMENT: int
 LOUDEST: float
+MODEL_SIZES: tuple[int, int, int]
 SHORTEST_STRING: int
 STIFF_SAMPLES: int
 VECTOR_LANES: int

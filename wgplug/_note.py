@@ -8,6 +8,7 @@ from ._curve import finite_number
 from ._names import brief
 
 SEMITONES = {"C": 0, "D": 2, "E": 4, "F": 5, "G": 7, "A": 9, "B": 11}
+NAMES = ("C", "C#", "D", "Eb", "E", "F", "F#", "G", "G#", "A", "Bb", "B")
 ACCIDENTALS = {"#": 1, "♯": 1, "b": -1, "♭": -1}
 NAME = re.compile(r"([A-Ga-g])([#♯b♭]{0,2})(-?\d)")
 NUMBER = re.compile(r"\d+(\.\d+)?")
@@ -29,6 +30,12 @@ def check_pitch(pitch: object) -> float:
             f"pitch must be a MIDI note from 0 to 127 or a name such as 'F#3', not {brief(pitch)}"
         )
     return float(number)
+
+
+def pitch_name(pitch: float) -> str:
+    """The nearest note, and the cents from it."""
+    octave, step = divmod(round(pitch), 12)
+    return f"{NAMES[step]}{octave - 1} {round(100 * (pitch - round(pitch))):+d}c"
 
 
 def pitch_hz(pitch: float) -> float:

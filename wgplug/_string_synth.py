@@ -1,7 +1,10 @@
+from typing import Any
+
 from . import _native
 from ._declared import Native
-from ._graph import Builder, Part
+from ._graph import Builder, Part, Recipe
 from ._key_curve import Keyed
+from ._model import Model
 from ._parameters import Choice, Count
 from ._playable import Playable
 
@@ -63,12 +66,16 @@ class StringSynth(Native, Playable):
     gain_db: Keyed = Keyed(
         0, -60, 24, "dB", help="At 0, a note of velocity 100 starts at -26 dBFS RMS", live=True
     )
+    model: Model = Model((), help="Calibrated notes, which then shape every partial")
 
     process = __call__ = Playable._play  # type: ignore[assignment]
 
     @property
     def is_instrument(self) -> bool:
         return True
+
+    def _recipe(self, values: tuple[Any, ...], builder: Builder) -> Recipe:
+        return super()._recipe(values, builder)._replace(layout=values[-1].layout)
 
     def _build(self, builder: Builder, wait: int) -> Part:
         # A bow cuts its string in two, and needs room on both sides.

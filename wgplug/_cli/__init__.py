@@ -12,6 +12,7 @@ from .. import __version__, _native
 from .._messages import explain
 from .batch import batch
 from .bench import bench
+from .calibrate import calibrate
 from .demo import demo
 from .listing import list_effects
 from .live import live
@@ -30,6 +31,7 @@ app.command()(process)
 app.command()(batch)
 app.command()(render)
 app.command()(live)
+app.command()(calibrate)
 app.command("list")(list_effects)
 app.command()(demo)
 app.command()(bench)

@@ -1,0 +1,129 @@
+# A loop that gives each of its low partials a decay of its own, and the pulse that starts them.
+#
+# The one-pole loss is set below what any of those partials needs, and a shallow cut at each takes
+# the rest. A cut has no gain above 1, so the loop stays passive at any pitch and rate.
+
+from libc.math cimport M_PI, cos, exp, floor, log, sin
+
+from allpass cimport Lag, allpass_lag
+from dispersion cimport Dispersion, dispersion_lag
+from kernel cimport bounded, tick_time
+from lfo cimport lfo_sine, lfo_wrap
+from loss_filter cimport Loss, loss_lag
+from sections cimport Sections, resonance, section_set
+from simd cimport LANES, clamp, load, splat, store, vec
+from string_design cimport LoopFilter, StringSettings
+from string_model cimport FITTED_PARTIALS, MODEL_PARTIALS
+
+cdef struct FittedLoop:
+    int count                    # of cuts
+    double decay, treble_share   # of the one-pole loss; the decay is over the voice's
+    double[FITTED_PARTIALS] w, depth, width  # radians a sample, a share, and nepers a sample
+    double lag                   # the cuts' phase at the first partial
+    double period, voice_decay   # that they were designed for
+    double stretched, deepened   # from that design, as the sections now stand
+
+cdef struct Modes:  # where the loop resonates
+    int count
+    double[MODEL_PARTIALS] w, trip  # the time of a trip is its group delay
+
+
+cdef inline void fit_loss(
+    FittedLoop* f, const double* decays, const double* gains, int count, double treble
+) noexcept nogil:
+    """Find the loss a + b k^2 that is nearest to `treble` k^2, yet under every partial's decay."""
+    cdef double rest = 1e9
+    cdef int k
+    for k in range(count):
+        if gains[k] or k == 0:
+            treble = min(treble, 0.9 * decays[k] / ((k + 1) * (k + 1)))
+    for k in range(count):
+        if gains[k] or k == 0:
+            rest = min(rest, decays[k] - treble * (k + 1) * (k + 1))
+    f.decay, f.treble_share = rest + treble, treble / (rest + treble)
+
+
+cdef inline void find_modes(
+    Modes* m, int most, double period, double read, LoopFilter f, const Dispersion* dispersion
+) noexcept nogil:
+    """By Newton's method on the loop's phase, each from the one before."""
+    cdef double w = 2 * M_PI / period, unlisted = 0, sine, cosine, phase, trip
+    cdef Lag a, b, c
+    m.count = 0
+    while m.count < most and (w < 0.9 * M_PI or m.count == 0):
+        for _ in range(2 if 0 < m.count < FITTED_PARTIALS else 1):
+            sine, cosine = sin(w), cos(w)
+            a, b = allpass_lag(f.tuning, sine, cosine), loss_lag(f.loss.pole, sine, cosine, 0)
+            c = dispersion_lag(dispersion, sine, cosine)
+            phase = w * read + a.phase + b.phase + c.phase
+            if m.count == 0:
+                unlisted = (2 * M_PI - phase) / w  # such as a buzzing bridge's delay
+            trip = max(read + unlisted + a.group + b.group + c.group, 2)
+            w = bounded(w + (2 * M_PI * (m.count + 1) - phase - w * unlisted) / trip, w / 2, 3)
+        m.w[m.count], m.trip[m.count] = w, trip
+        m.count += 1
+        w += 2 * M_PI / trip
+
+
+cdef inline void fit_cuts(
+    FittedLoop* f, const Modes* m, Loss loss, const double* decays, const double* gains,
+    double* boosts,
+) noexcept nogil:
+    """`decays` are in nepers a sample. `boosts` is how much more excitation each partial needs.
+
+    A cut is 1 - depth bandpass. To a partial that decays by d, a bandpass that itself decays by
+    `width` has the gain width / (width - d).
+    """
+    cdef double decay, lost, kept, sine = sin(m.w[0]), cosine = cos(m.w[0])
+    cdef int k
+    f.count, f.lag = min(m.count, FITTED_PARTIALS), 0
+    for k in range(f.count):
+        decay = min(decays[k], 0.4 / m.trip[k])
+        lost = log(1 - 2 * loss.pole * cos(m.w[k]) + loss.pole * loss.pole) / 2 - log(loss.feed)
+        kept = min(exp(lost - decay * m.trip[k]), 1) if gains[k] else 1
+        f.w[k], f.width[k] = m.w[k], max(0.3 / m.trip[k], 4 * decay)
+        f.depth[k] = (1 - kept) * (1 - decay / f.width[k])
+        boosts[k] = 1 - (1 - kept) / kept / (f.width[k] - decay) / m.trip[k]
+        if k:
+            f.lag += f.depth[k] / 2 * sin(
+                allpass_lag(resonance(f.w[k], f.width[k]), sine, cosine).phase
+            )
+    f.stretched = 0
+
+
+cdef inline void place_cuts(
+    FittedLoop* f, Sections* sections, int lane, StringSettings s
+) noexcept nogil:
+    """Let the cuts follow a bend, or a new decay time."""
+    cdef double stretched = s.period / f.period, deepened = s.decay / f.voice_decay * stretched
+    cdef int k
+    if stretched == f.stretched and deepened == f.deepened:
+        return
+    f.stretched, f.deepened = stretched, deepened
+    for k in range(f.count):
+        section_set(
+            sections + k, lane, resonance(min(f.w[k] / stretched, 3), f.width[k] / stretched),
+            -min(f.depth[k] * deepened, 0.5),
+        )
+
+
+cdef inline vec onset(vec progress) noexcept nogil:
+    cdef vec t = clamp(progress, splat(0), splat(1))
+    return t * t * (splat(3) - t - t)
+
+
+cdef inline void add_partial(
+    float* pulse, double amplitude, double w, double turns, double trip, double rise
+) noexcept nogil:
+    """A sine that swells in, through the loop's inverse filter: all but one trip of it cancels."""
+    cdef vec time, slope = splat(<float>(1 / rise)), step = splat(<float>(w / (2 * M_PI)))
+    cdef vec start = splat(<float>(turns - floor(turns) + 0.25))
+    cdef Py_ssize_t i, frames = <Py_ssize_t>(trip + rise) + 1
+    for i from 0 <= i < frames by LANES:
+        time = tick_time(i)
+        store(
+            pulse + i,
+            load(pulse + i)
+            + splat(<float>amplitude) * lfo_sine(lfo_wrap(start + step * time))
+            * (onset(time * slope) - onset((time - splat(<float>trip)) * slope)),
+        )

@@ -1,0 +1,100 @@
+# Calibrated notes, as wgplug/_model.py lays them out, and what they say of any pitch.
+#
+# Each partial's level and decay are interpolated between the notes on either side. How it splits
+# into two polarisations, and its phase, cannot be: those are the nearer note's.
+
+from libc.math cimport exp
+
+from crossfade cimport smoothstep
+from exciter cimport Exciter, exciter_room
+from interpolate cimport cubic
+from kernel cimport between
+from simd cimport lane, splat, vec
+
+cdef enum:
+    MODEL_PARTIALS = 128
+    FITTED_PARTIALS = 16  # those with a decay of their own, and two polarisations
+    ATTACK_OCTAVES = 8
+
+cdef struct Polarisation:  # of one partial, against that partial as a whole
+    double gain, decay, phase
+
+cdef struct ModelNote:
+    double pitch, position, strands
+    double centre  # where the pitch lies, from the first polarisation at 0 to the second at 1
+    double top     # the last partial within 50 dB of the loudest
+    double[MODEL_PARTIALS] level   # nepers
+    double[MODEL_PARTIALS] decay   # the logarithm of its rate over the first partial's
+    double[MODEL_PARTIALS] phase   # turns
+    Polarisation[FITTED_PARTIALS] flatter, sharper
+    # The attack, four times oversampled, and then again with each octave less of bandwidth.
+    double attack_rate, attack_frames
+    double[ATTACK_OCTAVES] attack_at  # in doubles from the start of the model
+
+cdef struct Model:  # followed by the notes from low to high, and then their attacks
+    double count
+
+cdef struct Blend:
+    const ModelNote* low
+    const ModelNote* high
+    const ModelNote* near
+    double pitch
+    double share   # of the high one
+    double beyond  # semitones from the calibrated range
+
+
+cdef inline Blend model_at(const Model* model, double pitch) noexcept nogil:
+    cdef const ModelNote* note = <const ModelNote*>(model + 1)
+    cdef const ModelNote* last = note + <int>model.count - 1
+    while note < last and note[1].pitch <= pitch:
+        note += 1
+    cdef Blend b = Blend(
+        low=note, high=note, near=note, pitch=pitch, share=0, beyond=pitch - note.pitch
+    )
+    if note < last and pitch > note.pitch:
+        b.share, b.beyond = b.beyond / (note[1].pitch - note.pitch), 0
+        b.high, b.near = note + 1, note + (b.share > 0.5)
+    return b
+
+
+cdef inline Polarisation blend_part(Blend b, int strand, int k) noexcept nogil:
+    """As one polarisation gives way to the other, the phase between them passes for a detuning.
+    At a lower pitch that would be more cents, so there the first partial has less of it."""
+    cdef Polarisation part = b.near.sharper[k] if strand else b.near.flatter[k]
+    if k == 0 and b.pitch < b.near.pitch:
+        part.phase *= 2 ** ((b.pitch - b.near.pitch) / 6)
+    return part
+
+
+cdef inline double blend_level(Blend b, int k) noexcept nogil:
+    return exp(between(b.low.level[k], b.high.level[k], b.share))
+
+
+cdef inline double blend_decay(Blend b, int k) noexcept nogil:
+    return exp(between(b.low.decay[k], b.high.decay[k], b.share))
+
+
+cdef inline void attack_add(
+    const Model* model, const ModelNote* note, Exciter* e, double speed, double gain, double rate
+) noexcept nogil:
+    """Play what the string leaves unexplained, `speed` times as fast, for 0.1 s at most."""
+    cdef double step = speed * note.attack_rate / rate, place, t
+    cdef int octave = 0
+    while step > 4.001 and octave < ATTACK_OCTAVES:
+        step, octave = step / 2, octave + 1
+    if note.attack_frames == 0 or octave == ATTACK_OCTAVES:
+        return
+    cdef Py_ssize_t i, frames = <Py_ssize_t>(((<int>note.attack_frames >> octave) - 4) / step)
+    cdef bint cut = frames > 0.1 * rate
+    cdef const double* x
+    cdef vec[4] near
+    cdef int k
+    frames = <Py_ssize_t>(0.1 * rate) if cut else frames
+    cdef float* target = exciter_room(e, frames, 0)
+    for i in range(frames):
+        place = i * step
+        x = <const double*>model + <Py_ssize_t>note.attack_at[octave] + <Py_ssize_t>place
+        for k in range(4):
+            near[k] = splat(<float>x[3 - k])
+        t = gain * (smoothstep(2 - 2.0 * i / frames) if cut else 1)
+        target[i] += <float>t * lane(cubic(near, splat(<float>(place - <Py_ssize_t>place))), 0)

@@ -1,0 +1,129 @@
+from __future__ import annotations
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import numpy as np
+import typer
+
+from .._atomic import check_target
+from .._calibration.result import (
+    Calibration,
+    check_length,
+    checked_analysis,
+    from_analysis,
+    resynthesis,
+)
+from .._messages import collecting_warnings, warn
+from .._model import Floats
+from .._note import pitch_name
+from .._options import Options
+from .._presets import save
+from .file_options import Overwrite
+from .table import print_table
+
+if TYPE_CHECKING:
+    from .._calibration.analysis import Analysis
+
+MOST_PLOTTED = 16
+HEADINGS = ("Recording", "Note", "Hz", "Stiffness B", "T60, s", "Plucked at", "Partials")
+
+
+def _analyse(path: Path) -> Analysis:
+    from .._io.reading import open_audio
+
+    try:
+        with collecting_warnings() as warnings, open_audio(path) as audio:
+            blocks, frames = [np.empty((0, audio.channels), np.float32)], 0
+            check_length(audio.frames or 0, audio.rate)
+            for block in audio.blocks:
+                blocks.append(block.copy())
+                check_length(frames := frames + len(block), audio.rate)
+            analysis = checked_analysis(np.concatenate(blocks), audio.rate, "channels_last")
+    except ValueError as error:
+        raise ValueError(f"{path}: {error}") from None
+    for message in warnings:
+        warn(f"{path}: {message}")
+    return analysis
+
+
+def _row(path: Path, found: Calibration) -> list[str]:
+    return [
+        typer.format_filename(path.name),
+        pitch_name(found.pitch),
+        f"{found.frequency_hz:.2f}",
+        f"{found.inharmonicity:.2g}",
+        f"{found.partials[0].decay_seconds:.1f}",
+        f"{found.pluck_position:.2f}",
+        str(len(found.partials)),
+    ]
+
+
+def _write_in_turn(copies: list[Floats], rates: list[float], path: Path, overwrite: bool) -> None:
+    from scipy.signal import resample_poly
+
+    from .._io.source import Decoded
+    from .._io.tags import Tags
+    from .._io.writing import write
+
+    rate = round(rates[0])
+    parts = [resample_poly(copy, rate, round(own)) for copy, own in zip(copies, rates, strict=True)]
+    fades = (np.minimum(np.arange(len(part))[::-1] / (0.02 * rate), 1) for part in parts)
+    audio = np.concatenate([part * fade for part, fade in zip(parts, fades, strict=True)])
+    audio /= max(np.abs(audio).max() / 0.99, 1)
+    blocks = iter([audio.astype(np.float32)[:, None]])
+    write(Decoded(rate, 1, "PCM_24", blocks), Tags(), path, Options(overwrite=overwrite))
+
+
+def _check_targets(recordings: list[Path], targets: list[Path], overwrite: bool) -> None:
+    taken = {path.resolve() for path in recordings}
+    for path in targets:
+        if path.resolve() in taken:
+            raise ValueError(f"{path} is named twice: each output needs a file of its own")
+        taken.add(path.resolve())
+        check_target(path, overwrite)
+
+
+def calibrate(
+    recordings: Annotated[
+        list[Path], typer.Argument(help="One note each, plucked or struck, of one instrument.")
+    ],
+    output: Annotated[
+        Path | None, typer.Option("--output", "-o", help="The preset to write, as NAME.toml.")
+    ] = None,
+    plot: Annotated[Path | None, typer.Option(help="Draw the fit into this picture.")] = None,
+    resynth: Annotated[
+        Path | None, typer.Option(help="Write the notes as the instrument plays them.")
+    ] = None,
+    overwrite: Overwrite = False,
+) -> None:
+    """Fit a playable string to recorded notes. Play it with `wgplug render -e NAME.toml`."""
+    if output and output.suffix.lower() != ".toml":
+        raise ValueError(f"{output}: a preset's name must end in .toml")
+    _check_targets(recordings, [path for path in (output, plot, resynth) if path], overwrite)
+    if resynth:
+        from .._io.formats import choose
+
+        choose(resynth.suffix, "PCM_24", None)
+    if plot:
+        from .._plots import canvas
+        from .._plots.calibration import draw_calibrations
+
+        canvas.check_picture(plot, overwrite)
+        if len(recordings) > MOST_PLOTTED:
+            raise ValueError(f"--plot draws {MOST_PLOTTED} notes at most, not {len(recordings)}")
+    analyses = [_analyse(path) for path in recordings]
+    found = [from_analysis(analysis) for analysis in analyses]
+    print_table(map(_row, recordings, found), HEADINGS, right=5)
+    instrument = found[0].synth(*found[1:])
+    if output:
+        save(instrument, output)
+    if not (plot or resynth):
+        return
+    copies = [resynthesis(c, a, len(a.note)) for c, a in zip(found, analyses, strict=True)]
+    if resynth:
+        _write_in_turn(copies, [analysis.rate for analysis in analyses], resynth, overwrite)
+    if plot:
+        names = [path.name for path in recordings]
+        figure = draw_calibrations(list(zip(names, analyses, copies, strict=True)))
+        canvas.save_figure(figure, plot, overwrite)

@@ -1,0 +1,1 @@
+"""Pictures, which need the [plot] extra. They load on first use."""

@@ -1,0 +1,55 @@
+"""A calibration beside its recording."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from .._calibration.analysis import Analysis
+from .._calibration.excerpt import decibels
+from .._model import Floats
+from .canvas import Axes, Figure, draw_spectrogram, new_figure, plain
+
+ROWS, COLUMNS = 2, 6
+
+
+def _draw_comb(axes: Axes, analysis: Analysis) -> None:
+    spectrum, comb = analysis.spectrum, analysis.comb
+    teeth = comb.at(np.arange(1, min(len(analysis.hz), 30) + 1))
+    level = decibels(spectrum.power[: round(1.05 * teeth[-1] / spectrum.step_hz)])
+    axes.vlines(teeth, -110, 5, "C1", linewidth=0.8, label="fitted comb")
+    axes.plot(np.arange(len(level)) * spectrum.step_hz, level - level.max(), linewidth=0.6)
+    axes.set(xlabel="Hz", ylabel="dB", ylim=(-110, 5), xmargin=0)
+    axes.legend(loc="upper right")
+
+
+def _draw_decay(axes: Axes, analysis: Analysis, k: int) -> None:
+    tracks = analysis.tracks
+    top = float(decibels(tracks.powers).max())
+    fitted = np.abs(analysis.envelopes(tracks.seconds)[k]) ** 2
+    axes.plot(tracks.seconds, decibels(tracks.powers[k]), linewidth=1, label="recording")
+    axes.plot(tracks.seconds, decibels(fitted), linewidth=1, label="fit")
+    axes.axhline(decibels(tracks.noise)[k], color="grey", linewidth=0.6, label="noise")
+    axes.set_ylim(top - 95, top + 5)
+    axes.set_title(f"Partial {k + 1}: dBFS by seconds", fontsize="small")
+    if k == 0:
+        axes.legend(fontsize="x-small")
+
+
+def draw_calibrations(notes: Sequence[tuple[str, Analysis, Floats]]) -> Figure:
+    """Each note's name, analysis and resynthesis."""
+    figure = new_figure(13, 10 * len(notes))
+    panels = figure.subfigures(len(notes), squeeze=False).ravel()
+    for panel, (name, analysis, copy) in zip(panels, notes, strict=True):
+        comb, rate = analysis.comb, analysis.rate
+        panel.suptitle(f"{plain(name)}: {comb.first_hz:.2f} Hz, B = {comb.inharmonicity:.2g}")
+        grid = panel.add_gridspec(ROWS + 2, COLUMNS, height_ratios=[1.2, *[1] * ROWS, 1.6])
+        _draw_comb(panel.add_subplot(grid[0, :]), analysis)
+        for k in range(min(len(analysis.hz), ROWS * COLUMNS)):
+            _draw_decay(panel.add_subplot(grid[1 + k // COLUMNS, k % COLUMNS]), analysis, k)
+        top_hz, size = min(30 * comb.first_hz, rate / 2), round(max(8 / comb.first_hz, 0.04) * rate)
+        left, right = panel.add_subplot(grid[-1, :3]), panel.add_subplot(grid[-1, 3:])
+        top_db = draw_spectrogram(left, analysis.note, rate, top_hz, size)
+        draw_spectrogram(right, copy, rate, top_hz, size, top_db)
+        left.set_title("Recording")
+        right.set_title("Resynthesis")
+    return figure

@@ -1,0 +1,60 @@
+"""What every picture needs. No window is opened, so no display is needed."""
+
+import warnings
+from pathlib import Path
+
+import numpy as np
+from scipy import signal
+
+from .._atomic import check_target, replacing
+from .._model import Floats
+
+try:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+except ImportError:
+    raise OSError("pictures need matplotlib: install wgplug with its [plot] extra") from None
+
+__all__ = ["Axes", "Figure"]
+
+FORMATS = (".png", ".svg", ".pdf", ".jpg")
+RANGE_DB = 90
+
+
+def check_picture(path: Path, overwrite: bool) -> None:
+    if path.suffix.lower() not in FORMATS:
+        raise ValueError(f"{path}: a picture's name must end in one of {', '.join(FORMATS)}")
+    check_target(path, overwrite)
+
+
+def new_figure(width: float, height: float) -> Figure:
+    return Figure((width, height), dpi=90, layout="constrained")
+
+
+def plain(text: str) -> str:
+    """A user's text, which matplotlib must not read as a formula."""
+    return "".join(c if c.isprintable() else "?" for c in text).replace("$", r"\$")
+
+
+def save_figure(figure: Figure, path: Path, overwrite: bool) -> None:
+    with replacing(path, overwrite) as partial, warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")
+        figure.savefig(partial, format=path.suffix[1:].lower())
+
+
+def draw_spectrogram(
+    axes: Axes, audio: Floats, rate: float, top_hz: float, size: int, top_db: float | None = None
+) -> float:
+    """Returns the level of the top of its colour scale."""
+    size = min(size, len(audio))
+    hop = max(len(audio) // 500, 1)
+    frames = np.lib.stride_tricks.sliding_window_view(np.pad(audio, size // 2), size)[::hop]
+    window = signal.get_window("blackmanharris", size)
+    lines = np.abs(np.fft.rfft(frames * window))[:, : round(top_hz / rate * size) + 1]
+    level = 20 * np.log10(lines.T * 2 / window.sum() + 1e-12)
+    top = level.max() if top_db is None else top_db
+    extent = 0, len(audio) / rate, 0, top_hz / 1000
+    image = axes.imshow(level, "magma", aspect="auto", origin="lower", extent=extent)
+    image.set_clim(top - RANGE_DB, top)
+    axes.set(xlabel="seconds", ylabel="kHz")
+    return float(top)
