@@ -14,6 +14,7 @@ from string_design cimport LoopFilter
 
 cdef enum:
     MAX_STRANDS = 6
+    MORE_PUSHES = 2      # loops after the first that may have an excitation of their own
     GROUP = 4            # sections run in one pass: enough to hide each other's latency
     BANK_SECTIONS = 32   # MAX_SECTIONS, the amplifier's and FITTED_PARTIALS, in whole groups
 
@@ -30,17 +31,18 @@ cdef struct Bank:
     vec[MAX_STRANDS] shares  # see bridge_scatter
     LaneRamp give
     float[LANES] bowed       # 1 or 0
-    float[LANES] second_push  # 1 if the second loop has an excitation of its own, in `grip`
 
 cdef struct BankNeeds:  # the most that any sounding voice asks for
-    int strands, sections
-    bint ramping, excited, paired, coupled, bowed, buzzing
+    int strands, more_pushes
+    int[MAX_STRANDS] sections
+    bint ramping, excited, coupled, bowed, buzzing
 
 cdef struct BankRows:   # each lane's samples in time
     const float* arriving[MAX_STRANDS][LANES]
     float* leaving[MAX_STRANDS][LANES]
     const float* push[LANES]  # the excitation, or the bow's speed
     const float* grip[LANES]
+    const float* more[MORE_PUSHES][LANES]
 
 
 cdef inline void strand_aim(
@@ -68,7 +70,7 @@ cdef inline void bank_clear(Bank* bank, int lane) noexcept nogil:
             section_clear(&s.sections[j], lane)
         (<float*>bank.shares)[k * LANES + lane] = 0
     lane_aim(&bank.give, lane, 0, True)
-    bank.bowed[lane] = bank.second_push[lane] = 0
+    bank.bowed[lane] = 0
 
 
 cdef inline void strand_tune(
@@ -97,7 +99,8 @@ cdef inline void strand_tune(
 
 
 cdef inline void strand_filter(
-    Strand* s, vec* waves, BankNeeds needs, Py_ssize_t frames, Py_ssize_t phase
+    Strand* s, vec* waves, const BankNeeds* needs, int sections, Py_ssize_t frames,
+    Py_ssize_t phase,
 ) noexcept nogil:
     cdef vec x, state, rest
     cdef Motion[GROUP] group
@@ -107,7 +110,7 @@ cdef inline void strand_filter(
     else:
         strand_tune(s, waves, False, frames, phase)
 
-    for first from 0 <= first < needs.sections by GROUP:
+    for first from 0 <= first < sections by GROUP:
         for k in range(GROUP):
             group[k] = motion_of(&s.sections[first + k])
         for i in range(frames):
@@ -148,7 +151,7 @@ cdef inline void bank_bow(
 
 
 cdef inline void bank_run(
-    Bank* bank, BankNeeds needs, BankRows* rows, Py_ssize_t frames, Py_ssize_t phase
+    Bank* bank, const BankNeeds* needs, BankRows* rows, Py_ssize_t frames, Py_ssize_t phase
 ) noexcept nogil:
     """No more frames than the shortest loop already holds."""
     cdef vec[MAX_STRANDS * WAVE] waves
@@ -157,7 +160,7 @@ cdef inline void bank_run(
     cdef Py_ssize_t i, k
     for k in range(needs.strands):
         rows_to_lanes(rows.arriving[k], waves + k * WAVE, frames)
-        strand_filter(&bank.strands[k], waves + k * WAVE, needs, frames, phase)
+        strand_filter(&bank.strands[k], waves + k * WAVE, needs, needs.sections[k], frames, phase)
     if needs.coupled:
         for i in range(frames):
             bridge_scatter(
@@ -166,12 +169,12 @@ cdef inline void bank_run(
             )
     if needs.excited or needs.bowed:
         rows_to_lanes(rows.push, push, frames)
-    if needs.bowed or needs.paired:
-        rows_to_lanes(rows.grip, grip, frames)
-    if needs.paired:
+    for k in range(needs.more_pushes):
+        rows_to_lanes(rows.more[k], grip, frames)
         for i in range(frames):
-            waves[WAVE + i] += load(bank.second_push) * grip[i]
+            waves[(k + 1) * WAVE + i] += grip[i]
     if needs.bowed:
+        rows_to_lanes(rows.grip, grip, frames)
         bank_bow(bank, waves, waves + WAVE, push, grip, frames)
     for k in range(needs.strands):
         if needs.excited:

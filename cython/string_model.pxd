@@ -1,14 +1,14 @@
 # Calibrated notes, as wgplug/_model.py lays them out, and what they say of any pitch.
 #
-# Each partial's level and decay are interpolated between the notes on either side. How it splits
-# into two polarisations, and its phase, cannot be: those are the nearer note's.
+# Each partial's level, its decay and its two stages are interpolated between the notes on either
+# side. Its phase, and which of the stages is the sharper, are the nearer note's.
 
-from libc.math cimport exp
+from libc.math cimport exp, floor
 
 from crossfade cimport smoothstep
 from exciter cimport Exciter, exciter_room
 from interpolate cimport cubic
-from kernel cimport between
+from kernel cimport between, bounded
 from simd cimport lane, splat, vec
 
 cdef enum:
@@ -19,6 +19,12 @@ cdef enum:
 cdef struct Polarisation:  # of one partial, against that partial as a whole
     double gain, decay, phase
 
+cdef struct Stages:  # the same two, the slower first
+    double[2] gain
+    double[2] decay  # logarithms
+    double lead      # turns by which the sharper one begins ahead
+    double sharper   # 1 if that is the quicker
+
 cdef struct ModelNote:
     double pitch, position, strands
     double centre  # where the pitch lies, from the first polarisation at 0 to the second at 1
@@ -26,7 +32,7 @@ cdef struct ModelNote:
     double[MODEL_PARTIALS] level   # nepers
     double[MODEL_PARTIALS] decay   # the logarithm of its rate over the first partial's
     double[MODEL_PARTIALS] phase   # turns
-    Polarisation[FITTED_PARTIALS] flatter, sharper
+    Stages[FITTED_PARTIALS] stages
     # The attack, four times oversampled, and then again with each octave less of bandwidth.
     double attack_rate, attack_frames
     double[ATTACK_OCTAVES] attack_at  # in doubles from the start of the model
@@ -38,7 +44,6 @@ cdef struct Blend:
     const ModelNote* low
     const ModelNote* high
     const ModelNote* near
-    double pitch
     double share   # of the high one
     double beyond  # semitones from the calibrated range
 
@@ -49,7 +54,7 @@ cdef inline Blend model_at(const Model* model, double pitch) noexcept nogil:
     while note < last and note[1].pitch <= pitch:
         note += 1
     cdef Blend b = Blend(
-        low=note, high=note, near=note, pitch=pitch, share=0, beyond=pitch - note.pitch
+        low=note, high=note, near=note, share=0, beyond=pitch - note.pitch
     )
     if note < last and pitch > note.pitch:
         b.share, b.beyond = b.beyond / (note[1].pitch - note.pitch), 0
@@ -57,13 +62,41 @@ cdef inline Blend model_at(const Model* model, double pitch) noexcept nogil:
     return b
 
 
+cdef inline double pull(Blend b, double low_gain, double high_gain) noexcept nogil:
+    """The high note's share, where each has a say by its gain."""
+    return b.share * high_gain / (between(low_gain, high_gain, b.share) + 1e-30)
+
+
 cdef inline Polarisation blend_part(Blend b, int strand, int k) noexcept nogil:
-    """As one polarisation gives way to the other, the phase between them passes for a detuning.
-    At a lower pitch that would be more cents, so there the first partial has less of it."""
-    cdef Polarisation part = b.near.sharper[k] if strand else b.near.flatter[k]
-    if k == 0 and b.pitch < b.near.pitch:
-        part.phase *= 2 ** ((b.pitch - b.near.pitch) / 6)
-    return part
+    """Strand 0 is the flatter."""
+    cdef const Stages* low = &b.low.stages[k]
+    cdef const Stages* high = &b.high.stages[k]
+    cdef int stage = <int>b.near.stages[k].sharper == strand  # 1 for the quicker
+    cdef double turn = high.lead - low.lead
+    cdef double lead = low.lead + pull(b, low.gain[1], high.gain[1]) * (turn - floor(turn + 0.5))
+    cdef double share = pull(b, low.gain[stage], high.gain[stage])
+    # As one stage gives way to the other, the phase between them passes for a detuning. At a lower
+    # pitch that would be more cents, so there the first partial has less of it.
+    if k == 0:
+        lead *= 2 ** (min(b.beyond, 0) / 6)
+    return Polarisation(
+        gain=between(low.gain[stage], high.gain[stage], b.share),
+        decay=exp(between(low.decay[stage], high.decay[stage], share)), phase=strand * lead,
+    )
+
+
+cdef inline double sharper_share(Blend b) noexcept nogil:
+    """Of the first partial's power, a tenth of its decay time into the note."""
+    cdef Polarisation flat = blend_part(b, 0, 0), sharp = blend_part(b, 1, 0)
+    cdef double ratio = flat.gain * exp(0.7 * (sharp.decay - flat.decay)) / (sharp.gain + 1e-9)
+    return 1 / (1 + min(ratio, 1e9) ** 2)
+
+
+cdef inline double blend_centre(Blend b) noexcept nogil:
+    """The nearer note's, moved as far as the blend has moved the first partial's weight."""
+    cdef Blend alone = b
+    alone.low = alone.high = b.near
+    return bounded(b.near.centre + sharper_share(b) - sharper_share(alone), 0, 1)
 
 
 cdef inline double blend_level(Blend b, int k) noexcept nogil:

@@ -15,10 +15,12 @@ from midi_channel cimport (
 )
 from noise cimport stir
 from simd cimport LANES
-from string_bank cimport MAX_STRANDS, Bank, BankNeeds, BankRows, bank_run
+from string_bank cimport MAX_STRANDS, MORE_PUSHES, Bank, BankNeeds, BankRows, bank_run
 from string_model cimport Model
 from tap cimport tap_row
-from voice cimport ASLEEP, FADING, LOWEST_STRING_HZ, SOUNDING, SynthValues, Voice, voice_is_bowed
+from voice cimport (
+    ASLEEP, FADING, LOWEST_STRING_HZ, MODEL_LOOPS, SOUNDING, SynthValues, Voice, voice_is_bowed,
+)
 from voice_sound cimport voice_prepare, voice_sound
 from voice_start cimport trim_bent_bow, voice_excite, voice_start, would_pile_up
 from voice_tuning cimport voice_tick
@@ -57,7 +59,7 @@ cdef inline void synth_init(
     cdef Synth* s = <Synth*>state
     cdef double longest = sample_rate / <double>LOWEST_STRING_HZ
     cdef size_t lines = 0, pending
-    cdef int k
+    cdef int k, j
     s.outputs = channels
     s.banks = <Bank*>arena_take(arena, SLOTS // LANES * sizeof(Bank))
     s.pulse.room = <Py_ssize_t>(sample_rate * <double>PULSE_MS / 1000)
@@ -66,7 +68,7 @@ cdef inline void synth_init(
     for k in range(SLOTS):
         lines = delay_size(&s.voices[k].line, MAX_STRANDS, 1.04 * longest + TICK)
     # One piece, so that the system maps it lazily: a note touches only as much as it is long.
-    cdef size_t each = lines + pending * (3 if s.model.count else 1)
+    cdef size_t each = lines + pending * (MODEL_LOOPS + 1 if s.model.count else 1)
     cdef float* memory = <float*>arena_take(arena, SLOTS * each * sizeof(float))
     if arena.failed:
         return
@@ -76,8 +78,9 @@ cdef inline void synth_init(
         s.voices[k].bank, s.voices[k].lane = &s.banks[k // LANES], k % LANES
         s.voices[k].rate, s.voices[k].model = sample_rate, s.model
         if s.model.count:
-            s.voices[k].second.pending = s.voices[k].exciter.pending + pending
-            s.voices[k].attack.pending = s.voices[k].second.pending + pending
+            s.voices[k].attack.pending = s.voices[k].exciter.pending + pending
+            for j in range(MORE_PUSHES):
+                s.voices[k].more[j].pending = s.voices[k].attack.pending + (j + 1) * pending
 
 
 cdef inline void synth_reset(void* state) noexcept nogil:
@@ -245,6 +248,10 @@ cdef inline void synth_run_bank(
             rows.push[lane] = rows.grip[lane] = s.silence
             if v.state != ASLEEP and (v.excited or voice_is_bowed(v)):
                 rows.push[lane], rows.grip[lane] = v.push + done, v.grip + done
+            for k in range(needs.more_pushes):
+                rows.more[k][lane] = s.silence
+                if v.state != ASLEEP and v.calibrated and v.excited and k < v.count - 1:
+                    rows.more[k][lane] = v.more_push[k] + done
             for k in range(needs.strands):
                 if v.state == ASLEEP or k >= v.count:
                     rows.arriving[k][lane], rows.leaving[k][lane] = s.silence, s.discarded
@@ -254,7 +261,7 @@ cdef inline void synth_run_bank(
                     &v.loops[k].read, rows.leaving[k][lane], scratch[k][lane], frames,
                     span.phase + done,
                 )
-        bank_run(voices.bank, needs, &rows, frames, span.phase + done)
+        bank_run(voices.bank, &needs, &rows, frames, span.phase + done)
         done += frames
     for lane in range(LANES):
         if voices[lane].state != ASLEEP:

@@ -13,7 +13,7 @@ from fitted_loop cimport FittedLoop, Modes
 from kernel cimport Ramp
 from lanes cimport WAVE
 from midi_channel cimport Channel
-from string_bank cimport MAX_STRANDS, Bank
+from string_bank cimport MAX_STRANDS, MORE_PUSHES, Bank
 from string_design cimport LoopFilter, StringSettings
 from string_model cimport FITTED_PARTIALS, Blend, Model
 from tap cimport Tap
@@ -39,6 +39,9 @@ cdef enum:
 cdef enum:
     LOWEST_STRING_HZ = 8  # just below MIDI note 0
 
+cdef enum:
+    MODEL_LOOPS = MORE_PUSHES + 1
+
 cdef struct Loop:
     Tap read, pickup
     LoopFilter filter
@@ -46,7 +49,7 @@ cdef struct Loop:
     double weight, side  # in the middle of the stereo, and at its sides
 
 cdef struct ModelParts:  # one polarisation of a calibrated string, by partial
-    double[FITTED_PARTIALS] gain, decay, boost  # the decay is over the voice's
+    double[FITTED_PARTIALS] gain, decay, phase, boost  # the decay is over the voice's
     Modes modes
 
 cdef struct Voice:
@@ -78,15 +81,16 @@ cdef struct Voice:
     Body thump           # the same soundboard, for what reaches it without passing along the string
     double[2] dc         # from a buzzing bridge
     bint excited         # during this tick
-    float[WAVE] push, grip  # a calibrated string's `grip` is its second push
+    float[WAVE] push, grip
 
     const Model* model
     bint calibrated      # the model has notes, and this one is not bowed
     Blend blend
-    FittedLoop[2] fitted
-    ModelParts[2] parts
-    int treble_strand    # the one that carries the partials above the fitted ones
-    Exciter second       # for the second polarisation
+    int polarisations    # its loops for the fitted partials; one more carries those above
+    FittedLoop[MODEL_LOOPS] fitted
+    ModelParts[MODEL_LOOPS] parts
+    Exciter[MORE_PUSHES] more
+    float[MORE_PUSHES][WAVE] more_push
     Exciter attack       # heard directly
 
     Allpass longitudinal

@@ -25,19 +25,21 @@ cdef inline Py_ssize_t voice_prepare(Voice* v, BankNeeds* needs, Py_ssize_t fram
         needs.bowed = True
     elif v.excited:
         exciter_run(&v.exciter, v.push, frames)
-        if not v.calibrated:
-            if v.begun.body > 0:
-                body_run(&v.body, v.push, frames)
-        elif v.count > 1:
-            exciter_run(&v.second, v.grip, frames)
-            needs.paired = True
+        if v.calibrated:
+            for k in range(v.count - 1):
+                exciter_run(&v.more[k], v.more_push[k], frames)
+            needs.more_pushes = max(needs.more_pushes, v.count - 1)
+        elif v.begun.body > 0:
+            body_run(&v.body, v.push, frames)
         needs.excited = True
     needs.ramping |= v.ramping
     needs.strands = max(needs.strands, v.count)
-    needs.sections = max(needs.sections, first_cut(v) + max(v.fitted[0].count, v.fitted[1].count))
     needs.coupled |= v.bank.give.start[v.lane] > 0 or v.bank.give.target[v.lane] > 0
     needs.buzzing |= v.bank.strands[0].buzz_swing[v.lane] > 0
     for k in range(v.count):
+        needs.sections[k] = max(
+            needs.sections[k], first_cut(v) + (v.fitted[k].count if v.calibrated else 0)
+        )
         lookahead = min(lookahead, tap_lookahead(&v.loops[k].read))
     return lookahead
 

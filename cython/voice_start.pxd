@@ -16,7 +16,7 @@ from midi_channel cimport bend_range, channel_semitones
 from noise cimport uniform
 from sections cimport resonance, section_set
 from simd cimport LANES
-from string_bank cimport bank_clear
+from string_bank cimport MORE_PUSHES, bank_clear
 from string_design cimport SHORTEST_PERIOD, StringSettings, design_stiffness
 from string_model cimport model_at
 from voice cimport LOWEST_STRING_HZ, PLUCK, SOUNDING, Loop, Voice, pickup_power, voice_is_bowed
@@ -102,7 +102,7 @@ cdef inline void build_bowed_string(Voice* v) noexcept nogil:
 
 cdef inline void voice_start(Voice* v, bint stereo) noexcept nogil:
     """Make a silent voice ready for its `pitch`, `channel` and `now`."""
-    cdef int side
+    cdef int side, k
     v.begun, v.ramping = v.now, False
     v.state, v.stale, v.unsettled, v.quiet, v.power = SOUNDING, False, 0, 0, 0
     v.bend = channel_semitones(v.channel)
@@ -111,8 +111,8 @@ cdef inline void voice_start(Voice* v, bint stereo) noexcept nogil:
         v.octaves_down += 1
     v.settings = voice_settings(v, min(voice_period(v), v.rate / <double>LOWEST_STRING_HZ))
     v.calibrated = v.model.count > 0 and not voice_is_bowed(v)
-    v.fitted[0].count = v.fitted[1].count = 0
-    exciter_start(&v.second, False, 1)
+    for k in range(MORE_PUSHES):
+        exciter_start(&v.more[k], False, 1)
     exciter_start(&v.attack, False, 1)
     bank_clear(v.bank, v.lane)
     body_start(&v.body, v.begun.body, v.begun.body_hz, v.rate)

@@ -79,6 +79,21 @@ def test_the_synth_plays_the_note_back_at_any_rate(kernels, rate, beat):
     assert found.synth().detune_cents.points[0][1] == pytest.approx(beat, abs=0.1)
 
 
+def test_the_partials_above_the_fitted_ones_decay_near_their_own_rate():
+    out = play(wg.calibrate(synthetic(55, 2e-5, 12), 44100))[4410:]
+    k = np.array([17, 20, 24, 29, 35])
+    hz = 55 * k * np.sqrt((1 + 2e-5 * k**2) / (1 + 2e-5))
+    smooth = 12 / (1 + 0.12 * (k - 1) + 0.004 * k**2)
+    assert [partial(out, 44100, f, 55, 0.4)[1] for f in hz] == pytest.approx(smooth, rel=0.2)
+
+
+def test_the_attack_stays_small_far_from_its_own_pitch():
+    audio = synthetic(55, first_db=-24)
+    audio[:2000] += 0.3 * noise(2000) * np.hanning(2000)
+    synth = wg.calibrate(audio, 44100).synth()
+    assert max(np.abs(synth([wg.Note(p)], 0.2, 192000)).max() for p in range(20, 128, 6)) < 0.4
+
+
 def test_the_attack_is_the_recordings_and_ends_by_100_ms():
     audio = synthetic()
     audio[:2000] += 0.3 * noise(2000) * np.hanning(2000)
@@ -184,6 +199,7 @@ def drum():
         (drum, "drum"),
         (lambda: sine(440, 2, 44100) * np.geomspace(1, 0.01, 88200), "too few partials"),
         (lambda: signal.sawtooth(np.arange(90000) * 2 * np.pi / 200), "does not decay"),
+        (lambda: synthetic(5600, 0, rate=44100), "the highest is 5000"),
         (lambda: chord(48, 52, 55), "chord"),
         (lambda: chord(57, 60, 64), "chord"),
         (lambda: chord(45, 52), "chord"),

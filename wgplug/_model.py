@@ -116,12 +116,13 @@ def _attack_octaves(samples: Floats) -> list[Floats]:
 def _laid_out(note: Mapping[str, Any], attack_at: int) -> tuple[Floats, Floats]:
     """A ModelNote, and its attack. Levels are scaled to a power of 1, so that notes can blend."""
     levels, rates = np.array(note["levels_db"]) * NEPERS, 1 / np.array(note["decay_seconds"])
-    parts = np.tile([[1.0, 1, 0], [0, 1, 0]], (FITTED_PARTIALS, 1, 1))
+    stages = np.tile([1.0, 0, 0, 0, 0, 1], (FITTED_PARTIALS, 1))
     for k, (level, seconds, other, other_seconds, turns) in enumerate(note["polarisations"]):
         gains = np.exp(np.clip(np.array([level, other]) * NEPERS - levels[k], -30, 5))
-        parts[k, :, 0] = gains * (gains > 1e-3)
-        parts[k, :, 1] = 1 / (np.array([seconds, other_seconds]) * rates[k])
-        parts[k, 1, 2] = turns
+        gains[gains < 1e-3] = 0
+        decays = -np.log(np.array([seconds, other_seconds]) * rates[k])
+        order = [0, 1] if (gains[0] and decays[0] <= decays[1]) or not gains[1] else [1, 0]
+        stages[k] = *gains[order], *decays[order], turns, order[1]
     # The partials that were not heard fall away, and die sooner.
     beyond = np.arange(len(levels) + 1, MAX_PARTIALS + 1) / len(levels)
     scale = np.logaddexp.reduce(2 * levels) / 2
@@ -130,13 +131,13 @@ def _laid_out(note: Mapping[str, Any], attack_at: int) -> tuple[Floats, Floats]:
     record = np.r_[
         note["pitch"],
         note["excite_position"],
-        1 + parts[:, 1, 0].any(),
+        1 + bool(note["polarisations"]),
         note["centre"],
         np.flatnonzero(levels > levels.max() - 50 * NEPERS)[-1] + 1,
         np.r_[levels, levels[-3:].mean() - 0.5 - 4 * np.log(beyond)] - scale,
         np.log(np.r_[rates, np.median(rates[-5:]) * beyond**1.5] / rates[0]),
         np.r_[note["phases"], np.zeros(len(beyond))],
-        parts.transpose(1, 0, 2).ravel(),
+        stages.ravel(),
         4 * note.get("attack_rate", 0),
         len(octaves[0]),
         attack_at + np.cumsum([0, *map(len, octaves[:-1])]),

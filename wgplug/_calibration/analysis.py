@@ -98,17 +98,20 @@ def _check_decay(analysis: Analysis) -> None:
     tracks = analysis.tracks
     powers, fitted = tracks.powers, np.abs(analysis.envelopes(tracks.seconds)) ** 2
     total, late = powers.sum(axis=0), tracks.seconds > min(0.6, 0.7 * tracks.seconds[-1])
-    if total[late].max() > 0.97 * total[~late].max():
+    fall = DB / 2 * np.log(total[~late].max() / total[-len(total) // 4 :].mean())
+    if total[late].max() > 0.97 * total[~late].max() or fall < 0.7 * tracks.seconds[-1]:
         raise ValueError("the note does not decay: calibration needs a plucked or struck string")
     size = round(0.25 * analysis.rate)
     whole = frame_powers(analysis.note[: round(tracks.seconds[-1] * analysis.rate) + size], size)
     ours = np.interp((np.arange(len(whole)) + 0.5) / 4, tracks.seconds, total / 2)
-    if np.any((whole > 0.05 * whole[0])[2:] & (whole > 10 * ours)[2:]):
+    if np.any((whole > 0.05 * whole[0])[2:] & (whole > 10 * ours + 2 * whole.min())[2:]):
         raise ValueError("the pitch changes: calibration needs one note, left to ring")
     loud = powers > 1e-4 * powers.max()
     error = np.mean(np.abs(DB / 2 * np.log((fitted + tracks.noise[:, None])[loud] / powers[loud])))
     if error > 4.5:
         warn(f"the partials do not decay as a string's do: the fit is {error:.0f} dB out")
+    if fall < 4 and tracks.seconds[-1] >= 0.8:
+        warn("the note hardly decays, so its decay times are rough: is it a string left to ring?")
     if tracks.seconds[-1] < 0.8 and total[-1] > 0.03 * total[0]:
         warn("the note is cut off early, so its decay times are rough: 2 s or more is better")
 

@@ -70,7 +70,7 @@ def _candidates(spectrum: Spectrum) -> Floats:
     found = np.r_[
         np.outer(strong[:4], 1 / np.arange(1, 9)).ravel(), spacings[np.argsort(-votes)[:8]]
     ]
-    found = found[(found > 0.97 * LOWEST_HZ) & (found < 1.03 * HIGHEST_HZ)]
+    found = found[(found > 0.97 * LOWEST_HZ) & (found < 3 * HIGHEST_HZ)]
     return found[np.unique(np.round(np.log(found) / 0.004), return_index=True)[1]]
 
 
@@ -143,24 +143,26 @@ def _check_one_string(spectrum: Spectrum, comb: Comb, peaks: NDArray[np.intp]) -
     lowest_hz = comb.first_hz * (0.7 if comb.first_hz > 900 else 0.3)
     hz = np.arange(len(spectrum.power)) * spectrum.step_hz
     (number, miss), power = place(hz), spectrum.power * (hz > lowest_hz)
-    on_teeth = power[miss < np.minimum(0.03 * number, 0.15)].sum() / power.sum()
+    power = power * (power > 10 * np.median(spectrum.power[hz < 16000]))  # hiss is no objection
+    on_teeth = power[miss < np.minimum(0.03 * number, 0.15)].sum() / (power.sum() + 1e-30)
     number, miss = place(spectrum.peaks_hz)
     matched = miss < np.minimum(0.015 * number, 0.25)
     levels = spectrum.peaks_db - spectrum.peaks_db[matched].max(initial=-99)
     *_, second, stray = -99, -99, *np.sort(levels[~matched & (spectrum.peaks_hz > lowest_hz)])
     if on_teeth < 0.7 or stray > -6 or second > -14:
         raise ValueError(
-            "the sound is not one string's: its partials fit no one pitch, as in a chord, a drum "
-            "or noise"
+            "the sound is not one string's: its partials fit no one pitch, as in a chord, a drum, "
+            "noise or a loud hum"
         )
-    if np.sum(peaks >= 0) < (3 if comb.first_hz < 1500 else 2):
-        raise ValueError("the sound has too few partials for a string: is it a sine, or a drum?")
+    strong = np.flatnonzero((peaks >= 0) & (spectrum.peaks_db[peaks] > -30)).max(initial=0) + 1
+    if np.sum(peaks >= 0) < max(3 if comb.first_hz < 1500 else 2, 0.4 * strong):
+        raise ValueError("the sound has too few partials for a string, as a sine, bar or drum has")
     # A chord's notes are partials of one that nobody played, and that one's others are absent.
     prime, high = (
         levels[matched & which].max(initial=-200)
         for which in (np.isin(number, (1, 7, 11, 13)), number > 7)
     )
-    if (prime < -40 and high > -30) or number[matched].min() > 2:
+    if (prime < -40 and high > -30) or (number[matched].min() > 2 and prime < -30):
         raise ValueError("the sound is not one string's: it seems to be a chord")
     if stray > -12:
         warn("something else is ringing beside the note, and the model leaves it out")
@@ -176,4 +178,6 @@ def find_comb(spectrum: Spectrum) -> tuple[Comb, Floats]:
     if not np.any(peaks[:JUDGED] >= 0):
         raise ValueError("the sound has no pitch: it seems to be noise or a drum")
     _check_one_string(spectrum, comb, peaks)
+    if comb.first_hz > 1.03 * HIGHEST_HZ:
+        raise ValueError(f"the note is at {comb.first_hz:.0f} Hz, and the highest is {HIGHEST_HZ}")
     return _refine(spectrum, comb, peaks), np.where(peaks >= 0, spectrum.peaks_hz[peaks], np.nan)

@@ -33,11 +33,11 @@ def _running_mean(values: Floats, count: int) -> Floats:
 
 
 def _onset(audio: Floats, rate: float) -> int:
-    """The first rise to a fifth of the peak that lasts, and so is no click."""
+    """The first rise to a seventh of the peak that lasts, and so is no click or knock."""
     size = round(FRAME_SECONDS * rate)
     powers = frame_powers(audio, size)
-    padded = np.pad(powers, (0, 7))
-    lasting = np.median(np.lib.stride_tricks.sliding_window_view(padded, 8), axis=1)
+    padded = np.pad(powers, (0, 14))
+    lasting = np.median(np.lib.stride_tricks.sliding_window_view(padded, 15), axis=1)
     first = int(np.argmax((lasting > 0.02 * lasting.max()) & (powers > 0.02 * lasting.max())))
     start = max(first - 2, 0) * size
     near = np.abs(audio[start : start + 6 * size])

@@ -67,7 +67,7 @@ def track(note: Floats, rate: float, hz: Floats) -> Tracks:
         # Noise's power is spread exponentially, so its median is ln 2 of its mean.
         above = np.median(gaps[:, frames // 6 : frames // 2 + 1], axis=1) / np.log(2)
         quieter: Floats = np.minimum(above, np.r_[above[:1], above[:-1]])
-        return np.maximum(quieter, 1e-11 * np.abs(values).max() ** 2)
+        return np.maximum(quieter, 3e-10 * np.abs(values).max() ** 2)  # the window's leak
 
     frames = _natural_frames(np.abs(values) ** 2, floor(values.shape[1]))
     seconds = (size / 2 + hop * np.arange(frames)) / rate
