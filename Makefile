@@ -8,8 +8,10 @@ LIBRARY := build/libwgplug.so
 demo: build
 	$(BIN)/wgplug demo
 
+# The live tests have the machine to themselves, since a server keeps time.
 test: build
-	$(BIN)/pytest
+	$(BIN)/pytest -n auto --maxprocesses 4 --dist loadgroup --ignore-glob '*/test_live*'
+	$(BIN)/pytest tests/test_live*.py
 
 lint: export PATH := $(abspath $(BIN)):$(PATH)
 lint: build
@@ -45,12 +47,17 @@ $(BIN)/python:
 # functions, so the linker drops it, and `-z defs` fails the link if a Python symbol is left.
 library: build $(LIBRARY)
 
-$(LIBRARY): $(KERNELS)
+KERNEL_CC = $(CC) $$(cat cython/cflags.txt) $(CFLAGS) -fPIC -ffunction-sections -fdata-sections \
+	-I cython -I "$$($(BIN)/python -c 'import sysconfig; print(sysconfig.get_path("include"))')"
+
+build/library.c: $(KERNELS)
 	mkdir -p $(@D)
-	$(BIN)/python -m cython -I cython -X cdivision=True,cpow=True cython/library.pyx -o $(@:.so=.c)
-	$(CC) $$(cat cython/cflags.txt) $(CFLAGS) -fPIC -ffunction-sections -fdata-sections -I cython \
-		-I "$$($(BIN)/python -c 'import sysconfig; print(sysconfig.get_path("include"))')" \
-		-shared -Wl,--gc-sections,-z,defs,--version-script=cython/library.map $(@:.so=.c) -lm -o $@
+	$(BIN)/python -m cython -I cython -X cdivision=True,cpow=True cython/library.pyx -o $@
+
+$(LIBRARY): build/library.c
+	$(KERNEL_CC) -shared -Wl,--gc-sections,-z,defs,--version-script=cython/library.map $< -lm -o $@
+
+include plugins/plugins.mk
 
 clean:
 	rm -rf .venv build wgplug/*.so *.egg-info

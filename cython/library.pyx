@@ -2,37 +2,45 @@
 #
 # Create an effect, declare and set each parameter in the order of the Python class, then process.
 
-from libc.stdint cimport uint64_t
-from libc.stdlib cimport calloc, free
+from libc.stdint cimport int64_t, uint64_t
 from libc.string cimport memcpy
+from libc.stdlib cimport calloc, free
 
-from arena cimport arena_take
+from arena cimport arena_take, arena_touch
 from catalogue cimport find_kernel
-from kernel cimport BLOCK, Kernel, Span
+from kernel cimport BLOCK, Event, Kernel, Span
 from simd cimport LANES, flush_denormals, restore_float_mode
-from unit cimport Unit, unit_declare, unit_free, unit_init, unit_process, unit_reset, unit_set
+from unit cimport (
+    Unit, unit_declare, unit_free, unit_init, unit_process, unit_reset, unit_schedule, unit_set,
+)
 
 cdef enum:
     STRIDE = BLOCK + LANES
+    MOST_EVENTS = 1024  # in one call
 
 cdef struct Effect:
     Unit unit
     float* input  # a host's buffers have no room for a kernel's overrun, and may be the same one
     float* output
+    Event[MOST_EVENTS] events
+    int event_count
 
 
 cdef public void wg_destroy(void* effect) noexcept nogil:
-    unit_free(&(<Effect*>effect).unit)
+    if effect != NULL:
+        unit_free(&(<Effect*>effect).unit)
     free(effect)
 
 
 cdef public void* wg_create(
     const char* name, const double* layout, double sample_rate, int channels
 ) noexcept nogil:
-    """NULL if there is no such kernel, or no memory. The caller keeps the layout, if any."""
+    """NULL for an unknown name, a rate out of range, or no memory. The caller keeps the layout."""
     cdef Kernel kernel
     cdef Effect* e
     if not find_kernel(name, &kernel) or (kernel.lay_out != NULL and layout == NULL):
+        return NULL
+    if not 8000 <= sample_rate <= 384000:
         return NULL
     e = <Effect*>calloc(1, sizeof(Effect))
     if e == NULL:
@@ -43,6 +51,7 @@ cdef public void* wg_create(
     if e.unit.arena.failed:
         wg_destroy(e)
         return NULL
+    arena_touch(&e.unit.arena)
     return e
 
 
@@ -56,17 +65,39 @@ cdef public void wg_set(void* effect, int index, double value) noexcept nogil:
     unit_set(&(<Effect*>effect).unit, index, value, NULL, 0)
 
 
-cdef public int wg_latency(void* effect) noexcept nogil:
-    return (<Effect*>effect).unit.latency
+cdef public int wg_latency(void* effect, const double* values) noexcept nogil:
+    """At these settings. It may be asked from any thread."""
+    cdef const Unit* u = &(<Effect*>effect).unit
+    return 0 if u.kernel.latency == NULL else u.kernel.latency(values, u.sample_rate)
 
 
 cdef public void wg_reset(void* effect) noexcept nogil:
     unit_reset(&(<Effect*>effect).unit, 0)
 
 
+cdef public void wg_send(
+    void* effect, size_t frame, int status, int first, int second
+) noexcept nogil:
+    """A MIDI message for an instrument, at a frame of the next call. They must come in order."""
+    cdef Effect* e = <Effect*>effect
+    if e.unit.kernel.play != NULL and e.event_count < MOST_EVENTS and 0x80 <= status < 0xF0:
+        e.events[e.event_count] = Event(
+            frame=frame, first=first & 127, status=status, second=second & 127
+        )
+        e.event_count += 1
+
+
+cdef inline void copy_sound(float* target, const float* source, Py_ssize_t frames) noexcept nogil:
+    """One NaN would stay in a loop for good, so it is muted."""
+    cdef Py_ssize_t i
+    for i in range(frames):
+        target[i] = source[i] if -<float>1e12 <= source[i] <= <float>1e12 else 0
+
+
 cdef public void wg_process(
     void* effect, const float** inputs, float** outputs, size_t frames
 ) noexcept nogil:
+    """An instrument's `inputs` may be NULL."""
     cdef Effect* e = <Effect*>effect
     cdef Span span = Span(
         input=e.input, output=e.output, input_stride=STRIDE, output_stride=STRIDE, frames=0, phase=0
@@ -74,12 +105,16 @@ cdef public void wg_process(
     cdef uint64_t mode = flush_denormals()
     cdef size_t done = 0
     cdef int c
+    for c in range(e.event_count):
+        e.events[c].frame = min(e.events[c].frame, <int64_t>frames - 1)
+    unit_schedule(&e.unit, e.events, e.event_count, 0)
     while done < frames:
         span.frames = min(frames - done, <size_t>BLOCK)
-        for c in range(e.unit.channels):
-            memcpy(e.input + c * STRIDE, inputs[c] + done, span.frames * sizeof(float))
+        for c in range(e.unit.channels if inputs != NULL else 0):
+            copy_sound(e.input + c * STRIDE, inputs[c] + done, span.frames)
         unit_process(&e.unit, &span)
         for c in range(e.unit.channels):
             memcpy(outputs[c] + done, e.output + c * STRIDE, span.frames * sizeof(float))
         done += span.frames
+    e.event_count = e.unit.event_count
     restore_float_mode(mode)

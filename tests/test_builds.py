@@ -14,6 +14,8 @@ from wgplug import _baseline, _native
 from measure import noise
 from subjects import EFFECTS, busy
 
+pytestmark = pytest.mark.xdist_group("make")  # one at a time in build/
+
 
 def test_the_fastest_build_the_processor_has_is_on_offer():
     cpuinfo = Path("/proc/cpuinfo")
@@ -55,15 +57,17 @@ def test_the_library_sounds_like_the_package(library, kind, start):
     expected = effect(audio, 48000, reset=False)
     recipe = effect._recipe(effect._settings.values, effect._stream._builder)
     handle = ctypes.c_void_p(c.wg_create(recipe.kernel.encode(), recipe.layout, double(48000), 2))
+    values = (double * len(recipe.controls))()
     for index, (p, value) in enumerate(zip(recipe.controls, recipe.settings, strict=True)):
+        values[index] = p.encode(value)
         c.wg_declare(handle, index, double(p.low), double(p.high), double(p.glide))
-        c.wg_set(handle, index, double(p.encode(value)))
+        c.wg_set(handle, index, double(values[index]))
     for _ in range(2):
         out = audio.copy()
         channels = (ctypes.c_void_p * 2)(*(row.ctypes.data for row in out))
         c.wg_process(handle, channels, channels, ctypes.c_size_t(5000))
         assert_allclose(out, expected, atol=2e-4)  # with and without FMA, delays round differently
         c.wg_reset(handle)
-    assert c.wg_latency(handle) == effect.latency_samples(48000)
+    assert c.wg_latency(handle, values) == effect.latency_samples(48000)
     assert np.abs(out).max() > 0.01
     c.wg_destroy(handle)
