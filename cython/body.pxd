@@ -8,7 +8,8 @@ from libc.math cimport M_PI, cos, exp, log, sin, sqrt
 from kernel cimport decay_rate
 from noise cimport uniform
 from sections cimport (
-    Motion, Sections, motion_keep, motion_of, resonance, section_clear, section_set, section_step,
+    Motion, Sections, motion_keep, motion_of, resonance, section_clear, section_ring, section_set,
+    section_step,
 )
 from simd cimport LANES, lane_sum, splat, vec
 
@@ -93,3 +94,30 @@ cdef inline void body_run(Body* b, float* audio, Py_ssize_t frames) noexcept nog
     for k in range(MODES // LANES):
         motion_keep(&b.modes[k], motion[k])
     b.low[0], b.low[1] = first, second
+
+
+cdef inline void modes_ring(Body* b, int vectors, float* audio, Py_ssize_t frames) noexcept nogil:
+    cdef Motion[MODE_SPACE] motion
+    cdef vec total
+    cdef Py_ssize_t i, k
+    for k in range(vectors):
+        motion[k] = motion_of(&b.modes[k])
+    for i in range(frames):
+        total = splat(0)
+        for k in range(vectors):
+            total += section_ring(&b.modes[k], &motion[k])
+        audio[i] += lane_sum(total)
+    for k in range(vectors):
+        motion_keep(&b.modes[k], motion[k])
+
+
+cdef inline void body_ring(
+    Body* b, float* audio, Py_ssize_t frames, Py_ssize_t left
+) noexcept nogil:
+    """Add what the modes give by themselves, for the `left` frames that a knock still lasts.
+
+    From the eighth up they fall at least twice as fast as the first, and are dropped halfway.
+    """
+    cdef Py_ssize_t early = min(max(left - b.ring_frames // 2, 0), frames)
+    modes_ring(b, MODES // LANES, audio, early)
+    modes_ring(b, 8 // LANES, audio + early, min(frames, left) - early)

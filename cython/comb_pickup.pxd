@@ -9,9 +9,9 @@ from libc.math cimport fabs
 
 from arena cimport Arena
 from delay_line cimport DelayLine, delay_advance, delay_head, delay_init, delay_reset
-from kernel cimport Kernel, Ramp, Span, new_kernel, ramp_aim, ramp_at, tick_time
+from kernel cimport BLOCK, Kernel, Ramp, Span, channel_of, new_kernel, ramp_aim, ramp_at, tick_time
 from simd cimport LANES, copy_vectors, load, splat, store, vec
-from tap cimport Tap, tap_aim, tap_read
+from tap cimport Tap, tap_aim, tap_read, tap_run
 
 cdef struct CombPickupValues:  # in the order of wgplug.CombPickup's parameters
     double frequency_hz, position, depth, coil_spacing
@@ -47,33 +47,53 @@ cdef inline bint comb_update(void* state, const double* values, bint snap) noexc
     return False
 
 
-cdef inline void comb_channel(
-    CombPickup c, const float* head, float* target, Span span, bint two_coils
+cdef inline void comb_still(
+    const CombPickup* c, const float* source, float* head, float* target, Py_ssize_t frames
 ) noexcept nogil:
+    """One coil with nothing moving: the common case, in one pass if the echo is far enough back."""
+    cdef Tap echo = c.echo
+    cdef vec x, direct = splat(c.direct_gain.start), gain = splat(c.echo_gain.start)
+    cdef Py_ssize_t i
+    if echo.shortest < 8 * LANES:  # a load from a store just made would stall
+        copy_vectors(head, source, frames)
+    for i from 0 <= i < frames by LANES:
+        x = load(source + i)
+        if echo.shortest >= 8 * LANES:
+            store(head + i, x)
+        store(target + i, direct * x + gain * tap_read(&echo, head + i, x))
+
+
+cdef inline void comb_moving(const CombPickup* c, float* head, Span span) noexcept nogil:
+    cdef float[3][BLOCK + LANES] taps
+    cdef Ramp direct_gain = c.direct_gain, echo_gain = c.echo_gain
+    cdef bint two_coils = c.second_coil.longest > 0
     cdef vec direct, echo, time = tick_time(span.phase)
     cdef Py_ssize_t i
+    copy_vectors(head, span.input, span.frames)
+    tap_run(c.echo, head, taps[0], span.frames, span.phase)
+    if two_coils:
+        tap_run(c.second_coil, head, taps[1], span.frames, span.phase)
+        tap_run(c.second_echo, head, taps[2], span.frames, span.phase)
     for i from 0 <= i < span.frames by LANES:
-        direct, echo = load(head + i), tap_read(&c.echo, head + i, time)
+        direct, echo = load(span.input + i), load(taps[0] + i)
         if two_coils:
-            direct = splat(0.5) * (direct + tap_read(&c.second_coil, head + i, time))
-            echo = splat(0.5) * (echo + tap_read(&c.second_echo, head + i, time))
-        store(target + i, ramp_at(c.direct_gain, time) * direct + ramp_at(c.echo_gain, time) * echo)
+            direct = splat(0.5) * (direct + load(taps[1] + i))
+            echo = splat(0.5) * (echo + load(taps[2] + i))
+        direct *= ramp_at(direct_gain, time)
+        store(span.output + i, direct + ramp_at(echo_gain, time) * echo)
         time += splat(LANES)
 
 
 cdef inline void comb_process(void* state, const Span* span) noexcept nogil:
     cdef CombPickup* c = <CombPickup*>state
+    cdef Span part
     cdef int channel
-    cdef float* head
-    cdef float* target
     for channel in range(c.line.channels):
-        head = delay_head(&c.line, channel)
-        target = span.output + channel * span.output_stride
-        copy_vectors(head, span.input + channel * span.input_stride, span.frames)
-        if c.second_coil.longest > 0:
-            comb_channel(c[0], head, target, span[0], True)
+        part = channel_of(span, channel)
+        if c.second_coil.longest > 0 or c.echo.delay.step or c.echo_gain.step or c.direct_gain.step:
+            comb_moving(c, delay_head(&c.line, channel), part)
         else:
-            comb_channel(c[0], head, target, span[0], False)
+            comb_still(c, part.input, delay_head(&c.line, channel), part.output, span.frames)
     delay_advance(&c.line, span.frames)
 
 

@@ -66,3 +66,11 @@ cdef inline void control_advance(Control* c, double seconds) noexcept nogil:
     if fabs(c.gap) + fabs(c.lead) <= c.near:
         c.gap = c.lead = 0
     c.value = bounded(control_setting(c, seconds) + c.gap, c.low, c.high)
+
+
+cdef inline bint control_can_wait(const Control* c, double before, double given) noexcept nogil:
+    """It is still moving along its curve, and is within 1% of what the kernel was `given`."""
+    return (
+        c.value != before and c.cursor < c.count and c.gap == 0
+        and fabs(c.value - given) < 0.01 * fabs(given) + 0.002 * min(c.high - c.low, 1)
+    )

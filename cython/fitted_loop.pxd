@@ -1,7 +1,8 @@
 # A loop that gives each of its low partials a decay of its own, and the pulse that starts them.
 #
 # The one-pole loss is set below what any of those partials needs, and a shallow cut at each takes
-# the rest. A cut has no gain above 1, so the loop stays passive at any pitch and rate.
+# the rest. The cuts are bandpasses, all taken from their one input. While their depths add up to 2
+# at most, that has no gain above 1, so the loop stays passive at any pitch and rate.
 
 from libc.math cimport M_PI, cos, exp, floor, log, sin
 
@@ -19,6 +20,7 @@ cdef struct FittedLoop:
     int count                    # of cuts
     double decay, treble_share   # of the one-pole loss; the decay is over the voice's
     double[FITTED_PARTIALS] w, depth, width  # radians a sample, a share, and nepers a sample
+    double total_depth
     double lag                   # the cuts' phase at the first partial
     double period, voice_decay   # that they were designed for
     double stretched, deepened   # from that design, as the sections now stand
@@ -74,20 +76,22 @@ cdef inline void fit_cuts(
     A cut is 1 - depth bandpass. To a partial that decays by d, a bandpass that itself decays by
     `width` has the gain width / (width - d).
     """
-    cdef double decay, lost, kept, sine = sin(m.w[0]), cosine = cos(m.w[0])
+    cdef double decay, lost, kept, width, depth, sine = sin(m.w[0]), cosine = cos(m.w[0])
     cdef int k
-    f.count, f.lag = min(m.count, FITTED_PARTIALS), 0
-    for k in range(f.count):
+    f.count, f.lag, f.total_depth = 0, 0, 0
+    for k in range(min(m.count, FITTED_PARTIALS)):
         decay = min(decays[k], 0.4 / m.trip[k])
         lost = log(1 - 2 * loss.pole * cos(m.w[k]) + loss.pole * loss.pole) / 2 - log(loss.feed)
-        kept = min(exp(lost - decay * m.trip[k]), 1) if gains[k] else 1
-        f.w[k], f.width[k] = m.w[k], max(0.3 / m.trip[k], 4 * decay)
-        f.depth[k] = (1 - kept) * (1 - decay / f.width[k])
-        boosts[k] = 1 - (1 - kept) / kept / (f.width[k] - decay) / m.trip[k]
+        boosts[k] = 1
+        if gains[k] == 0 or lost > 0.99 * decay * m.trip[k]:
+            continue
+        kept, width = exp(lost - decay * m.trip[k]), max(0.3 / m.trip[k], 4 * decay)
+        depth = (1 - kept) * (1 - decay / width)
+        boosts[k] -= (1 - kept) / kept / (width - decay) / m.trip[k]
         if k:
-            f.lag += f.depth[k] / 2 * sin(
-                allpass_lag(resonance(f.w[k], f.width[k]), sine, cosine).phase
-            )
+            f.lag += depth / 2 * sin(allpass_lag(resonance(m.w[k], width), sine, cosine).phase)
+        f.w[f.count], f.width[f.count], f.depth[f.count] = m.w[k], width, depth
+        f.count, f.total_depth = f.count + 1, f.total_depth + depth
     f.stretched = 0
 
 
@@ -97,6 +101,7 @@ cdef inline void place_cuts(
     """Let the cuts follow a bend, or a new decay time."""
     cdef double stretched = s.period / f.period, deepened = s.decay / f.voice_decay * stretched
     cdef int k
+    deepened = min(deepened, 2 / (f.total_depth + 1e-9))
     if stretched == f.stretched and deepened == f.deepened:
         return
     f.stretched, f.deepened = stretched, deepened

@@ -9,7 +9,7 @@ from libc.math cimport exp, sqrt
 from libc.string cimport memset
 
 from kernel cimport TICK, Ramp, Span, mixed, ramp_aim, ramp_at, tick_time
-from simd cimport LANES, lane_sum, load, splat, store, vec
+from simd cimport LANES, lane_sum, load, splat, squares_of, store, vec
 
 cdef enum:
     METER_POLES = 2
@@ -49,11 +49,8 @@ cdef inline void governor_reset(Governor* g) noexcept nogil:
 
 
 cdef inline double meter_tick(Meter* meter, GovernorRates rates) noexcept nogil:
-    cdef vec squares = splat(0)
+    cdef double power = lane_sum(squares_of(meter.samples, TICK))
     cdef int i
-    for i from 0 <= i < TICK by LANES:
-        squares += load(meter.samples + i) * load(meter.samples + i)
-    cdef double power = lane_sum(squares)
     for i in range(METER_POLES):
         power += rates.power * (meter.power[i] - power)
         meter.power[i] = power

@@ -60,14 +60,31 @@ cdef inline void quintic_weights(vec t, vec* weight) noexcept nogil:
     weight[5] = middle * inner * (a * splat(-1 / 120.0))
 
 
+cdef inline vec quintic(const vec* x, vec t) noexcept nogil:
+    """The same in Everett's form, which is quicker when `t` moves: from x[3] back to x[2]."""
+    cdef vec[4] second
+    cdef vec two = splat(2), u = splat(1) - t, newer, older
+    cdef int k
+    for k in range(4):
+        second[k] = (x[k] + x[k + 2]) - two * x[k + 1]
+    older = (second[0] + second[2] - two * second[1]) * (t * t * splat(0.05) - splat(0.2))
+    newer = (second[1] + second[3] - two * second[2]) * (u * u * splat(0.05) - splat(0.2))
+    older, newer = (second[1] + older) * (splat(1) + t), (second[2] + newer) * (splat(1) + u)
+    return x[3] + t * (x[2] - x[3] - u * splat(1 / 6.0) * (older + newer))
+
+
 cdef inline vec read_quintic(const float* now, vec delay) noexcept nogil:
     cdef ivec index
-    cdef vec[4] old, new
-    cdef vec[6] w
-    quintic_weights(split_delay(delay, &index), w)
-    gather4(now - 3, &index, old)
-    gather4(now - 1, &index, new)
-    return (
-        w[0] * old[0] + w[1] * old[1] + w[2] * old[2] + w[3] * old[3]
-        + w[4] * new[2] + w[5] * new[3]
-    )
+    cdef vec[6] x
+    cdef vec t = split_delay(delay, &index)
+    gather4(now - 1, &index, x + 2)
+    gather4(now - 3, &index, x)
+    return quintic(x, t)
+
+
+cdef inline vec read_quintic_run(const float* whole, vec fraction) noexcept nogil:
+    cdef vec[6] x
+    cdef int k
+    for k in range(6):
+        x[k] = load(whole + k - 3)
+    return quintic(x, fraction)

@@ -4,7 +4,7 @@
 # once a tick and coefficients ramp in between. A sample's arithmetic depends on its place in that
 # grid and never on where a call began, so any split of a signal gives the same bits.
 
-from libc.math cimport log
+from libc.math cimport exp, log
 from libc.stdint cimport int32_t, int64_t
 
 from arena cimport Arena
@@ -42,6 +42,7 @@ cdef struct Kernel:
     int parameter_count
     bint tick_by_tick  # spans must end at every tick, and not only while a parameter moves
     unsigned late      # a bit for each parameter that acts on the output, `latency` frames later
+    unsigned lazy      # and for each that is costly to follow, and may lag a curve by 1%
     Init init
     Reset reset
     Update update
@@ -70,8 +71,8 @@ cdef inline Kernel new_kernel(
     size_t state_size, int parameter_count, Init init, Reset reset, Update update, Process process
 ) noexcept nogil:
     return Kernel(
-        state_size=state_size, parameter_count=parameter_count, tick_by_tick=True, late=0,
-        init=init, reset=reset, update=update, process=process,
+        state_size=state_size, parameter_count=parameter_count, tick_by_tick=True,
+        late=0, lazy=0, init=init, reset=reset, update=update, process=process,
         lay_out=NULL, latency=NULL, energy=NULL, play=NULL, map_keys=NULL,
     )
 
@@ -129,7 +130,7 @@ cdef inline double between(double a, double b, double t) noexcept nogil:
 
 
 cdef inline double decibels_to_gain(double decibels) noexcept nogil:
-    return 10.0 ** (decibels / 20.0)
+    return exp(decibels * (log(10) / 20))
 
 
 cdef inline double decay_rate(double t60_seconds, double sample_rate) noexcept nogil:

@@ -1,7 +1,7 @@
 # A low-frequency oscillator. Its phase is a 64-bit fraction of a turn, which wraps by itself and
 # never loses precision.
 
-from libc.stdint cimport int32_t, uint64_t
+from libc.stdint cimport int32_t, int64_t, uint64_t
 
 from simd cimport splat, to_float, truncate, vabs, vcopysign, vec, vmin, vsqrt
 
@@ -10,7 +10,7 @@ ctypedef uint64_t Phase
 
 cdef inline Phase to_phase(double turns) noexcept nogil:
     """`turns` is from 0 up to, but not including, 1."""
-    return <Phase>(turns * 18446744073709551616.0)
+    return <Phase><int64_t>(turns * 9223372036854775808.0) << 1
 
 
 cdef inline float to_turns(Phase phase) noexcept nogil:

@@ -22,7 +22,7 @@ cdef struct Sweep:  # the settings, with delays in samples
     double depth    # the swing either way, as a share of the most there is room for
     double widest   # a limit on that room
     double triangle  # 0 for a sine, 1 for a triangle
-    double stereo   # turns by which the odd channels lead
+    double stereo   # turns, under 1, by which the odd channels lead
 
 cdef struct Paths:  # the parabolas of one side, a tap to each lane
     float[MAX_TAPS] start, slope, curve, end
@@ -30,6 +30,9 @@ cdef struct Paths:  # the parabolas of one side, a tap to each lane
 
 cdef struct MovingTaps:
     Phase[MAX_TAPS] phase, half_tick
+    double[MAX_TAPS] rates, centres  # of each tap, over the setting
+    Sweep sweep
+    bint recounting
     Phase stereo_was, stereo
     float[MAX_TAPS] centre_was, centre, swing_was, swing
     float triangle_was, triangle
@@ -51,6 +54,11 @@ cdef inline double taps_longest(double centre, double widest) noexcept nogil:
 
 
 cdef inline void taps_init(MovingTaps* taps, int channels, double longest) noexcept nogil:
+    cdef int k
+    for k in range(MAX_TAPS):
+        # Rates within 20% and centres within 25% of the setting, so no two taps move together.
+        taps.rates[k] = 1 + 0.2 * scatter(k, 0.618034)
+        taps.centres[k] = 1 + 0.25 * scatter(k, 0.324718)
     taps.sides = min(channels, 2)
     taps.longest = <float>longest
 
@@ -68,22 +76,32 @@ cdef inline vec taps_delay(vec turns, vec centre, vec swing, float triangle) noe
     return centre + swing * wave
 
 
-cdef inline void taps_aim(MovingTaps* taps, Sweep sweep, bint snap) noexcept nogil:
-    cdef int k, whole = <int>sweep.count
-    cdef double centre, fading = sweep.count - whole
-    cdef double scale = 1 / sqrt(max(whole + fading * fading, 1))
+cdef inline void taps_count(MovingTaps* taps, double count, bint snap) noexcept nogil:
+    cdef int k, whole = <int>count
+    cdef double fading = count - whole, scale = 1 / sqrt(max(whole + fading * fading, 1))
     for k in range(MAX_TAPS):
-        # Rates within 20% and centres within 25% of the setting, so no two taps move together.
-        taps.half_tick[k] = to_phase(sweep.rate * (TICK // 2) * (1 + 0.2 * scatter(k, 0.618034)))
-        centre = max(sweep.centre * (1 + 0.25 * scatter(k, 0.324718)), <double>SHORTEST_SWEEP)
-        taps.centre[k] = <float>centre
-        taps.swing[k] = <float>(sweep.depth * min(sweep.widest, centre - <double>SHORTEST_SWEEP))
-        ramp_aim(&taps.gain[k], scale * bounded(sweep.count - k, 0, 1), snap)
-    taps.total_gain = scale * sweep.count
+        ramp_aim(&taps.gain[k], scale * bounded(count - k, 0, 1), snap)
+    taps.total_gain = scale * count
     taps.sounding = max(whole + (fading > 0), 0 if snap else taps.count)
     taps.count = whole + (fading > 0)
+
+
+cdef inline void taps_aim(MovingTaps* taps, Sweep sweep, bint snap) noexcept nogil:
+    cdef Sweep* was = &taps.sweep
+    cdef double centre
+    cdef int k
+    if snap or sweep.rate != was.rate:
+        for k in range(MAX_TAPS):
+            taps.half_tick[k] = to_phase(sweep.rate * (TICK // 2) * taps.rates[k])
+    for k in range(MAX_TAPS):
+        centre = max(sweep.centre * taps.centres[k], <double>SHORTEST_SWEEP)
+        taps.centre[k] = <float>centre
+        taps.swing[k] = <float>(sweep.depth * min(sweep.widest, centre - <double>SHORTEST_SWEEP))
+    if snap or taps.recounting or sweep.count != was.count:
+        taps_count(taps, sweep.count, snap)
+    taps.recounting, taps.sweep = sweep.count != was.count, sweep
     taps.triangle = <float>sweep.triangle
-    taps.stereo = to_phase(fmod(sweep.stereo, 1))
+    taps.stereo = to_phase(sweep.stereo)
     if snap:
         taps_place(taps)
 

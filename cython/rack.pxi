@@ -3,7 +3,7 @@
 cimport numpy as cnp
 from libc.stdint cimport int32_t, uint64_t
 
-from simd cimport flush_denormals, restore_float_mode
+from simd cimport flush_denormals, restore_float_mode, unzip, vec, zip_sides
 
 cnp.import_array()
 
@@ -86,6 +86,39 @@ cdef inline void copy_strided(
             target[i * target_step] = source[i * source_step]
 
 
+cdef inline void view_read(View v, Py_ssize_t at, float* block, Py_ssize_t frames) noexcept nogil:
+    cdef const float* source = v.data + at * v.frame_step
+    cdef Py_ssize_t channel, i, done = 0
+    cdef vec[2] sides
+    if v.channels == v.frame_step == 2 and v.channel_step == 1:
+        done = frames // LANES * LANES
+        for i from 0 <= i < done by LANES:
+            unzip(source + 2 * i, sides)
+            store(block + i, sides[0])
+            store(block + STRIDE + i, sides[1])
+    for channel in range(v.channels if done < frames else 0):
+        copy_strided(
+            block + channel * STRIDE + done, 1,
+            source + channel * v.channel_step + done * v.frame_step, v.frame_step, frames - done,
+        )
+
+
+cdef inline void view_write(
+    View v, Py_ssize_t at, const float* block, Py_ssize_t frames
+) noexcept nogil:
+    cdef float* target = v.data + at * v.frame_step
+    cdef Py_ssize_t channel, i, done = 0
+    if v.channels == v.frame_step == 2 and v.channel_step == 1:
+        done = frames // LANES * LANES
+        for i from 0 <= i < done by LANES:
+            zip_sides(load(block + i), load(block + STRIDE + i), target + 2 * i)
+    for channel in range(v.channels if done < frames else 0):
+        copy_strided(
+            target + channel * v.channel_step + done * v.frame_step, v.frame_step,
+            block + channel * STRIDE + done, 1, frames - done,
+        )
+
+
 @cython.final
 cdef class Rack(Node):
     cdef Node root
@@ -111,12 +144,10 @@ cdef class Rack(Node):
             else:
                 span.input, span.input_stride = self.input, STRIDE
                 given = max(0, min(span.frames, source.frames - done))
-                for channel in range(self.channels):
-                    row = source.data + channel * source.channel_step + done * source.frame_step
-                    copy_strided(self.input + channel * STRIDE, 1, row, source.frame_step, given)
-                    if given < span.frames:
-                        row = self.input + channel * STRIDE + given
-                        memset(row, 0, (span.frames - given) * sizeof(float))
+                view_read(source, done, self.input, given)
+                for channel in range(self.channels if given < span.frames else 0):
+                    row = self.input + channel * STRIDE + given
+                    memset(row, 0, (span.frames - given) * sizeof(float))
             if target.frame_step == 1 and skip <= done <= total - span.frames - LANES:
                 span.output, span.output_stride = target.data + done - skip, target.channel_step
                 self.root.run(&span)
@@ -124,12 +155,9 @@ cdef class Rack(Node):
                 span.output, span.output_stride = self.output, STRIDE
                 self.root.run(&span)
                 dropped = max(0, min(span.frames, skip - done))
-                row = target.data + (done + dropped - skip) * target.frame_step
-                for channel in range(self.channels):
-                    copy_strided(
-                        row + channel * target.channel_step, target.frame_step,
-                        self.output + channel * STRIDE + dropped, 1, span.frames - dropped,
-                    )
+                view_write(
+                    target, done + dropped - skip, self.output + dropped, span.frames - dropped
+                )
             done += span.frames
         restore_float_mode(mode)
 

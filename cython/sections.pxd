@@ -52,3 +52,33 @@ cdef inline vec section_step(const Sections* s, Motion* m, vec x) noexcept nogil
     m.velocity = load(s.keep) * before + x - load(s.spring) * m.position
     m.position += m.velocity
     return load(s.gain) * (m.velocity + before)
+
+
+cdef inline vec section_ring(const Sections* s, Motion* m) noexcept nogil:
+    """With no input."""
+    cdef vec before = m.velocity
+    m.velocity = load(s.keep) * before - load(s.spring) * m.position
+    m.position += m.velocity
+    return load(s.gain) * (m.velocity + before)
+
+
+cdef inline void sections_add(
+    Sections* s, int count, const vec* pairs, vec* total, Py_ssize_t frames
+) noexcept nogil:
+    """Add the outputs of up to six in parallel. They share one v + v1, taken on their input."""
+    cdef Motion[6] m
+    cdef vec x
+    cdef Py_ssize_t i, k
+    for k in range(count):
+        m[k] = motion_of(s + k)
+    for i in range(frames):
+        x = total[i]
+        for k in range(count):
+            m[k].velocity = (
+                load(s[k].keep) * m[k].velocity + pairs[i] - load(s[k].spring) * m[k].position
+            )
+            m[k].position += m[k].velocity
+            x += load(s[k].gain) * m[k].velocity
+        total[i] = x
+    for k in range(count):
+        motion_keep(s + k, m[k])

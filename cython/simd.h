@@ -144,6 +144,39 @@ WG_INLINE wg_vec wg_one_back(wg_vec low, wg_vec high) {
 }
 #endif
 
+/* By halves, which is a shorter chain than lane after lane. */
+WG_INLINE float wg_lane_sum(wg_vec v) {
+#if defined(WG_X86) && WG_LANES == 8
+    __m128 four = _mm256_castps256_ps128(v) + _mm256_extractf128_ps(v, 1);
+    four += _mm_movehl_ps(four, four);
+    return four[0] + four[1];
+#else
+    return (v[0] + v[2]) + (v[1] + v[3]);
+#endif
+}
+
+/* Two vectors of stereo frames to a vector of each side, and back. */
+#if defined(WG_X86) && WG_LANES == 8
+WG_INLINE void wg_unzip(const float *frames, wg_vec *sides) {
+    wg_vec a = wg_load_fours(frames, frames + 8), b = wg_load_fours(frames + 4, frames + 12);
+    sides[0] = _mm256_shuffle_ps(a, b, 0x88), sides[1] = _mm256_shuffle_ps(a, b, 0xdd);
+}
+WG_INLINE void wg_zip(wg_vec left, wg_vec right, float *frames) {
+    wg_vec a = _mm256_unpacklo_ps(left, right), b = _mm256_unpackhi_ps(left, right);
+    wg_store(frames, _mm256_permute2f128_ps(a, b, 0x20));
+    wg_store(frames + 8, _mm256_permute2f128_ps(a, b, 0x31));
+}
+#else
+WG_INLINE void wg_unzip(const float *frames, wg_vec *sides) {
+    wg_vec a = wg_load(frames), b = wg_load(frames + 4);
+    sides[0] = (wg_vec){a[0], a[2], b[0], b[2]}, sides[1] = (wg_vec){a[1], a[3], b[1], b[3]};
+}
+WG_INLINE void wg_zip(wg_vec left, wg_vec right, float *frames) {
+    wg_store(frames, (wg_vec){left[0], right[0], left[1], right[1]});
+    wg_store(frames + 4, (wg_vec){left[2], right[2], left[3], right[3]});
+}
+#endif
+
 /* Treat denormals as zero, and return the mode to restore afterwards. */
 #if defined(__SSE2__)
 #include <xmmintrin.h>

@@ -18,6 +18,7 @@ cdef extern from "simd.h" nogil:
     ivec splat_int "wg_splat_int" (int32_t x)
     wide splat_wide "wg_splat_wide" (double x)
     float lane "wg_lane" (vec v, int index)
+    float lane_sum "wg_lane_sum" (vec v)
     vec lane_numbers "wg_lane_numbers" ()
 
     ivec truncate "wg_truncate" (vec v)
@@ -34,6 +35,8 @@ cdef extern from "simd.h" nogil:
 
     void gather4 "wg_gather4" (const float* base, const ivec* index, vec* out)
     void transpose "wg_transpose" (const float** rows, Py_ssize_t at, vec* out)
+    void unzip "wg_unzip" (const float* frames, vec* sides)
+    void zip_sides "wg_zip" (vec left, vec right, float* frames)
     vec one_on "wg_one_on" (vec low, vec high)
     vec one_back "wg_one_back" (vec low, vec high)
 
@@ -46,12 +49,14 @@ cdef inline vec clamp(vec v, vec low, vec high) noexcept nogil:
     return vmin(vmax(v, low), high)
 
 
-cdef inline float lane_sum(vec v) noexcept nogil:
-    cdef float total = 0
+cdef inline vec squares_of(const float* samples, int count) noexcept nogil:
+    """Their sum, still spread over the lanes. `count` is a multiple of 16."""
+    cdef vec even = splat(0), odd = splat(0)
     cdef int i
-    for i in range(LANES):
-        total += lane(v, i)
-    return total
+    for i from 0 <= i < count by 2 * LANES:
+        even += load(samples + i) * load(samples + i)
+        odd += load(samples + i + LANES) * load(samples + i + LANES)
+    return even + odd
 
 
 cdef inline void copy_vectors(float* target, const float* source, Py_ssize_t count) noexcept nogil:

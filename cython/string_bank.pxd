@@ -8,7 +8,9 @@ from libc.string cimport memset
 
 from junction cimport bow_push, bridge_scatter, buzz_step
 from lanes cimport WAVE, LaneRamp, lane_aim, lane_at, lanes_to_rows, rows_to_lanes
-from sections cimport Motion, Sections, motion_keep, motion_of, section_clear, section_step
+from sections cimport (
+    Motion, Sections, motion_keep, motion_of, section_clear, section_step, sections_add,
+)
 from simd cimport LANES, if_less, load, splat, store, vec
 from string_design cimport LoopFilter
 
@@ -16,7 +18,8 @@ cdef enum:
     MAX_STRANDS = 6
     MORE_PUSHES = 2      # loops after the first that may have an excitation of their own
     GROUP = 4            # sections run in one pass: enough to hide each other's latency
-    BANK_SECTIONS = 32   # MAX_SECTIONS, the amplifier's and FITTED_PARTIALS, in whole groups
+    BANK_SECTIONS = 16   # MAX_SECTIONS and the amplifier's, in whole groups
+    BANK_CUTS = 16       # see fitted_loop.pxd
 
 cdef struct Strand:  # the same loop of every voice
     LaneRamp feed, pole, a1, a2
@@ -24,6 +27,8 @@ cdef struct Strand:  # the same loop of every voice
     float[LANES] buzz, buzz_swing, lean, rest, lean_rate
     float[LANES] x2, y1, y2  # the tuning allpass's past; its x1 is `loss`
     Sections[BANK_SECTIONS] sections
+    Sections[BANK_CUTS] cuts
+    float[LANES] uncut  # their last input
     float[LANES] drive  # the loop's share of the excitation
 
 cdef struct Bank:
@@ -33,8 +38,8 @@ cdef struct Bank:
     float[LANES] bowed       # 1 or 0
 
 cdef struct BankNeeds:  # the most that any sounding voice asks for
-    int strands, more_pushes
-    int[MAX_STRANDS] sections
+    int strands, sections, more_pushes
+    int[MAX_STRANDS] cuts
     bint ramping, excited, coupled, bowed, buzzing
 
 cdef struct BankRows:   # each lane's samples in time
@@ -68,6 +73,9 @@ cdef inline void bank_clear(Bank* bank, int lane) noexcept nogil:
         s.x2[lane] = s.y1[lane] = s.y2[lane] = 0
         for j in range(BANK_SECTIONS):
             section_clear(&s.sections[j], lane)
+        for j in range(BANK_CUTS):
+            section_clear(&s.cuts[j], lane)
+        s.uncut[lane] = 0
         (<float*>bank.shares)[k * LANES + lane] = 0
     lane_aim(&bank.give, lane, 0, True)
     bank.bowed[lane] = 0
@@ -98,9 +106,23 @@ cdef inline void strand_tune(
     store(s.y2, y2)
 
 
+cdef inline void strand_cut(Strand* s, vec* waves, int count, Py_ssize_t frames) noexcept nogil:
+    cdef vec[WAVE] pairs
+    cdef vec before = load(s.uncut)
+    cdef Py_ssize_t i
+    cdef int first = 0
+    for i in range(frames):
+        pairs[i], before = waves[i] + before, waves[i]
+    store(s.uncut, before)
+    while count - first > 4 and first + 6 <= BANK_CUTS:
+        sections_add(s.cuts + first, 6, pairs, waves, frames)
+        first += 6
+    if first < count:
+        sections_add(s.cuts + first, 4, pairs, waves, frames)
+
+
 cdef inline void strand_filter(
-    Strand* s, vec* waves, const BankNeeds* needs, int sections, Py_ssize_t frames,
-    Py_ssize_t phase,
+    Strand* s, vec* waves, const BankNeeds* needs, int cuts, Py_ssize_t frames, Py_ssize_t phase
 ) noexcept nogil:
     cdef vec x, state, rest
     cdef Motion[GROUP] group
@@ -110,7 +132,7 @@ cdef inline void strand_filter(
     else:
         strand_tune(s, waves, False, frames, phase)
 
-    for first from 0 <= first < sections by GROUP:
+    for first from 0 <= first < needs.sections by GROUP:
         for k in range(GROUP):
             group[k] = motion_of(&s.sections[first + k])
         for i in range(frames):
@@ -120,6 +142,9 @@ cdef inline void strand_filter(
             waves[i] = x
         for k in range(GROUP):
             motion_keep(&s.sections[first + k], group[k])
+
+    if cuts:
+        strand_cut(s, waves, cuts, frames)
 
     if needs.buzzing:
         state, x, rest = load(s.buzz), load(s.lean), load(s.rest)
@@ -160,7 +185,7 @@ cdef inline void bank_run(
     cdef Py_ssize_t i, k
     for k in range(needs.strands):
         rows_to_lanes(rows.arriving[k], waves + k * WAVE, frames)
-        strand_filter(&bank.strands[k], waves + k * WAVE, needs, needs.sections[k], frames, phase)
+        strand_filter(&bank.strands[k], waves + k * WAVE, needs, needs.cuts[k], frames, phase)
     if needs.coupled:
         for i in range(frames):
             bridge_scatter(

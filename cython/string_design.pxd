@@ -28,7 +28,7 @@ cdef inline double treble_share(double brightness, double frequency_hz) noexcept
     if brightness >= 1:
         return 0
     cdef double corner = 150 + 1500 * brightness / (1 - brightness)
-    return 1 / ((corner / frequency_hz) ** 2 + 2)
+    return frequency_hz * frequency_hz / (corner * corner + 2 * frequency_hz * frequency_hz)
 
 
 cdef inline double treble_loss(StringSettings s) noexcept nogil:
@@ -53,6 +53,8 @@ cdef inline void design_stiffness(
 
 
 cdef inline Lag stiffness_lag(const Dispersion* dispersion, double period) noexcept nogil:
+    if dispersion.count == 0:
+        return Lag(phase=0, group=0)
     return dispersion_lag(dispersion, sin(2 * M_PI / period), cos(2 * M_PI / period))
 
 
@@ -80,7 +82,8 @@ cdef inline LoopFilter design_loop(
         tuning = allpass_for_delay(delay - read, w)
 
     # Decay: energy goes round at the group delay, and must lose `decay` for each sample of it.
-    cdef double trip = read + allpass_lag(tuning, sine, cosine).group + loss.group + others.group
+    cdef double trip = read + loss.group + others.group
+    trip += 2 if retuning else allpass_lag(tuning, sine, cosine).group
     cdef double gain = exp(min(treble - s.decay * trip, -s.decay))
 
     tap_aim(tap, read, snap)

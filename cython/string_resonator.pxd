@@ -1,18 +1,20 @@
 # A string driven at one point and heard at another: a comb, a loop and a comb, in series (Smith,
 # "Equivalent Forms"). The second comb and the moving taps read the loop's own line.
 
-from libc.math cimport expm1, fabs, sqrt
+from libc.math cimport exp, expm1, fabs, log, sqrt
+from libc.stdint cimport int64_t
 
 from arena cimport Arena, arena_take
 from crossfade cimport (
     Crossfade, crossfade_begin, crossfade_reset, crossfade_running, crossfade_tick,
 )
 from delay_line cimport DelayLine, delay_advance, delay_head, delay_init, delay_reset
-from governor cimport Governor, GovernorRates, governor_rates, governor_reset, governor_tick
+from governor cimport Governor, GovernorRates, governor_mix, governor_rates, governor_reset
 from kernel cimport (
-    TICK, Kernel, Ramp, Span, decay_rate, mixed, new_kernel, ramp_aim, ramp_at, ramp_is_zero,
+    TICK, Kernel, Ramp, Span, channel_of, decay_rate, new_kernel, ramp_aim, ramp_at, ramp_is_zero,
     tick_time,
 )
+from lanes cimport WAVE
 from moving_taps cimport (
     SHORTEST_SWEEP, MovingTaps, Sweep, taps_aim, taps_init, taps_longest, taps_place, taps_read,
     taps_reset, taps_tick,
@@ -21,7 +23,7 @@ from simd cimport LANES, lane_sum, load, splat, store, vec
 from string_design cimport SHORTEST_PERIOD, StringSettings, next_period, treble_loss, treble_share
 from string_loop cimport StringLoop, loop_aim, loop_init, loop_lookahead, loop_run, loop_start
 from sustainer cimport SUSTAINER_LAG, Sustainer, sustainer_aim, sustainer_init, sustainer_run
-from tap cimport TAP_REACH, Tap, tap_aim, tap_read
+from tap cimport TAP_REACH, Tap, tap_aim, tap_run
 
 cdef struct ResonatorValues:  # in the order of wgplug.StringResonator's parameters
     double frequency_hz, decay_seconds, brightness, inharmonicity
@@ -39,11 +41,14 @@ cdef struct Resonator:
     StringSettings settings
     StringLoop[2] loops  # a stiffness filter cannot glide, so a new one is faded in
     Crossfade fade
+    int64_t rested       # ticks since that was last done
     Sustainer sustainer
     MovingTaps taps
     Ramp* offsets  # each channel's DC: the cubic can make some, and a moving tap would pass it on
     Governor* governors
     GovernorRates rates
+    StringSettings levelled  # what `rates` and `wanted_drive` were found for
+    double sustained, wanted_drive
     Ramp drive, tap_gain, level, mix
     double sample_rate
 
@@ -72,6 +77,7 @@ cdef inline void resonator_reset(void* state) noexcept nogil:
     delay_reset(&r.string)
     crossfade_reset(&r.fade)
     taps_reset(&r.taps)
+    r.rested = 0
     for channel in range(r.string.channels):
         ramp_aim(&r.offsets[channel], 0, True)
         governor_reset(&r.governors[channel])
@@ -124,8 +130,12 @@ cdef inline bint resonator_tune(Resonator* r, StringSettings s, bint snap) noexc
         if crossfade_running(&r.fade):
             loop_aim(&r.loops[1 - r.fade.current], s, retuning, False)
             return True
+        r.rested += 1
         if not needs_refit(loop.fitted, s, moving):
             return loop.gliding or moving
+        if moving and r.rested * TICK < 0.06 * r.sample_rate and s.period == loop.fitted.period:
+            return True  # a fit takes as long as 30 ms of sound
+        r.rested = 0
         crossfade_begin(&r.fade, 0, max(0.01 * r.sample_rate, s.period))
         loop = &r.loops[r.fade.current]
     loop_start(loop, s, r.sample_rate)
@@ -163,30 +173,28 @@ cdef inline bint resonator_update(void* state, const double* values, bint snap) 
     cdef double period = max(r.sample_rate / v.frequency_hz, <double>SHORTEST_PERIOD)
     cdef double decay = decay_rate(v.decay_seconds, r.sample_rate)
     # Like an amplifier, sustain gives back most of the loss. The cubic takes it from loud waves.
-    cdef double sustained = decay * 20.0 ** -v.sustain
+    cdef double sustained = decay * exp(-log(20) * v.sustain) if v.sustain else decay
     if not snap:
         period = next_period(r.settings.period, period)
-    cdef bint unsettled = resonator_tune(
-        r,
-        StringSettings(
-            period=period,
-            decay=sustained,
-            treble_share=treble_share(v.brightness, r.sample_rate / period),
-            inharmonicity=v.inharmonicity,
-        ),
-        snap,
+    cdef StringSettings s = StringSettings(
+        period=period, decay=sustained, inharmonicity=v.inharmonicity,
+        treble_share=treble_share(v.brightness, r.sample_rate / period),
     )
+    cdef bint unsettled = resonator_tune(r, s, snap)
     if resonator_lookahead(r) > SUSTAINER_LAG:
         sustainer_aim(&r.sustainer, (decay - sustained) * period, snap)
     else:
         sustainer_aim(&r.sustainer, 0, True)
     tap_aim(&r.excite, v.excite_position * period, snap)
     tap_aim(&r.pickup, <double>HEARD_AT + v.pickup_position * period, snap)
-    # A loop of gain g raises broadband power by 1 / (1 - g^2), and the first comb by 2.
-    ramp_aim(&r.drive, sqrt(-expm1(-2 * decay * period) / 2), snap)
+    if snap or period != r.levelled.period or decay != r.levelled.decay or sustained != r.sustained:
+        # A loop of gain g raises broadband power by 1 / (1 - g^2), and the first comb by 2.
+        r.wanted_drive = sqrt(-expm1(-2 * decay * period) / 2)
+        r.rates = governor_rates(period, sustained, r.sample_rate)
+        r.levelled.period, r.levelled.decay, r.sustained = period, decay, sustained
+    ramp_aim(&r.drive, r.wanted_drive, snap)
     ramp_aim(&r.mix, v.mix, snap)
     resonator_aim_taps(r, v, snap)
-    r.rates = governor_rates(period, sustained, r.sample_rate)
     return unsettled
 
 
@@ -194,20 +202,16 @@ cdef inline void resonator_excite(
     Resonator* r, int channel, Span span, float* excitation
 ) noexcept nogil:
     cdef const float* source = span.input + channel * span.input_stride
-    cdef float* metered = r.governors[channel].input.samples + span.phase
     cdef float* head = delay_head(&r.input, channel)
     cdef Ramp drive = r.drive
-    cdef Tap echo = r.excite
     cdef vec time = tick_time(span.phase)
     cdef Py_ssize_t i
     for i from 0 <= i < span.frames by LANES:
-        store(metered + i, load(source + i))
         store(head + i, ramp_at(drive, time) * load(source + i))
         time += splat(LANES)
-    time = tick_time(span.phase)
+    tap_run(r.excite, head, excitation, span.frames, span.phase)
     for i from 0 <= i < span.frames by LANES:
-        store(excitation + i, load(head + i) - tap_read(&echo, head + i, time))
-        time += splat(LANES)
+        store(excitation + i, load(head + i) - load(excitation + i))
 
 
 cdef inline void resonator_ring(
@@ -249,25 +253,23 @@ cdef inline void resonator_track_offset(Resonator* r, int channel) noexcept nogi
 
 
 cdef inline void resonator_listen(Resonator* r, int channel, Span span) noexcept nogil:
-    cdef const float* source = span.input + channel * span.input_stride
     cdef const float* head = delay_head(&r.string, channel)
-    cdef float* target = span.output + channel * span.output_stride
-    cdef float* metered = r.governors[channel].output.samples + span.phase
-    cdef Ramp level = r.level, mix = r.mix, governed = r.governors[channel].gain
-    cdef Tap echo = r.pickup
-    cdef vec wet, time = tick_time(span.phase)
-    cdef float[TICK + LANES] taps
+    cdef Ramp level = r.level, tap_gain = r.tap_gain, offset = r.offsets[channel]
+    cdef vec time, moving
+    cdef float[WAVE] wet, taps
     cdef Py_ssize_t i
-    taps_read(&r.taps, channel, head - HEARD_AT, taps, span.frames, span.phase)
+    tap_run(r.pickup, head, wet, span.frames, span.phase)
+    if r.taps.sounding:
+        taps_read(&r.taps, channel, head - HEARD_AT, taps, span.frames, span.phase)
+        for i from 0 <= i < span.frames by LANES:
+            time = tick_time(span.phase + i)
+            moving = ramp_at(tap_gain, time) * (load(taps + i) - ramp_at(offset, time))
+            store(wet + i, load(wet + i) - moving)
+    time = tick_time(span.phase)
     for i from 0 <= i < span.frames by LANES:
-        wet = load(head + i - HEARD_AT) - tap_read(&echo, head + i, time)
-        if r.taps.sounding:
-            wet += ramp_at(r.tap_gain, time) * (load(taps + i) - ramp_at(r.offsets[channel], time))
-        wet *= ramp_at(level, time)
-        store(metered + i, wet)
-        wet *= ramp_at(governed, time)
-        store(target + i, mixed(load(source + i), wet, mix, time))
+        store(wet + i, ramp_at(level, time) * (load(head + i - HEARD_AT) - load(wet + i)))
         time += splat(LANES)
+    governor_mix(&r.governors[channel], r.rates, channel_of(&span, channel), wet, r.mix)
 
 
 cdef inline void resonator_process(void* state, const Span* span) noexcept nogil:
@@ -277,10 +279,8 @@ cdef inline void resonator_process(void* state, const Span* span) noexcept nogil
     if span.phase == 0 and r.taps.sounding:
         taps_tick(&r.taps)
     for channel in range(r.string.channels):
-        if span.phase == 0:
-            governor_tick(&r.governors[channel], r.rates)
-            if r.taps.sounding:
-                resonator_track_offset(r, channel)
+        if span.phase == 0 and r.taps.sounding:
+            resonator_track_offset(r, channel)
         resonator_excite(r, channel, span[0], excitation)
         resonator_ring(r, channel, span[0], excitation)
         resonator_listen(r, channel, span[0])
@@ -289,7 +289,9 @@ cdef inline void resonator_process(void* state, const Span* span) noexcept nogil
 
 
 cdef inline Kernel string_resonator_kernel() noexcept nogil:
-    return new_kernel(
+    cdef Kernel kernel = new_kernel(
         sizeof(Resonator), sizeof(ResonatorValues) // sizeof(double),
         resonator_init, resonator_reset, resonator_update, resonator_process,
     )
+    kernel.lazy = 0b110  # decay_seconds and brightness
+    return kernel

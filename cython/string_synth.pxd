@@ -42,6 +42,7 @@ cdef struct Synth:
     Channel[16] channels
     SynthValues values
     KeyMap[SYNTH_PARAMETERS] keys
+    bint keyed            # some parameter follows, or has followed, the keys
     uint64_t[128] played  # notes so far on each key, which with the seed gives each its luck
     Pulse pulse
     int outputs
@@ -107,23 +108,38 @@ cdef inline double along_the_keys(KeyMap keys, double pitch) noexcept nogil:
 cdef inline void synth_settings_for(const Synth* s, Voice* v) noexcept nogil:
     cdef int k
     v.now = s.values
-    for k in range(SYNTH_PARAMETERS):
+    for k in range(SYNTH_PARAMETERS if s.keyed else 0):
         if s.keys[k].count:
             (<double*>&v.now)[k] = along_the_keys(s.keys[k], v.pitch)
     v.now.gain_db -= <double>HEADROOM_DB
-    v.stale = True
 
 
-cdef inline void synth_refresh(Synth* s) noexcept nogil:
+cdef inline void synth_refresh(Synth* s, bint loops, bint mix) noexcept nogil:
     cdef int k
     for k in range(s.used):
         if s.voices[k].state != ASLEEP:
             synth_settings_for(s, &s.voices[k])
+            s.voices[k].stale_loops |= loops
+            s.voices[k].stale_mix |= mix
 
 
 cdef inline bint synth_update(void* state, const double* values, bint snap) noexcept nogil:
-    memcpy(&(<Synth*>state).values, values, sizeof(SynthValues))
-    synth_refresh(<Synth*>state)
+    """Most settings are read when a note begins, and are nothing to the voices that sound."""
+    cdef Synth* s = <Synth*>state
+    cdef const SynthValues* v = <const SynthValues*>values
+    cdef SynthValues* was = &s.values
+    cdef bint mix = v.pan != was.pan or v.gain_db != was.gain_db
+    cdef bint loops = (
+        v.decay_seconds != was.decay_seconds or v.brightness != was.brightness
+        or v.release_seconds != was.release_seconds or v.bridge_loss_db != was.bridge_loss_db
+    )
+    cdef bint others = (
+        v.vibrato_cents != was.vibrato_cents or v.vibrato_hz != was.vibrato_hz
+        or v.hardness != was.hardness  # a bow's pressure
+    )
+    s.values = v[0]
+    if mix or loops or others:
+        synth_refresh(s, loops, mix)
     return False
 
 
@@ -131,7 +147,8 @@ cdef inline void synth_map_keys(
     void* state, int index, const double* points, int count
 ) noexcept nogil:
     (<Synth*>state).keys[index] = KeyMap(points=points, count=count)
-    synth_refresh(<Synth*>state)
+    (<Synth*>state).keyed |= count > 0
+    synth_refresh(<Synth*>state, True, True)
 
 
 cdef inline void fade_out(Voice* v) noexcept nogil:
@@ -194,6 +211,8 @@ cdef inline void note_on(Synth* s, Channel* channel, double pitch, int velocity)
         v.channel, v.pitch = channel, pitch
         synth_settings_for(s, v)
         voice_start(v, s.outputs > 1)
+    else:
+        synth_settings_for(s, v)
     s.played[key] += 1
     voice_excite(v, velocity, stir(stir(<uint64_t>s.values.seed, key), s.played[key]), &s.pulse)
 
@@ -218,7 +237,7 @@ cdef inline void synth_play(void* state, const Event* event) noexcept nogil:
         elif kind == NOTE_ON or kind == NOTE_OFF:
             v.held &= not same_string(v, channel, event.first)
         elif v.channel == channel and kind == CONTROL_CHANGE:
-            v.stale = True
+            v.stale_mix = True
             v.held &= first < ALL_NOTES_OFF
             if first == ALL_SOUND_OFF:
                 fade_out(v)
@@ -292,6 +311,8 @@ cdef inline Kernel string_synth_kernel() noexcept nogil:
         synth_init, synth_reset, synth_update, synth_process,
     )
     kernel.lay_out = synth_lay_out
+    # decay_seconds, brightness, release_seconds, bridge_loss_db, vibrato_hz, pan and gain_db
+    kernel.lazy = 0b11 | 1 << 10 | 1 << 17 | 0b11 << 24 | 1 << 27
     kernel.play = synth_play
     kernel.map_keys = synth_map_keys
     return kernel

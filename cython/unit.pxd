@@ -5,7 +5,8 @@ from libc.string cimport memset
 
 from arena cimport Arena, arena_free, arena_take
 from control cimport (
-    Control, control_advance, control_at_rest, control_init, control_rewind, control_set,
+    Control, control_advance, control_at_rest, control_can_wait, control_init, control_rewind,
+    control_set,
 )
 from kernel cimport TICK, Event, Kernel, Span
 
@@ -23,7 +24,7 @@ cdef struct Unit:
     Control* controls
     double* values    # what the kernel was last given
     double* settings  # what the user last asked for
-    double sample_rate
+    double sample_rate, frame_seconds
     int channels
     int latency
     int64_t clock     # frames processed; negative while waiting for a late input to begin
@@ -41,6 +42,7 @@ cdef inline bint unit_init(
     """Take all the memory the unit will ever use. Returns False if there was none."""
     memset(u, 0, sizeof(Unit))
     u.kernel, u.sample_rate, u.channels = kernel, sample_rate, channels
+    u.frame_seconds = 1 / sample_rate
     u.state = arena_take(&u.arena, kernel.state_size)
     if kernel.lay_out != NULL and not u.arena.failed:
         u.kernel.parameter_count += kernel.lay_out(u.state, layout)
@@ -67,7 +69,7 @@ cdef inline double unit_seconds(const Unit* u, int index, int64_t frame) noexcep
     """The time, on the input's clock, of the audio that a parameter acts on at `frame`."""
     if u.latency and u.kernel.late >> index & 1:
         frame -= u.latency
-    return frame / u.sample_rate
+    return frame * u.frame_seconds
 
 
 cdef inline void unit_set(
@@ -151,16 +153,19 @@ cdef inline Py_ssize_t unit_play(Unit* u, Py_ssize_t frames) noexcept nogil:
 
 cdef inline void unit_tick(Unit* u) noexcept nogil:
     cdef bint moved = False, pending = False
+    cdef double before
     cdef Control* control
     cdef int i
     for i in range(u.kernel.parameter_count):
         control = &u.controls[i]
         if control_at_rest(control):
             continue
+        before, pending = control.value, True
         control_advance(control, unit_seconds(u, i, u.clock + TICK))
+        if i < 32 and u.kernel.lazy >> i & 1 and control_can_wait(control, before, u.values[i]):
+            continue
         moved |= control.value != u.values[i]
         u.values[i] = control.value
-        pending = True
     if moved or u.unsettled:
         u.unsettled = u.kernel.update(u.state, u.values, False) or moved
     u.awake = pending or u.unsettled

@@ -60,7 +60,7 @@ cdef struct Voice:
     double pitch, rate
     bint held            # the key is down
     bint ramping         # its loops' filters were aimed at this tick
-    bint stale           # a setting or a controller has changed
+    bint stale_loops, stale_mix  # a setting or a controller has changed
     int unsettled        # ticks for which the loops must still be aimed
     SynthValues begun    # the settings when the note began, which fix how it is built
     SynthValues now
@@ -79,6 +79,7 @@ cdef struct Voice:
     Bow bow
     Body body
     Body thump           # the same soundboard, for what reaches it without passing along the string
+    Py_ssize_t thumping  # frames for which it still rings
     double[2] dc         # from a buzzing bridge
     bint excited         # during this tick
     float[WAVE] push, grip
@@ -117,8 +118,3 @@ cdef inline bint voice_is_bowed(const Voice* v) noexcept nogil:
 cdef inline double pickup_power(const Voice* v, double w) noexcept nogil:
     cdef double lag = v.begun.pickup_position * v.settings.period
     return 2 - 2 * cos(w * lag) if lag > 0 else 1
-
-
-cdef inline int first_cut(const Voice* v) noexcept nogil:
-    """A loop's sections are its stiffness, its amplifier's feedback, and then a model's cuts."""
-    return v.dispersion.count + (v.begun.feedback > 0)

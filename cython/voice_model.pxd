@@ -54,6 +54,7 @@ cdef inline void string_up_model(Voice* v) noexcept nogil:
         v.fitted[strand] = treble
         v.loops[strand].ratio, v.loops[strand].weight, v.loops[strand].side = 1, 1, 0
         v.fitted[strand].count, v.fitted[strand].lag, v.fitted[strand].deepened = 0, 0, 0
+        v.fitted[strand].total_depth = v.fitted[strand].stretched = 0
         v.fitted[strand].period, v.fitted[strand].voice_decay = v.settings.period, v.settings.decay
     for strand in range(v.polarisations):
         for k in range(FITTED_PARTIALS):
@@ -141,8 +142,7 @@ cdef inline void excite_model(Voice* v, double level, double speed, double hardn
         parts = &v.parts[strand]
         pulse = exciter_room(
             &v.more[strand - 1] if strand else &v.exciter,
-            <Py_ssize_t>(v.settings.period + rise) + 2 * LANES,
-            v.body.ring_frames if v.begun.knock > 0 else 0,
+            <Py_ssize_t>(v.settings.period + rise) + 2 * LANES, 0,
         )
         first = 0 if strand < v.polarisations else FITTED_PARTIALS
         for k in range(first, min(parts.modes.count, modes.count)):

@@ -1,9 +1,7 @@
 # From a voice to its bank and back: the excitation going in, and the sound coming out.
 
-from libc.string cimport memset
-
 from allpass cimport AllpassState, allpass_step
-from body cimport body_run
+from body cimport body_ring, body_run
 from bow cimport bow_run
 from dc_blocker cimport remove_dc
 from delay_line cimport delay_advance, delay_head
@@ -12,8 +10,8 @@ from kernel cimport Ramp, ramp_at, tick_time
 from lanes cimport WAVE
 from simd cimport LANES, load, splat, store, vec
 from string_bank cimport BankNeeds
-from tap cimport Tap, tap_lookahead, tap_read
-from voice cimport Voice, first_cut, voice_is_bowed
+from tap cimport tap_lookahead, tap_run
+from voice cimport Voice, voice_is_bowed
 
 
 cdef inline Py_ssize_t voice_prepare(Voice* v, BankNeeds* needs, Py_ssize_t frames) noexcept nogil:
@@ -34,12 +32,11 @@ cdef inline Py_ssize_t voice_prepare(Voice* v, BankNeeds* needs, Py_ssize_t fram
         needs.excited = True
     needs.ramping |= v.ramping
     needs.strands = max(needs.strands, v.count)
+    needs.sections = max(needs.sections, v.dispersion.count + (v.begun.feedback > 0))
     needs.coupled |= v.bank.give.start[v.lane] > 0 or v.bank.give.target[v.lane] > 0
     needs.buzzing |= v.bank.strands[0].buzz_swing[v.lane] > 0
     for k in range(v.count):
-        needs.sections[k] = max(
-            needs.sections[k], first_cut(v) + (v.fitted[k].count if v.calibrated else 0)
-        )
+        needs.cuts[k] = max(needs.cuts[k], v.fitted[k].count if v.calibrated else 0)
         lookahead = min(lookahead, tap_lookahead(&v.loops[k].read))
     return lookahead
 
@@ -66,11 +63,9 @@ cdef inline void radiate_free(
         remove_dc(side, frames, &v.dc[1], v.rate, True)
     if v.begun.longitudinal > 0:
         add_longitudinal(v, middle, frames)
-    if v.begun.knock > 0 and v.excited:
-        memset(thump, 0, sizeof(thump))
-        body_run(&v.thump, thump, frames)
-        for i in range(frames):
-            middle[i] += thump[i]
+    if v.thumping > 0:
+        body_ring(&v.thump, middle, frames, v.thumping)
+        v.thumping -= frames
     if v.attack.start < v.attack.end:
         exciter_run(&v.attack, thump, frames)
         for i in range(frames):
@@ -90,20 +85,27 @@ cdef inline void radiate_bowed(Voice* v, float* audio, Py_ssize_t frames) noexce
 cdef inline void mix_loops(
     const Voice* v, float* middle, float* side, Py_ssize_t frames, Py_ssize_t phase
 ) noexcept nogil:
-    cdef const float* head
-    cdef vec x, weight, lean, zero = splat(0)
-    cdef Tap pickup
+    cdef float[WAVE] picked
+    cdef const float* heard
+    cdef vec weight, lean
     cdef Py_ssize_t i
     cdef int k
     for k in range(v.count):
-        head, pickup = delay_head(&v.line, k), v.loops[k].pickup
+        heard = delay_head(&v.line, k)
         weight, lean = splat(<float>v.loops[k].weight), splat(<float>v.loops[k].side)
-        for i from 0 <= i < frames by LANES:
-            x = load(head + i)
-            if v.begun.pickup_position > 0:
-                x -= tap_read(&pickup, head + i, tick_time(phase + i))
-            store(middle + i, weight * x + (load(middle + i) if k else zero))
-            store(side + i, lean * x + (load(side + i) if k else zero))
+        if v.begun.pickup_position > 0:
+            tap_run(v.loops[k].pickup, heard, picked, frames, phase)
+            for i from 0 <= i < frames by LANES:
+                store(picked + i, load(heard + i) - load(picked + i))
+            heard = picked
+        if k == 0:
+            for i from 0 <= i < frames by LANES:
+                store(middle + i, weight * load(heard + i))
+                store(side + i, lean * load(heard + i))
+        else:
+            for i from 0 <= i < frames by LANES:
+                store(middle + i, load(middle + i) + weight * load(heard + i))
+                store(side + i, load(side + i) + lean * load(heard + i))
 
 
 cdef inline void add_to_mix(

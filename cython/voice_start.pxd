@@ -104,7 +104,8 @@ cdef inline void voice_start(Voice* v, bint stereo) noexcept nogil:
     """Make a silent voice ready for its `pitch`, `channel` and `now`."""
     cdef int side, k
     v.begun, v.ramping = v.now, False
-    v.state, v.stale, v.unsettled, v.quiet, v.power = SOUNDING, False, 0, 0, 0
+    v.state, v.unsettled, v.quiet, v.power, v.thumping = SOUNDING, 0, 0, 0, 0
+    v.stale_loops = v.stale_mix = False
     v.bend = channel_semitones(v.channel)
     v.vibrato_depth = v.vibrato_turns = v.damper = v.octaves_down = 0
     while voice_period(v) < shortest_period(v):
@@ -249,7 +250,9 @@ cdef inline void voice_excite(Voice* v, int velocity, uint64_t luck, Pulse* puls
             excite_model(v, level, speed, hardness)
         else:
             pluck_or_strike(v, level, speed, hardness, pulse)
-        body_knock(&v.thump, 2 * level * v.begun.knock)
+        if v.begun.knock > 0:
+            body_knock(&v.thump, 2 * level * v.begun.knock)
+            v.thumping = v.thump.ring_frames
     v.held = v.excited = True
     v.stacked += level
     v.notes += 1

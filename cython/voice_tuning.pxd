@@ -10,20 +10,21 @@ from kernel cimport TICK, bounded, decay_rate, decibels_to_gain, ramp_aim
 from lanes cimport lane_aim
 from midi_channel cimport channel_gain, channel_pan, channel_semitones
 from sections cimport resonance, section_set
-from simd cimport LANES, lane_sum, load, splat, vec
+from simd cimport lane_sum, splat, squares_of, vec
 from string_bank cimport strand_aim
 from string_design cimport (
     SHORTEST_PERIOD, StringSettings, design_loop, next_period, stiffness_lag, treble_share,
 )
 from tap cimport tap_aim
-from voice cimport ASLEEP, FADING, LOWEST_STRING_HZ, Loop, Voice, first_cut, voice_is_bowed
+from voice cimport ASLEEP, FADING, LOWEST_STRING_HZ, Loop, Voice, voice_is_bowed
 
 
 cdef inline double approach(double now, double wanted, double seconds, double rate) noexcept nogil:
     """One tick of a glide, which ends exactly."""
     if now == wanted:
         return now
-    now = wanted + (now - wanted) * exp(-<double>TICK / (seconds * rate))
+    cdef double x = <double>TICK / (seconds * rate)
+    now = wanted + (now - wanted) / (1 + x * (1 + x * (0.5 + x / 6)))  # over e^x
     return wanted if fabs(now - wanted) < 1e-6 else now
 
 
@@ -116,7 +117,7 @@ cdef inline void tune_loops(Voice* v, bint retuning, bint snap) noexcept nogil:
         others = stiffness_lag(&v.dispersion, s.period)
         if v.calibrated:
             fitted = &v.fitted[k]
-            place_cuts(fitted, v.bank.strands[k].sections + first_cut(v), v.lane, v.settings)
+            place_cuts(fitted, v.bank.strands[k].cuts, v.lane, v.settings)
             s.decay, s.treble_share = v.settings.decay * fitted.decay, fitted.treble_share
             others.phase += fitted.lag * fitted.deepened
         if v.begun.feedback > 0:
@@ -132,6 +133,14 @@ cdef inline void tune_loops(Voice* v, bint retuning, bint snap) noexcept nogil:
         &v.bank.give, v.lane,
         -expm1(-v.now.bridge_loss_db * log(10) / 20 * v.settings.period / v.rate), snap,
     )
+
+
+cdef inline void voice_level_off(Voice* v) noexcept nogil:
+    cdef int k
+    for k in range(v.count):
+        tap_aim(&v.loops[k].read, v.loops[k].read.delay.target, False)
+        tap_aim(&v.loops[k].pickup, v.loops[k].pickup.delay.target, False)
+    lane_aim(&v.bank.give, v.lane, v.bank.give.target[v.lane], False)
 
 
 cdef inline void voice_aim_loops(Voice* v, bint snap) noexcept nogil:
@@ -166,42 +175,43 @@ cdef inline void voice_follow_pitch(Voice* v) noexcept nogil:
     cdef double damper = not (v.held or v.channel.pedal)
     cdef bint retuning
     v.ramping = False
-    if v.bend != semitones or depth or v.vibrato_depth or v.unsettled or v.stale:
+    if v.bend != semitones or depth or v.vibrato_depth or v.unsettled:
         v.bend = approach(v.bend, semitones, 0.006, v.rate)
         v.vibrato_depth = approach(v.vibrato_depth, depth, 0.25, v.rate)
         v.vibrato_turns += v.now.vibrato_hz * <double>TICK / v.rate
         wanted = bounded(voice_period(v), shortest_period(v), v.rate / <double>LOWEST_STRING_HZ)
     retuning = wanted != v.settings.period
-    if retuning or v.stale:
+    if retuning:
         v.unsettled = 3  # to get there, to hand back to the allpass, and to level off
-    if v.unsettled:
+    elif v.stale_loops:
+        v.unsettled = max(v.unsettled, 2)
+    if v.unsettled > 1:
         v.unsettled -= 1
         v.settings = voice_settings(v, next_period(v.settings.period, wanted))
         if 1.04 * v.settings.period + TICK > v.line.history:
             delay_keep(&v.line, 1.04 * v.settings.period + TICK)
         tune_loops(v, retuning, False)
+    elif v.unsettled:
+        v.unsettled = 0
+        voice_level_off(v)
     elif v.damper == damper:
         return
     if v.damper != damper:
         v.damper = approach(v.damper, damper, 0.008, v.rate)
-        v.unsettled |= v.damper == damper
+        v.unsettled = max(v.unsettled, <int>(v.damper == damper))
     voice_aim_loops(v, False)
     v.ramping = True
 
 
 cdef inline void voice_watch_level(Voice* v) noexcept nogil:
     """Sleep once every loop has stayed 100 dB below a loud note for a whole period."""
-    cdef vec x, squares = splat(0)
-    cdef const float* tick
-    cdef int k, i
+    cdef vec squares = splat(0)
+    cdef int k
     for k in range(v.count):
-        tick = delay_head(&v.line, k) - TICK
-        for i from 0 <= i < TICK by LANES:
-            x = load(tick + i)
-            squares += x * x
+        squares += squares_of(delay_head(&v.line, k) - TICK, TICK)
     cdef double power = lane_sum(squares) / <double>TICK
     v.power = max(power, v.power * (1 - <double>TICK / (4 * v.settings.period + 4 * TICK)))
-    v.quiet = 0 if v.excited or power > 1e-10 else v.quiet + TICK
+    v.quiet = 0 if v.excited or v.thumping > 0 or power > 1e-10 else v.quiet + TICK
     if v.quiet > v.settings.period + TICK:
         v.state = ASLEEP
 
@@ -217,10 +227,10 @@ cdef inline void voice_tick(Voice* v, bint stereo) noexcept nogil:
         share = v.swell
     voice_watch_level(v)
     v.stacked *= v.fall
-    if v.stale:
+    if v.stale_mix:
         voice_follow_mix(v, stereo)
     voice_follow_pitch(v)
-    v.stale = False
+    v.stale_loops = v.stale_mix = False
     if v.state == FADING:
         if v.fade.old.target == 0:
             v.state = ASLEEP

@@ -1,0 +1,220 @@
+"""Prints the speed table in docs/performance.md. `make bench` runs it; arguments choose rows."""
+
+import copy
+import dataclasses
+import functools
+import importlib
+import sys
+import time
+from typing import NamedTuple
+
+import numpy as np
+
+import peers
+import wgplug as wg
+from peers import BLOCK, RATE, faust, pedalboard, stk
+from wgplug import _native
+from wgplug._parameters import Ranged
+
+from measure import aliasing_db
+from subjects import nudged
+from test_soft_clip import FACTORS, steady
+
+BLOCKS = (32, 128, 512, 2048, BLOCK)
+FRAMES, ROUNDS, VOICES, TARGET = 6 * BLOCK, 25, 64, 2
+NOISE = np.random.default_rng(0).uniform(-0.5, 0.5, (2, FRAMES)).astype(np.float32)
+CHORD = [wg.Note(pitch, 0, 9) for pitch in range(28, 28 + VOICES)]
+LIBRARIES = {faust: "Faust", stk: "STK", pedalboard: "pedalboard"}
+
+
+class Job(NamedTuple):
+    name: str
+    processor: wg.Processor
+    peers: list = []  # noqa: RUF012
+    channels: int = 1  # at which it is compared; times are then for a frame
+    target: bool = True  # whether the peers do the same job
+
+
+JOBS = [
+    Job("Gain", wg.Gain(-6), [(pedalboard, "Gain")], target=False),
+    Job("CombPickup", wg.CombPickup(), [(faust, "fi.ff_fcomb"), (stk, "comb"), (pedalboard, "Delay")]),
+    Job("Flanger", wg.Flanger(), [(faust, "pf.flanger_mono"), (pedalboard, "Chorus")]),
+    Job("Chorus", wg.Chorus(), [(faust, "3 de.fdelay3"), (stk, "chorus"), (pedalboard, "Chorus")]),
+    Job("SoftClip", wg.SoftClip(), [(faust, "aa.cubic1"), (pedalboard, "Distortion")], target=False),
+    Job("StringResonator", wg.StringResonator(), [(faust, "pm.ks"), (stk, "twang")]),
+    Job("SympatheticStrings", wg.SympatheticStrings(), [(faust, "6 pm.ks")]),
+    Job(
+        "WaveguideReverb",
+        wg.WaveguideReverb(),
+        [(faust, "re.zita_rev1_stereo"), (stk, "reverb"), (pedalboard, "Reverb")],
+        channels=2,
+    ),
+    Job("Mesh, 12 by 12", wg.Mesh(12, 12), [(stk, "mesh")]),
+    Job("Tube", wg.Tube()),
+    Job("Leslie", wg.Leslie()),
+    Job("Network, 1 waveguide", wg.Network()),
+    Job("StringSynth, a voice", wg.StringSynth(), [(faust, "pm.ks"), (stk, "plucked")]),
+    Job("nylon-guitar, a voice", wg.load("nylon-guitar"), [(faust, "pm.nylonGuitarModel")]),
+]
+
+
+def best_of(passes, rounds=ROUNDS):
+    """In ns a frame. The passes take turns, so a noisy moment hits all alike."""
+    best = dict.fromkeys(passes, np.inf)
+    for _ in range(rounds):
+        for key, (run, frames) in passes.items():
+            start = time.perf_counter()
+            run()
+            best[key] = min(best[key], (time.perf_counter() - start) * 1e9 / frames)
+    return best
+
+
+def streaming(processor, audio, block, build=_native.build, frames_first=False):
+    """A pass through the public call, and its frames. A stream keeps the build that it began on."""
+    processor, engine = copy.copy(processor), importlib.import_module(f"wgplug._{build}")
+    blocks = [audio[:, at : at + block] for at in range(0, FRAMES, block)]
+    blocks = [(part.T if frames_first else part).copy() for part in blocks]
+
+    def process():
+        for part in blocks:
+            processor(part, RATE, reset=False)
+
+    def play():
+        processor.flush()
+        for at in range(0, FRAMES, block):
+            processor(() if at else CHORD, block / RATE, RATE, len(audio), reset=False)
+
+    def run():
+        kept, _native.engine = _native.engine, engine
+        (play if processor.is_instrument else process)()
+        _native.engine = kept
+
+    return run, FRAMES * (VOICES if processor.is_instrument else 1)
+
+
+def automations(processor):
+    """For each parameter, the processor with that one sweeping to and fro every half second, and
+    with it standing at either end of the sweep."""
+
+    def with_value(name, value):
+        changed = copy.copy(processor)
+        if name == "impedance":
+            changed.waveguides = [dataclasses.replace(changed.waveguides[0], impedance=value)]
+        else:
+            setattr(changed, name, value)
+        return changed
+
+    ranged = [p for p in processor._controls if isinstance(p, Ranged)]
+    sweeps = {p.name: (p.default, nudged(p)) for p in ranged}
+    for name, ends in (sweeps | ({"impedance": (1, 2)} if type(processor) is wg.Network else {})).items():
+        curve = wg.Curve((k / 2, ends[k % 2]) for k in range(2 * ROUNDS * FRAMES // RATE + 4))
+        yield name, [with_value(name, value) for value in (curve, *ends)]
+
+
+def worst_automation(job):
+    """The ns a frame of the parameter that costs the most over standing still, and that ratio."""
+    found = []
+    for name, versions in automations(job.processor):
+        passes = [streaming(version, NOISE[: job.channels], BLOCK) for version in versions]
+        moving, *still = best_of(dict(enumerate(passes)), 5).values()
+        found.append((moving / max(still), moving, name))
+    if "-v" in sys.argv:
+        print("   ", *(f"{name} {cost:.1f} {ratio:.1f}x;" for ratio, cost, name in found if ratio > 1.5))
+    return max(found)
+
+
+def peer_passes(job, notes):
+    audio = NOISE[: job.channels].copy()
+    for library, name in job.peers:
+        try:
+            variants = library(name)
+        except peers.Missing as error:
+            notes.add(f"{LIBRARIES[library]} is skipped: {error}.")
+            continue
+        for variant, run in enumerate(variants):
+            out = peers.through(run, audio)
+            assert np.isfinite(out).all(), name
+            assert out.any(), name
+            frames = FRAMES * (VOICES if name == "plucked" else 1)
+            yield (f"{LIBRARIES[library]} {name}", variant), (functools.partial(run, audio, out), frames)
+
+
+def row(job, notes):
+    audio, processor = NOISE[: job.channels], job.processor
+    passes = {(b, n): streaming(processor, audio, n, b) for b in _native.BUILDS for n in BLOCKS}
+    passes["mono"] = streaming(processor, NOISE[:1], BLOCK)
+    passes["planar"] = streaming(processor, NOISE, BLOCK)
+    if not processor.is_instrument:
+        passes["interleaved"] = streaming(processor, NOISE, BLOCK, frames_first=True)
+    others = dict(peer_passes(job, notes))
+    best = best_of(passes | others, ROUNDS // (5 if processor.is_instrument else 1))
+    theirs = {name: min(best[key] for key in others if key[0] == name) for name, _ in others}
+    ratio, moving, parameter = worst_automation(job)
+    stereo = [best[key] / best["mono"] for key in ("planar", "interleaved") if key in best]
+    lead = min(theirs.values(), default=0) / best[_native.build, BLOCK]
+    short = " SHORT" if job.target and lead < TARGET else ""
+    return [
+        job.name,
+        *(", ".join(f"{best[build, n]:.3g}" for n in BLOCKS) for build in _native.BUILDS[::-1]),
+        f"{moving:.3g} ({ratio:.1f}x, {parameter}){' SHORT' * (ratio > TARGET)}",
+        ", ".join(f"{cost:.2f}x" for cost in stereo) + " SHORT" * (max(stereo) > TARGET),
+        ", ".join(f"{name} {cost:.3g}" for name, cost in theirs.items()),
+        f"{lead:.1f}x{short}" if theirs and job.target else "",
+    ]
+
+
+def floor():
+    def copies(block):
+        blocks = list(NOISE[0].reshape(-1, block))
+        return lambda: [part.copy() for part in blocks], FRAMES
+
+    costs = best_of({block: copies(block) for block in BLOCKS}).values()
+    return ["A plain copy", ", ".join(f"{cost:.3g}" for cost in costs), *[""] * (len(_native.BUILDS) + 3)]
+
+
+def clipping(notes):
+    """SoftClip's cost against its aliasing, with 24 dB of drive on a -6 dBFS sine."""
+    clippers = {f"SoftClip, {n}x": wg.SoftClip(24, oversample=n) for n in FACTORS}
+    passes = {name: streaming(clipper, NOISE[:1], BLOCK) for name, clipper in clippers.items()}
+    others = dict(peer_passes(JOBS[4], notes))
+    best = best_of(passes | others)
+    for library, name in JOBS[4].peers:
+        label = f"{LIBRARIES[library]} {name}"
+        if (label, 0) in others:
+            best[label] = min(best[key] for key in others if key[0] == label)
+            clippers[label] = peers.driven(name)
+    for name, clipper in clippers.items():
+        aliases = (aliasing_db(steady(clipper, hz, RATE), hz) for hz in (5000, 997))
+        yield [name, f"{best[name]:.3g}", *(f"{db:.0f}" for db in aliases)]
+
+
+def show(cells):
+    print(f"| {' | '.join(cells)} |", flush=True)
+
+
+def main(chosen):
+    notes = set()
+    sizes = ", ".join(map(str, BLOCKS))
+    headings = [
+        "ns a frame",
+        *(f"{build}, blocks of {sizes}" for build in _native.BUILDS[::-1]),
+        "Automated, at worst",
+        "Stereo over mono: planar, interleaved",
+        "Peers",
+        "Lead",
+    ]
+    for cells in (headings, ["---"] * len(headings), floor()):
+        show(cells)
+    for job in JOBS:
+        if not chosen or any(job.name.startswith(name) for name in chosen):
+            show(row(job, notes))
+    if not chosen or "SoftClip" in chosen:
+        print()
+        show(["", "ns a sample", "Aliasing at 5 kHz, dB", "At 997 Hz"])
+        for cells in (["---"] * 4, *clipping(notes)):
+            show(cells)
+    print(*sorted(notes), sep="\n")
+
+
+if __name__ == "__main__":
+    main([word for word in sys.argv[1:] if word != "-v"])
