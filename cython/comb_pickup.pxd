@@ -54,6 +54,7 @@ cdef inline void comb_still(
     cdef Tap echo = c.echo
     cdef vec x, direct = splat(c.direct_gain.start), gain = splat(c.echo_gain.start)
     cdef Py_ssize_t i
+    echo.delay.step = 0  # as it is already, but now the compiler knows
     if echo.shortest < 8 * LANES:  # a load from a store just made would stall
         copy_vectors(head, source, frames)
     for i from 0 <= i < frames by LANES:

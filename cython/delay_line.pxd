@@ -30,6 +30,12 @@ cdef inline void delay_keep(DelayLine* line, double longest_delay) noexcept nogi
     line.limit = line.history + max(line.history, 2 * (BLOCK - line.brief))
 
 
+cdef inline void delay_need(DelayLine* line, double longest_delay) noexcept nogil:
+    """Keep less history in the same room, so that less is moved. The same proviso holds."""
+    cdef Py_ssize_t most = min(line.limit // 2, line.limit - 2 * (BLOCK - line.brief))
+    line.history = min((<Py_ssize_t>longest_delay + 4 + LANES) // LANES * LANES, most)
+
+
 cdef inline size_t delay_size(DelayLine* line, int channels, double longest_delay) noexcept nogil:
     """Lay a line out, and return how many samples of memory it must be given."""
     delay_keep(line, longest_delay)

@@ -8,14 +8,15 @@
 from libc.math cimport exp, sqrt
 from libc.string cimport memset
 
-from kernel cimport TICK, Ramp, Span, mixed, ramp_aim, ramp_at, tick_time
+from kernel cimport TICK, Ramp, Span, ramp_aim, ramp_at, tick_time
+from lanes cimport WAVE_VECTORS
 from simd cimport LANES, lane_sum, load, splat, squares_of, store, vec
 
 cdef enum:
     METER_POLES = 2
 
 cdef struct Meter:
-    float[TICK + LANES] samples  # this tick's, by phase
+    vec[WAVE_VECTORS] samples  # this tick's, by phase
     double[METER_POLES] power
     double peak
 
@@ -49,7 +50,7 @@ cdef inline void governor_reset(Governor* g) noexcept nogil:
 
 
 cdef inline double meter_tick(Meter* meter, GovernorRates rates) noexcept nogil:
-    cdef double power = lane_sum(squares_of(meter.samples, TICK))
+    cdef double power = lane_sum(squares_of(<float*>meter.samples, TICK))
     cdef int i
     for i in range(METER_POLES):
         power += rates.power * (meter.power[i] - power)
@@ -65,20 +66,29 @@ cdef inline void governor_tick(Governor* g, GovernorRates rates) noexcept nogil:
     ramp_aim(&g.gain, g.level, False)
 
 
-cdef inline void governor_mix(
-    Governor* g, GovernorRates rates, Span span, const float* wet, Ramp mix
+cdef inline void governors_begin(
+    Governor* governors, int channels, GovernorRates rates, const Span* span
 ) noexcept nogil:
-    """Govern `wet`, and mix it with the input of a span of one channel."""
+    """Before a span's other work, which then hides this long chain of arithmetic."""
+    cdef int channel
+    for channel in range(channels if span.phase == 0 else 0):
+        governor_tick(&governors[channel], rates)
+
+
+cdef inline void governor_put(
+    Governor* g, Span span, Py_ssize_t i, vec wet, vec gain, vec mix
+) noexcept nogil:
+    """Meter a vector of a span of one channel, and write its output."""
+    cdef vec dry = load(span.input + i)
+    store(<float*>g.input.samples + span.phase + i, dry)
+    store(<float*>g.output.samples + span.phase + i, wet)
+    store(span.output + i, dry + mix * (gain * wet - dry))
+
+
+cdef inline void governor_mix(Governor* g, Span span, const float* wet, Ramp mix) noexcept nogil:
     cdef vec time = tick_time(span.phase)
-    cdef Py_ssize_t i
-    if span.phase == 0:
-        governor_tick(g, rates)
     cdef Ramp gain = g.gain
+    cdef Py_ssize_t i
     for i from 0 <= i < span.frames by LANES:
-        store(g.input.samples + span.phase + i, load(span.input + i))
-        store(g.output.samples + span.phase + i, load(wet + i))
-        store(
-            span.output + i,
-            mixed(load(span.input + i), ramp_at(gain, time) * load(wet + i), mix, time),
-        )
+        governor_put(g, span, i, load(wet + i), ramp_at(gain, time), ramp_at(mix, time))
         time += splat(LANES)

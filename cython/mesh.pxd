@@ -14,7 +14,9 @@ from libc.math cimport M_PI, hypot, sin, sqrt
 from libc.string cimport memset
 
 from arena cimport Arena, arena_take
-from governor cimport Governor, GovernorRates, governor_mix, governor_rates, governor_reset
+from governor cimport (
+    Governor, GovernorRates, governor_mix, governor_rates, governor_reset, governors_begin,
+)
 from kernel cimport (
     TICK, Kernel, Ramp, Span, between, channel_of, decay_rate, new_kernel, ramp_aim, ramp_at,
     ramp_value,
@@ -236,9 +238,10 @@ cdef inline void mesh_process(void* state, const Span* span) noexcept nogil:
     cdef Mesh* m = <Mesh*>state
     cdef float[WAVE] wet
     cdef int channel
+    governors_begin(m.governors, m.channels, m.rates, span)
     for channel in range(m.channels):
         mesh_ring(m, channel, channel_of(span, channel), wet)
-        governor_mix(&m.governors[channel], m.rates, channel_of(span, channel), wet, m.mix)
+        governor_mix(&m.governors[channel], channel_of(span, channel), wet, m.mix)
     m.newest ^= span.frames & 1
 
 

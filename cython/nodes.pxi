@@ -56,6 +56,7 @@ cdef class Stage(Node):
 
     def __cinit__(self, str name, ranges, double sample_rate, int channels, bytes layout=b""):
         cdef Kernel kernel
+        memset(&kernel, 0, sizeof(kernel))
         if not find_kernel(name.encode(), &kernel) or (kernel.lay_out == NULL) == bool(layout):
             raise ValueError(f"there is no kernel {name} with such a layout")
         self.layout = layout

@@ -8,8 +8,11 @@ from arena cimport Arena, arena_take
 from crossfade cimport (
     Crossfade, crossfade_begin, crossfade_reset, crossfade_running, crossfade_tick,
 )
-from delay_line cimport DelayLine, delay_advance, delay_head, delay_init, delay_reset
-from governor cimport Governor, GovernorRates, governor_mix, governor_rates, governor_reset
+from delay_line cimport DelayLine, delay_advance, delay_head, delay_init, delay_need, delay_reset
+from governor cimport (
+    Governor, GovernorRates, governor_mix, governor_put, governor_rates, governor_reset,
+    governors_begin,
+)
 from kernel cimport (
     TICK, Kernel, Ramp, Span, channel_of, decay_rate, new_kernel, ramp_aim, ramp_at, ramp_is_zero,
     tick_time,
@@ -23,7 +26,7 @@ from simd cimport LANES, lane_sum, load, splat, store, vec
 from string_design cimport SHORTEST_PERIOD, StringSettings, next_period, treble_loss, treble_share
 from string_loop cimport StringLoop, loop_aim, loop_init, loop_lookahead, loop_run, loop_start
 from sustainer cimport SUSTAINER_LAG, Sustainer, sustainer_aim, sustainer_init, sustainer_run
-from tap cimport TAP_REACH, Tap, tap_aim, tap_run
+from tap cimport TAP_REACH, Tap, tap_aim, tap_read, tap_run
 
 cdef struct ResonatorValues:  # in the order of wgplug.StringResonator's parameters
     double frequency_hz, decay_seconds, brightness, inharmonicity
@@ -73,6 +76,8 @@ cdef inline void resonator_init(
 cdef inline void resonator_reset(void* state) noexcept nogil:
     cdef Resonator* r = <Resonator*>state
     cdef int channel
+    delay_need(&r.input, r.input.limit)
+    delay_need(&r.string, r.string.limit)
     delay_reset(&r.input)
     delay_reset(&r.string)
     crossfade_reset(&r.fade)
@@ -133,7 +138,7 @@ cdef inline bint resonator_tune(Resonator* r, StringSettings s, bint snap) noexc
         r.rested += 1
         if not needs_refit(loop.fitted, s, moving):
             return loop.gliding or moving
-        if moving and r.rested * TICK < 0.06 * r.sample_rate and s.period == loop.fitted.period:
+        if moving and r.rested * TICK < 0.08 * r.sample_rate and s.period == loop.fitted.period:
             return True  # a fit takes as long as 30 ms of sound
         r.rested = 0
         crossfade_begin(&r.fade, 0, max(0.01 * r.sample_rate, s.period))
@@ -180,14 +185,20 @@ cdef inline bint resonator_update(void* state, const double* values, bint snap) 
         period=period, decay=sustained, inharmonicity=v.inharmonicity,
         treble_share=treble_share(v.brightness, r.sample_rate / period),
     )
+    cdef double slack = 0 if period == r.settings.period else 0.01
     cdef bint unsettled = resonator_tune(r, s, snap)
     if resonator_lookahead(r) > SUSTAINER_LAG:
         sustainer_aim(&r.sustainer, (decay - sustained) * period, snap)
     else:
         sustainer_aim(&r.sustainer, 0, True)
+    delay_need(&r.input, period)
+    delay_need(&r.string, max(3 * period, r.taps.longest) + 2 * TICK)
     tap_aim(&r.excite, v.excite_position * period, snap)
     tap_aim(&r.pickup, <double>HEARD_AT + v.pickup_position * period, snap)
-    if snap or period != r.levelled.period or decay != r.levelled.decay or sustained != r.sustained:
+    if (
+        snap or differs(period, r.levelled.period, slack) or decay != r.levelled.decay
+        or sustained != r.sustained
+    ):
         # A loop of gain g raises broadband power by 1 / (1 - g^2), and the first comb by 2.
         r.wanted_drive = sqrt(-expm1(-2 * decay * period) / 2)
         r.rates = governor_rates(period, sustained, r.sample_rate)
@@ -199,8 +210,9 @@ cdef inline bint resonator_update(void* state, const double* values, bint snap) 
 
 
 cdef inline void resonator_excite(
-    Resonator* r, int channel, Span span, float* excitation
+    Resonator* r, int channel, Span span, float* echo
 ) noexcept nogil:
+    """The excitation is what this puts in the input's line, less `echo`."""
     cdef const float* source = span.input + channel * span.input_stride
     cdef float* head = delay_head(&r.input, channel)
     cdef Ramp drive = r.drive
@@ -209,16 +221,15 @@ cdef inline void resonator_excite(
     for i from 0 <= i < span.frames by LANES:
         store(head + i, ramp_at(drive, time) * load(source + i))
         time += splat(LANES)
-    tap_run(r.excite, head, excitation, span.frames, span.phase)
-    for i from 0 <= i < span.frames by LANES:
-        store(excitation + i, load(head + i) - load(excitation + i))
+    tap_run(r.excite, head, echo, span.frames, span.phase)
 
 
 cdef inline void resonator_ring(
-    Resonator* r, int channel, Span span, const float* excitation
+    Resonator* r, int channel, Span span, const float* echo
 ) noexcept nogil:
     cdef float[2][TICK + LANES] arriving
     cdef float* head = delay_head(&r.string, channel)
+    cdef const float* driven = delay_head(&r.input, channel)
     cdef bint fading = crossfade_running(&r.fade), clipping = not ramp_is_zero(r.sustainer.drive)
     cdef Py_ssize_t lookahead = resonator_lookahead(r) - (SUSTAINER_LAG if clipping else 0)
     cdef Py_ssize_t i, frames, phase, done = 0
@@ -234,7 +245,7 @@ cdef inline void resonator_ring(
             wave = load(arriving[0] + i)
             if fading:
                 wave += ramp_at(r.fade.old, tick_time(phase + i)) * (load(arriving[1] + i) - wave)
-            store(head + done + i, wave + load(excitation + done + i))
+            store(head + done + i, wave + (load(driven + done + i) - load(echo + done + i)))
         if clipping:
             sustainer_run(&r.sustainer, channel, head + done, frames, phase)
         done += frames
@@ -250,6 +261,22 @@ cdef inline void resonator_track_offset(Resonator* r, int channel) noexcept nogi
         total += load(tick + i)
     offset += share * (r.taps.total_gain * lane_sum(total) / <double>TICK - offset)
     ramp_aim(&r.offsets[channel], offset, False)
+
+
+cdef inline void resonator_listen_still(Resonator* r, int channel, Span span) noexcept nogil:
+    """In one pass, when only the governor can be moving."""
+    cdef const float* head = delay_head(&r.string, channel)
+    cdef Governor* governor = &r.governors[channel]
+    cdef vec wet, time = tick_time(span.phase)
+    cdef vec level = splat(r.level.start), mix = splat(r.mix.start)
+    cdef Ramp gain = governor.gain
+    cdef Tap pickup = r.pickup
+    cdef Py_ssize_t i
+    pickup.delay.step = 0  # as it is already, but now the compiler knows
+    for i from 0 <= i < span.frames by LANES:
+        wet = level * (load(head + i - HEARD_AT) - tap_read(&pickup, head + i, time))
+        governor_put(governor, span, i, wet, ramp_at(gain, time), mix)
+        time += splat(LANES)
 
 
 cdef inline void resonator_listen(Resonator* r, int channel, Span span) noexcept nogil:
@@ -269,21 +296,25 @@ cdef inline void resonator_listen(Resonator* r, int channel, Span span) noexcept
     for i from 0 <= i < span.frames by LANES:
         store(wet + i, ramp_at(level, time) * (load(head + i - HEARD_AT) - load(wet + i)))
         time += splat(LANES)
-    governor_mix(&r.governors[channel], r.rates, channel_of(&span, channel), wet, r.mix)
+    governor_mix(&r.governors[channel], channel_of(&span, channel), wet, r.mix)
 
 
 cdef inline void resonator_process(void* state, const Span* span) noexcept nogil:
     cdef Resonator* r = <Resonator*>state
-    cdef float[TICK + 2 * LANES] excitation
+    cdef float[TICK + 2 * LANES] echo
     cdef int channel
+    governors_begin(r.governors, r.string.channels, r.rates, span)
     if span.phase == 0 and r.taps.sounding:
         taps_tick(&r.taps)
     for channel in range(r.string.channels):
         if span.phase == 0 and r.taps.sounding:
             resonator_track_offset(r, channel)
-        resonator_excite(r, channel, span[0], excitation)
-        resonator_ring(r, channel, span[0], excitation)
-        resonator_listen(r, channel, span[0])
+        resonator_excite(r, channel, span[0], echo)
+        resonator_ring(r, channel, span[0], echo)
+        if r.taps.sounding or r.pickup.delay.step or r.level.step or r.mix.step:
+            resonator_listen(r, channel, span[0])
+        else:
+            resonator_listen_still(r, channel, channel_of(span, channel))
     delay_advance(&r.input, span.frames)
     delay_advance(&r.string, span.frames)
 
@@ -293,5 +324,5 @@ cdef inline Kernel string_resonator_kernel() noexcept nogil:
         sizeof(Resonator), sizeof(ResonatorValues) // sizeof(double),
         resonator_init, resonator_reset, resonator_update, resonator_process,
     )
-    kernel.lazy = 0b110  # decay_seconds and brightness
+    kernel.lazy = 0b10000110  # decay_seconds, brightness and sustain
     return kernel

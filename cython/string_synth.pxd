@@ -129,9 +129,10 @@ cdef inline bint synth_update(void* state, const double* values, bint snap) noex
     cdef const SynthValues* v = <const SynthValues*>values
     cdef SynthValues* was = &s.values
     cdef bint mix = v.pan != was.pan or v.gain_db != was.gain_db
+    mix |= v.bridge_loss_db != was.bridge_loss_db
     cdef bint loops = (
         v.decay_seconds != was.decay_seconds or v.brightness != was.brightness
-        or v.release_seconds != was.release_seconds or v.bridge_loss_db != was.bridge_loss_db
+        or v.release_seconds != was.release_seconds
     )
     cdef bint others = (
         v.vibrato_cents != was.vibrato_cents or v.vibrato_hz != was.vibrato_hz

@@ -8,7 +8,9 @@ from libc.string cimport memcmp, memset
 from allpass cimport Lag
 from arena cimport Arena, arena_take
 from delay_line cimport DelayLine, delay_advance, delay_head, delay_init, delay_reset
-from governor cimport Governor, GovernorRates, governor_mix, governor_rates, governor_reset
+from governor cimport (
+    Governor, GovernorRates, governor_mix, governor_rates, governor_reset, governors_begin,
+)
 from junction cimport bridge_scatter
 from kernel cimport (
     TICK, Kernel, Ramp, Span, between, channel_of, decay_rate, new_kernel, ramp_aim, ramp_at,
@@ -190,6 +192,7 @@ cdef inline void sympathetic_process(void* state, const Span* span) noexcept nog
     cdef Span part
     cdef Py_ssize_t i, k, done, lag, lookahead = TICK
     cdef int channel
+    governors_begin(s.governors, s.channels, s.rates, span)
     for k in range(s.count):
         lookahead = min(lookahead, tap_lookahead(&s.strings[k].read))
     for channel in range(s.channels):
@@ -201,7 +204,7 @@ cdef inline void sympathetic_process(void* state, const Span* span) noexcept nog
             head, lag = delay_head(&s.strings[k].line, channel), s.strings[k].pickup
             for i from 0 <= i < span.frames by LANES:
                 store(wet + i, load(wet + i) + load(head + i) - load(head + i - lag))
-        governor_mix(&s.governors[channel], s.rates, part, wet, s.mix)
+        governor_mix(&s.governors[channel], part, wet, s.mix)
     for k in range(s.count):
         delay_advance(&s.strings[k].line, span.frames)
 

@@ -8,7 +8,9 @@ from libc.math cimport ceil, exp, expm1, fabs, floor, sqrt
 from libc.string cimport memcpy, memset
 
 from arena cimport Arena, arena_take
-from governor cimport Governor, GovernorRates, governor_mix, governor_rates, governor_reset
+from governor cimport (
+    Governor, GovernorRates, governor_mix, governor_rates, governor_reset, governors_begin,
+)
 from junction cimport three_multiply
 from kernel cimport (
     TICK, Kernel, Ramp, Span, bounded, channel_of, decay_rate, new_kernel, ramp_aim, ramp_value,
@@ -37,6 +39,7 @@ cdef struct Tube:
     int channels, room  # vectors in a rail
     vec* rails          # for each channel, the inward and the outward
     TubeEnds* ends
+    float* wet          # a row for each channel
     float* edges        # scratch for the design
     vec* start          # each junction's transformer ratio, across the tick
     vec* end
@@ -67,6 +70,7 @@ cdef inline void tube_init(
     t.rails = <vec*>arena_take(arena, 2 * channels * t.room * sizeof(vec))
     t.ends = <TubeEnds*>arena_take(arena, channels * sizeof(TubeEnds))
     t.governors = <Governor*>arena_take(arena, channels * sizeof(Governor))
+    t.wet = <float*>arena_take(arena, channels * WAVE * sizeof(float))
     t.edges = <float*>arena_take(arena, 2 * t.room * sizeof(vec))
     t.start = <vec*>arena_take(arena, 4 * t.room * sizeof(vec))
     t.end, t.reflection, t.inverse = t.start + t.room, t.start + 2 * t.room, t.start + 3 * t.room
@@ -172,55 +176,63 @@ cdef inline float from_the_wall(
     return spline(<const float*>inward + junction, gap + gap) + given
 
 
-cdef inline void tube_ring(Tube* t, int channel, Span span, bint moving) noexcept nogil:
+cdef inline float tube_step(
+    Tube* t, int channel, float given, float time, bint moving
+) noexcept nogil:
+    """Returns the wave that reaches the open end."""
     cdef vec* inward = t.rails + 2 * channel * t.room
     cdef vec* outward = inward + t.room
     cdef TubeEnds* ends = &t.ends[channel]
-    cdef Py_ssize_t i, k, vectors = (t.last + PAST_THE_END) // LANES + 1
-    cdef vec a, b, a_before, b_before, wall, ratio, reflection, inverse, places
-    cdef float time, reach, kept, heard, step, returned
-    cdef float[WAVE] wet
-    for i in range(span.frames):
-        time = <float>(span.phase + i)
-        reach, kept = ramp_value(t.reach, time), ramp_value(t.keep, time)
-        ends.input[3], ends.input[2], ends.input[1] = ends.input[2], ends.input[1], ends.input[0]
-        ends.input[0] = span.input[i]
-        if t.grown and time == 0:
-            (<float*>outward)[t.last - 1] = from_the_wall(inward, ends, t.last - 1, reach, kept)
-        wall = splat(from_the_wall(inward, ends, t.last, reach, kept))
-        heard = (<float*>outward)[0]
-        step = ramp_value(t.corner, time) * (heard - ends.lips)
-        returned = -(ends.lips + step)
-        ends.lips += step + step
-        a_before, b_before, places = splat(0), splat(0), lane_numbers()
-        for k in range(vectors):
-            a, b = inward[k], if_less(places, splat(t.last), outward[k], wall)
-            ratio, reflection, inverse = t.end[k], t.reflection[k], t.inverse[k]
-            if moving:
-                ratio = t.start[k] + splat(time / <float>TICK) * (ratio - t.start[k])
-                two_port_for(ratio, &reflection, &inverse)
-            if k == 0:
-                a = if_less(places, splat(1), splat(returned), a)
-            three_multiply(&a, &b, reflection, ratio, inverse)
-            a, b = a * splat(kept), b * splat(kept)
-            inward[k] = one_back(a_before, a)
-            if k:
-                outward[k - 1] = one_on(b_before, b)
-            a_before, b_before = a, b
-            places += splat(LANES)
-        outward[vectors - 1] = one_on(b_before, b_before)
-        wet[i] = heard * ramp_value(t.level, time)
-    governor_mix(&t.governors[channel], t.rates, span, wet, t.mix)
+    cdef Py_ssize_t k, vectors = (t.last + PAST_THE_END) // LANES + 1
+    cdef float reach = ramp_value(t.reach, time), kept = ramp_value(t.keep, time)
+    ends.input[3], ends.input[2], ends.input[1] = ends.input[2], ends.input[1], ends.input[0]
+    ends.input[0] = given
+    if t.grown and time == 0:
+        (<float*>outward)[t.last - 1] = from_the_wall(inward, ends, t.last - 1, reach, kept)
+    cdef vec wall = splat(from_the_wall(inward, ends, t.last, reach, kept))
+    cdef float heard = (<float*>outward)[0], step = ramp_value(t.corner, time) * (heard - ends.lips)
+    cdef vec returned = splat(-(ends.lips + step)), places = lane_numbers()
+    cdef vec a, b, ratio, reflection, inverse, a_before = splat(0), b_before = splat(0)
+    ends.lips += step + step
+    for k in range(vectors):
+        a, b = inward[k], if_less(places, splat(t.last), outward[k], wall)
+        ratio, reflection, inverse = t.end[k], t.reflection[k], t.inverse[k]
+        if moving:
+            ratio = t.start[k] + splat(time / <float>TICK) * (ratio - t.start[k])
+            two_port_for(ratio, &reflection, &inverse)
+        if k == 0:
+            a = if_less(places, splat(1), returned, a)
+        three_multiply(&a, &b, reflection, ratio, inverse)
+        a, b = a * splat(kept), b * splat(kept)
+        inward[k] = one_back(a_before, a)
+        if k:
+            outward[k - 1] = one_on(b_before, b)
+        a_before, b_before = a, b
+        places += splat(LANES)
+    outward[vectors - 1] = one_on(b_before, b_before)
+    return heard
 
 
 cdef inline void tube_process(void* state, const Span* span) noexcept nogil:
+    """A step waits on the one before it, so the channels take turns frame by frame."""
     cdef Tube* t = <Tube*>state
+    cdef float time, given, heard
+    cdef Py_ssize_t i
     cdef int channel
+    governors_begin(t.governors, t.channels, t.rates, span)
+    for i in range(span.frames):
+        time = <float>(span.phase + i)
+        for channel in range(t.channels):
+            given = span.input[channel * span.input_stride + i]
+            if t.moving:
+                heard = tube_step(t, channel, given, time, True)
+            else:
+                heard = tube_step(t, channel, given, time, False)
+            t.wet[channel * WAVE + i] = heard * ramp_value(t.level, time)
     for channel in range(t.channels):
-        if t.moving:
-            tube_ring(t, channel, channel_of(span, channel), True)
-        else:
-            tube_ring(t, channel, channel_of(span, channel), False)
+        governor_mix(
+            &t.governors[channel], channel_of(span, channel), t.wet + channel * WAVE, t.mix
+        )
 
 
 cdef inline Kernel tube_kernel() noexcept nogil:

@@ -101,6 +101,11 @@ cdef inline void tune_amplifier(Voice* v, int k, StringSettings s, Lag* others) 
     others.phase -= boost / 2 * sin(allpass_lag(poles, sin(w1), cos(w1)).phase)
 
 
+cdef inline void voice_aim_bridge(Voice* v, bint snap) noexcept nogil:
+    cdef double nepers = v.now.bridge_loss_db * log(10) / 20 * v.settings.period / v.rate
+    lane_aim(&v.bank.give, v.lane, -expm1(-nepers) if nepers else 0, snap)
+
+
 cdef inline void tune_loops(Voice* v, bint retuning, bint snap) noexcept nogil:
     cdef StringSettings s = v.settings
     cdef Loop* loop
@@ -129,10 +134,8 @@ cdef inline void tune_loops(Voice* v, bint retuning, bint snap) noexcept nogil:
             others.group += delay
         loop.filter = design_loop(&loop.read, s, others, retuning, snap)
         tap_aim(&loop.pickup, v.begun.pickup_position * s.period, snap)
-    lane_aim(
-        &v.bank.give, v.lane,
-        -expm1(-v.now.bridge_loss_db * log(10) / 20 * v.settings.period / v.rate), snap,
-    )
+    if snap:
+        voice_aim_bridge(v, True)
 
 
 cdef inline void voice_level_off(Voice* v) noexcept nogil:
@@ -140,7 +143,6 @@ cdef inline void voice_level_off(Voice* v) noexcept nogil:
     for k in range(v.count):
         tap_aim(&v.loops[k].read, v.loops[k].read.delay.target, False)
         tap_aim(&v.loops[k].pickup, v.loops[k].pickup.delay.target, False)
-    lane_aim(&v.bank.give, v.lane, v.bank.give.target[v.lane], False)
 
 
 cdef inline void voice_aim_loops(Voice* v, bint snap) noexcept nogil:
@@ -230,6 +232,8 @@ cdef inline void voice_tick(Voice* v, bint stereo) noexcept nogil:
     if v.stale_mix:
         voice_follow_mix(v, stereo)
     voice_follow_pitch(v)
+    if not voice_is_bowed(v) and (v.stale_mix or v.ramping or v.bank.give.step[v.lane]):
+        voice_aim_bridge(v, False)
     v.stale_loops = v.stale_mix = False
     if v.state == FADING:
         if v.fade.old.target == 0:
