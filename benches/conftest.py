@@ -1,28 +1,26 @@
 """Times ours and a peer's side by side, and prints the ratios at the end of the run."""
 
-import ctypes
-import subprocess
 import time
-from pathlib import Path
 
 import pytest
 
 from wgplug import _native
 
+import peers
+
 ROWS, LINES = [], []
 ROUNDS = 60
 
 
-@pytest.fixture(scope="session")
-def stk(tmp_path_factory):
-    source = Path(__file__).parent / "peers" / "stk.cpp"
-    library = tmp_path_factory.mktemp("stk") / "stk.so"
-    flags = ["-O3", "-march=native", "-shared", "-fPIC", "-lstk"]
-    try:
-        subprocess.run(["g++", source, *flags, "-o", library], check=True, capture_output=True)
-    except (OSError, subprocess.CalledProcessError):
-        pytest.skip("needs g++ and STK (Debian's libstk-dev)")
-    return ctypes.CDLL(str(library))
+@pytest.fixture
+def stk():
+    def find(name):
+        try:
+            return peers.stk(name)[0]
+        except peers.Missing as error:
+            pytest.skip(f"STK: {error}")
+
+    return find
 
 
 @pytest.fixture

@@ -12,21 +12,23 @@ import numpy as np
 import pedalboard as spotify
 
 RATE, BLOCK = 48000, 8192
-SOURCES = Path(__file__).parent / "peers"
+SOURCES = Path(__file__).parent / "native"
 COMPILE = ["g++", "-O3", "-march=native", "-shared", "-fPIC"]
 SCRATCH = tempfile.TemporaryDirectory()
 
 # Settings are sliders, as ours can be turned too, and have our defaults where there is a match.
 FAUST = {
     "fi.ff_fcomb": "fi.ff_fcomb(4096, knob(87.27), knob(0.59), -1 * knob(0.41))",
-    "pf.flanger_mono": "pf.flanger_mono(2048, knob(120) + knob(84) * os.oscrs(knob(0.25)), 1, knob(0.5), 0)",
+    "pf.flanger_mono": """pf.flanger_mono(2048,
+        knob(120) + knob(84) * os.oscrs(knob(0.25)), 1, knob(0.5), 0)""",
     "3 de.fdelay3": """_ <: _, par(i, 3,
         de.fdelay3(8192, knob(336) + knob(84) * os.oscrs(knob(1) + i / 7))) :> *(knob(0.5))""",
     "aa.cubic1": "*(knob(15.85)) : aa.cubic1",
     "pm.ks": "pm.ks(pm.f2l(knob(110)), knob(0.1))",
     "6 pm.ks": "_ <: par(i, 6, pm.ks(pm.f2l(knob(82) * 1.32 ^ i), knob(0.1))) :> _",
     "pm.nylonGuitarModel": "pm.nylonGuitarModel(pm.f2l(knob(110)), knob(0.2))",
-    "re.zita_rev1_stereo": "re.zita_rev1_stereo(knob(10), knob(200), knob(6000), knob(3), knob(2), 48000)",
+    "re.zita_rev1_stereo": """re.zita_rev1_stereo(
+        knob(10), knob(200), knob(6000), knob(3), knob(2), 48000)""",
 }
 
 
@@ -61,7 +63,9 @@ def _faust_library(name, *mode):
     _require("faust", "faust/dsp/dsp.h", "faust")
     folder = Path(tempfile.mkdtemp(dir=SCRATCH.name))
     program = re.sub(
-        r"knob\((.*?)\)", lambda m: f'hslider("{m.start()}", {m[1]}, 0, 2 * {m[1]}, 0.001)', FAUST[name]
+        r"knob\((.*?)\)",
+        lambda m: f'hslider("{m.start()}", {m[1]}, 0, 2 * {m[1]}, 0.001)',
+        FAUST[name],
     )
     (folder / "program.dsp").write_text(f'import("stdfaust.lib"); process = {program};')
     _build("faust", *mode, folder / "program.dsp", "-o", folder / "program.h")

@@ -10,13 +10,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-import peers
 import wgplug as wg
-from peers import BLOCK, RATE, faust, pedalboard, stk
 from wgplug import _native
 from wgplug._parameters import Ranged
 
+import peers
 from measure import aliasing_db
+from peers import BLOCK, RATE, faust, pedalboard, stk
 from subjects import nudged
 from test_soft_clip import FACTORS, steady
 
@@ -37,10 +37,16 @@ class Job(NamedTuple):
 
 JOBS = [
     Job("Gain", wg.Gain(-6), [(pedalboard, "Gain")], target=False),
-    Job("CombPickup", wg.CombPickup(), [(faust, "fi.ff_fcomb"), (stk, "comb"), (pedalboard, "Delay")]),
+    Job(
+        "CombPickup",
+        wg.CombPickup(),
+        [(faust, "fi.ff_fcomb"), (stk, "comb"), (pedalboard, "Delay")],
+    ),
     Job("Flanger", wg.Flanger(), [(faust, "pf.flanger_mono"), (pedalboard, "Chorus")]),
     Job("Chorus", wg.Chorus(), [(faust, "3 de.fdelay3"), (stk, "chorus"), (pedalboard, "Chorus")]),
-    Job("SoftClip", wg.SoftClip(), [(faust, "aa.cubic1"), (pedalboard, "Distortion")], target=False),
+    Job(
+        "SoftClip", wg.SoftClip(), [(faust, "aa.cubic1"), (pedalboard, "Distortion")], target=False
+    ),
     Job("StringResonator", wg.StringResonator(), [(faust, "pm.ks"), (stk, "twang")]),
     Job("SympatheticStrings", wg.SympatheticStrings(), [(faust, "6 pm.ks")]),
     Job(
@@ -106,7 +112,9 @@ def automations(processor):
 
     ranged = [p for p in processor._controls if isinstance(p, Ranged)]
     sweeps = {p.name: (p.default, nudged(p)) for p in ranged}
-    for name, ends in (sweeps | ({"impedance": (1, 2)} if type(processor) is wg.Network else {})).items():
+    for name, ends in (
+        sweeps | ({"impedance": (1, 2)} if type(processor) is wg.Network else {})
+    ).items():
         curve = wg.Curve((k / 2, ends[k % 2]) for k in range(2 * ROUNDS * FRAMES // RATE + 4))
         yield name, [with_value(name, value) for value in (curve, *ends)]
 
@@ -119,7 +127,10 @@ def worst_automation(job):
         moving, *still = best_of(dict(enumerate(passes)), 5).values()
         found.append((moving / max(still), moving, name))
     if "-v" in sys.argv:
-        print("   ", *(f"{name} {cost:.1f} {ratio:.1f}x;" for ratio, cost, name in found if ratio > 1.5))
+        print(
+            "   ",
+            *(f"{name} {cost:.1f} {ratio:.1f}x;" for ratio, cost, name in found if ratio > 1.5),
+        )
     return max(found)
 
 
@@ -136,7 +147,10 @@ def peer_passes(job, notes):
             assert np.isfinite(out).all(), name
             assert out.any(), name
             frames = FRAMES * (VOICES if name == "plucked" else 1)
-            yield (f"{LIBRARIES[library]} {name}", variant), (functools.partial(run, audio, out), frames)
+            yield (
+                (f"{LIBRARIES[library]} {name}", variant),
+                (functools.partial(run, audio, out), frames),
+            )
 
 
 def row(job, notes):
@@ -169,7 +183,11 @@ def floor():
         return lambda: [part.copy() for part in blocks], FRAMES
 
     costs = best_of({block: copies(block) for block in BLOCKS}).values()
-    return ["A plain copy", ", ".join(f"{cost:.3g}" for cost in costs), *[""] * (len(_native.BUILDS) + 3)]
+    return [
+        "A plain copy",
+        ", ".join(f"{cost:.3g}" for cost in costs),
+        *[""] * (len(_native.BUILDS) + 3),
+    ]
 
 
 def clipping(notes):

@@ -24,12 +24,13 @@ def test_reverb(race):
 
 
 def test_mesh(race, stk):
-    ours, audio, out = wg.Mesh(12, 12), AUDIO[0, :RATE], np.zeros(RATE, np.float32)
+    ours, audio, out = wg.Mesh(12, 12), AUDIO[:1, :RATE], np.zeros(RATE, np.float32)
+    peer = stk("mesh")
     race(
         "Mesh, 12 by 12",
         lambda: ours(audio, RATE),
         "STK Mesh2D",
-        lambda: stk.mesh(audio.ctypes, out.ctypes, RATE),
+        lambda: peer(audio, out),
         per=RATE,
         unit="ns",
         target=5,

@@ -23,13 +23,12 @@ def plain_voices():
 
 
 def test_a_voice_beside_stk(race, plain_voices, stk):
-    mix = np.empty(FRAMES, np.float32)
-    hz = 440 * 2 ** ((PITCHES - 69) / 12)
+    peer, mix = stk("plucked"), np.empty((1, FRAMES), np.float32)
     race(
         "StringSynth, one of 64 voices",
         plain_voices,
         "STK Plucked",
-        lambda: stk.play(hz.ctypes, VOICES, mix.ctypes, FRAMES),
+        lambda: peer(mix, mix),
         per=FRAMES * VOICES,
         unit="ns",
         target=4,
