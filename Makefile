@@ -3,7 +3,7 @@ BIN := .venv/bin
 KERNELS := $(wildcard cython/*)
 LIBRARY := build/libwgplug.so
 
-.PHONY: demo test lint bench accuracy instruments docs build library clean
+.PHONY: demo test lint bench speed accuracy instruments docs pictures dist sanitize build library clean
 
 demo: build
 	$(BIN)/wgplug demo
@@ -23,6 +23,10 @@ lint: build
 
 bench: build
 	$(BIN)/pytest benches --benchmark-columns=min,median,iqr
+	$(MAKE) --no-print-directory speed
+
+speed: build
+	PYTHONPATH=tests $(BIN)/python benches/speed_table.py
 
 accuracy: build
 	PYTHONPATH=tests $(BIN)/python benches/accuracy.py
@@ -32,6 +36,28 @@ instruments: build
 
 docs: build
 	$(BIN)/python docs/generate.py
+
+pictures: build
+	PYTHONPATH=tests $(BIN)/python docs/pictures.py
+
+# The wheel is built from the sdist, so it shows that nothing was left out of that.
+dist: build
+	rm -rf dist
+	$(BIN)/python -m build --quiet
+
+# The tests of the kernels, on a copy built with AddressSanitizer and with checks on array indices,
+# conversions and alignment. Python itself is not so built, and its leaks are not ours.
+SANITIZERS := -fsanitize=address,undefined,float-cast-overflow -fno-sanitize-recover=all
+sanitize: build
+	rm -rf build/sanitize
+	mkdir -p build/sanitize
+	cp -R cython wgplug effects tests setup.py pyproject.toml README.md LICENSE build/sanitize
+	cd build/sanitize && rm -f wgplug/*.so && CFLAGS='$(SANITIZERS)' LDFLAGS='$(SANITIZERS)' \
+		$(abspath $(BIN))/python setup.py --quiet build_ext --inplace
+	cd build/sanitize && WGPLUG_STRESS_STEPS=600 ASAN_OPTIONS=detect_leaks=0 \
+		LD_PRELOAD="$$($(CC) -print-file-name=libasan.so) $$($(CC) -print-file-name=libstdc++.so)" \
+		$(abspath $(BIN))/python -m pytest -q --capture=sys -n auto --maxprocesses 4 \
+		$(foreach name,batch builds docs plugins live_command,--ignore tests/test_$(name).py)
 
 build: .venv/built
 
@@ -60,4 +86,4 @@ $(LIBRARY): build/library.c
 include plugins/plugins.mk
 
 clean:
-	rm -rf .venv build wgplug/*.so *.egg-info
+	rm -rf .venv build dist wgplug/*.so *.egg-info

@@ -57,6 +57,17 @@ def test_examples_run(name, tmp_path, monkeypatch):
                 assert run(shlex.split(arguments)) == 0
 
 
+@pytest.mark.parametrize("name", PAGES)
+def test_links_lead_somewhere(name):
+    folder = ROOT if name == "README.md" else ROOT / "docs"
+    for path, anchor in re.findall(r"\]\((?!http)([^#)]*)#?([^)]*)\)", PAGES[name]):
+        target = folder / (path or name)
+        assert target.exists(), path
+        if anchor:
+            headings = re.findall("^#+ (.*)", target.read_text("utf-8"), re.MULTILINE)
+            assert anchor in [re.sub(r"[^\w -]", "", h.lower()).replace(" ", "-") for h in headings]
+
+
 def test_tables_are_current():
     refill = runpy.run_path(ROOT / "docs" / "generate.py")["refill"]
     for name, page in PAGES.items():

@@ -17,6 +17,7 @@ from .demo import demo
 from .listing import list_effects
 from .live import live
 from .messages import say
+from .plot import plot
 from .process import process
 from .render import render
 
@@ -33,6 +34,7 @@ app.command()(render)
 app.command()(live)
 app.command()(calibrate)
 app.command("list")(list_effects)
+app.command()(plot)
 app.command()(demo)
 app.command()(bench)
 

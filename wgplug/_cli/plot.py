@@ -1,0 +1,29 @@
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from .._audio import HIGHEST_RATE, LOWEST_RATE
+from .effect_option import EffectOption, parse_chain
+from .file_options import Overwrite
+
+
+def plot(
+    output: Annotated[
+        Path, typer.Option("--output", "-o", help="A .png, .svg, .pdf or .jpg file.")
+    ],
+    effects: EffectOption = None,
+    sample_rate: Annotated[int, typer.Option(min=LOWEST_RATE, max=HIGHEST_RATE)] = 48000,
+    overwrite: Overwrite = False,
+) -> None:
+    """Draw a chain's frequency and impulse response, spectrogram and transfer curve."""
+    if not effects:
+        raise ValueError("name what to draw with -e, such as -e flanger")
+    chain = parse_chain(effects)
+
+    from .._plots import canvas
+    from .._plots.response import draw_responses
+
+    canvas.check_picture(output, overwrite)
+    canvas.save_figure(draw_responses(chain, sample_rate, " → ".join(effects)), output, overwrite)
+    typer.echo(typer.format_filename(output))

@@ -1,0 +1,129 @@
+"""What a chain does to test signals. Which pictures apply is found by measuring it."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import signal
+
+from .._model import Floats
+from .._note import Note
+from .canvas import Axes, Figure, draw_spectrogram, new_figure, plain
+
+QUIET = 1e-3  # small enough for a clipper to be linear
+LONGEST_SECONDS, WATCHED_SECONDS = 6, 4
+PHRASE = [Note(pitch, 0.6 * k, 1.8 - 0.3 * k) for k, pitch in enumerate(("A2", "E3", "A3", "E4"))]
+
+
+def _decibels(amplitudes: Floats) -> Floats:
+    return 20 * np.log10(np.abs(amplitudes) + 1e-10)
+
+
+def _differ(a: Floats, b: Floats) -> bool:
+    return bool(np.linalg.norm(a - b) > 0.02 * np.linalg.norm(a))
+
+
+class Bench(NamedTuple):
+    effect: Any
+    rate: int
+
+    def run(self, audio: Floats, level: float = QUIET) -> Floats:
+        out: Floats = self.effect(audio * level, self.rate).astype(float) / level
+        return out
+
+    def impulses(self, starts: Floats, frames: int) -> Floats:
+        """Each one's response, from just before it, since a linear-phase filter rings ahead."""
+        lead = self.rate // 1000
+        audio = np.zeros(starts[-1] + frames)
+        audio[starts + lead] = 1
+        responses: Floats = self.run(audio)[starts[:, None] + np.arange(frames)]
+        return responses
+
+    def impulse_response(self) -> Floats:
+        """Until all but a ten-millionth of its energy is over."""
+        whole = self.impulses(np.array([0]), LONGEST_SECONDS * self.rate)[0]
+        left = np.cumsum(whole[::-1] ** 2)[::-1]
+        return whole[: max(np.sum(left > 1e-7 * left[0]), self.rate // 250)]
+
+    def is_nonlinear(self) -> bool:
+        noise = np.random.default_rng(0).uniform(-1, 1, self.rate // 2)
+        return _differ(self.run(noise), self.run(noise, 1))
+
+
+def _draw_gain(axes: Axes, responses: Floats, rate: int) -> None:
+    size = max(2 * responses.shape[1], rate // 2)
+    hz, levels = np.fft.rfftfreq(size, 1 / rate), _decibels(np.fft.rfft(responses, size))
+    heard = (hz >= 20) & (hz <= 20000)
+    axes.semilogx(hz[heard], levels[:, heard].T, linewidth=0.8)
+    top = levels[:, heard].max()
+    moments = f", at {len(responses)} moments" * (len(responses) > 1)
+    axes.set(title=f"Frequency response{moments}", xlabel="Hz", ylabel="dB", xmargin=0)
+    axes.set_ylim(max(levels[:, heard].min(), top - 70) - 3, top + 3)
+    axes.grid(alpha=0.3)
+
+
+def _draw_wave(axes: Axes, audio: Floats, rate: int, title: str, start: float = 0) -> None:
+    axes.plot(1000 * (np.arange(len(audio)) / rate + start), audio, linewidth=0.6)
+    axes.set(title=title, xlabel="ms", xmargin=0)
+
+
+def _draw_changing_gain(axes: Axes, responses: Floats, rate: int) -> None:
+    size = max(responses.shape[1], 4096)
+    levels = _decibels(np.fft.rfft(responses, size)[:, : round(min(6000 / rate, 0.5) * size)].T)
+    extent = 0, WATCHED_SECONDS, 0, len(levels) * rate / size / 1000
+    image = axes.imshow(levels, "magma", aspect="auto", origin="lower", extent=extent)
+    image.set_clim(levels.max() - 35, levels.max())
+    axes.set(title="Spectrogram of a train of impulses", xlabel="seconds", ylabel="kHz")
+
+
+def _draw_curve(axes: Axes, bench: Bench) -> None:
+    tone = np.sin(2 * np.pi * 100 * np.arange(bench.rate // 2) / bench.rate)
+    last = slice(-bench.rate // 25, -bench.rate // 50)
+    axes.plot(tone[last], bench.run(tone, 1)[last])
+    axes.set(title="Transfer curve, at 100 Hz", xlabel="in", ylabel="out")
+    axes.grid(alpha=0.3)
+
+
+def _draw_effect(figure: Figure, bench: Bench) -> None:
+    rate, response = bench.rate, bench.impulse_response()
+    nonlinear, rings = bench.is_nonlinear(), len(response) > 0.15 * rate
+    moments = response[None]
+    if not rings:
+        hop = 2 * len(response)
+        train = bench.impulses(np.arange(0, WATCHED_SECONDS * rate, hop), hop)
+        if any(_differ(train[0], later) for later in train):
+            moments = train
+    changes = len(moments) > 1
+    count = 2 + (nonlinear or rings or changes) + nonlinear
+    figure.set_size_inches(4.2 * count, 3.4)
+    panels = iter(figure.subplots(1, count))
+    _draw_gain(next(panels), moments[:: len(moments) // 3 + 1], rate)
+    _draw_wave(next(panels), response, rate, "Impulse response", -(rate // 1000) / rate)
+    if nonlinear:
+        seconds = np.arange(WATCHED_SECONDS * rate) / rate
+        sweep = bench.run(signal.chirp(seconds, 20, WATCHED_SECONDS, min(rate / 2, 20000)), 0.5)
+        draw_spectrogram(axes := next(panels), sweep, rate, min(rate / 2, 20000), rate // 50)
+        axes.set_title("Spectrogram of a sweep at -6 dBFS")
+        _draw_curve(next(panels), bench)
+    elif rings:
+        draw_spectrogram(axes := next(panels), response, rate, min(rate / 2, 10000), rate // 20)
+        axes.set_title("Spectrogram of the impulse response")
+    elif changes:
+        _draw_changing_gain(next(panels), moments, rate)
+
+
+def _draw_instrument(figure: Figure, instrument: Any, rate: int) -> None:
+    audio = instrument(PHRASE, WATCHED_SECONDS, rate, 1)[0]
+    wave, picture = figure.subplots(1, 2)
+    _draw_wave(wave, audio, rate, "A2, E3, A3 and E4")
+    draw_spectrogram(picture, audio, rate, min(rate / 2, 6000), rate // 16)
+    picture.set_title("Spectrogram")
+
+
+def draw_responses(processor: Any, rate: int, title: str) -> Figure:
+    figure = new_figure(12.6, 3.4)
+    figure.suptitle(plain(title))
+    if processor.is_instrument:
+        _draw_instrument(figure, processor, rate)
+    else:
+        _draw_effect(figure, Bench(processor, rate))
+    return figure
