@@ -54,7 +54,8 @@ sanitize: build
 	cp -R cython wgplug effects tests setup.py pyproject.toml README.md LICENSE build/sanitize
 	cd build/sanitize && rm -f wgplug/*.so && CFLAGS='$(SANITIZERS)' LDFLAGS='$(SANITIZERS)' \
 		$(abspath $(BIN))/python setup.py --quiet build_ext --inplace
-	cd build/sanitize && WGPLUG_STRESS_STEPS=600 ASAN_OPTIONS=detect_leaks=0 \
+	cd build/sanitize && WGPLUG_STRESS_STEPS=600 \
+		ASAN_OPTIONS=detect_leaks=0:fast_unwind_on_fatal=0:suppressions=$(abspath tests/sanitize.supp) \
 		LD_PRELOAD="$$($(CC) -print-file-name=libasan.so) $$($(CC) -print-file-name=libstdc++.so)" \
 		$(abspath $(BIN))/python -m pytest -q --capture=sys -n auto --maxprocesses 4 \
 		$(foreach name,batch builds docs plugins live_command,--ignore tests/test_$(name).py)

@@ -191,7 +191,7 @@ cdef inline bint resonator_update(void* state, const double* values, bint snap) 
         sustainer_aim(&r.sustainer, (decay - sustained) * period, snap)
     else:
         sustainer_aim(&r.sustainer, 0, True)
-    delay_need(&r.input, period)
+    delay_need(&r.input, period + TICK)  # the echo may be gliding in from a longer period
     delay_need(&r.string, max(3 * period, r.taps.longest) + 2 * TICK)
     tap_aim(&r.excite, v.excite_position * period, snap)
     tap_aim(&r.pickup, <double>HEARD_AT + v.pickup_position * period, snap)
