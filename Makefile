@@ -72,7 +72,8 @@ $(BIN)/python:
 
 # The kernels for hosts that have no Python. Cython's module set-up is unreachable from the exported
 # functions, so the linker drops it, and `-z defs` fails the link if a Python symbol is left.
-library: build $(LIBRARY)
+library: build
+	$(MAKE) --no-print-directory $(LIBRARY)
 
 KERNEL_CC = $(CC) $$(cat cython/cflags.txt) $(CFLAGS) -fPIC -ffunction-sections -fdata-sections \
 	-I cython -I "$$($(BIN)/python -c 'import sysconfig; print(sysconfig.get_path("include"))')"

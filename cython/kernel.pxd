@@ -60,6 +60,8 @@ cdef struct Kernel:
 
     # Instruments only. `play` comes between spans, at the event's own frame.
     void (*play)(void* state, const Event* event) noexcept nogil
+    # Take the controllers' positions from the kernel that this one replaces.
+    void (*inherit)(void* state, const void* before) noexcept nogil
     # Let a parameter follow (pitch, value) pairs, which the caller owns; or with none, its value.
     void (*map_keys)(void* state, int index, const double* points, int count) noexcept nogil
 
@@ -73,7 +75,7 @@ cdef inline Kernel new_kernel(
     return Kernel(
         state_size=state_size, parameter_count=parameter_count, tick_by_tick=True,
         late=0, lazy=0, init=init, reset=reset, update=update, process=process,
-        lay_out=NULL, latency=NULL, energy=NULL, play=NULL, map_keys=NULL,
+        lay_out=NULL, latency=NULL, energy=NULL, play=NULL, inherit=NULL, map_keys=NULL,
     )
 
 

@@ -51,7 +51,8 @@ cdef class Stage(Node):
     cdef bytes events, layout
     cdef double* asked  # the settings, for this thread: a live kernel's belong to the callback
     cdef Mailbox mailbox
-    cdef Stage before   # the stage that it takes over from
+    cdef Stage before   # the stage that it was made to take over from, and so keeps alive
+    cdef PyObject* fading  # that, or one before it which has really run
     cdef Handover handover
 
     def __cinit__(self, str name, ranges, double sample_rate, int channels, bytes layout=b""):
@@ -141,33 +142,42 @@ cdef class Stage(Node):
 
     def take_over(self, Stage before not None):
         """Join the stream that `before` is running, and let that ring out and fade."""
-        cdef Stage last = before
+        unit_reset(&self.unit, 0)
+        handover_init(&self.handover, self.take_block(), self.take_block(), self.unit.sample_rate)
+        self.before, self.fading = before, <PyObject*>before
+
+    def forget_faded(self):
+        cdef Stage last = self
         while last.before is not None and acquire(&last.handover.left):
             last = last.before
         last.before = None
-        unit_reset(&self.unit, 0)
-        handover_init(&self.handover, self.take_block(), self.take_block(), self.unit.sample_rate)
-        self.before = before
 
     def energy(self):
         if self.unit.kernel.energy == NULL:
             raise TypeError("this kernel keeps no account of energy")
         return self.unit.kernel.energy(self.unit.state) if self.unit.started else 0.0
 
-    cdef int64_t clock(self) noexcept nogil:
-        if self.handover.left == self.handover.frames > 0:
-            return self.before.clock()
-        return self.unit.clock
+    cdef bint waiting(self) noexcept nogil:
+        return self.handover.left == self.handover.frames > 0
 
     cdef void run(self, const Span* span) noexcept nogil:
+        """One handover at a time, so two kernels run at most. Of those that wait, the last wins."""
         if self.handover.left == 0:
             unit_process(&self.unit, span)
             return
-        unit_join(&self.unit, self.clock())
+        if self.waiting():
+            while (<Stage>self.fading).waiting():
+                self.fading = (<Stage>self.fading).fading
+            if (<Stage>self.fading).handover.left:
+                self.unit.origin += span.frames  # its events keep their time, or come late
+                (<Stage>self.fading).unit.event_count = 0
+                (<Stage>self.fading).run(span)
+                return
+            unit_join(&self.unit, &(<Stage>self.fading).unit)
         cdef Span part = handover_new_part(&self.handover, span, STRIDE, self.channels)
         unit_process(&self.unit, &part)
         part = handover_old_part(&self.handover, span, STRIDE, self.channels)
-        self.before.run(&part)
+        (<Stage>self.fading).run(&part)
         handover_add_old(&self.handover, span, STRIDE, self.channels)
 
 

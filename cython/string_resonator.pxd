@@ -9,7 +9,10 @@ from kernel cimport (
 )
 from lanes cimport WAVE
 from moving_taps cimport taps_read, taps_tick
-from resonator cimport HEARD_AT, Resonator, ResonatorValues, resonator_lookahead
+from resonator cimport (
+    HEARD_AT, Resonator, ResonatorValues, resonator_init, resonator_lookahead, resonator_reset,
+    resonator_update,
+)
 from simd cimport LANES, lane_sum, load, splat, store, vec
 from string_loop cimport loop_run
 from sustainer cimport SUSTAINER_LAG, sustainer_run

@@ -7,7 +7,10 @@ from kernel cimport Kernel, Span, new_kernel
 from lanes cimport WAVE
 from simd cimport LANES
 from string_bank cimport MAX_STRANDS, BankNeeds, BankRows, bank_run
-from synth cimport Synth
+from synth cimport (
+    Synth, synth_inherit, synth_init, synth_lay_out, synth_map_keys, synth_reset, synth_update,
+)
+from synth_notes cimport synth_play
 from tap cimport tap_row
 from voice cimport ASLEEP, SynthValues, Voice, voice_is_bowed
 from voice_sound cimport voice_prepare, voice_sound
@@ -85,6 +88,7 @@ cdef inline Kernel string_synth_kernel() noexcept nogil:
     kernel.lay_out = synth_lay_out
     # decay_seconds, brightness, release_seconds, bridge_loss_db, vibrato_hz, pan and gain_db
     kernel.lazy = 0b11 | 1 << 10 | 1 << 17 | 0b11 << 24 | 1 << 27
+    kernel.inherit = synth_inherit
     kernel.play = synth_play
     kernel.map_keys = synth_map_keys
     return kernel

@@ -1,7 +1,7 @@
 # The synth's state, and how its settings reach the voices.
 
 from libc.stdint cimport uint64_t
-from libc.string cimport memset
+from libc.string cimport memcpy, memset
 
 from arena cimport Arena, arena_take
 from delay_line cimport delay_size
@@ -82,6 +82,11 @@ cdef inline void synth_reset(void* state) noexcept nogil:
         channel_reset(&s.channels[k])
     memset(s.played, 0, sizeof(s.played))
     s.used = 0
+
+
+cdef inline void synth_inherit(void* state, const void* before) noexcept nogil:
+    cdef Synth* s = <Synth*>state
+    memcpy(s.channels, (<Synth*>before).channels, sizeof(s.channels))
 
 
 cdef inline double along_the_keys(KeyMap keys, double pitch) noexcept nogil:

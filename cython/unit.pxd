@@ -100,12 +100,6 @@ cdef inline void unit_reset(Unit* u, int64_t wait) noexcept nogil:
     u.awake = True
 
 
-cdef inline void unit_join(Unit* u, int64_t clock) noexcept nogil:
-    """Take up a stream that is already under way. The events to come keep their places."""
-    u.origin += u.clock - clock
-    u.clock = clock
-
-
 cdef inline void unit_schedule(
     Unit* u, const Event* events, Py_ssize_t count, int64_t now
 ) noexcept nogil:
@@ -125,14 +119,30 @@ cdef inline void unit_take_switches(Unit* u) noexcept nogil:
             u.kernel.update(u.state, u.values, False)
 
 
-cdef inline void unit_start(Unit* u) noexcept nogil:
+cdef inline void unit_snap(Unit* u) noexcept nogil:
     cdef int i
     for i in range(u.kernel.parameter_count):
         control_rewind(&u.controls[i], unit_seconds(u, i, max(u.clock, 0)))
         u.values[i] = u.controls[i].value
+    u.unsettled = u.kernel.update(u.state, u.values, True)
+
+
+cdef inline void unit_start(Unit* u) noexcept nogil:
     u.kernel.reset(u.state)
     u.started = True
-    u.unsettled = u.kernel.update(u.state, u.values, True)
+    unit_snap(u)
+
+
+cdef inline void unit_join(Unit* u, Unit* before) noexcept nogil:
+    """Take up the stream that `before` is running. The events to come are now this one's alone."""
+    u.origin += u.clock - before.clock
+    u.clock, before.event_count = before.clock, 0
+    if u.started:
+        unit_snap(u)
+    else:
+        unit_start(u)
+    if u.kernel.inherit != NULL and before.started:
+        u.kernel.inherit(u.state, before.state)
 
 
 cdef inline void unit_play_now(Unit* u, const Event* event) noexcept nogil:

@@ -111,7 +111,7 @@ cdef inline void tune_loops(Voice* v, bint retuning, bint snap) noexcept nogil:
     cdef Loop* loop
     cdef FittedLoop* fitted
     cdef Lag others
-    cdef double delay
+    cdef double delay, hz, treble
     cdef int k
     if voice_is_bowed(v):
         tune_bowed(v, retuning, snap)
@@ -123,7 +123,11 @@ cdef inline void tune_loops(Voice* v, bint retuning, bint snap) noexcept nogil:
         if v.calibrated:
             fitted = &v.fitted[k]
             place_cuts(fitted, v.bank.strands[k].cuts, v.lane, v.settings)
-            s.decay, s.treble_share = v.settings.decay * fitted.decay, fitted.treble_share
+            # A change of brightness since the note began adds to the loss that goes as k^2.
+            hz = v.rate / fitted.period
+            treble = treble_share(v.now.brightness, hz) - treble_share(v.begun.brightness, hz)
+            treble = max(fitted.treble_share + treble / fitted.decay, 0.1 * fitted.treble_share)
+            s.decay, s.treble_share = v.settings.decay * fitted.decay, min(treble, 0.99)
             others.phase += fitted.lag * fitted.deepened
         if v.begun.feedback > 0:
             tune_amplifier(v, k, s, &others)

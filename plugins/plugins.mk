@@ -26,7 +26,7 @@ dpf:
 	 Framework, which is not in $(DPF). On Debian: apt install dpf-source g++.\
 	 Or name a copy of it: make plugins DPF=path"; exit 1; } >&2
 
-bundles: $(PLUGINS:%=$(PARTS)/%/vst3.built) $(PLUGINS:%=$(PARTS)/%/lv2.built)
+bundles: $(PLUGINS:%=$(OUT)/%.vst3/Contents/.built) $(PLUGINS:%=$(OUT)/%.lv2/manifest.ttl)
 
 # Each build's functions get its name as a prefix, and nothing else is left to clash.
 $(OBJECTS): $(PARTS)/%.o: build/library.c
@@ -43,17 +43,16 @@ $(PARTS)/%/DistrhoPluginInfo.h: plugins/describe.py $(wildcard wgplug/*.py)
 $(PARTS)/%/plugin.o: plugins/plugin.cpp $(wildcard plugins/*.h) $(PARTS)/%/DistrhoPluginInfo.h
 	$(PLUGIN_CXX) -Wall -c $< -o $@
 
-$(PARTS)/%/vst3.built: plugins/vst3.cpp $(PARTS)/%/plugin.o $(OBJECTS)
+$(OUT)/%.vst3/Contents/.built: plugins/vst3.cpp $(PARTS)/%/plugin.o $(OBJECTS)
 	mkdir -p $(OUT)/$*.vst3/Contents/$(MACHINE)-linux
 	$(PLUGIN_CXX) -DDISTRHO_PLUGIN_TARGET_VST3 -fno-access-control $^ \
 		$(PLUGIN_LINK)/vst3.version -ldl -o $(OUT)/$*.vst3/Contents/$(MACHINE)-linux/$*.so
 	touch $@
 
-$(PARTS)/%/lv2.built: plugins/lv2.cpp $(PARTS)/%/plugin.o $(OBJECTS) | $(PARTS)/describe-lv2
+$(OUT)/%.lv2/manifest.ttl: plugins/lv2.cpp $(PARTS)/%/plugin.o $(OBJECTS) | $(PARTS)/describe-lv2
 	mkdir -p $(OUT)/$*.lv2
 	$(PLUGIN_CXX) -DDISTRHO_PLUGIN_TARGET_LV2 $^ $(PLUGIN_LINK)/lv2.version -ldl -o $(OUT)/$*.lv2/$*.so
 	cd $(OUT)/$*.lv2 && $(abspath $(PARTS))/describe-lv2 ./$*.so > /dev/null
-	touch $@
 
 $(PARTS)/describe-lv2: $(DPF)/utils/lv2-ttl-generator/lv2_ttl_generator.c
 	mkdir -p $(@D)

@@ -57,7 +57,6 @@ def test_pitch_stiffness_and_decay_times(hz, b, t60, rate, first_db):
     for p in found.partials[:10]:
         assert p.decay_seconds == pytest.approx(t60_of(p.number, t60), rel=0.03)
     assert found.partials[1].level_db == pytest.approx(db(0.1 * np.sin(0.36 * np.pi)), abs=0.3)
-    assert all(min(row[0], row[2]) < -100 for row in found.synth().model[0]["polarisations"][:5])
 
 
 @pytest.mark.parametrize("position", [0.07, 0.13, 0.25, 0.4, 0.5])
@@ -76,6 +75,7 @@ def test_the_synth_plays_the_note_back_at_any_rate(kernels, rate, beat):
     pitch, envelope = partial_errors(original, copy, rate, 220, 1e-4)
     assert pitch < 0.6
     assert envelope < (1 if beat else 0.4)
+    assert bool(found.synth().model[0]["polarisations"]) == bool(beat)
     assert found.synth().detune_cents.points[0][1] == pytest.approx(beat, abs=0.1)
 
 
@@ -141,6 +141,20 @@ def test_the_synths_own_settings_still_act():
     assert third_partial() == pytest.approx(t60_of(3, 2.5), rel=0.03)
     synth.brightness = 0.1
     assert third_partial() < 0.7 * t60_of(3, 2.5)
+
+
+def test_brightness_acts_on_a_sounding_note_and_unused_settings_warn():
+    def later(brightness):
+        synth = wg.load("steel-guitar")
+        synth([wg.Note("A2", 0, 9)], 0.1, reset=False)
+        synth.brightness = brightness
+        return db(rms(np.diff(synth([], 1, reset=False)[0, 24000:])))
+
+    assert later(0.1) < later(0.6) - 3
+    piano = wg.load("piano")
+    piano.strings = 3
+    with pytest.warns(UserWarning, match=r"set model=\(\) to use them"):
+        piano([wg.Note(60)], 0.1)
 
 
 def test_the_resonator_has_the_notes_pitch_and_about_its_decay():

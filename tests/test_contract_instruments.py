@@ -19,7 +19,10 @@ from wgplug._presets import describe_ready_made
 from measure import click_db, db, noise, rms
 from subjects import busy, copies, extremes, nudged, parameters_of
 
-pytestmark = pytest.mark.usefixtures("kernels")
+pytestmark = [
+    pytest.mark.usefixtures("kernels"),
+    pytest.mark.filterwarnings("ignore:.*a model has its own polarisations"),
+]
 RATE = 48000
 KINDS = [kind for kind in PROCESSORS.values() if kind().is_instrument]
 PARAMETERS = parameters_of(KINDS)

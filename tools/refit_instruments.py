@@ -66,6 +66,8 @@ def refit(preset: Path, recordings: list[Path]) -> None:
 
 
 if __name__ == "__main__":
+    if len(sys.argv) != 2:
+        sys.exit("name the recordings' folder: make instruments NOTES=folder")
     for name, pattern in RECORDINGS.items():
         found = sorted(Path(sys.argv[1]).glob(pattern))
         if not found:

@@ -91,6 +91,7 @@ class Slot:
         self.recipe = recipe._replace(settings=(None,) * len(ranges))
 
     def apply(self, recipe: Recipe) -> None:
+        self.stage.forget_faded()
         if recipe.layout != self.recipe.layout:
             before = self.stage
             self._make(recipe)

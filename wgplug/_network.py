@@ -136,7 +136,8 @@ class Network(Native):
     series: Names = Names((), help="The junctions that are series, and not parallel")
     mix: Number = Number(1, 0, 1, help=MIX)
 
-    _compiled: tuple[object, float, Recipe] | None = None  # for these values and this sample rate
+    # The values and the sample rate; and for those, the recipe and the sum of the delays.
+    _compiled: tuple[object, float, Recipe, float] | None = None
 
     def _check_together(self, values: tuple[Any, ...]) -> None:
         known = self._settings.values[:-1] if hasattr(self, "_settings") else None
@@ -159,10 +160,10 @@ class Network(Native):
                 wiring.layout(rate),
                 NATIVE_MEMORY_SECONDS + 2 * wiring.seconds,
             )
-            compiled = self._compiled = values[:-1], rate, recipe
-        recipe = compiled[2]
+            compiled = self._compiled = values[:-1], rate, recipe, wiring.seconds
+        recipe, seconds = compiled[2:]
         # Both directions, each in a line twice as long as its delay, of four-byte samples.
-        size = 16 * (recipe.memory_seconds - NATIVE_MEMORY_SECONDS) / 2 * rate * builder.channels
+        size = 16 * seconds * rate * builder.channels
         if size > MAX_BYTES:
             raise ValueError(
                 f"Network: {builder.channels} channels at {rate:g} Hz would need "

@@ -4,6 +4,7 @@ from . import _native
 from ._declared import Native
 from ._graph import Builder, Part, Recipe
 from ._key_curve import Keyed
+from ._messages import warn
 from ._model import Model
 from ._parameters import Choice, Count
 from ._playable import Playable
@@ -75,6 +76,11 @@ class StringSynth(Native, Playable):
         return True
 
     def _recipe(self, values: tuple[Any, ...], builder: Builder) -> Recipe:
+        if values[-1] and (self.strings, self.polarisation) != (1, 0) and self.excitation != "bow":
+            warn(
+                "StringSynth: a model has its own polarisations, so strings and polarisation "
+                "change nothing; set model=() to use them"
+            )
         return super()._recipe(values, builder)._replace(layout=values[-1].layout)
 
     def _build(self, builder: Builder, wait: int) -> Part:

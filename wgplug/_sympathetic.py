@@ -55,7 +55,7 @@ class SympatheticStrings(Native):
         highest = builder.sample_rate / _native.engine.SHORTEST_STRING
         frequencies = []
         for hz in map(pitch_hz, values[0]):
-            if hz > highest and not builder.idle:
+            if hz > highest:
                 warn(
                     f"SympatheticStrings: the string at {hz:.0f} Hz drops by octaves, since the "
                     f"highest at a sample rate of {builder.sample_rate:g} Hz is {highest:.0f} Hz"

@@ -1,4 +1,5 @@
 from collections.abc import Sequence
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -59,6 +60,7 @@ class Shapes(Parameter[Sequence[Any] | np.ndarray | str]):
         return shapes
 
 
+@lru_cache(maxsize=16)
 def _layout(areas: Any) -> bytes:
     """For each shape, the integral of its log area from the open end, on one grid."""
     shapes = [areas] * 2 if isinstance(areas, str) or isinstance(areas[0], float) else areas

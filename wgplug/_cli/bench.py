@@ -72,7 +72,10 @@ def bench(
     seconds: Annotated[float, typer.Option(min=0.01, max=600, help="Of noise to time.")] = 2.0,
     as_json: Annotated[bool, typer.Option("--json", help="Print JSON, not a table.")] = False,
 ) -> None:
-    """Time a chain and each stage of it, call overhead included. With no -e: the five effects."""
+    """Time a chain and each stage of it, call overhead included.
+
+    With no -e: CombPickup, SoftClip, Flanger, Chorus and StringResonator.
+    """
     chain = parse_chain(effects or list(FIVE_EFFECTS))
     if math.isnan(seconds):
         raise ValueError("--seconds must be a number")

@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import signal
 
+from .._messages import warn
 from .._model import Floats
 from .._note import Note
 from .canvas import Axes, Figure, draw_spectrogram, new_figure, plain
@@ -85,6 +86,8 @@ def _draw_curve(axes: Axes, bench: Bench) -> None:
 
 def _draw_effect(figure: Figure, bench: Bench) -> None:
     rate, response = bench.rate, bench.impulse_response()
+    if not response.any():
+        warn("the chain mutes an impulse at -60 dBFS, so its two responses are empty")
     nonlinear, rings = bench.is_nonlinear(), len(response) > 0.15 * rate
     moments = response[None]
     if not rings:
