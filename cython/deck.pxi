@@ -152,7 +152,9 @@ cdef class Deck(Node):
 
     # In the callback
 
-    cdef void obey(self) noexcept nogil:
+    cdef void obey(self, Py_ssize_t frames) noexcept nogil:
+        """A note can take 0.1 ms to start, so five start in a millisecond, and the rest wait."""
+        cdef double notes = max(5000 * frames / self.sample_rate, 4)
         cdef Ring* ring = &self.mailbox.ring
         cdef Command command
         for _ in range(ring_count(ring)):
@@ -161,6 +163,9 @@ cdef class Deck(Node):
                 unit_apply(command.unit, command.setting)
             elif command.kind == PLAY:
                 unit_play_now(command.unit, &command.event)
+                notes -= command.event.status & 0xF0 == 0x90 and command.event.second > 0
+                if notes < 1:
+                    break
             elif command.kind != REPLACE and self.root != NULL:
                 self.waiting = command  # in place of any that is still waiting
             elif self.waiting.node != NULL:
@@ -255,7 +260,7 @@ cdef class Deck(Node):
             input=self.input, output=self.output, input_stride=STRIDE, output_stride=STRIDE,
             frames=0, phase=0,
         )
-        self.obey()
+        self.obey(frames)
         while done < frames:
             span.frames = min(frames - done, <Py_ssize_t>BLOCK)
             if self.dipping and self.fade_left > self.dip_frames:

@@ -20,6 +20,10 @@ cdef struct Dispersion:
     int count
     Allpass[MAX_SECTIONS] sections
 
+cdef struct Winding:  # a sum of angles, as a product: one arctangent then serves for them all
+    double real, imaginary
+    int turns
+
 cdef struct Partials:  # what is to be fitted
     int count
     double[MAX_PARTIALS] w       # radians a sample
@@ -48,14 +52,29 @@ cdef inline void dispersion_run(
         audio[i] = <float>x
 
 
+cdef inline void wind(Winding* w, double real, double imaginary) noexcept nogil:
+    """Add an angle from 0 to pi."""
+    cdef bint below = w.imaginary < 0
+    w.real, w.imaginary = (
+        w.real * real - w.imaginary * imaginary, w.real * imaginary + w.imaginary * real
+    )
+    w.turns += below and w.imaginary >= 0
+
+
+cdef inline double winding_angle(Winding w) noexcept nogil:
+    return atan2(w.imaginary, w.real) + 2 * M_PI * (w.turns + (w.imaginary < 0))
+
+
 cdef inline Lag dispersion_lag(const Dispersion* d, double sine, double cosine) noexcept nogil:
-    cdef Lag part, total = Lag(phase=0, group=0)
+    cdef Winding total = Winding(real=1, imaginary=0, turns=0)
+    cdef Allpass f
+    cdef double group = 0
     cdef int k
     for k in range(d.count):
-        part = allpass_lag(d.sections[k], sine, cosine)
-        total.phase += part.phase
-        total.group += part.group
-    return total
+        f = d.sections[k]
+        wind(&total, (1 + f.a2) * cosine + f.a1, (1 - f.a2) * sine)
+        group += allpass_lag(f, sine, cosine).group
+    return Lag(phase=2 * winding_angle(total), group=group)
 
 
 cdef inline double surplus_turns(double inharmonicity, int k) noexcept nogil:
@@ -118,18 +137,20 @@ cdef inline void fit_measure(Fit* fit, const Partials* p, int sections) noexcept
     """Each partial's error and its slopes, with the delay set so that the first is exact."""
     cdef double[UNKNOWNS] coefficient, slope, first_slope
     cdef double lag, real, imaginary, size, cents, ratio
+    cdef Winding total
     cdef int j, k
     for j in range(2 * sections):
         coefficient[j] = exp(fit.unknowns[j])
     fit.worst = fit.squares = 0
     for k in range(p.count):
-        lag = 0
+        total = Winding(real=1, imaginary=0, turns=0)
         for j in range(sections):
             imaginary = coefficient[2 * j] * p.warped[k]
             real = 1 - coefficient[2 * j + 1] * p.warped[k] * p.warped[k]
-            lag += 2 * atan2(imaginary, real)
+            wind(&total, real, imaginary)
             size = 2 * imaginary / (real * real + imaginary * imaginary)
             slope[2 * j], slope[2 * j + 1] = size * real, size * (1 - real)
+        lag = 2 * winding_angle(total)
         if k == 0:
             fit.delay = (p.lag[0] - lag) / p.w[0]
             first_slope = slope

@@ -12,7 +12,7 @@ from kernel cimport bounded, tick_time
 from lfo cimport lfo_sine, lfo_wrap
 from loss_filter cimport Loss, loss_lag
 from sections cimport Sections, resonance, section_set
-from simd cimport LANES, clamp, load, splat, store, vec
+from simd cimport LANES, clamp, lane_numbers, load, splat, store, vec
 from string_design cimport LoopFilter, StringSettings
 from string_model cimport FITTED_PARTIALS, MODEL_PARTIALS
 
@@ -121,14 +121,15 @@ cdef inline void add_partial(
     float* pulse, double amplitude, double w, double turns, double trip, double rise
 ) noexcept nogil:
     """A sine that swells in, through the loop's inverse filter: all but one trip of it cancels."""
-    cdef vec time, slope = splat(<float>(1 / rise)), step = splat(<float>(w / (2 * M_PI)))
-    cdef vec start = splat(<float>(turns - floor(turns) + 0.25))
-    cdef Py_ssize_t i, frames = <Py_ssize_t>(trip + rise) + 1
-    for i from 0 <= i < frames by LANES:
-        time = tick_time(i)
-        store(
-            pulse + i,
-            load(pulse + i)
-            + splat(<float>amplitude) * lfo_sine(lfo_wrap(start + step * time))
-            * (onset(time * slope) - onset((time - splat(<float>trip)) * slope)),
-        )
+    cdef vec slope = splat(<float>(1 / rise)), now, time
+    cdef vec angle = splat(turns - floor(turns)) + splat(w / (2 * M_PI)) * lane_numbers()
+    cdef vec real = splat(<float>amplitude) * lfo_sine(lfo_wrap(angle + splat(0.25)))
+    cdef vec imaginary = splat(<float>amplitude) * lfo_sine(lfo_wrap(angle))
+    cdef vec cosine = splat(cos(w * <double>LANES)), sine = splat(sin(w * <double>LANES))
+    cdef Py_ssize_t i, risen = <Py_ssize_t>rise + 1, falling = <Py_ssize_t>trip - LANES
+    for i from 0 <= i < <Py_ssize_t>(trip + rise) + 1 by LANES:
+        now, time = real, tick_time(i)
+        if i < risen or i > falling:
+            now *= onset(time * slope) - onset((time - splat(<float>trip)) * slope)
+        store(pulse + i, load(pulse + i) + now)
+        real, imaginary = real * cosine - imaginary * sine, real * sine + imaginary * cosine

@@ -92,16 +92,19 @@ cdef inline void fit_model_cuts(Voice* v) noexcept nogil:
             )
 
 
-cdef inline double partial_level(const Voice* v, int k, double hz, double corner) noexcept nogil:
-    """A pick is two poles. Beyond the calibrated range, they stay where they were in hertz."""
+cdef inline double partial_level(
+    const Voice* v, int k, double hz, double neutral, double corner
+) noexcept nogil:
+    """A pick is two poles, which move from `neutral` to `corner`."""
     cdef Blend b = v.blend
-    cdef double was = hz * min(2 ** (-b.beyond / 12), 2) / pick_corner(0.6, 1), now = hz / corner
+    cdef double was = hz / neutral, now = hz / corner
+    cdef double position = between(b.low.position, b.high.position, b.share)
+    cdef double level = blend_level(b, k) * (1 + was * was) / (1 + now * now)
+    if fabs(position - v.now.excite_position) < 1e-6:
+        return level
     cdef double here = sin(M_PI * (k + 1) * v.now.excite_position)
-    cdef double there = sin(M_PI * (k + 1) * between(b.low.position, b.high.position, b.share))
-    return (
-        blend_level(b, k) * (1 + was * was) / (1 + now * now)
-        * sqrt((here * here + 0.02) / (there * there + 0.02))
-    )
+    cdef double there = sin(M_PI * (k + 1) * position)
+    return level * sqrt((here * here + 0.02) / (there * there + 0.02))
 
 
 cdef inline double early_power(const Voice* v, int k, double w) noexcept nogil:
@@ -124,12 +127,14 @@ cdef inline void excite_model(Voice* v, double level, double speed, double hardn
     cdef double[MODEL_PARTIALS] amplitudes
     cdef const Modes* modes = &v.parts[v.count - 1].modes
     cdef double corner = pick_corner(hardness, speed), power = 0, amplitude, turns, trip
+    # Beyond the calibrated range, the pick's corner stays where it was in hertz.
+    cdef double neutral = pick_corner(0.6, 1) * max(2 ** (v.blend.beyond / 12), 0.5)
     cdef double rise = max(v.settings.period / 4, 0.001 * v.rate)
     cdef const ModelParts* parts
     cdef float* pulse
     cdef int k, strand, first
     for k in range(modes.count):
-        amplitudes[k] = partial_level(v, k, modes.w[k] * v.rate / (2 * M_PI), corner)
+        amplitudes[k] = partial_level(v, k, modes.w[k] * v.rate / (2 * M_PI), neutral, corner)
         power += amplitudes[k] * amplitudes[k] * early_power(v, k, modes.w[k])
     # The attack belongs to its own pitch, and must not grow as the partials leave the band.
     cdef double away = v.pitch - v.blend.near.pitch

@@ -45,7 +45,7 @@ def test_live_a_new_shape_joins_its_curves_where_they_are(wait):
 
     def run(audio):
         out = np.empty_like(audio)
-        deck.render(audio, out, False)
+        deck.render(audio.view(np.uint8), out.view(np.uint8), False)
         return out
 
     run(noise(2 * RATE))

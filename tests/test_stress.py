@@ -33,7 +33,7 @@ def random_midi(rng):
     return [int(status), int(first), int(rng.choice([0, rng.integers(128)]))], rng.random() / 100
 
 
-@pytest.mark.filterwarnings("ignore:String|Sympathetic|Network|.*too high for a string|the last call")
+@pytest.mark.filterwarnings("ignore:String|Sympathetic|Network|.*too high|the last call")
 @pytest.mark.parametrize("rate", [8000, 44100, 384000])
 @pytest.mark.parametrize("kind", PROCESSORS.values())
 def test_the_output_stays_finite(kernels, kind, rate):
