@@ -110,7 +110,8 @@ def automations(processor):
             setattr(changed, name, value)
         return changed
 
-    ranged = [p for p in processor._controls if isinstance(p, Ranged)]
+    unused = ("strings", "polarisation") if getattr(processor, "model", ()) else ()
+    ranged = [p for p in processor._controls if isinstance(p, Ranged) and p.name not in unused]
     sweeps = {p.name: (p.default, nudged(p)) for p in ranged}
     for name, ends in (
         sweeps | ({"impedance": (1, 2)} if type(processor) is wg.Network else {})
