@@ -1,4 +1,4 @@
-"""Settings that cannot glide, changed in mid-stream."""
+"""Stages handed over: to the live callback, and to one with another layout."""
 
 import numpy as np
 import pytest
@@ -9,8 +9,30 @@ from wgplug import _native
 from wgplug._live.conductor import Conductor
 
 from measure import click_db, impulse, noise, rms, sine
+from subjects import EFFECTS, automated
 
 RATE = 48000
+
+
+def on_a_deck(processor):
+    """The live callback with no device: its conductor, and a function that runs mono audio."""
+    deck = _native.engine.Deck(RATE, 1, 1, None, 0)
+    conductor = Conductor(deck, RATE, 1)
+    conductor.swap(processor)
+
+    def run(audio):
+        out = np.empty_like(audio)
+        deck.render(audio.view(np.uint8), out.view(np.uint8), False)
+        return out
+
+    return conductor, run
+
+
+@pytest.mark.parametrize("kind", EFFECTS.values())
+def test_every_effect_sounds_the_same_live(kind):
+    audio, (_, run) = noise(9600) / 20, on_a_deck(automated(kind))
+    out = np.hstack([run(block) for block in np.split(audio, 75)])
+    assert_allclose(out, automated(kind)(audio, RATE, reset=False), atol=1e-6)
 
 
 def test_a_new_model_keeps_the_controllers_and_plays_each_note_once():
@@ -39,15 +61,7 @@ def test_a_stream_of_changes_does_not_click_and_the_last_one_arrives():
 @pytest.mark.parametrize("wait", [0, 3])
 def test_live_a_new_shape_joins_its_curves_where_they_are(wait):
     tube = wg.Tube([1], wg.Curve([(0, 2), (0.01, 0.1)]))
-    deck = _native.engine.Deck(RATE, 1, 1, None, 0)
-    conductor = Conductor(deck, RATE, 1)
-    conductor.swap(tube)
-
-    def run(audio):
-        out = np.empty_like(audio)
-        deck.render(audio.view(np.uint8), out.view(np.uint8), False)
-        return out
-
+    conductor, run = on_a_deck(tube)
     run(noise(2 * RATE))
     for areas in [[1, 2]] * bool(wait) + [[1, 3]]:
         tube.areas = areas
