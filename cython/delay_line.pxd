@@ -20,20 +20,24 @@ cdef struct DelayLine:
     int brief            # frames by which the longest span falls short of BLOCK
 
 
+cdef inline Py_ssize_t history_for(double longest_delay) noexcept nogil:
+    """In whole vectors. The interpolators reach three samples past the delay."""
+    return (<Py_ssize_t>longest_delay + 4 + LANES) // LANES * LANES
+
+
 cdef inline void delay_keep(DelayLine* line, double longest_delay) noexcept nogil:
     """Set how much history is kept, up to what the line was sized for. Less takes less cache.
 
     A running line can be asked for more, if its readers move back more slowly than time passes.
     """
-    # The interpolators reach three samples past the delay.
-    line.history = (<Py_ssize_t>longest_delay + 4 + LANES) // LANES * LANES
+    line.history = history_for(longest_delay)
     line.limit = line.history + max(line.history, 2 * (BLOCK - line.brief))
 
 
 cdef inline void delay_need(DelayLine* line, double longest_delay) noexcept nogil:
     """Keep less history in the same room, so that less is moved. The same proviso holds."""
     cdef Py_ssize_t most = min(line.limit // 2, line.limit - 2 * (BLOCK - line.brief))
-    line.history = min((<Py_ssize_t>longest_delay + 4 + LANES) // LANES * LANES, most)
+    line.history = min(history_for(longest_delay), most)
 
 
 cdef inline size_t delay_size(DelayLine* line, int channels, double longest_delay) noexcept nogil:

@@ -31,15 +31,15 @@ cdef struct Modes:  # where the loop resonates
 
 
 cdef inline void fit_loss(
-    FittedLoop* f, const double* decays, const double* gains, int count, double treble
+    FittedLoop* f, const double* decays, const double* gains, double treble
 ) noexcept nogil:
     """Find the loss a + b k^2 that is nearest to `treble` k^2, yet under every partial's decay."""
     cdef double rest = 1e9
     cdef int k
-    for k in range(count):
+    for k in range(FITTED_PARTIALS):
         if gains[k] or k == 0:
             treble = min(treble, 0.9 * decays[k] / ((k + 1) * (k + 1)))
-    for k in range(count):
+    for k in range(FITTED_PARTIALS):
         if gains[k] or k == 0:
             rest = min(rest, decays[k] - treble * (k + 1) * (k + 1))
     f.decay, f.treble_share = rest + treble, treble / (rest + treble)

@@ -41,10 +41,10 @@ cdef inline void junction_answer(
         waves[k * stride] = waves[k * stride] - roots[k * root_stride] * motion
 
 
-cdef inline vec bridge_scatter(
+cdef inline void bridge_scatter(
     vec* waves, Py_ssize_t stride, vec* shares, int count, vec give
 ) noexcept nogil:
-    """Strings on one bridge that is loaded by a resistance. Returns its motion.
+    """Strings on one bridge that is loaded by a resistance.
 
     `shares` are the roots scaled to a unit vector b, and give = 2 R / (R + load). The waves are
     multiplied by I - give b b'. Motion along b moves the bridge and has eigenvalue 1 - give; all
@@ -52,7 +52,6 @@ cdef inline vec bridge_scatter(
     """
     cdef vec motion = give * junction_sum(waves, stride, shares, 1, count)
     junction_answer(waves, stride, shares, 1, count, motion)
-    return motion
 
 
 cdef inline void four_port(vec* waves, Py_ssize_t stride) noexcept nogil:

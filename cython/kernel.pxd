@@ -4,7 +4,7 @@
 # once a tick and coefficients ramp in between. A sample's arithmetic depends on its place in that
 # grid and never on where a call began, so any split of a signal gives the same bits.
 
-from libc.math cimport exp, log
+from libc.math cimport exp, expm1, log, sqrt
 from libc.stdint cimport int32_t, int64_t
 
 from arena cimport Arena
@@ -138,6 +138,14 @@ cdef inline double decibels_to_gain(double decibels) noexcept nogil:
 cdef inline double decay_rate(double t60_seconds, double sample_rate) noexcept nogil:
     """Nepers a sample."""
     return log(1000) / (t60_seconds * sample_rate)
+
+
+cdef inline double loop_drive(double nepers, double other_power) noexcept nogil:
+    """The gain that keeps broadband sound level through a loop that loses `nepers` a trip.
+
+    A loop of gain g raises power by 1 / (1 - g^2), and the rest of its path by `other_power`.
+    """
+    return sqrt(-expm1(-2 * nepers) / other_power)
 
 
 cdef inline double travel(double metres, double sample_rate) noexcept nogil:

@@ -1,6 +1,6 @@
 # The string resonator's state, and how it follows its settings.
 
-from libc.math cimport exp, expm1, fabs, log, sqrt
+from libc.math cimport exp, fabs, log, sqrt
 from libc.stdint cimport int64_t
 
 from arena cimport Arena, arena_take
@@ -9,7 +9,7 @@ from crossfade cimport (
 )
 from delay_line cimport DelayLine, delay_head, delay_init, delay_need, delay_reset
 from governor cimport Governor, GovernorRates, governor_rates, governor_reset
-from kernel cimport TICK, Ramp, decay_rate, ramp_aim
+from kernel cimport TICK, Ramp, decay_rate, loop_drive, ramp_aim
 from moving_taps cimport (
     SHORTEST_SWEEP, MovingTaps, Sweep, taps_aim, taps_init, taps_longest, taps_place, taps_reset,
 )
@@ -29,6 +29,9 @@ cdef enum:
     DEEPEST_TAP_MS = 20
     HEARD_AT = SUSTAINER_LAG + TAP_REACH  # no tap may reach what the sustainer has yet to finish
 
+cdef struct Levelled:  # what `rates` and `wanted_drive` were found for
+    double period, decay, sustained
+
 cdef struct Resonator:
     DelayLine input, string
     Tap excite, pickup
@@ -41,8 +44,8 @@ cdef struct Resonator:
     Ramp* offsets  # each channel's DC: the cubic can make some, and a moving tap would pass it on
     Governor* governors
     GovernorRates rates
-    StringSettings levelled  # what `rates` and `wanted_drive` were found for
-    double sustained, wanted_drive
+    Levelled levelled
+    double wanted_drive
     Ramp drive, tap_gain, level, mix
     double sample_rate
 
@@ -188,12 +191,11 @@ cdef inline bint resonator_update(void* state, const double* values, bint snap) 
     tap_aim(&r.pickup, <double>HEARD_AT + v.pickup_position * period, snap)
     if (
         snap or differs(period, r.levelled.period, slack) or decay != r.levelled.decay
-        or sustained != r.sustained
+        or sustained != r.levelled.sustained
     ):
-        # A loop of gain g raises broadband power by 1 / (1 - g^2), and the first comb by 2.
-        r.wanted_drive = sqrt(-expm1(-2 * decay * period) / 2)
+        r.wanted_drive = loop_drive(decay * period, 2)  # the first comb doubles the power
         r.rates = governor_rates(period, sustained, r.sample_rate)
-        r.levelled.period, r.levelled.decay, r.sustained = period, decay, sustained
+        r.levelled = Levelled(period=period, decay=decay, sustained=sustained)
     ramp_aim(&r.drive, r.wanted_drive, snap)
     ramp_aim(&r.mix, v.mix, snap)
     resonator_aim_taps(r, v, snap)

@@ -5,14 +5,14 @@
 # That too is lossless, where a swept delay would dull the tail and waver in pitch. So the decay is
 # set by each line's two shelves alone.
 
-from libc.math cimport M_PI, expm1, fmod, log, sqrt, tan
+from libc.math cimport M_PI, fmod, log, sqrt, tan
 from libc.string cimport memcmp, memset
 
 from arena cimport Arena, arena_take
 from junction cimport four_port
 from kernel cimport (
-    TICK, Kernel, Ramp, Span, channel_of, decay_rate, mixed, new_kernel, ramp_aim, ramp_at,
-    tick_time,
+    TICK, Kernel, Ramp, Span, channel_of, decay_rate, loop_drive, mixed, new_kernel, ramp_aim,
+    ramp_at, tick_time,
 )
 from lanes cimport (
     WAVE, WAVE_VECTORS, LaneRamp, lane_at, lane_ramp_at, lanes_aim, lanes_to_rows, rows_to_lanes,
@@ -123,8 +123,7 @@ cdef inline bint reverb_update(void* state, const double* values, bint snap) noe
     cdef bint changed = memcmp(v, &r.values, sizeof(r.values))
     r.ramping = not snap and (changed or unsettled or r.ramping_lines)
     r.values, r.ramping_lines = v[0], unsettled
-    # A loop of gain g raises power by 1 / (1 - g^2). Undo that.
-    ramp_aim(&r.drive, sqrt(-expm1(-2 * decay * mean) / 2), snap)
+    ramp_aim(&r.drive, loop_drive(decay * mean, 2), snap)
     ramp_aim(&r.width, (1 - v.width) / 2, snap)
     ramp_aim(&r.mix, v.mix, snap)
     r.swing = v.modulation / 8

@@ -2,7 +2,7 @@
 #
 # The loops' filters run a string to a lane, and the bridge then runs along time.
 
-from libc.math cimport expm1, sqrt
+from libc.math cimport sqrt
 from libc.string cimport memcmp, memset
 
 from allpass cimport Lag
@@ -13,8 +13,8 @@ from governor cimport (
 )
 from junction cimport bridge_scatter
 from kernel cimport (
-    TICK, Kernel, Ramp, Span, between, channel_of, decay_rate, new_kernel, ramp_aim, ramp_at,
-    tick_time,
+    TICK, Kernel, Ramp, Span, between, channel_of, decay_rate, loop_drive, new_kernel, ramp_aim,
+    ramp_at, tick_time,
 )
 from lanes cimport WAVE, WAVE_VECTORS, lanes_to_rows, rows_to_lanes
 from noise cimport uniform
@@ -114,8 +114,8 @@ cdef inline void sympathetic_design(Sympathetic* s, const SympatheticValues* v) 
         string.origin, read = string.goal, string.read
         string.goal.filter = design_loop(&read, settings, Lag(phase=0, group=0), False, True)
         string.goal.read = read.delay.target
-        # A loop of gain g raises broadband power by 1 / (1 - g^2), and the comb by 2.
-        string.goal.drive = sqrt(-expm1(-2 * decay * string.period) / (2 * s.count))
+        # The comb doubles the power, and the strings' powers add.
+        string.goal.drive = loop_drive(decay * string.period, 2 * s.count)
     s.give_origin, s.give_goal = s.give_goal, bridge * s.total_period
     s.rates = governor_rates(s.longest, decay, s.sample_rate)
     s.designed, s.step = v[0], 0

@@ -4,7 +4,7 @@
 # between samples. The inward rail runs on past the last junction, and what would come back from
 # the wall is read from it: the mirror image. So the length can glide with no new state to invent.
 
-from libc.math cimport ceil, exp, expm1, fabs, floor, sqrt
+from libc.math cimport ceil, exp, fabs, floor
 from libc.string cimport memcpy, memset
 
 from arena cimport Arena, arena_take
@@ -13,8 +13,8 @@ from governor cimport (
 )
 from junction cimport three_multiply
 from kernel cimport (
-    TICK, Kernel, Ramp, Span, bounded, channel_of, decay_rate, new_kernel, ramp_aim, ramp_value,
-    travel,
+    TICK, Kernel, Ramp, Span, bounded, channel_of, decay_rate, loop_drive, new_kernel, ramp_aim,
+    ramp_value, travel,
 )
 from lanes cimport WAVE
 from simd cimport LANES, if_less, lane_numbers, load, one_back, one_on, splat, vec
@@ -151,8 +151,8 @@ cdef inline bint tube_update(void* state, const double* values, bint snap) noexc
     # The image in a moving wall is stretched, and would gain up to twice the wall's speed.
     ramp_aim(&t.keep, exp(-decay - 2 * fabs(t.reach.step) / (reach + 0.75)), snap)
     t.rates = governor_rates(4 * (reach + 0.75), decay, t.sample_rate)
-    # A loop of gain g raises broadband power by 1 / (1 - g^2). The open end takes about half.
-    ramp_aim(&t.level, t.flare * sqrt(-2 * expm1(-4 * decay * places)), snap)
+    # The open end takes about half the power.
+    ramp_aim(&t.level, t.flare * loop_drive(2 * decay * places, 0.5), snap)
     ramp_aim(&t.mix, v.mix, snap)
     return reach != wanted
 

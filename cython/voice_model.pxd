@@ -62,7 +62,7 @@ cdef inline void string_up_model(Voice* v) noexcept nogil:
             v.parts[strand].gain[k], v.parts[strand].phase[k] = part.gain, part.phase
             v.parts[strand].decay[k] = blend_decay(v.blend, k) * part.decay * brightened(v, k + 1)
         fit_loss(
-            &v.fitted[strand], v.parts[strand].decay, v.parts[strand].gain, FITTED_PARTIALS,
+            &v.fitted[strand], v.parts[strand].decay, v.parts[strand].gain,
             treble.decay * treble.treble_share,
         )
         if v.polarisations > 1:

@@ -8,7 +8,7 @@ from . import _pedalboard
 from ._containers import Chain, Container, Mix
 from ._curve import Curve
 from ._declared import PROCESSORS
-from ._names import fold, hint, match, nearest
+from ._names import fold, match, nearest, properly_named
 from ._parameters import Ranged
 
 CONTAINERS: dict[str, type[Container]] = {"Chain": Chain, "Mix": Mix}
@@ -59,14 +59,7 @@ def parameter_names(kind: str) -> list[str]:
 
 def create(kind: str, settings: Iterable[tuple[str, Any]]) -> Any:
     """`kind` is from find_type. A continuous parameter's list of pairs becomes a Curve."""
-    names, values = parameter_names(kind), {}
-    for key, value in settings:
-        name = match(key, names)
-        if name is None:
-            raise ValueError(f"{kind} has no parameter {key!r}; {hint(key, names)}")
-        if name in values:
-            raise ValueError(f"{kind}: {name} is given twice")
-        values[name] = value
+    values = properly_named(settings, parameter_names(kind), kind, "has no parameter")
     if kind.startswith(PEDALBOARD):
         return _pedalboard.rebuild(kind.removeprefix(PEDALBOARD), values)
     if kind in CONTAINERS:

@@ -1,6 +1,7 @@
 """Names as people type them."""
 
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
+from typing import Any
 
 
 def fold(name: str) -> str:
@@ -30,6 +31,21 @@ def hint(name: str, valid: Iterable[str], otherwise: str = "") -> str:
     if guess := nearest(name, names):
         return f"did you mean {guess!r}?"
     return otherwise or f"choose from {', '.join(names) or 'none'}"
+
+
+def properly_named(
+    settings: Iterable[tuple[Any, Any]], valid: Collection[str], owner: str, lacks: str = "has no"
+) -> dict[str, Any]:
+    """Values by the valid names that their keys stand for, each of which may be given once."""
+    values = {}
+    for key, value in settings:
+        name = match(str(key), valid)
+        if name is None:
+            raise ValueError(f"{owner} {lacks} {key!r}; {hint(str(key), valid)}")
+        if name in values:
+            raise ValueError(f"{owner}: {name} is given twice")
+        values[name] = value
+    return values
 
 
 def brief(value: object) -> str:

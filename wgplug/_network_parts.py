@@ -6,7 +6,7 @@ from numbers import Integral
 from typing import Any, TypeVar, final
 
 from ._curve import Curve, finite_number
-from ._names import brief, hint, match
+from ._names import brief, properly_named
 
 Part = TypeVar("Part", "Waveguide", "Load", "Point")
 
@@ -120,15 +120,9 @@ class Point:
 
 def from_table(kind: type[Part], table: Mapping[Any, Any]) -> Part:
     """A part as a preset writes it."""
-    names = [field.name for field in fields(kind)]
-    values: dict[str, Any] = {}
-    for key, value in table.items():
-        name = match(str(key), names)
-        if name is None:
-            raise ValueError(f"{kind.__name__} has no {key!r}; {hint(str(key), names)}")
-        if name in values:
-            raise ValueError(f"{kind.__name__}: {name} is given twice")
-        values[name] = Curve(value) if name == "impedance" and isinstance(value, list) else value
+    values = properly_named(table.items(), [field.name for field in fields(kind)], kind.__name__)
+    if isinstance(values.get("impedance"), list):
+        values["impedance"] = Curve(values["impedance"])
     for field in fields(kind):
         if field.default is MISSING and field.name not in values:
             raise ValueError(f"{kind.__name__} needs {field.name!r}")

@@ -8,11 +8,9 @@ from .._audio import Audio
 from .._messages import warn
 from .._model import FITTED_PARTIALS, Floats
 from .comb import Comb, Spectrum, find_comb, find_spectrum
-from .decays import DB, Decays, Pairs, fit_decays, fit_pairs, tune_pairs
+from .decays import DB, T60, Decays, Pairs, fit_decays, fit_pairs, tune_pairs
 from .excerpt import find_note, frame_powers
 from .tracks import Tracks, track
-
-T60 = np.log(1000)  # nepers
 
 
 class Analysis(NamedTuple):
@@ -57,7 +55,7 @@ class Analysis(NamedTuple):
             "pitch": round(self.pitch, 5),
             "excite_position": self.position,
             "levels_db": (DB * np.log(self.decays.amplitudes)).clip(-300).round(1).tolist(),
-            "decay_seconds": [float(f"{seconds:.3g}") for seconds in T60 / self.decays.rates],
+            "decay_seconds": [float(f"{seconds:.3g}") for seconds in self.decays.t60_seconds],
             "phases": (phases / (2 * np.pi)).round(2).tolist(),
             "polarisations": rows,
             "centre": self.pairs.centre if self.pairs else 0.0,
@@ -122,8 +120,8 @@ def analyse(planar: Audio, rate: float) -> Analysis:
     comb, found = find_comb(spectrum)
     # The synth's partials swell in over a quarter of a period, and the onset is the middle of that.
     note = np.pad(note, (round(max(1 / comb.first_hz / 8, 0.0005) * rate), 0))
-    numbers = np.arange(1, np.flatnonzero(found > 0)[-1] + 2)
     known = np.flatnonzero(found > 0)
+    numbers = np.arange(1, known[-1] + 2)
     teeth = comb.at(numbers)
     hz = teeth * np.interp(numbers - 1, known, found[known] / teeth[known])
     tracks = track(note, rate, hz)

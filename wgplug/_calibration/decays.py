@@ -13,7 +13,8 @@ from .._model import Floats
 from .tracks import HOP_SECONDS, Tracks
 
 DB = 20 / np.log(10)  # in a neper
-SLOWEST, FASTEST = np.log(1000) / 120, np.log(1000) / 0.03  # nepers a second
+T60 = np.log(1000)  # nepers
+SLOWEST, FASTEST = T60 / 120, T60 / 0.03  # nepers a second
 DETUNINGS = (0.0, 0.12, 0.25, 0.4, 0.55, 0.75, 1.0, 1.25, 1.55, 1.9, 2.3, 2.8, 3.4)  # cents
 
 # From rows of unknowns: the power at each frame, and its slopes as (rows, unknowns, frames).
@@ -24,6 +25,11 @@ class Decays(NamedTuple):
     amplitudes: Floats  # at the onset
     rates: Floats  # nepers a second
     heard: Floats  # seconds for which each stands clear of the noise
+
+    @property
+    def t60_seconds(self) -> Floats:
+        seconds: Floats = T60 / self.rates
+        return seconds
 
 
 class Pairs(NamedTuple):

@@ -146,8 +146,8 @@ def resynthesis(calibration: Calibration, analysis: Analysis, frames: int) -> Fl
 
 def from_analysis(analysis: Analysis) -> Calibration:
     table = analysis.table()
-    levels, times = 20 * np.log10(analysis.decays.amplitudes), np.log(1000) / analysis.decays.rates
-    rows = np.c_[analysis.hz, levels, times].tolist()
+    levels = 20 * np.log10(analysis.decays.amplitudes)
+    rows = np.c_[analysis.hz, levels, analysis.decays.t60_seconds].tolist()
     calibration = Calibration(
         analysis.comb.first_hz,
         analysis.pitch,
