@@ -84,6 +84,7 @@ def process_batch(
     bit_depth: BitDepth | None = None,
     peak_db: float | None = None,
     dither: bool = True,
+    salvage: bool = False,
     sample_rate: int | None = None,
     num_channels: int | None = None,
     midi_channels: Collection[int] | None = None,
@@ -109,7 +110,12 @@ def process_batch(
     from ._io.planning import plan
 
     options = Options(
-        tail=tail, overwrite=overwrite, bit_depth=bit_depth, peak_db=peak_db, dither=dither
+        tail=tail,
+        overwrite=overwrite,
+        bit_depth=bit_depth,
+        peak_db=peak_db,
+        dither=dither,
+        salvage=salvage,
     )
     chain, folder = Chain([processor]), Path(folder)
     given = {

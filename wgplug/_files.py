@@ -24,6 +24,7 @@ def process_file(
     bit_depth: BitDepth | None = None,
     peak_db: float | None = None,
     dither: bool = True,
+    salvage: bool = False,
 ) -> FileResult:
     """Stream an audio file through a processor into another, in constant memory.
 
@@ -38,11 +39,17 @@ def process_file(
         bit_depth: 8, 16, 24, 32 or "float", in place of the source's.
         peak_db: Normalise, so that the peak is at this level in dBFS.
         dither: Add triangular dither when rounding to 16 bits or fewer.
+        salvage: Process what can be read of a source that is cut short or damaged, and warn.
     """
     from ._io import jobs
 
     options = Options(
-        tail=tail, overwrite=overwrite, bit_depth=bit_depth, peak_db=peak_db, dither=dither
+        tail=tail,
+        overwrite=overwrite,
+        bit_depth=bit_depth,
+        peak_db=peak_db,
+        dither=dither,
+        salvage=salvage,
     )
     chain = Chain([with_own_plugins(processor)])
     if chain.is_instrument:

@@ -17,6 +17,7 @@ class Options:
     bit_depth: BitDepth | None = None
     peak_db: float | None = None
     dither: bool = True
+    salvage: bool = False
 
     def __post_init__(self) -> None:
         if self.bit_depth not in (None, 8, 16, 24, 32, "float"):

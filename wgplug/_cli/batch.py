@@ -20,6 +20,7 @@ from .file_options import (
     Normalise,
     Overwrite,
     PeakDb,
+    Salvage,
     Tail,
     midi_channel_numbers,
     writing_options,
@@ -121,6 +122,7 @@ def batch(
     dither: Dither = True,
     tail: Tail = True,
     overwrite: Overwrite = False,
+    salvage: Salvage = False,
     jobs: Annotated[
         int | None, typer.Option("--jobs", "-j", help="Threads. By default, one for each core.")
     ] = None,
@@ -155,6 +157,7 @@ def batch(
             folder,
             format=format,
             tail=tail,
+            salvage=salvage,
             sample_rate=sample_rate,
             num_channels=channels,
             midi_channels=midi_channel_numbers(midi_channels),

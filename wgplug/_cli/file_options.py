@@ -18,6 +18,10 @@ Normalise = Annotated[
 ]
 PeakDb = Annotated[float | None, typer.Option(help="Normalise to this peak, in dBFS.")]
 Dither = Annotated[bool, typer.Option(help="When rounding to 16 bits or fewer.")]
+Salvage = Annotated[
+    bool,
+    typer.Option("--salvage", help="Process what can be read of a cut or damaged file, and warn."),
+]
 MidiChannels = Annotated[
     str | None,
     typer.Option(metavar="1,2", help="Which to play. By default, all but the drums on 10."),

@@ -10,6 +10,7 @@ from .file_options import (
     Normalise,
     Overwrite,
     PeakDb,
+    Salvage,
     Tail,
     Target,
     writing_options,
@@ -27,8 +28,9 @@ def process(
     dither: Dither = True,
     tail: Tail = True,
     overwrite: Overwrite = False,
+    salvage: Salvage = False,
 ) -> None:
     """Run an audio file through a chain of effects."""
     chain = parse_chain(effects or [])
     options = writing_options(bit_depth, normalise, peak_db, dither, overwrite)
-    report_file(process_file(chain, source, target, tail=tail, **options), target)
+    report_file(process_file(chain, source, target, tail=tail, salvage=salvage, **options), target)

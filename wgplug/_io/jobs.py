@@ -94,11 +94,11 @@ def _check_target(target: Path | None, options: Options) -> None:
         formats.choose(target.suffix, "", options.bit_depth)
 
 
-def _open(source: Path | None) -> AbstractContextManager[Decoded]:
+def _open(source: Path | None, salvage: bool) -> AbstractContextManager[Decoded]:
     if source is not None and (source.is_fifo() or source.is_char_device()):
         raise ValueError("this is a pipe or a device; give a WAV stream to `-`")
     if source is not None:
-        return open_audio(source)
+        return open_audio(source, salvage)
     if sys.stdin.isatty():
         raise ValueError("it is a terminal: pipe a WAV stream in, or name a file")
     return nullcontext(read_stream(sys.stdin.buffer))
@@ -129,7 +129,7 @@ def process(
 
     with ExitStack() as stack:
         with _naming(name):
-            audio = stack.enter_context(_open(source))
+            audio = stack.enter_context(_open(source, options.salvage))
             rate = check_sample_rate(audio.rate)
             find_layout((audio.channels, 0), "channels_first", None)
             tags = read_tags(source, audio)

@@ -168,7 +168,7 @@ def _decode(path: Path, stack: ExitStack) -> Decoded:
 
 
 @contextmanager
-def open_audio(path: Path) -> Iterator[Decoded]:
+def open_audio(path: Path, salvage: bool = False) -> Iterator[Decoded]:
     """A ValueError from here, or from the blocks, leaves naming the file to the caller."""
     require_file(path)
     with ExitStack() as stack:
