@@ -11,6 +11,7 @@ from kernel cimport Kernel
 from leslie cimport leslie_kernel
 from mesh cimport mesh_kernel
 from network cimport network_kernel
+from one_pole cimport one_pole_kernel
 from reverb cimport reverb_kernel
 from soft_clip cimport soft_clip_kernel
 from string_resonator cimport string_resonator_kernel
@@ -30,6 +31,10 @@ cdef inline bint find_kernel(const char* name, Kernel* kernel) noexcept nogil:
         kernel[0] = flanger_kernel()
     elif strcmp(name, "Gain") == 0:
         kernel[0] = gain_kernel()
+    elif strcmp(name, "HighpassFilter") == 0:
+        kernel[0] = one_pole_kernel(True)
+    elif strcmp(name, "LowpassFilter") == 0:
+        kernel[0] = one_pole_kernel(False)
     elif strcmp(name, "SoftClip") == 0:
         kernel[0] = soft_clip_kernel()
     elif strcmp(name, "StringResonator") == 0:

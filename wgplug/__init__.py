@@ -6,6 +6,7 @@ from ._comb_pickup import CombPickup
 from ._containers import Chain, Mix
 from ._curve import Curve
 from ._files import process_file, render_file
+from ._filters import HighpassFilter, LowpassFilter
 from ._gain import Gain
 from ._key_curve import KeyCurve
 from ._leslie import Leslie
@@ -37,11 +38,13 @@ __all__ = [
     "FileResult",
     "Flanger",
     "Gain",
+    "HighpassFilter",
     "KeyCurve",
     "Leslie",
     "Live",
     "LiveStats",
     "Load",
+    "LowpassFilter",
     "Mesh",
     "Mix",
     "Network",
