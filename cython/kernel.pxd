@@ -5,7 +5,7 @@
 # grid and never on where a call began, so any split of a signal gives the same bits.
 
 from libc.math cimport exp, expm1, log, sqrt
-from libc.stdint cimport int32_t, int64_t
+from libc.stdint cimport int16_t, int32_t, int64_t
 
 from arena cimport Arena
 from simd cimport LANES, lane_numbers, load, splat, store, vec
@@ -23,10 +23,20 @@ cdef struct Span:
     Py_ssize_t frames
     int phase  # frames since the tick began
 
-cdef struct Event:  # a MIDI channel message
+cdef enum:  # an Event's status. A channel message has its channel in the low four bits.
+    NOTE_OFF = 0x80
+    NOTE_ON = 0x90
+    CONTROL_CHANGE = 0xB0
+    PITCH_BEND = 0xE0
+    SYSTEM_EXCLUSIVE = 0xF0  # `first` is one byte of the message, which runs from F0 to F7
+    END_OF_SCORE = 0xFC      # MIDI's Stop: bows are lifted, and everything else rings on
+    SYSTEM_RESET = 0xFF
+
+cdef struct Event:  # a MIDI message
     int64_t frame
     double first    # its first data byte, which for a note may be a fractional pitch
-    int32_t status, second
+    int16_t status, second
+    int32_t port
 
 # Take memory and note the format. Memory from the arena is not to be touched until `reset`.
 ctypedef void (*Init)(void* state, Arena* arena, double sample_rate, int channels) noexcept nogil

@@ -8,7 +8,7 @@ from libc.stdlib cimport calloc, free
 
 from arena cimport arena_take, arena_touch
 from catalogue cimport find_kernel
-from kernel cimport BLOCK, Event, Kernel, Span
+from kernel cimport BLOCK, SYSTEM_EXCLUSIVE, SYSTEM_RESET, Event, Kernel, Span
 from simd cimport LANES, flush_denormals, restore_float_mode
 from unit cimport (
     Unit, unit_declare, unit_free, unit_init, unit_process, unit_reset, unit_schedule, unit_set,
@@ -16,7 +16,7 @@ from unit cimport (
 
 cdef enum:
     STRIDE = BLOCK + LANES
-    MOST_EVENTS = 1024  # in one call
+    MOST_EVENTS = 8192  # in one call; each byte of a system-exclusive message counts as one
 
 cdef struct Effect:
     Unit unit
@@ -75,16 +75,32 @@ cdef public void wg_reset(void* effect) noexcept nogil:
     unit_reset(&(<Effect*>effect).unit, 0)
 
 
+cdef inline void add_event(
+    Effect* e, size_t frame, int status, int first, int second
+) noexcept nogil:
+    e.events[e.event_count] = Event(frame=frame, first=first, status=status, second=second, port=0)
+    e.event_count += 1
+
+
 cdef public void wg_send(
     void* effect, size_t frame, int status, int first, int second
 ) noexcept nogil:
     """A MIDI message for an instrument, at a frame of the next call. They must come in order."""
     cdef Effect* e = <Effect*>effect
-    if e.unit.kernel.play != NULL and e.event_count < MOST_EVENTS and 0x80 <= status < 0xF0:
-        e.events[e.event_count] = Event(
-            frame=frame, first=first & 127, status=status, second=second & 127
-        )
-        e.event_count += 1
+    cdef bint known = 0x80 <= status < SYSTEM_EXCLUSIVE or status == SYSTEM_RESET
+    if known and e.unit.kernel.play != NULL and e.event_count < MOST_EVENTS:
+        add_event(e, frame, status, first & 127, second & 127)
+
+
+cdef public void wg_send_sysex(
+    void* effect, size_t frame, const unsigned char* data, size_t size
+) noexcept nogil:
+    """A whole system-exclusive message, from F0 to F7. Half of the room is kept for notes."""
+    cdef Effect* e = <Effect*>effect
+    cdef size_t k
+    if e.unit.kernel.play != NULL and e.event_count + size <= MOST_EVENTS // 2:
+        for k in range(size):
+            add_event(e, frame, SYSTEM_EXCLUSIVE, data[k], 0)
 
 
 cdef inline void copy_sound(float* target, const float* source, Py_ssize_t frames) noexcept nogil:

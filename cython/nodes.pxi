@@ -124,7 +124,7 @@ cdef class Stage(Node):
             raise TypeError("this is not a live instrument")
         cdef Command command
         command.kind, command.unit = PLAY, &self.unit
-        command.event = Event(frame=0, first=first, status=status, second=second)
+        command.event = Event(frame=0, first=first, status=status, second=second, port=0)
         self.mailbox.post(&command, self)
 
     def schedule(self, bytes events not None, long long now):

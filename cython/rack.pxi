@@ -10,6 +10,9 @@ cnp.import_array()
 # The largest sample accepted. It leaves single precision room for drive, feedback and squares.
 LOUDEST = 1e12
 cdef float loudest = LOUDEST
+# Audio above this, 24 dB over full scale, may be integers that were cast to float and not scaled.
+SUSPECT = 16.0
+cdef float suspect = SUSPECT
 
 cdef enum:
     BRIEF = 512  # samples: a call this short is over before another thread could use the GIL
@@ -39,39 +42,41 @@ cdef inline View view_of(cnp.ndarray audio, bint frames_first) noexcept:
     return view
 
 
-cdef inline bint run_is_sound(const float* run, Py_ssize_t count, Py_ssize_t step) noexcept nogil:
+cdef inline bint run_is_within(
+    const float* run, Py_ssize_t count, Py_ssize_t step, float peak
+) noexcept nogil:
     """Without its sign, a float's bits sort as it does, with infinity and NaN on top."""
     cdef const int32_t* bits = <const int32_t*>run
     cdef int32_t limit, excess = 0
     cdef Py_ssize_t i
-    memcpy(&limit, &loudest, sizeof(float))
+    memcpy(&limit, &peak, sizeof(float))
     for i in range(count):
         excess |= limit - (bits[i * step] & 0x7fffffff)
     return excess >= 0
 
 
-cdef bint view_is_sound(View v) noexcept nogil:
+cdef bint view_is_within(View v, float peak) noexcept nogil:
     cdef Py_ssize_t channel
     if v.frame_step == v.channels and (v.channel_step == 1 or v.channels == 1):
-        return run_is_sound(v.data, v.channels * v.frames, 1)
+        return run_is_within(v.data, v.channels * v.frames, 1, peak)
     for channel in range(v.channels):
         if v.frame_step == 1:
-            if not run_is_sound(v.data + channel * v.channel_step, v.frames, 1):
+            if not run_is_within(v.data + channel * v.channel_step, v.frames, 1, peak):
                 return False
-        elif not run_is_sound(v.data + channel * v.channel_step, v.frames, v.frame_step):
+        elif not run_is_within(v.data + channel * v.channel_step, v.frames, v.frame_step, peak):
             return False
     return True
 
 
-def is_sound(cnp.ndarray audio not None):
-    """Whether every sample of a float32 (channels, frames) array is finite and within LOUDEST."""
+def is_within(cnp.ndarray audio not None, float peak):
+    """Whether every sample of a float32 (channels, frames) array is a number within ±peak."""
     if not is_plain_float32(audio):
         raise TypeError("audio must be a native float32 array")
     cdef View view = view_of(audio, False)
-    cdef bint sound
+    cdef bint within
     with nogil:
-        sound = view_is_sound(view)
-    return sound
+        within = view_is_within(view, peak)
+    return within
 
 
 cdef inline void copy_strided(
@@ -174,7 +179,7 @@ cdef class Rack(Node):
     def resume(self, audio, int ndim, bint frames_first, tuple watched):
         """The short way to a stream's next block: no Python but this call.
 
-        Returns None, having done nothing, if the block needs converting or refusing, or if any
+        Returns None, having done nothing, if the block needs converting or checking, or if any
         (settings, values) pair in `watched` is out of date.
         """
         if not cnp.PyArray_CheckExact(audio):
@@ -183,7 +188,7 @@ cdef class Rack(Node):
         if block.ndim != ndim or not is_plain_float32(block):
             return None
         cdef View source = view_of(block, frames_first)
-        if source.channels != self.channels or not view_is_sound(source):
+        if source.channels != self.channels or not view_is_within(source, suspect):
             return None
         for pair in watched:
             if (<tuple>pair)[0].values is not (<tuple>pair)[1]:

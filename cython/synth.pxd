@@ -1,21 +1,24 @@
 # The synth's state, and how its settings reach the voices.
 
 from libc.stdint cimport uint64_t
-from libc.string cimport memcpy, memset
 
 from arena cimport Arena, arena_take
 from delay_line cimport delay_size
 from exciter cimport ECHO_TAIL, PULSE_MS, Pulse
-from kernel cimport TICK
+from kernel cimport TICK, Event
 from lanes cimport WAVE
-from midi_channel cimport Channel, channel_reset
+from note cimport ASLEEP
 from simd cimport LANES
 from string_bank cimport MAX_STRANDS, MORE_PUSHES, Bank
 from string_model cimport Model
-from voice cimport ASLEEP, LOWEST_STRING_HZ, MODEL_LOOPS, SynthValues, Voice
+from voice cimport LOWEST_STRING_HZ, MODEL_LOOPS, SynthValues, Voice, voice_is_bowed
+from voice_pool cimport (
+    RELEASE_VOICE, REPLACE_VOICE, REUSE_VOICE, SLOTS, Repeat, VoiceKind, VoicePool, pool_inherit,
+    pool_init, pool_play, pool_reset,
+)
+from voice_start cimport voice_excite, voice_start, would_pile_up
 
 cdef enum:
-    SLOTS = 160  # the most voices, and room for stolen ones to fade
     SYNTH_PARAMETERS = 28
     HEADROOM_DB = 26  # one note's RMS at velocity 100 is this far below full scale
 
@@ -27,12 +30,10 @@ cdef struct Synth:
     Voice[SLOTS] voices
     const Model* model
     Bank* banks
-    int used  # slots up to the last one awake
-    Channel[16] channels
+    VoicePool pool
     SynthValues values
     KeyMap[SYNTH_PARAMETERS] keys
     bint keyed            # some parameter follows, or has followed, the keys
-    uint64_t[128] played  # notes so far on each key, which with the seed gives each its luck
     Pulse pulse
     int outputs
     float[WAVE] silence, discarded
@@ -51,6 +52,7 @@ cdef inline void synth_init(
     cdef size_t lines = 0, pending
     cdef int k, j
     s.outputs = channels
+    pool_init(&s.pool, VoiceKind(repeat=synth_repeat, play=synth_note), s, sample_rate)
     s.banks = <Bank*>arena_take(arena, SLOTS // LANES * sizeof(Bank))
     s.pulse.room = <Py_ssize_t>(sample_rate * <double>PULSE_MS / 1000)
     s.pulse.samples = <float*>arena_take(arena, s.pulse.room * sizeof(float))
@@ -63,6 +65,7 @@ cdef inline void synth_init(
     if arena.failed:
         return
     for k in range(SLOTS):
+        s.voices[k].note = &s.pool.notes[k]
         s.voices[k].line.samples = memory + k * each
         s.voices[k].exciter.pending = s.voices[k].line.samples + lines
         s.voices[k].bank, s.voices[k].lane = &s.banks[k // LANES], k % LANES
@@ -74,19 +77,15 @@ cdef inline void synth_init(
 
 
 cdef inline void synth_reset(void* state) noexcept nogil:
-    cdef Synth* s = <Synth*>state
-    cdef int k
-    for k in range(s.used):
-        s.voices[k].state = ASLEEP
-    for k in range(16):
-        channel_reset(&s.channels[k])
-    memset(s.played, 0, sizeof(s.played))
-    s.used = 0
+    pool_reset(&(<Synth*>state).pool)
 
 
 cdef inline void synth_inherit(void* state, const void* before) noexcept nogil:
-    cdef Synth* s = <Synth*>state
-    memcpy(s.channels, (<Synth*>before).channels, sizeof(s.channels))
+    pool_inherit(&(<Synth*>state).pool, &(<Synth*>before).pool)
+
+
+cdef inline void synth_play(void* state, const Event* event) noexcept nogil:
+    pool_play(&(<Synth*>state).pool, event)
 
 
 cdef inline double along_the_keys(KeyMap keys, double pitch) noexcept nogil:
@@ -104,14 +103,35 @@ cdef inline void synth_settings_for(const Synth* s, Voice* v) noexcept nogil:
     v.now = s.values
     for k in range(SYNTH_PARAMETERS if s.keyed else 0):
         if s.keys[k].count:
-            (<double*>&v.now)[k] = along_the_keys(s.keys[k], v.pitch)
+            (<double*>&v.now)[k] = along_the_keys(s.keys[k], v.note.pitch)
     v.now.gain_db -= <double>HEADROOM_DB
+
+
+cdef inline Repeat synth_repeat(void* state, int slot, double velocity) noexcept nogil:
+    cdef Synth* s = <Synth*>state
+    cdef const Voice* v = &s.voices[slot]
+    if would_pile_up(v, velocity):
+        return REPLACE_VOICE
+    # A bow cannot pick up a motion that has broken down; it starts on another string.
+    if v.begun.excitation == s.values.excitation and (v.excited or not voice_is_bowed(v)):
+        return REUSE_VOICE
+    return RELEASE_VOICE
+
+
+cdef inline void synth_note(
+    void* state, int slot, bint fresh, double velocity, uint64_t seed
+) noexcept nogil:
+    cdef Synth* s = <Synth*>state
+    synth_settings_for(s, &s.voices[slot])
+    if fresh:
+        voice_start(&s.voices[slot], s.outputs > 1)
+    voice_excite(&s.voices[slot], velocity, seed, &s.pulse)
 
 
 cdef inline void synth_refresh(Synth* s, bint loops, bint mix) noexcept nogil:
     cdef int k
-    for k in range(s.used):
-        if s.voices[k].state != ASLEEP:
+    for k in range(s.pool.used):
+        if s.voices[k].note.state != ASLEEP:
             synth_settings_for(s, &s.voices[k])
             s.voices[k].stale_loops |= loops
             s.voices[k].stale_mix |= mix
@@ -133,6 +153,7 @@ cdef inline bint synth_update(void* state, const double* values, bint snap) noex
         or v.hardness != was.hardness  # a bow's pressure
     )
     s.values = v[0]
+    s.pool.polyphony, s.pool.seed = <int>v.voices, <uint64_t>v.seed
     if mix or loops or others:
         synth_refresh(s, loops, mix)
     return False

@@ -5,14 +5,13 @@ from libc.math cimport cos
 from allpass cimport Allpass, AllpassState
 from body cimport Body
 from bow cimport Bow
-from crossfade cimport Crossfade
 from delay_line cimport DelayLine
 from dispersion cimport Dispersion
 from exciter cimport Exciter
 from fitted_loop cimport FittedLoop, Modes
 from kernel cimport Ramp
 from lanes cimport WAVE
-from midi_channel cimport Channel
+from note cimport Note
 from string_bank cimport MAX_STRANDS, MORE_PUSHES, Bank
 from string_design cimport LoopFilter, StringSettings
 from string_model cimport FITTED_PARTIALS, Blend, Model
@@ -32,11 +31,6 @@ cdef enum:  # in the order of the choices for `excitation`
     BOW
 
 cdef enum:
-    ASLEEP
-    SOUNDING
-    FADING
-
-cdef enum:
     LOWEST_STRING_HZ = 8  # just below MIDI note 0
 
 cdef enum:
@@ -53,12 +47,10 @@ cdef struct ModelParts:  # one polarisation of a calibrated string, by partial
     Modes modes
 
 cdef struct Voice:
-    int state
+    Note* note
     Bank* bank
     int lane
-    Channel* channel
-    double pitch, rate
-    bint held            # the key is down
+    double rate
     bint ramping         # its loops' filters were aimed at this tick
     bint stale_loops, stale_mix  # a setting or a controller has changed
     int unsettled        # ticks for which the loops must still be aimed
@@ -106,8 +98,6 @@ cdef struct Voice:
     double fall          # the share of that which survives a tick
     int notes
     Ramp[2] gain
-    Crossfade fade
-    double power         # the strings' recent peak
     Py_ssize_t quiet     # frames for which they have been inaudible
 
 

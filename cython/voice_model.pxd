@@ -137,7 +137,7 @@ cdef inline void excite_model(Voice* v, double level, double speed, double hardn
         amplitudes[k] = partial_level(v, k, modes.w[k] * v.rate / (2 * M_PI), neutral, corner)
         power += amplitudes[k] * amplitudes[k] * early_power(v, k, modes.w[k])
     # The attack belongs to its own pitch, and must not grow as the partials leave the band.
-    cdef double away = v.pitch - v.blend.near.pitch
+    cdef double away = v.note.pitch - v.blend.near.pitch
     attack_add(
         v.model, v.blend.near, &v.attack, 2 ** (away / 12),
         level * min(speed, 1) / sqrt(max(power, 0.2)) * 2 ** (-max(fabs(away) - 5, 0) / 9), v.rate,

@@ -12,14 +12,13 @@ from exciter cimport (
     pulse_powers,
 )
 from kernel cimport TICK, bounded, decay_rate, decibels_to_gain, ramp_aim
-from midi_channel cimport bend_range, channel_semitones
 from noise cimport uniform
 from sections cimport resonance, section_set
 from simd cimport LANES
 from string_bank cimport MORE_PUSHES, bank_clear
 from string_design cimport SHORTEST_PERIOD, StringSettings, design_stiffness
 from string_model cimport model_at
-from voice cimport LOWEST_STRING_HZ, PLUCK, SOUNDING, Loop, Voice, pickup_power, voice_is_bowed
+from voice cimport LOWEST_STRING_HZ, PLUCK, Loop, Voice, pickup_power, voice_is_bowed
 from voice_model cimport excite_model, fit_model_cuts, string_up_model
 from voice_tuning cimport (
     bow_pressure, buzz_swing, shortest_period, tune_loops, voice_aim_loops, voice_follow_mix,
@@ -63,13 +62,13 @@ cdef inline void build_free_string(Voice* v) noexcept nogil:
     cdef double w = 2 * M_PI * v.begun.longitudinal_ratio / v.settings.period
     cdef StringSettings s = v.settings
     if v.calibrated:
-        v.blend = model_at(v.model, v.pitch)
+        v.blend = model_at(v.model, v.note.pitch)
         string_up_model(v)
         s.decay, s.treble_share = s.decay * v.fitted[0].decay, v.fitted[0].treble_share
     else:
         string_up(v)
     # A bend shortens only the plain delay. A wide range needs room kept for it.
-    cdef double reach = bend_range(v.channel) * (1 - v.channel.bend)
+    cdef double reach = v.note.bend_left
     design_stiffness(&v.dispersion, s, v.rate, 1 - 2 ** (-reach / 12) if reach > 2 else 0)
     for k in range(v.count):
         v.bank.strands[k].buzz_swing[v.lane] = <float>buzz_swing(v)
@@ -104,9 +103,10 @@ cdef inline void voice_start(Voice* v, bint stereo) noexcept nogil:
     """Make a silent voice ready for its `pitch`, `channel` and `now`."""
     cdef int side, k
     v.begun, v.ramping = v.now, False
-    v.state, v.unsettled, v.quiet, v.power, v.thumping = SOUNDING, 0, 0, 0, 0
-    v.stale_loops = v.stale_mix = False
-    v.bend = channel_semitones(v.channel)
+    v.unsettled = v.quiet = v.thumping = 0
+    v.note.driven = voice_is_bowed(v)
+    v.stale_loops = v.stale_mix = v.note.mix_changed = False
+    v.bend = v.note.bend
     v.vibrato_depth = v.vibrato_turns = v.damper = v.octaves_down = 0
     while voice_period(v) < shortest_period(v):
         v.octaves_down += 1
@@ -224,7 +224,7 @@ cdef inline void pluck_or_strike(
     )
 
 
-cdef inline bint would_pile_up(const Voice* v, int velocity) noexcept nogil:
+cdef inline bint would_pile_up(const Voice* v, double velocity) noexcept nogil:
     """Notes a whole number of periods apart add in phase, and a tremolo would grow by 15 dB.
 
     A player's hand stops that. So a string that holds two notes is damped by a third, unless that
@@ -234,7 +234,9 @@ cdef inline bint would_pile_up(const Voice* v, int velocity) noexcept nogil:
     return not voice_is_bowed(v) and v.notes > 1 and level < v.stacked < 4 * level
 
 
-cdef inline void voice_excite(Voice* v, int velocity, uint64_t luck, Pulse* pulse) noexcept nogil:
+cdef inline void voice_excite(
+    Voice* v, double velocity, uint64_t luck, Pulse* pulse
+) noexcept nogil:
     """Add a note to whatever the strings are doing.
 
     Its spectrum is worked out beforehand and scaled, so that at velocity 100 every note starts at
@@ -253,7 +255,7 @@ cdef inline void voice_excite(Voice* v, int velocity, uint64_t luck, Pulse* puls
         if v.begun.knock > 0:
             body_knock(&v.thump, 2 * level * v.begun.knock)
             v.thumping = v.thump.ring_frames
-    v.held = v.excited = True
+    v.excited = True
     v.stacked += level
     v.notes += 1
-    v.power = max(v.power, level * level)
+    v.note.power = max(v.note.power, level * level)

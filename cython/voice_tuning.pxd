@@ -3,12 +3,11 @@
 from libc.math cimport M_PI, cos, exp, expm1, fabs, log, sin, sqrt
 
 from allpass cimport Allpass, Lag, allpass_lag
-from crossfade cimport crossfade_tick
 from delay_line cimport delay_head, delay_keep
 from fitted_loop cimport FittedLoop, place_cuts
 from kernel cimport TICK, bounded, decay_rate, decibels_to_gain, ramp_aim
 from lanes cimport lane_aim
-from midi_channel cimport channel_gain, channel_pan, channel_semitones
+from note cimport ASLEEP, note_fade_tick, note_levels
 from sections cimport resonance, section_set
 from simd cimport lane_sum, splat, squares_of, vec
 from string_bank cimport strand_aim
@@ -16,7 +15,7 @@ from string_design cimport (
     SHORTEST_PERIOD, StringSettings, design_loop, next_period, stiffness_lag, treble_share,
 )
 from tap cimport tap_aim
-from voice cimport ASLEEP, FADING, LOWEST_STRING_HZ, Loop, Voice, voice_is_bowed
+from voice cimport LOWEST_STRING_HZ, Loop, Voice, voice_is_bowed
 
 
 cdef inline double approach(double now, double wanted, double seconds, double rate) noexcept nogil:
@@ -42,7 +41,7 @@ cdef inline double shortest_period(const Voice* v) noexcept nogil:
 
 cdef inline double voice_period(const Voice* v) noexcept nogil:
     cdef double vibrato = v.vibrato_depth * sin(2 * M_PI * v.vibrato_turns)
-    cdef double pitch = v.pitch - 12 * v.octaves_down + v.bend + vibrato
+    cdef double pitch = v.note.pitch - 12 * v.octaves_down + v.bend + vibrato
     return v.rate / (440 * 2 ** ((pitch - 69) / 12))
 
 
@@ -163,11 +162,7 @@ cdef inline void voice_aim_loops(Voice* v, bint snap) noexcept nogil:
 
 
 cdef inline void voice_follow_mix(Voice* v, bint stereo) noexcept nogil:
-    """Constant power, with a gain of 1 on both sides at the centre."""
-    cdef double gain = decibels_to_gain(v.now.gain_db) * channel_gain(v.channel)
-    cdef double angle = M_PI / 4 * (1 + bounded(v.now.pan + channel_pan(v.channel), -1, 1))
-    v.wanted[0] = gain * sqrt(2) * sin(M_PI / 2 - angle) if stereo else gain
-    v.wanted[1] = gain * sqrt(2) * sin(angle)
+    note_levels(v.note, decibels_to_gain(v.now.gain_db), v.now.pan, stereo, v.wanted)
 
 
 cdef inline double bow_pressure(const Voice* v) noexcept nogil:
@@ -176,9 +171,9 @@ cdef inline double bow_pressure(const Voice* v) noexcept nogil:
 
 
 cdef inline void voice_follow_pitch(Voice* v) noexcept nogil:
-    cdef double depth = (v.now.vibrato_cents + 50 * v.channel.wheel / 127.0) / 100
-    cdef double wanted = v.settings.period, semitones = channel_semitones(v.channel)
-    cdef double damper = not (v.held or v.channel.pedal)
+    cdef double depth = (v.now.vibrato_cents + 50 * v.note.modulation) / 100
+    cdef double wanted = v.settings.period, semitones = v.note.bend
+    cdef double damper = v.note.damping
     cdef bint retuning
     v.ramping = False
     if v.bend != semitones or depth or v.vibrato_depth or v.unsettled:
@@ -216,10 +211,10 @@ cdef inline void voice_watch_level(Voice* v) noexcept nogil:
     for k in range(v.count):
         squares += squares_of(delay_head(&v.line, k) - TICK, TICK)
     cdef double power = lane_sum(squares) / <double>TICK
-    v.power = max(power, v.power * (1 - <double>TICK / (4 * v.settings.period + 4 * TICK)))
+    v.note.power = max(power, v.note.power * (1 - <double>TICK / (4 * v.settings.period + 4 * TICK)))
     v.quiet = 0 if v.excited or v.thumping > 0 or power > 1e-10 else v.quiet + TICK
     if v.quiet > v.settings.period + TICK:
-        v.state = ASLEEP
+        v.note.state = ASLEEP
 
 
 cdef inline void voice_tick(Voice* v, bint stereo) noexcept nogil:
@@ -227,23 +222,20 @@ cdef inline void voice_tick(Voice* v, bint stereo) noexcept nogil:
     cdef int side
     v.excited = v.exciter.left > 0
     if voice_is_bowed(v):
-        v.excited = v.held or v.channel.pedal
+        v.excited = v.note.damping == 0
         v.bow.wanted_pressure = bow_pressure(v) if v.excited else 0
         v.swell = approach(v.swell, v.trim, 0.04, v.rate)
         share = v.swell
     voice_watch_level(v)
     v.stacked *= v.fall
+    v.stale_mix |= v.note.mix_changed
     if v.stale_mix:
         voice_follow_mix(v, stereo)
     voice_follow_pitch(v)
     if not voice_is_bowed(v) and (v.stale_mix or v.ramping or v.bank.give.step[v.lane]):
         voice_aim_bridge(v, False)
-    v.stale_loops = v.stale_mix = False
-    if v.state == FADING:
-        if v.fade.old.target == 0:
-            v.state = ASLEEP
-        crossfade_tick(&v.fade)
-        share *= v.fade.old.target
+    v.stale_loops = v.stale_mix = v.note.mix_changed = False
+    share *= note_fade_tick(v.note)
     for side in range(2):
         v.level[side] = approach(v.level[side], v.wanted[side], 0.008, v.rate)
         ramp_aim(&v.gain[side], share * v.level[side], False)

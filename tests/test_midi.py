@@ -10,25 +10,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 import wgplug as wg
 
 from measure import cents, click_db, db, midi_hz, partial, rms
-
-RATE = 48000
-END = "00 ff2f00"
-
-
-def smf(*tracks, kind=1, division=480, between=b""):
-    """A MIDI file from tracks in hexadecimal. 480 ticks are written 8360."""
-    header = b"MThd\0\0\0\6" + b"".join(n.to_bytes(2) for n in (kind, len(tracks), division))
-    chunks = [bytes.fromhex(track) for track in tracks]
-    return header + b"".join(between + b"MTrk" + len(c).to_bytes(4) + c for c in chunks)
-
-
-def play(midi, seconds=2, **options):
-    return wg.StringSynth(8, hardness=0.2)(midi, seconds, **options)
-
-
-def control(number, value, time=0, channel=0):
-    return mido.Message("control_change", control=number, value=value, time=time, channel=channel)
-
+from midi_files import END, RATE, bend, control, play, rpn, smf
 
 TWO_NOTES = [wg.Note(60, 0, 0.5), wg.Note(64, 0.5, 0.5, 80)]
 TRACK = f"00 903c64  8360 803c00  00 904050  8360 804000 {END}"
@@ -59,6 +41,9 @@ def test_every_kind_of_source_gives_the_same_sound(tmp_path):
         smf(f"00 903c64  00 f0037e7ff7  8360 3c00  00 ff010141  00 4050  8360 4000 {END}"),
         smf(TRACK, between=b"XFIH\0\0\0\3abc"),
         smf(TRACK.removesuffix(END)),
+        smf(TRACK.removesuffix(END)) + b"\0\x90\x30\x64",
+        smf(END, TRACK, between=bytes(3)),
+        smf(f"{END} 0000", f"00 ff0105 4d54726b00 {TRACK}"),
         smf(TRACK) + b"\0\0\x1a",
         b"RIFF\0\0\0\0RMIDdata\0\0\0\0" + smf(TRACK),
         smf(f"00 c005  00 d040  00 a03c10  00 f8  00 f20102  {TRACK}"),
@@ -68,7 +53,8 @@ def test_every_kind_of_source_gives_the_same_sound(tmp_path):
         smf(TRACK, division=(256 - 24 << 8) + 40),
     ],
     ids=[
-        "velocity-0", "running-status", "unknown-chunk", "no-end", "trailing-bytes", "rmid",
+        "velocity-0", "running-status", "unknown-chunk", "no-end", "no-end-then-more",
+        "padding-between", "padding-inside", "trailing-bytes", "rmid",
         "other-messages", "type-1", "type-2", "tempo", "timecode",
     ],
 )  # fmt: skip
@@ -79,6 +65,24 @@ def test_files_that_players_accept_play(data):
 def test_a_type_2_mido_file_plays_its_tracks_in_turn():
     data = smf(f"00 903c64  8360 803c00 {END}", f"00 904050  8360 804000 {END}", kind=2)
     assert_array_equal(play(mido.MidiFile(file=io.BytesIO(data))), play(TWO_NOTES))
+
+
+@pytest.mark.parametrize("error", [-9, -3, -1, 1, 3, 8, 21, 1000, 2**31])
+@pytest.mark.parametrize("wrong", range(3))
+def test_a_wrong_track_length_loses_no_note(error, wrong):
+    tracks = [
+        f"00 ff510307a120 {END}",
+        f"00 903c64  8360 803c00 {END}",
+        f"8360 904050  8360 804000 {END}",
+    ]
+    with pytest.warns(UserWarning, match="stated length is wrong"):
+        assert_array_equal(play(smf(*tracks, length_errors=[0] * wrong + [error])), play(TWO_NOTES))
+
+
+def test_damage_in_one_track_spares_the_next():
+    with pytest.warns(UserWarning, match="damaged"):
+        out = play(smf("00 b007", TRACK, length_errors=[40]))
+    assert_array_equal(out, play(TWO_NOTES))
 
 
 def test_a_cut_file_plays_what_is_there_and_says_so():
@@ -116,7 +120,7 @@ def test_any_track_plays_or_is_refused(track):
 
 
 def test_silence_at_the_end_of_a_track_is_kept():
-    assert wg.StringSynth()(smf("a540 ff2f00")).shape == (2, 5 * RATE)
+    assert wg.StringSynth()(smf("00 903c64  10 803c00  a530 ff2f00")).shape == (2, 5 * RATE)
 
 
 def test_the_pedal_holds_notes_until_it_is_let_up():
@@ -132,15 +136,6 @@ def test_overlapping_notes_on_one_key_sound_to_the_last_ones_end():
     assert rms(out[:, 48000:57600]) > 0.005
     unbalanced = [([0x90, 60, 100], 0), ([0x90, 60, 100], 0.25), ([0x80, 60, 0], 1.25)]
     assert_array_equal(play(unbalanced), out)
-
-
-def rpn(number, *values, channel=0):
-    pairs = [(101, 0), (100, number), *zip((6, 38), values, strict=False)]
-    return [control(*pair, channel=channel) for pair in pairs]
-
-
-def bend(amount, time=0.2, channel=0):
-    return mido.Message("pitchwheel", pitch=amount, time=time, channel=channel)
 
 
 @pytest.mark.parametrize(
@@ -189,7 +184,7 @@ def test_drums_are_skipped_with_a_notice_and_channels_can_be_chosen():
     both = [([0x99, 60, 100], 0), ([0x91, 64, 100], 0)]
     with pytest.warns(UserWarning, match="skipped 1 notes on channel 10") as caught:
         assert_array_equal(play(both), play([wg.Note(64, 0, 9)]))
-    assert caught[0].filename == __file__
+    assert caught[0].filename == play.__code__.co_filename
     assert_array_equal(play(both, midi_channels=[10]), play([wg.Note(60, 0, 9)]))
     with pytest.raises(ValueError, match=r"no notes on channels \[1\], only on \[2, 10\]"):
         play(both, midi_channels=[1])
@@ -197,7 +192,7 @@ def test_drums_are_skipped_with_a_notice_and_channels_can_be_chosen():
         play(both, midi_channels=[0])
 
 
-@pytest.mark.filterwarnings("ignore:.*drum channel")
+@pytest.mark.filterwarnings("ignore:.*drum channel", "ignore:.*it has no notes")
 def test_real_files_are_timed_as_mido_times_them(data):
     paths = sorted((data / "midi").rglob("*.mid"))
     assert len(paths) > 10

@@ -14,6 +14,7 @@ Audio = NDArray[np.float32]
 LayoutName = Literal["channels_first", "channels_last"]
 
 MAX_CHANNELS = 64
+LARGEST_INTEGER_SAMPLE = 2**31
 LOWEST_RATE, HIGHEST_RATE = 8_000, 384_000
 
 
@@ -107,8 +108,25 @@ def find_layout(shape: tuple[int, ...], named: object, stream: Layout | None) ->
 
 
 def check_sound(planar: Audio, what: str = "audio", first_frame: int = 0) -> None:
-    if not _native.engine.is_sound(planar):
+    if not _native.engine.is_within(planar, _native.engine.LOUDEST):
         _refuse_sample(planar, what, first_frame)
+
+
+def is_far_over_full_scale(planar: Audio) -> bool:
+    """One quick pass that most audio ends at. NaN and infinity count as far over."""
+    return not _native.engine.is_within(planar, _native.engine.SUSPECT)
+
+
+def looks_like_integers(planar: Audio) -> bool:
+    """Whether loud floats seem to be a file's integer samples, cast and not scaled.
+
+    Halves count too, since the mean of two channels has them. A test signal of one or two levels,
+    such as an impulse, does not count.
+    """
+    sizes = np.abs(planar)
+    peak = sizes.max()
+    varied = np.any((sizes > 0) & (sizes < peak))
+    return bool(peak <= LARGEST_INTEGER_SAMPLE and varied and not np.fmod(sizes, 0.5).any())
 
 
 def _refuse_sample(planar: Audio, what: str, first_frame: int) -> NoReturn:

@@ -8,13 +8,15 @@ from typing_extensions import disjoint_base
 CPU_HAS_AVX2: bool
 LONGEST_ALIGNMENT: int
 LOUDEST: float
+MIDI_PORT_COUNT: int
 MODEL_SIZES: tuple[int, int, int]
 SHORTEST_STRING: int
 STIFF_SAMPLES: int
+SUSPECT: float
 VECTOR_LANES: int
 __test__: dict[str, str]
 
-def is_sound(audio: NDArray[np.float32]) -> bool: ...
+def is_within(audio: NDArray[np.float32], peak: float) -> bool: ...
 def measure(audio: NDArray[np.float32]) -> tuple[float, int]: ...
 def quantize(
     audio: NDArray[np.float32], bits: int, dither: bool, position: int

@@ -5,12 +5,13 @@ from collections.abc import Collection
 from numbers import Integral
 from typing import Any
 
+from . import _native
 from ._audio import MAX_CHANNELS, Audio, Layout, check_buffer_size, check_sample_rate
-from ._midi_file import Message
+from ._midi_message import NOTE_OFF, NOTE_ON, Message, raw_message
 from ._names import brief
 from ._note import check_pitch, check_seconds, check_velocity
 from ._processor import Processor
-from ._score import NOTE_OFF, NOTE_ON, Midi, Score, check_midi_channel, raw_message, read_score
+from ._score import SILENT_PEAK, Midi, check_midi_channel, read_score
 from ._stream import Source
 
 MOST_SAMPLES = 2**30  # in one array: 4 GiB
@@ -84,7 +85,7 @@ class Playable(Processor):
             num_channels: 1 for mono. Beyond 2, left and right alternate.
             buffer_size: The most frames that a hosted pedalboard plugin is given at once.
             reset: False continues a stream. Messages past `duration` then wait for their time.
-            midi_channels: Which to play, numbered 1 to 16. By default, all but the drums on 10.
+            midi_channels: Which to play, numbered 1 to 16. By default, all but the drum parts.
         """
         rate, layout = check_sample_rate(sample_rate), output_layout(num_channels)
         buffer_size = check_buffer_size(buffer_size)
@@ -98,11 +99,13 @@ class Playable(Processor):
         with self._lock:
             stream = self._stream_for(rate, layout, reset)
             live = [self._live.popleft() for _ in range(len(self._live))]
-            score = Score([*live, *score.messages], score.seconds)
+            score = score._replace(messages=[*live, *score.messages])
             events = (score.ended() if tail else score).events(rate)
             run = stream.render if reset else stream.feed
             out = run(Source(layout.empty(0), frames, events), layout, buffer_size, tail)
             self._stream = stream
-            return out
+        if reset and (tail or frames) and _native.engine.is_within(out, SILENT_PEAK):
+            score.explain_silence(None if tail else seconds)
+        return out
 
     _play.__name__ = _play.__qualname__ = "process"  # as errors and help() show it

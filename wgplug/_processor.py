@@ -15,6 +15,8 @@ from ._audio import (
     check_sample_rate,
     check_sound,
     find_layout,
+    is_far_over_full_scale,
+    looks_like_integers,
     to_float32,
 )
 from ._graph import Builder, Part
@@ -109,8 +111,15 @@ class Processor(ABC):
         stream = self._stream
         layout = find_layout(audio.shape, named, None if reset or not stream else stream.layout)
         planar = layout.planar(audio)
-        check_sound(planar)
+        if too_loud := is_far_over_full_scale(planar):
+            check_sound(planar)
         stream = self._stream_for(rate, layout, reset)
+        if too_loud and (reset or not stream.warned_of_integers) and looks_like_integers(planar):
+            stream.warned_of_integers = True
+            warn(
+                f"the audio is whole numbers up to {np.abs(planar).max():.0f}, but full scale is "
+                "1: divide it (by 32768 for 16 bits), or pass the integer array itself"
+            )
         run = stream.render if reset else stream.feed
         out = run(Source(planar, planar.shape[1]), layout, buffer_size, tail)
         self._stream = stream

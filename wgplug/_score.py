@@ -8,23 +8,30 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from . import _midi_file
+from ._drums import mark_drum_notes
 from ._messages import warn
-from ._midi_file import Message
+from ._midi_message import (
+    CONTROL_CHANGE,
+    END_OF_SCORE,
+    NOTE_OFF,
+    NOTE_ON,
+    SYSTEM_RESET,
+    Events,
+    Message,
+    raw_message,
+    to_events,
+)
 from ._names import brief
 from ._note import Note, check_seconds
 
 # A path, a file's bytes, a mido.MidiFile, or a list of Notes, mido messages or (bytes, seconds).
 Midi = str | os.PathLike[str] | bytes | Iterable[Any]
-Events = NDArray[np.void]
 
-EVENT = np.dtype([("frame", "i8"), ("first", "f8"), ("status", "i4"), ("second", "i4")])
-NO_EVENTS: Events = np.empty(0, EVENT)
-NOTE_OFF, NOTE_ON, CONTROL_CHANGE, PITCH_BEND, END_OF_SCORE = 0x80, 0x90, 0xB0, 0xE0, 0xFC
-PLAYED = (NOTE_OFF, NOTE_ON, CONTROL_CHANGE, PITCH_BEND)
-DRUMS = 10
+SILENT_PEAK = 2**-24  # below this, even a 24-bit file holds nothing but zeros
+LEVEL_CONTROLLERS = {7: "volume", 11: "expression"}
+SHORTEST_LAST_NOTE_SECONDS = 1
 DELTA_TIMES = (
     "these messages are timed from one another, but a list's times are seconds from the start: "
     "pass the mido.MidiFile itself"
@@ -32,18 +39,43 @@ DELTA_TIMES = (
 
 
 class Score(NamedTuple):
+    """A performance, ready to be played."""
+
     messages: list[Message]  # in order of time
     seconds: float
+    name: str = "the MIDI"
+    is_file: bool = False
+    skipped_drum_notes: int = 0
 
     def events(self, sample_rate: float) -> Events:
-        rows = [(round(m.time * sample_rate), m.first, m.status, m.second) for m in self.messages]
-        return np.array(rows, EVENT)
+        return to_events(self.messages, sample_rate)
 
     def ended(self) -> "Score":
-        """With every bow lifted at the end, though not within a second of starting a note."""
-        starts = (message.time + 1 for message in self.messages if _starts_a_note(message))
+        """Return the score with every bow lifted at its end, or once its last note has spoken."""
+        starts = (m.time + SHORTEST_LAST_NOTE_SECONDS for m in self.messages if m.starts_a_note)
         end = Message(max([self.seconds, *starts]), END_OF_SCORE)
-        return Score([*self.messages, end], self.seconds)
+        return self._replace(messages=[*self.messages, end])
+
+    def explain_silence(self, duration: float | None) -> None:
+        """Warn that the score came out silent, and say why."""
+        if reason := self._reason_for_silence(duration):
+            warn(f"{self.name} plays as silence: {reason}")
+
+    def _reason_for_silence(self, duration: float | None) -> str | None:
+        starts = [message.time for message in self.messages if message.starts_a_note]
+        if not starts and self.skipped_drum_notes:
+            return "all its notes are drums; to hear them as pitches, choose their MIDI channel"
+        if not starts:
+            return "it has no notes" if self.is_file else None  # an empty list asks for silence
+        if duration is not None and starts[0] >= duration:
+            return f"its first note is at {starts[0]:g} s, and the duration is {duration:g} s"
+        playing = {(m.port, m.channel) for m in self.messages if m.starts_a_note}
+        for m in self.messages:
+            muting = m.kind == CONTROL_CHANGE and m.first in LEVEL_CONTROLLERS and m.second == 0
+            if muting and (m.port, m.channel) in playing:
+                what = f"{LEVEL_CONTROLLERS[int(m.first)]} (controller {m.first:g})"
+                return f"the {what} of channel {m.channel} is set to 0"
+        return "its notes are too quiet; check their velocities, and the gains in the chain"
 
 
 def check_range(events: Events, highest_hz: float) -> None:
@@ -54,22 +86,6 @@ def check_range(events: Events, highest_hz: float) -> None:
             f"{count} note(s) above MIDI {int(highest)} are too high for a string at this sample "
             "rate, and sound one or more octaves lower"
         )
-
-
-def raw_message(message: Any, seconds: float = 0) -> Message | None:
-    """From a mido message or its bytes. None for one that no instrument plays."""
-    if getattr(message, "is_meta", False):
-        return None
-    try:
-        listed = message.bytes() if hasattr(message, "bytes") else list(message)
-        data = bytes(listed)
-    except (TypeError, ValueError):
-        data = b""
-    if data and data[0] >= 0x80 and data[0] & 0xF0 not in PLAYED:
-        return None
-    if len(data) != 3 or data[0] < 0x80 or max(data[1:]) >= 0x80:
-        raise ValueError(f"not a MIDI message: {brief(message)}")
-    return Message(seconds, *data)
 
 
 def _from_list(items: Iterable[Any]) -> tuple[list[Message], float]:
@@ -99,22 +115,21 @@ def _from_list(items: Iterable[Any]) -> tuple[list[Message], float]:
     return sorted(messages, key=lambda message: message.time), end
 
 
-def _starts_a_note(message: Message) -> bool:
-    return message.status & 0xF0 == NOTE_ON and message.second > 0
-
-
 def _join_overlaps(messages: list[Message]) -> list[Message]:
     """Where notes overlap on one key, only the last note-off lets it go.
 
     If the note-offs never add up, they all count, so that no key is left down by this.
     """
-    down: Counter[tuple[int, float]] = Counter()
-    early: defaultdict[tuple[int, float], list[int]] = defaultdict(list)
+    down: Counter[tuple[int, int, float]] = Counter()
+    early: defaultdict[tuple[int, int, float], list[int]] = defaultdict(list)
     dropped: set[int] = set()
     for place, message in enumerate(messages):
-        key = message.status & 15, message.first
-        if _starts_a_note(message):
+        key = message.port, message.channel, message.first
+        if message.starts_a_note:
             down[key] += 1
+        elif message.status == SYSTEM_RESET:  # the next piece of a type 2 file begins
+            down.clear()
+            early.clear()
         elif message.status & 0xF0 in (NOTE_OFF, NOTE_ON) and down[key]:
             down[key] -= 1
             if down[key]:
@@ -134,31 +149,37 @@ def check_midi_channel(channel: object) -> int:
     return int(channel)
 
 
-def _choose(messages: list[Message], channels: Collection[int] | None, name: str) -> list[Message]:
-    notes = Counter((m.status & 15) + 1 for m in messages if _starts_a_note(m))
-    if channels is None:
-        chosen = set(range(1, 17)) - {DRUMS}
-        if notes[DRUMS]:
-            warn(f"{name}: skipped {notes[DRUMS]} notes on channel {DRUMS}, the drum channel")
-    else:
-        if not isinstance(channels, Collection):
-            raise ValueError(f"midi_channels takes a list such as [1, 2], not {brief(channels)}")
-        chosen = set(map(check_midi_channel, channels))
-        if notes and not chosen & notes.keys():
-            raise ValueError(
-                f"{name} has no notes on channels {sorted(chosen)}, only on {sorted(notes)}"
-            )
-    return [message for message in messages if (message.status & 15) + 1 in chosen]
+def _without_drums(messages: list[Message], name: str) -> tuple[list[Message], int]:
+    """Return the messages less the drum parts' notes, and the number of those notes."""
+    marked = list(mark_drum_notes(messages))
+    skipped = Counter(message.channel for message, is_drum in marked if is_drum)
+    for channel, count in sorted(skipped.items()):
+        warn(f"{name}: skipped {count} notes on channel {channel}, the drum channel")
+    return [message for message, is_drum in marked if not is_drum], skipped.total()
+
+
+def _on_channels(messages: list[Message], channels: Collection[int], name: str) -> list[Message]:
+    """Leave out the other channels' notes. Their controllers stay, for an MPE zone's sake."""
+    if not isinstance(channels, Collection):
+        raise ValueError(f"midi_channels takes a list such as [1, 2], not {brief(channels)}")
+    chosen = set(map(check_midi_channel, channels))
+    playing = {message.channel for message in messages if message.starts_a_note}
+    if playing and not chosen & playing:
+        raise ValueError(
+            f"{name} has no notes on channels {sorted(chosen)}, only on {sorted(playing)}"
+        )
+    return [m for m in messages if m.channel in chosen or not m.starts_a_note]
 
 
 def read_score(midi: Midi, channels: Collection[int] | None) -> Score:
-    name = str(midi) if isinstance(midi, str | os.PathLike) else "the MIDI"
+    """Read any kind of MIDI source. With no `channels`, all but the drum parts are played."""
+    name, song = str(midi) if isinstance(midi, str | os.PathLike) else "the MIDI", None
     if isinstance(midi, str | os.PathLike):
-        messages, seconds = _midi_file.in_seconds(_midi_file.read(Path(midi)), name)
+        song = _midi_file.read(Path(midi))
     elif isinstance(midi, bytes):
-        messages, seconds = _midi_file.in_seconds(_midi_file.parse(midi, name), name)
+        song = _midi_file.parse(midi, name)
     elif hasattr(midi, "ticks_per_beat"):
-        messages, seconds = _midi_file.in_seconds(_midi_file.from_mido(midi), name)
+        song = _midi_file.from_mido(midi)
     elif isinstance(midi, Iterable) and not isinstance(midi, np.ndarray):
         messages, seconds = _from_list(midi)
     else:
@@ -166,6 +187,11 @@ def read_score(midi: Midi, channels: Collection[int] | None) -> Score:
             "an instrument plays a MIDI file's path, a mido.MidiFile, or a list of Notes or "
             f"messages, not {'audio' if isinstance(midi, np.ndarray) else brief(midi)}"
         )
+    if song is not None:
+        messages, seconds = _midi_file.in_seconds(song, name)
     check_seconds(f"the length of {name}", seconds)
-    played = [message for message in messages if message.status & 0xF0 in PLAYED]
-    return Score(_join_overlaps(_choose(played, channels, name)), seconds)
+    if channels is None:
+        messages, skipped = _without_drums(messages, name)
+    else:
+        messages, skipped = _on_channels(messages, channels, name), 0
+    return Score(_join_overlaps(messages), seconds, name, song is not None, skipped)

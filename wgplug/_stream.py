@@ -12,7 +12,8 @@ from . import _native
 from ._audio import Audio, Layout
 from ._graph import Buildable, Builder, Segment
 from ._hosting import FunctionHost
-from ._score import NO_EVENTS, Events, check_range
+from ._midi_message import NO_EVENTS, Events
+from ._score import check_range
 from ._settings import Settings
 
 if TYPE_CHECKING:
@@ -53,6 +54,7 @@ class Stream:
         self._runner: Rack | Segment
         self._memory_seconds = 0.0
         self.tail_was_cut = False
+        self.warned_of_integers = False
         self._clock = 0  # frames run, as far as an instrument is concerned
         self._events = NO_EVENTS
 

@@ -24,7 +24,7 @@ Salvage = Annotated[
 ]
 MidiChannels = Annotated[
     str | None,
-    typer.Option(metavar="1,2", help="Which to play. By default, all but the drums on 10."),
+    typer.Option(metavar="1,2", help="Which to play. By default, all but the drum parts."),
 ]
 
 

@@ -14,10 +14,11 @@ from .._atomic import check_target
 from .._audio import Audio, Layout, check_sample_rate, check_sound, find_layout
 from .._containers import Chain
 from .._messages import warn
+from .._midi_message import NO_EVENTS
 from .._note import check_seconds
 from .._options import FileResult, Options
 from .._playable import output_layout
-from .._score import NO_EVENTS, Midi, read_score
+from .._score import SILENT_PEAK, Midi, read_score
 from .._stream import LONGEST_TAIL_SECONDS, Source, Stream
 from . import formats
 from .reading import open_audio
@@ -167,4 +168,7 @@ def render(
     _check_target(target, options)
     with _naming(target or "standard output"):
         audio = Decoded(int(rate), layout.channels, "PCM_24", blocks, frames)
-        return write(audio, Tags(), target, options)
+        result = write(audio, Tags(), target, options)
+    if result.peak <= SILENT_PEAK:
+        score.explain_silence(duration)
+    return result

@@ -11,7 +11,7 @@ from .._audio import Audio, UnsoundAudio
 from .._containers import Chain
 from .._graph import Builder, Part, Segment
 from .._messages import warn
-from .._midi_file import Message
+from .._midi_message import Message
 from .._pedalboard import flatten, is_plugin
 from .._playable import Playable
 from .._processor import Processor
@@ -135,6 +135,7 @@ class Conductor:
             self._post(message)
 
     def _post(self, message: Message) -> None:
-        self._wait_for_room()
         for instrument in self._builder.instruments:
-            instrument.play(message.status, message.first, message.second)
+            self._wait_for_room()
+            for status, first, second in message.parts():
+                instrument.play(status, first, second)

@@ -58,6 +58,7 @@ def listening(wanted: int | str, receive: Callable[[list[int]], None]) -> Iterat
     import rtmidi
 
     port: Any = rtmidi.MidiIn(api, CLIENT, QUEUED_MESSAGES)
+    port.ignore_types(sysex=False)  # resets and tunings come this way
     over = threading.Event()
 
     def poll() -> None:

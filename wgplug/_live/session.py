@@ -12,10 +12,10 @@ from .. import _native
 from .._audio import MAX_CHANNELS, check_sample_rate
 from .._containers import Member, as_processor
 from .._messages import warn
+from .._midi_message import CONTROL_CHANGE, raw_message
 from .._names import brief
 from .._options import FileResult
 from .._processor import Processor
-from .._score import CONTROL_CHANGE, raw_message
 from .conductor import Conductor
 from .controllers import Mapping
 from .device import DeviceStream, find_device
