@@ -1,11 +1,12 @@
 import json
 import multiprocessing
+import os
+import shutil
 import signal
-import socket
 import subprocess
 import sys
+import types
 from concurrent.futures import ProcessPoolExecutor
-from contextlib import ExitStack
 from pathlib import Path
 
 import mido
@@ -15,27 +16,15 @@ import soundfile
 from numpy.testing import assert_allclose
 
 import wgplug as wg
+from wgplug import _pedalboard
 from wgplug._cli import run
 
-from measure import noise
+from folders import SLOW, contents, make
 from processes import WGPLUG, shown_on_a_terminal, wait_for
 
 pytestmark = pytest.mark.usefixtures("here")
 TREE = ["A.WAV", "b é.flac", "deep/er/c.aiff", "deep/no-extension", "take [1].wav"]
 OUTPUTS = ["A.WAV", "b é.flac", "deep/er/c.aiff", "deep/no-extension.wav", "take [1].wav"]
-SLOW = ["-e", "softclip:oversample=16,curve=arctan"] * 2
-
-
-def make(*names, frames=3000):
-    for seed, name in enumerate(names):
-        Path(name).parent.mkdir(parents=True, exist_ok=True)
-        kind = None if Path(name).suffix else "WAV"
-        soundfile.write(name, noise(frames, 2, seed=seed) / 2, 44100, format=kind)
-
-
-def contents(folder):
-    files = sorted(path for path in Path(folder).rglob("*") if path.is_file())
-    return {str(path.relative_to(folder)): path.read_bytes() for path in files}
 
 
 @pytest.fixture
@@ -217,50 +206,65 @@ def test_a_terminal_shows_progress_and_the_time_left():
     assert b"2/2 files, 0:00:00 left" in shown
 
 
-def free_port():
-    with socket.create_server(("127.0.0.1", 0)) as server:
-        return server.getsockname()[1]
+@pytest.mark.parametrize("effect", ["gain", "crunch", "pedalboard.Reverb"])
+def test_a_folder_of_mixed_formats_works_in_a_fresh_process(ffmpeg, effect):
+    """Each format loads parts of libraries on first use, which the threads must not race on."""
+    Path("in").mkdir()
+    kinds = ["wav", "ac3", "flac", "m4a", "mp3", "aiff", "ogg", "wv"]
+    ffmpeg(" ".join(["-f lavfi -i sine=d=0.2", *(f"-metadata title=a {k}.{k}" for k in kinds)]))
+    for number, kind in enumerate(3 * kinds):
+        shutil.copy(f"{kind}.{kind}", f"in/{number:02}.{kind}")
+    command = [*WGPLUG, "batch", "in", "out", "-e", effect, "--no-tail", "--jobs", "8"]
+    done = subprocess.run(command, capture_output=True, text=True)
+    assert done.stdout == "24 done, 0 skipped, 0 failed\n", done.stderr
 
 
-def test_a_dask_cluster_gives_the_same_bytes_though_a_worker_is_killed(slow_files):
-    pytest.importorskip("distributed")
-    port = free_port()
-    address = f"tcp://127.0.0.1:{port}"
-    local = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
-    with ExitStack() as stack:
-
-        def start(*command, **options):
-            process = stack.enter_context(subprocess.Popen(command, **options))
-            stack.callback(process.kill)
-            return process
-
-        def dask(*command):
-            log = Path(f"{len(list(Path().glob('*.log')))}.log")
-            with log.open("w") as file:  # in another folder than the client's
-                process = start(
-                    sys.executable, "-m", "dask", *command, *local, stderr=file, cwd="in"
-                )
-            wait_for(
-                lambda: any(word in log.read_text() for word in ("Scheduler at", "Registered to")),
-                60,
-            )
-            return process
-
-        dask("scheduler", "--port", str(port))
-        workers = [dask("worker", address, "--nthreads", "1", "--no-nanny") for _ in range(2)]
-        client = start(*WGPLUG, "batch", "in", "out", *SLOW, "--scheduler", address)
-        wait_for(
-            lambda: list(Path("out").glob("*.wav")) and len(list(Path("out").glob(".*"))) == 2, 60
-        )
-        workers[0].kill()
-        assert len(list(Path("out").glob("*.wav"))) < 12
-        assert client.wait(90) == 0
-    assert contents("out") == contents("expected")
-
-
-def test_a_scheduler_that_is_not_there_is_named(monkeypatch, capsys):
-    pytest.importorskip("distributed")
-    monkeypatch.setattr(sys.modules["wgplug._cli.batch"], "CONNECT_SECONDS", 0.5)
+def test_a_chain_runs_while_another_thread_is_importing_pedalboard(monkeypatch):
+    monkeypatch.setitem(sys.modules, "pedalboard", types.ModuleType("pedalboard"))  # half built
     make("in/a.wav")
-    assert run(["batch", "in", "out", "--scheduler", f"127.0.0.1:{free_port()}"]) == 1
-    assert "cannot reach a Dask scheduler" in capsys.readouterr().err
+    (result,) = wg.process_batch(wg.load("crunch"), "in", "out")
+    assert result.status == "done"
+
+
+def test_our_own_effects_presets_and_lists_never_import_pedalboard():
+    make("in/a.wav")
+    program = """
+import sys, wgplug as wg
+from wgplug._catalogue import ready_made
+from wgplug._cli import run
+for name in ready_made():
+    wg.save(wg.load(name), "saved.toml")
+for command in ("list", "list fuzz", "batch in out -e crunch -e chorus", "process a b -e revreb"):
+    run(command.split())
+sys.exit("pedalboard" in sys.modules)
+"""
+    assert subprocess.run([sys.executable, "-c", program], capture_output=True).returncode == 0
+    assert list(contents("out")) == ["a.wav"]
+
+
+def test_a_pedalboard_that_would_kill_the_process_is_refused(here):
+    Path("pedalboard.py").write_text("import os, signal; os.kill(os.getpid(), signal.SIGILL)")
+    program = """
+import platform, sys
+from wgplug import _native
+from wgplug._cli import run
+_native.BUILDS, platform.machine = ("baseline",), lambda: "x86_64"
+sys.exit(run(["process", "a.wav", "b.wav", "-e", "pedalboard.Reverb"]))
+"""
+    done = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True)
+    assert (done.returncode, done.stderr.count("\n")) == (1, 1)
+    assert "need a processor with AVX" in done.stderr
+
+
+def test_the_names_that_stand_in_for_pedalboard_are_its_own():
+    assert set(_pedalboard.KNOWN_PLUGINS) <= _pedalboard.built_ins().keys()
+
+
+def test_a_chain_that_a_worker_cannot_rebuild_fails_its_files_and_spares_the_worker():
+    make("in/a.wav", "in/b.wav", "room.wav")
+    context = multiprocessing.get_context("spawn")
+    with ProcessPoolExecutor(1, context, os.chdir, ["in"]) as pool:
+        results = wg.process_batch(pedalboard.Convolution("room.wav"), "in", "out", executor=pool)
+        assert all("cannot rebuild the chain" in r.error and "room.wav" in r.error for r in results)
+        results = wg.process_batch(wg.Gain(), "in", "out", executor=pool)
+    assert [result.status for result in results] == ["done", "done"]

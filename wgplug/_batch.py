@@ -1,18 +1,22 @@
 """Many files through one chain."""
 
 import copy
+import importlib
 import os
+import pickle
 import threading
 from collections.abc import Callable, Collection, Iterable
 from concurrent.futures import Executor, Future, ThreadPoolExecutor, as_completed
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from dataclasses import dataclass, replace
+from functools import cached_property
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any, Literal, cast
 
 from ._atomic import remove_leftovers
 from ._audio import check_sample_rate
 from ._containers import Chain, Member
+from ._imports import IMPORTING
 from ._messages import collecting_warnings, explain
 from ._names import brief
 from ._options import BitDepth, FileResult, Options
@@ -36,8 +40,41 @@ class BatchResult:
     file: FileResult | None = None
 
 
+class _ChainParcel:
+    """A chain on its way to a worker, which unpacks a copy for each file.
+
+    It crosses to another process as bytes. If the chain itself were unpickled with the task, a
+    failure to rebuild it would kill a Dask worker, and then every other worker in turn.
+    """
+
+    def __init__(self, content: Chain | bytes, by_value: bool = False) -> None:
+        """`by_value` sends functions with cloudpickle, as Dask and similar executors do."""
+        self._content, self._by_value = content, by_value
+
+    @cached_property
+    def _pickled(self) -> bytes:
+        if isinstance(self._content, bytes):
+            return self._content
+        dumps: Callable[[Chain], bytes] = pickle.dumps
+        if self._by_value:
+            with suppress(ImportError), IMPORTING:
+                dumps = importlib.import_module("cloudpickle").dumps
+        return dumps(self._content)
+
+    def __reduce__(self) -> tuple[object, ...]:
+        return _ChainParcel, (self._pickled,)
+
+    def unpack(self) -> Chain:
+        try:
+            if isinstance(self._content, bytes):
+                return cast(Chain, pickle.loads(self._content))
+            return copy.deepcopy(self._content)
+        except Exception as error:
+            raise ValueError(f"the worker cannot rebuild the chain: {explain(error)}") from None
+
+
 def _run(
-    chain: Chain,
+    parcel: _ChainParcel,
     source: Path,
     target: Path,
     options: Options,
@@ -45,7 +82,8 @@ def _run(
     stop: threading.Event | None,
 ) -> BatchResult:
     """One file, in whichever thread or process it is given to."""
-    from ._io import jobs
+    with IMPORTING:
+        from ._io import jobs
 
     result = BatchResult(source=source, target=target, status="skipped")
     with collecting_warnings() as warnings:
@@ -53,7 +91,7 @@ def _run(
             # It can have appeared since the plan: a lost worker's last file is run again.
             if not options.overwrite and target.is_file():
                 return result
-            chain = copy.deepcopy(chain)
+            chain = parcel.unpack()
             target.parent.mkdir(parents=True, exist_ok=True)
             if chain.is_instrument:
                 file = jobs.render(chain, source, target, options, stop=stop, **rendering)
@@ -106,8 +144,9 @@ def process_batch(
         executor: Any concurrent.futures executor, in place of the threads. It is left running.
         progress: Called in this thread with each result as it comes, and the number of files.
     """
-    from ._io.formats import CONTAINERS, choose
-    from ._io.planning import plan
+    with IMPORTING:
+        from ._io.formats import CONTAINERS, choose
+        from ._io.planning import plan
 
     options = Options(
         tail=tail,
@@ -150,6 +189,8 @@ def process_batch(
         if progress is not None:
             progress(results[place], len(todo))
 
+    # Importing the process pool would slow every start, so its class is told by name.
+    parcel = _ChainParcel(chain, by_value=type(executor).__name__ != "ProcessPoolExecutor")
     futures: dict[Future[BatchResult], int] = {}
     with ExitStack() as stack:
         stop = None
@@ -163,7 +204,12 @@ def process_batch(
                 continue
             if stop is None:  # another process may be in another folder
                 source, target = source.absolute(), target.absolute()
-            futures[executor.submit(_run, chain, source, target, options, rendering, stop)] = place
+            try:
+                future = executor.submit(_run, parcel, source, target, options, rendering, stop)
+            except Exception as error:  # it has broken down since the files before
+                future = Future()
+                future.set_exception(error)
+            futures[future] = place
         for future in as_completed(futures):
             source, target = todo[futures[future]]
             try:

@@ -35,7 +35,7 @@ def find_type(name: str) -> str | None:
 
 def unknown_effect(name: str, others: Iterable[str] = ()) -> ValueError:
     own = [*PROCESSORS, *CONTAINERS, *others]
-    hosted = {kind.removeprefix(PEDALBOARD): kind for kind in _hosted()}
+    hosted = {plugin: PEDALBOARD + plugin for plugin in _pedalboard.KNOWN_PLUGINS}
     bare = name.rpartition(".")[2]
     # The shared prefix would make every plugin look near, so compare without it.
     if fold(name).startswith(PEDALBOARD) or match(bare, hosted) or not nearest(name, own):

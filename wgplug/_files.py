@@ -5,6 +5,7 @@ from collections.abc import Collection
 from pathlib import Path
 
 from ._containers import Chain, Member, with_own_plugins
+from ._imports import IMPORTING
 from ._options import BitDepth, FileResult, Options
 from ._processor import Processor
 from ._score import Midi
@@ -41,7 +42,8 @@ def process_file(
         dither: Add triangular dither when rounding to 16 bits or fewer.
         salvage: Process what can be read of a source that is cut short or damaged, and warn.
     """
-    from ._io import jobs
+    with IMPORTING:
+        from ._io import jobs
 
     options = Options(
         tail=tail,
@@ -77,7 +79,8 @@ def render_file(
 
     The arguments are those of an instrument's call, and of `process_file`.
     """
-    from ._io import jobs
+    with IMPORTING:
+        from ._io import jobs
 
     options = Options(overwrite=overwrite, bit_depth=bit_depth, peak_db=peak_db, dither=dither)
     chain = Chain([with_own_plugins(instrument)])

@@ -46,4 +46,4 @@ def explain(error: Exception) -> str:
     if isinstance(error, OSError) and error.filename:
         return f"{error.filename}: {error.strerror}"
     expected = isinstance(error, ValueError | OSError)
-    return str(error) if expected else f"{type(error).__name__}: {error}"
+    return str(error) if expected else f"{type(error).__name__}: {error}".removesuffix(": ")

@@ -1,7 +1,9 @@
 """pedalboard's built-in plugins as data. They do not pickle, so they are rebuilt."""
 
 import inspect
+import platform
 import re
+import signal
 import sys
 from collections.abc import Mapping
 from functools import cache
@@ -9,26 +11,58 @@ from typing import Any
 
 import numpy as np
 
+from . import _native
+from ._imports import IMPORTING
 from ._names import brief, hint, match
 
 CONTAINERS = ("Pedalboard", "Chain", "Mix")
+# For lists and spelling hints, which must not import pedalboard. A newer one may have more.
+KNOWN_PLUGINS = (
+    "Bitcrush", "BrickwallLimiter", "Chorus", "Clipping", "Compressor", "Convolution", "Delay",
+    "Distortion", "GSMFullRateCompressor", "Gain", "HighShelfFilter", "HighpassFilter", "Invert",
+    "LadderFilter", "Limiter", "LowShelfFilter", "LowpassFilter", "MP3Compressor", "NoiseGate",
+    "PeakFilter", "Phaser", "PitchShift", "Resample", "Reverb",
+)  # fmt: skip
 # Abstract, or able to load and run code from a file.
 NOT_DATA = ("Plugin", "PluginContainer", "IIRFilter", "ExternalPlugin")
 
 
+def _check_that_it_imports() -> None:
+    """pedalboard's wheel kills the process on an x86 processor that has no AVX, so try it apart."""
+    import subprocess
+
+    trial = subprocess.run([sys.executable, "-c", "import pedalboard"], capture_output=True)
+    if trial.returncode == -signal.SIGILL:
+        raise ValueError("pedalboard's plugins need a processor with AVX, and this one has none")
+
+
+@cache
+def module() -> Any:
+    """Import pedalboard. Only a chain that has one of its plugins ever needs it."""
+    with IMPORTING:
+        old_processor = platform.machine() == "x86_64" and "avx2" not in _native.BUILDS
+        if old_processor and "pedalboard" not in sys.modules:
+            _check_that_it_imports()
+        import pedalboard
+        import pedalboard.io
+
+        return pedalboard
+
+
 def is_plugin(effect: object) -> bool:
-    """If pedalboard has not been imported, nothing can be one of its plugins."""
-    pedalboard = sys.modules.get("pedalboard")
-    return pedalboard is not None and isinstance(effect, pedalboard.Plugin)
+    """Tell by the effect's own classes: pedalboard may not be imported, or may be loading."""
+    return any(
+        kind.__name__ == "Plugin" and kind.__module__.startswith("pedalboard")
+        for kind in type(effect).__mro__
+    )
 
 
 @cache
 def built_ins() -> dict[str, Any]:
-    import pedalboard
-
+    pedalboard = module()
     return {
         name: kind
-        for name, kind in vars(pedalboard).items()
+        for name, kind in vars(pedalboard).copy().items()
         if isinstance(kind, type)
         and issubclass(kind, pedalboard.Plugin)
         and not issubclass(kind, pedalboard.ExternalPlugin)
@@ -43,9 +77,7 @@ def built_in_name(effect: object) -> str | None:
 
 def flatten(plugin: Any) -> list[Any]:
     """A plugin and all the plugins inside it."""
-    import pedalboard
-
-    inner = plugin if isinstance(plugin, pedalboard.PluginContainer) else ()
+    inner = plugin if isinstance(plugin, module().PluginContainer) else ()
     return [plugin, *(leaf for member in inner if member is not None for leaf in flatten(member))]
 
 
@@ -104,9 +136,7 @@ def rebuild(name: str, values: Mapping[str, Any]) -> Any:
         file = str(values.get("impulse_response_filename", ""))
         if file and not file.lower().endswith((".wav", ".aif", ".aiff", ".ogg")):
             # Given any other format, Convolution silently passes its input through.
-            from pedalboard.io import AudioFile
-
-            with AudioFile(file) as reader:
+            with module().io.AudioFile(file) as reader:
                 values["impulse_response"] = reader.read(reader.frames)
                 values["sample_rate"] = reader.samplerate
         if "impulse_response" in values:

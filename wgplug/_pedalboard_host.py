@@ -9,7 +9,7 @@ import numpy as np
 from ._audio import MAX_CHANNELS, Audio, check_sound
 from ._hosting import UNKNOWN_MEMORY_SECONDS, Host
 from ._names import brief
-from ._pedalboard import built_in_name, flatten, freeze, is_plugin, properties, thaw
+from ._pedalboard import built_in_name, flatten, freeze, is_plugin, module, properties, thaw
 
 # These give a wrong result in pieces, as does a Mix with a latent branch.
 WHOLE_SIGNAL_ONLY = {"PitchShift", "GSMFullRateCompressor"}
@@ -37,9 +37,7 @@ def _prime(effect: Any, sample_rate: float, channels: int, block: int) -> Any:
     latency. reset=True on no audio does neither. The container is for BrickwallLimiter, which by
     itself never remembers a layout.
     """
-    import pedalboard
-
-    plugin = pedalboard.Chain([effect])
+    plugin = module().Chain([effect])
     frames = max(block, MAX_CHANNELS + 1)
     try:
         plugin.process(np.zeros((channels, frames), np.float32), sample_rate, frames, True)
@@ -70,9 +68,7 @@ def _memory_seconds(plugin: Any) -> float:
         return 0.2 if name else UNKNOWN_MEMORY_SECONDS
     if plugin.impulse_response is not None:
         return float(plugin.impulse_response.shape[-1] / properties(plugin)["sample_rate"])
-    from pedalboard.io import AudioFile
-
-    with AudioFile(plugin.impulse_response_filename) as file:
+    with module().io.AudioFile(plugin.impulse_response_filename) as file:
         return float(file.duration)
 
 

@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._audio import LayoutName, check_sample_rate, check_sound, find_layout, to_float32
+from .._imports import IMPORTING
 from .._key_curve import KeyCurve
 from .._model import ATTACK_SECONDS, MAX_NOTES, Floats, encode_attack
 from .._names import brief
@@ -168,7 +169,8 @@ def from_analysis(analysis: Analysis) -> Calibration:
 
 
 def checked_analysis(audio: ArrayLike, sample_rate: float, layout: LayoutName | None) -> Analysis:
-    from .analysis import analyse
+    with IMPORTING:
+        from .analysis import analyse
 
     samples, rate = to_float32(audio), check_sample_rate(sample_rate)
     planar = find_layout(samples.shape, layout, None).planar(samples)

@@ -2,16 +2,16 @@ import json
 import sys
 from collections import Counter
 from collections.abc import Callable, Iterator
-from concurrent.futures import Executor
 from contextlib import contextmanager, nullcontext
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
 from .._atomic import check_target, replacing
 from .._batch import BatchResult, process_batch
 from .._text import decode_text
+from .cluster import connected
 from .effect_option import EffectOption, parse_chain
 from .file_options import (
     BitDepthOption,
@@ -27,28 +27,11 @@ from .file_options import (
 )
 from .messages import say
 
-CONNECT_SECONDS = 10
 
-
-@contextmanager
-def _cluster(address: str) -> Iterator[Executor]:
-    try:
-        from distributed import Client
-    except ImportError:
-        raise ValueError(
-            "--scheduler needs Dask: install wgplug with its [cluster] extra"
-        ) from None
-    try:
-        client: Any = Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
-    except (OSError, ValueError) as error:
-        raise ValueError(f"cannot reach a Dask scheduler at {address}: {error}") from None
-    with client:
-        if not client.nthreads():
-            say("warning", f"the scheduler at {address} has no workers yet; waiting for one")
-        yield client.get_executor(pure=False)
-
-
-def _tell(result: BatchResult) -> None:
+def _tell(result: BatchResult, told_once: str | None) -> None:
+    """Print a file's warnings and its error, unless that is `told_once` for all the files."""
+    if result.error is not None and result.error == told_once:
+        return
     messages = [("warning", text) for text in result.warnings]
     for kind, text in [*messages, *([("error", result.error)] if result.error else [])]:
         names = (result.source, result.target, result.source.absolute(), result.target.absolute())
@@ -57,10 +40,10 @@ def _tell(result: BatchResult) -> None:
 
 
 @contextmanager
-def _progress() -> Iterator[Callable[[BatchResult, int], None]]:
+def _progress(told_once: str | None) -> Iterator[Callable[[BatchResult, int], None]]:
     """A bar on a terminal. Anywhere, each file's trouble as it comes."""
     if not sys.stderr.isatty():
-        yield lambda result, _: _tell(result)
+        yield lambda result, _: _tell(result, told_once)
         return
     from rich import console, progress
 
@@ -76,7 +59,7 @@ def _progress() -> Iterator[Callable[[BatchResult, int], None]]:
 
         def advance(result: BatchResult, total: int) -> None:
             nonlocal skipped
-            _tell(result)
+            _tell(result, told_once)
             # Skipped files take no time, and would flatter the estimate.
             skipped += result.status == "skipped"
             bar.update(task, total=total - skipped, advance=result.status != "skipped")
@@ -150,7 +133,10 @@ def batch(
         if report.parent.resolve() != Path(folder).resolve():
             check_target(report, overwrite=True)
     options = writing_options(bit_depth, normalise, peak_db, dither, overwrite)
-    with _cluster(scheduler) if scheduler else nullcontext() as executor, _progress() as progress:
+    with (
+        connected(scheduler) if scheduler else nullcontext() as cluster,
+        _progress(loss := cluster.loss if cluster else None) as progress,
+    ):
         results = process_batch(
             chain,
             sources,
@@ -162,7 +148,7 @@ def batch(
             num_channels=channels,
             midi_channels=midi_channel_numbers(midi_channels),
             jobs=jobs,
-            executor=executor,
+            executor=cluster,
             progress=progress,
             **options,
         )
@@ -173,5 +159,7 @@ def batch(
             document = {**totals, "files": [_entry(result) for result in results]}
             partial.write_text(json.dumps(document, indent=2) + "\n")
     typer.echo(", ".join(f"{count} {status}" for status, count in totals.items()))
+    if loss and any(result.error == loss for result in results):
+        raise ValueError(f"{loss}; start it again, and the same command does the rest")
     if counts["failed"]:
         raise typer.Exit(1)

@@ -10,7 +10,7 @@ import typer
 
 from .._catalogue import CONTAINERS, create, find_type, ready_made, unknown_effect
 from .._containers import Chain
-from .._names import match
+from .._names import fold, match
 from .._presets import load
 
 EffectOption = Annotated[
@@ -49,7 +49,9 @@ def _settings(kind: str, text: str) -> Iterator[tuple[str, object]]:
         key, equals, value = map(str.strip, setting.partition("="))
         if not equals:
             raise ValueError(f"{kind}: write each setting as name=value, not {setting!r}")
-        yield key, _value(value)
+        # A batch's workers may be in another folder.
+        is_path = fold(key) == fold("impulse_response_filename") and not value.startswith("[")
+        yield key, str(Path(str(_value(value))).absolute()) if is_path else _value(value)
 
 
 def parse_effect(text: str) -> Any:

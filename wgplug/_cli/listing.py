@@ -21,7 +21,7 @@ def _list_all() -> None:
     for title, instruments in (("effects", False), ("instruments", True)):
         print(f"\nReady-made {title}")
         print_table(describe_ready_made(instruments).items())
-    plugins = sorted(_pedalboard.built_ins().keys() - _pedalboard.CONTAINERS)
+    plugins = _pedalboard.KNOWN_PLUGINS
     print("\npedalboard's plugins, as pedalboard.NAME")
     print_table([[", ".join(plugins)]])
     print("\n`wgplug list NAME` shows an effect's settings.")
