@@ -211,7 +211,8 @@ cdef inline void voice_watch_level(Voice* v) noexcept nogil:
     for k in range(v.count):
         squares += squares_of(delay_head(&v.line, k) - TICK, TICK)
     cdef double power = lane_sum(squares) / <double>TICK
-    v.note.power = max(power, v.note.power * (1 - <double>TICK / (4 * v.settings.period + 4 * TICK)))
+    cdef double kept = 1 - <double>TICK / (4 * v.settings.period + 4 * TICK)
+    v.note.power = max(power, v.note.power * kept)
     v.quiet = 0 if v.excited or v.thumping > 0 or power > 1e-10 else v.quiet + TICK
     if v.quiet > v.settings.period + TICK:
         v.note.state = ASLEEP
