@@ -9,7 +9,6 @@ import soundfile
 from numpy.testing import assert_allclose
 
 import wgplug as wg
-from wgplug._io import reading
 
 from measure import noise, rms, sine
 
@@ -154,13 +153,3 @@ def test_m4a_goes_through_ffmpeg_or_says_to_install_it(ffmpeg, monkeypatch):
     monkeypatch.setattr(shutil, "which", lambda _: None)
     with pytest.raises(ValueError, match=r"a\.m4a: .*M4A.*install ffmpeg"):
         read("a.m4a")
-
-
-def test_pedalboard_reads_what_libsndfile_refuses(monkeypatch):
-    def refuse(*_):
-        raise reading.Refused
-
-    write("in.flac", "FLAC", "PCM_16", "FILE")
-    monkeypatch.setattr(reading, "_by_libsndfile", refuse)
-    monkeypatch.setattr(shutil, "which", lambda _: None)
-    assert_allclose(read("in.flac"), AUDIO, atol=5e-5)

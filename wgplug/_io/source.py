@@ -1,15 +1,18 @@
-"""What every decoder gives."""
+"""What every decoder returns, and the two ways in which a decoder can fail."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 
 from .._audio import Audio
 
-BLOCK = 65536  # frames
+# The usual number of frames in a block: enough to make the cost of each call small.
+BLOCK = 65536
 
 
 @dataclass
 class Decoded:
+    """Audio that is open for reading, one block at a time."""
+
     rate: int
     channels: int
     subtype: str  # libsndfile's name for the encoding
@@ -20,6 +23,15 @@ class Decoded:
     more_tags: bool = False  # the file may have others
 
 
+class Refused(ValueError):
+    """This decoder cannot open the file, but another might."""
+
+
+class Damaged(ValueError):
+    """Some of the audio is missing or cannot be decoded. The rest may be salvaged."""
+
+
 def reason_for(error: Exception) -> str:
+    """Return the cause of a libsndfile error, without its prefix and the file's name."""
     text: str = getattr(error, "error_string", None) or str(error)
     return text.removeprefix("Error : ").rstrip(".")

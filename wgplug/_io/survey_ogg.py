@@ -1,0 +1,121 @@
+"""Walk the pages of an Ogg file, checking each one and finding the streams that are chained.
+
+A decoder skips a bad page without a word, and libsndfile reads only the first stream of a chain.
+"""
+
+import zlib
+from dataclasses import dataclass, field
+
+from .headers import RawFile, after_tags, before_tags
+from .parts import Part, Survey
+
+# The fixed part of a page header has this many bytes. Its last byte counts the segments.
+HEADER_BYTES = 27
+# The header's flags for the first page of a stream and for the last.
+BEGINS, ENDS = 2, 4
+# Where the header keeps its fields.
+GRANULE, SERIAL, SEQUENCE, CHECKSUM = slice(6, 14), slice(14, 18), slice(18, 22), slice(22, 26)
+# Each byte with its bits in the opposite order.
+MIRRORED = bytes(int(f"{byte:08b}"[::-1], 2) for byte in range(256))
+# Where an Opus header keeps its channel count and its channel mapping family.
+OPUS_CHANNELS, OPUS_FAMILY = 9, 18
+# Family 1 has the Vorbis order. Family 3 is ambisonics that a matrix must unmix.
+VORBIS_FAMILY, MATRIX_FAMILY = 1, 3
+# An Opus header has this many bytes before its table of channels, or its matrix.
+OPUS_HEADER_BYTES = 21
+
+
+@dataclass
+class _Link:
+    """The streams that play together. A chained file has several links, one after another."""
+
+    start: int
+    end: int = 0
+    first_packets: list[bytes] = field(default_factory=list)
+    sequences: dict[bytes, int] = field(default_factory=dict)  # each stream's last page number
+    unended: set[bytes] = field(default_factory=set)
+    has_audio: bool = False
+    is_past_first_pages: bool = False
+
+
+def _has_right_checksum(page: bytes) -> bool:
+    """Check a page. Ogg's CRC is zlib's with the bits mirrored, and zlib's is far faster."""
+    blanked = page[: CHECKSUM.start] + bytes(4) + page[CHECKSUM.stop :]
+    mirrored = zlib.crc32(blanked.translate(MIRRORED), 0xFFFFFFFF) ^ 0xFFFFFFFF
+    return mirrored.to_bytes(4).translate(MIRRORED) == page[CHECKSUM]
+
+
+def _page_at(raw: RawFile, at: int) -> bytes | None:
+    """Return the page at this position, if a whole and correct one is there."""
+    head = raw.read(at, HEADER_BYTES)
+    if len(head) < HEADER_BYTES or not head.startswith(b"OggS"):
+        return None
+    segments = raw.read(at + HEADER_BYTES, head[-1])
+    page = raw.read(at, HEADER_BYTES + head[-1] + sum(segments))
+    return page if _has_right_checksum(page) else None
+
+
+def _add_page(link: _Link, page: bytes, at: int, found: Survey) -> None:
+    serial, sequence = page[SERIAL], int.from_bytes(page[SEQUENCE], "little")
+    if page[5] & BEGINS:
+        link.first_packets.append(page[HEADER_BYTES + page[HEADER_BYTES - 1] :])
+    else:
+        link.is_past_first_pages = True
+    # A recording of a broadcast jumps from the headers to the page at which it tuned in.
+    if link.has_audio and sequence > link.sequences.get(serial, sequence) + 1:
+        found.damage.append(f"damaged: Ogg pages are missing before byte {at:,}")
+    link.has_audio |= int.from_bytes(page[GRANULE], "little", signed=True) > 0
+    link.sequences[serial] = sequence
+    link.end = at + len(page)
+    if page[5] & ENDS:
+        link.unended.discard(serial)
+    else:
+        link.unended.add(serial)
+
+
+def _part(link: _Link) -> Part:
+    packet = link.first_packets[0] if link.first_packets else b""
+    is_opus = packet.startswith(b"OpusHead") and len(packet) > OPUS_FAMILY
+    family = packet[OPUS_FAMILY] if is_opus else None
+    if family == MATRIX_FAMILY and len(packet) > OPUS_HEADER_BYTES + packet[OPUS_CHANNELS]:
+        # libsndfile would take the matrix for a table of channels, and give the wrong sound.
+        raise ValueError("cannot read Opus ambisonics of channel mapping family 3")
+    return Part(
+        "Ogg",
+        [range(link.start, link.end)],
+        vorbis_order=packet.startswith(b"\1vorbis") or family == VORBIS_FAMILY,
+        prefers_ffmpeg=len(link.first_packets) > 1,
+    )
+
+
+def survey(raw: RawFile, start: int, found: Survey) -> int:
+    """Add each link of the chain from `start` as a part, and return where the pages end."""
+    links, at = [_Link(start)], start
+    while at < raw.size:
+        page = _page_at(raw, at)
+        if page is None:
+            clear = after_tags(raw, at)
+            following = raw.find(rb"OggS\0", max(clear, at + 1), raw.size)
+            is_bad_page = raw.read(at, 4) == b"OggS"
+            is_over = following == raw.size
+            if is_bad_page or (
+                is_over and links[-1].unended and clear < before_tags(raw, raw.size)
+            ):
+                found.damage.append(f"damaged or cut short: a bad Ogg page is at byte {at:,}")
+            if is_over:
+                break
+            at = following
+            continue
+        if page[5] & BEGINS and links[-1].is_past_first_pages:
+            links.append(_Link(at))
+        _add_page(links[-1], page, at, found)
+        at += len(page)
+    for link in links:
+        if link.unended and not link.has_audio:
+            found.damage.append("cut short: an Ogg stream stops before its audio begins")
+        else:
+            found.parts.append(_part(link))
+    # RFC 7845, section 3, asks decoders to accept this. Phones and broadcasts leave such files.
+    if any(link.unended for link in links):
+        found.doubts.append("its last Ogg page has no end flag, so the very end may be missing")
+    return at if links[-1].end and not links[-1].unended else raw.size
