@@ -5,6 +5,7 @@ import shutil
 import struct
 import subprocess
 import sys
+import tempfile
 import warnings
 from pathlib import Path
 
@@ -15,7 +16,7 @@ from mutagen.ogg import OggPage
 from numpy.testing import assert_allclose, assert_array_equal
 
 import wgplug as wg
-from wgplug._io import libsndfile
+from wgplug._io import libsndfile, survey_chunks
 from wgplug._io.reading import open_audio
 
 from measure import noise, rms, sine
@@ -184,6 +185,15 @@ def test_audio_past_the_stated_size_is_read(no_ffmpeg, kind, subtype, mark, offs
     assert "its header counts only" in said
 
 
+def test_a_large_unfinished_wav_is_read_without_a_copy(monkeypatch):
+    monkeypatch.setattr(survey_chunks, "LARGEST_COPY", 1000)
+    monkeypatch.setattr(tempfile, "TemporaryDirectory", None)
+    data = written("WAV")
+    samples, _, said = read(data[:40] + bytes(4) + data[44:-2])
+    assert_allclose(samples, AUDIO[:-1], atol=4e-5)
+    assert "its header counts only" in said
+
+
 def test_flac_frames_past_the_stated_length_are_read(no_ffmpeg):
     data = bytearray(written("FLAC"))
     data[22:26] = (50000).to_bytes(4)
@@ -266,6 +276,11 @@ def test_ogg_with_no_end_flag_is_read_with_a_warning(either_way, subtype):
     assert len(read(ogg(kept) + data)[0]) == len(samples) + len(AUDIO)
 
 
+def test_padding_after_wavpack_changes_nothing(encoded):
+    samples, _, said = read(encoded("wv") + bytes(3000))
+    assert (len(samples), said) == (len(AUDIO), "")
+
+
 def test_ffmpeg_goes_on_from_where_libsndfile_fails(ffmpeg, monkeypatch):
     real, calls = libsndfile._read, []
 
@@ -314,10 +329,18 @@ def test_a_hole_in_the_middle_is_an_error_and_salvage_reads_past_it(encoded, nam
     check_salvage(data, 0.45)
 
 
-def test_salvage_reads_past_a_hole_in_a_flac_without_ffmpeg(no_ffmpeg):
+def test_without_ffmpeg_salvage_keeps_a_flac_up_to_its_hole(no_ffmpeg):
     data = bytearray(written("FLAC"))
     data[50000:53000] = bytes(3000)
-    check_salvage(data, 0.9)
+    assert_allclose(check_salvage(data, 0.08)[:16384], AUDIO[:16384], atol=4e-5)
+
+
+@pytest.mark.parametrize("kind", ["NIST", "SVX", "VOC"])
+def test_a_cut_file_of_a_rare_format_is_an_error(kind):
+    data = written(kind, audio=AUDIO[:, 0])
+    assert len(read(data)[0]) == len(AUDIO)
+    with pytest.raises(ValueError, match="cut short"):
+        read(data[:200000])
 
 
 def test_a_missing_ogg_page_is_an_error():
@@ -382,6 +405,6 @@ def test_reading_never_imports_pedalboard(encoded):
     encoded("ac3")
     code = (
         "import sys, wgplug as wg; wg.process_file(wg.Chain(), 'encoded.ac3', 'out.wav'); "
-        "from wgplug._io import reading; sys.exit('pedalboard.io' in sys.modules)"
+        "sys.exit('pedalboard' in sys.modules)"
     )
     assert subprocess.run([sys.executable, "-c", code]).returncode == 0

@@ -35,6 +35,9 @@ def _needs_ffmpeg(part: Part, reason: Refused) -> Refused:
 
 @contextmanager
 def _by_ffmpeg(reading: Reading, part: Part, rate: int | None) -> Iterator[Decoded]:
+    if part.subtype:  # its header was changed to suit libsndfile, and ffmpeg needs the true one
+        spans = [piece for piece in part.pieces if isinstance(piece, range)]
+        part = replace(part, pieces=[range(spans[0].start, spans[-1].stop)])
     with ExitStack() as stack:
         decoder = ffmpeg.decode(reading.path, part, reading.salvage, reading.doubts, rate)
         try:
@@ -94,12 +97,12 @@ def open_part(reading: Reading, part: Part, rate: int | None = None) -> Iterator
         try:
             if part.kind == "AAC" or (has_ffmpeg and (rate or part.prefers_ffmpeg)):
                 raise Refused("it is left to ffmpeg")
-            # ffmpeg cannot finish a part whose header was corrected for libsndfile.
-            is_last = not has_ffmpeg or part.subtype is not None
+            # Older versions of ffmpeg cannot decode a FLAC of 32 bits.
+            is_last = not has_ffmpeg or part.subtype == "PCM_32"
             first = libsndfile.decode(reading.path, part, persist=reading.salvage and is_last)
             audio = stack.enter_context(first)
             if part.prefers_ffmpeg:
-                reading.doubts.append("only the first of its Ogg streams is read")
+                reading.doubts.append("some of it may be missing; install ffmpeg to be sure")
         except Refused as reason:
             if not has_ffmpeg:
                 raise _needs_ffmpeg(part, reason) from None

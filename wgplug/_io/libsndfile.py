@@ -2,7 +2,8 @@
 
 import os
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -41,7 +42,7 @@ def _read(file: Sequential, frames: int, part: Part) -> Audio:
 def _read_past_errors(file: Sequential, frames: int, part: Part, errors: list[str]) -> Audio:
     """Read a block, and keep what was decoded even if libsndfile reports an error."""
     # soundfile does not say how much it read before an error, so the block is first filled with
-    # a value that no decoder gives, in two frames running.
+    # a value that decoders do not give.
     unread = np.iinfo(np.int32).max - 1 if part.subtype else np.inf
     block = np.full((frames, file.channels), unread, "int32" if part.subtype else "float32")
     try:
@@ -64,9 +65,7 @@ def _blocks(file: Sequential, part: Part, persist: bool) -> Iterator[Audio]:
             else:
                 block = _read(file, frames, part)
         except soundfile.SoundFileError as error:
-            raise Damaged(
-                f"damaged or cut short after frame {done:,}: {reason_for(error)}"
-            ) from None
+            raise Damaged(f"damaged or cut short: {reason_for(error)}") from None
         if not len(block):
             break
         done += len(block)
@@ -75,6 +74,12 @@ def _blocks(file: Sequential, part: Part, persist: bool) -> Iterator[Audio]:
         raise Damaged(f"damaged or cut short: {errors[0]}")
     if done < file.frames != UNKNOWN_LENGTH and not part.is_counted:
         raise Damaged(f"cut short: it has {done:,} of the {file.frames:,} frames it promises")
+
+
+def _whole_frames(blocks: Iterator[Audio]) -> Iterator[Audio]:
+    """Pass on the blocks of an unfinished recording, which may well end inside a frame."""
+    with suppress(ValueError):
+        yield from blocks
 
 
 @contextmanager
@@ -89,7 +94,8 @@ def decode(path: Path, part: Part, persist: bool) -> Iterator[Decoded]:
             alone = stack.enter_context(as_file(path, part))
             stream = stack.enter_context(alone.open("rb"))
             if part.is_unfinished_wav:
-                yield read_stream(stream, to_the_end=True)
+                audio = read_stream(stream, to_the_end=True)
+                yield replace(audio, blocks=_whole_frames(audio.blocks))
                 return
             # Only an MP3 that begins with padding needs its name. Other names could mislead.
             needs_name = part.kind == "MP3" and alone.suffix.lower() == ".mp3"

@@ -1,4 +1,4 @@
-"""Which files a batch reads, and where each one's result goes."""
+"""Decide which files a batch reads, and where each result goes."""
 
 import glob
 import os
@@ -11,12 +11,17 @@ from typing import NamedTuple
 from .formats import CONTAINERS, check_extension
 from .headers import sniff
 
+# The extensions of audio formats that can be read but not written. Their results become WAV.
 READ_ONLY = ("m4a", "m4b", "aac", "wma", "wv", "ape", "mka", "amr", "ac3", "mp2", "tta", "weba")
+# The extensions of MIDI files, which a batch plays when its chain is an instrument.
 MIDI = ("mid", "midi", "rmi", "kar", "smf")
+# Files of these formats are usually video, so they are taken only if their extension says audio.
 MOSTLY_VIDEO = ("M4A/MP4", "Matroska/WebM")
 
 
 class Job(NamedTuple):
+    """One file to read, and the file to write its result to."""
+
     source: Path
     target: Path
 
@@ -26,7 +31,7 @@ def _extension(path: Path) -> str:
 
 
 def _is_wanted(path: Path, midi: bool) -> bool:
-    """By its name, or failing that by its first bytes."""
+    """Tell whether a batch should read a file, by its extension or else by its first bytes."""
     if _extension(path) in (*MIDI, *CONTAINERS, *READ_ONLY):
         return (_extension(path) in MIDI) == midi
     with suppress(OSError):
@@ -36,7 +41,11 @@ def _is_wanted(path: Path, midi: bool) -> bool:
 
 
 def _walk(folder: Path, output: Path, midi: bool) -> Iterator[Path]:
-    """Hidden names are passed over, as are links back up and the output's own folder."""
+    """List the wanted files in a folder and all its subfolders.
+
+    Hidden names and the output folder are skipped. So are links to a folder above, which would
+    make the walk endless.
+    """
     try:
         entries = sorted(folder.iterdir())
     except OSError:
@@ -57,7 +66,7 @@ def _walk(folder: Path, output: Path, midi: bool) -> Iterator[Path]:
 def _expand(
     source: str | os.PathLike[str], output: Path, midi: bool
 ) -> Iterator[tuple[Path, Path]]:
-    """Each file, and its place under the output folder."""
+    """List the files that a folder, glob or name stands for, each with its place in the output."""
     path = Path(source)
     if path.is_dir():
         base, found = path, list(_walk(path, output, midi))
@@ -85,7 +94,7 @@ def _expand(
 
 
 def _identity(path: Path) -> str:
-    """The same for two names of one file, on the usual file system of this platform."""
+    """Return a key that is equal for two names of one file, on this platform's usual disks."""
     name = os.path.realpath(path)
     return name.casefold() if sys.platform in ("darwin", "win32") else name
 
@@ -97,12 +106,16 @@ def plan(
     midi: bool,
     overwrite: bool,
 ) -> list[Job]:
-    """Raises ValueError if any result would land on another, or on an input."""
+    """Pair each source file with its target in `folder`.
+
+    Raises ValueError if a result would replace another result or an input, so that a batch never
+    starts work that would lose a file.
+    """
     suffix = extension and f".{check_extension(extension)}"
     by_target: dict[str, Job] = {}
 
     def is_earlier_result(job: Job) -> bool:
-        """It lies where another input's result goes, and that input will be skipped."""
+        """Tell whether this source is the result of an earlier run, and so will be skipped."""
         return not overwrite and _identity(job.source) == _identity(job.target)
 
     for source in sources:

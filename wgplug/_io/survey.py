@@ -4,11 +4,13 @@ Decoders do not say whether they stopped at the end of the audio or before it. T
 Each `survey` function adds what it finds from `start`, and returns where its format's bytes end.
 """
 
+import re
 from pathlib import Path
 
 from . import survey_chunks, survey_flac, survey_mpeg, survey_ogg
 from .headers import LONGEST_MARK, RawFile, after_tags, before_tags, kind_of
 from .parts import Part, Survey
+from .wav_stream import is_stand_in
 
 # Fewer stray bytes than this after the audio get no warning: writers often leave a few.
 FEW_STRAY_BYTES = 2048
@@ -25,10 +27,12 @@ RESTARTS = {
 WAVPACK_SIZE, WAVPACK_INDEX = slice(4, 8), slice(16, 20)
 # The size of a WMA file is at this offset in the object that has this identifier.
 WMA_SIZE_OFFSET, WMA_PROPERTIES = 40, rb"\xa1\xdc\xab\x8c\x47\xa9\xcf\x11\x8e\xe4"
+# The usual size of a NIST SPHERE header, and where a VOC file states the size of its audio.
+SPHERE_HEADER_BYTES, VOC_FIRST_BLOCK_SIZE = 1024, slice(27, 30)
 
 
 def _wavpack_end(raw: RawFile, start: int) -> int:
-    """Return where the next WavPack file begins, which is where the frame index goes back."""
+    """Return where a WavPack file ends. If another is joined on, the frame index goes back."""
     at, last_index = start, 0
     while (head := raw.read(at, LONGEST_MARK)).startswith(b"wvpk"):
         index = int.from_bytes(head[WAVPACK_INDEX], "little")
@@ -38,7 +42,10 @@ def _wavpack_end(raw: RawFile, start: int) -> int:
         last_index = index if has_audio else last_index
         at += 8 + int.from_bytes(head[WAVPACK_SIZE], "little")
     following = after_tags(raw, at)
-    return following if kind_of(raw.read(following, LONGEST_MARK)) else raw.size
+    if kind_of(raw.read(following, LONGEST_MARK)):
+        return following
+    is_padded = at < before_tags(raw, raw.size) <= following  # ffmpeg would fail on the padding
+    return at if is_padded else raw.size
 
 
 def _check_wma(raw: RawFile, start: int, end: int, found: Survey) -> None:
@@ -48,6 +55,19 @@ def _check_wma(raw: RawFile, start: int, end: int, found: Survey) -> None:
     is_broadcast = raw.read(at + 48, 1) in (b"\1", b"\3")  # its sizes then mean nothing
     if not is_broadcast and promised > end - start:
         found.cut_short(end - start, promised)
+
+
+def _check_rare_format(raw: RawFile, start: int, part: Part, found: Survey) -> None:
+    """Note the size that an AVI, 8SVX, VOC or NIST SPHERE file states. Its decoder ignores it."""
+    head, promised = raw.read(start, SPHERE_HEADER_BYTES), 0
+    if head.startswith((b"RIFF", b"FORM")):
+        promised = int.from_bytes(head[4:8], "little" if head.startswith(b"RIFF") else "big")
+    elif head.startswith(b"Creative Voice File"):
+        promised = int.from_bytes(head[VOC_FIRST_BLOCK_SIZE], "little")
+    elif count := re.match(rb"NIST_1A.*?sample_count -i (\d+)", head, re.S):
+        part.least_frames = int(count[1])
+    if promised > raw.size - start and not is_stand_in(promised):
+        found.cut_short(raw.size - start, promised)
 
 
 def _survey_other(raw: RawFile, start: int, kind: str | None, found: Survey) -> int:
@@ -60,7 +80,14 @@ def _survey_other(raw: RawFile, start: int, kind: str | None, found: Survey) -> 
     if kind == "WMA":
         _check_wma(raw, start, end, found)
     # Tags before the first part stay, because a format that we do not know may begin like one.
-    found.parts.append(Part(kind, [range(start if found.parts else 0, end)]))
+    part = Part(kind, [range(start if found.parts else 0, end)])
+    if kind is None:
+        _check_rare_format(raw, start, part, found)
+    # No frames were found to walk, so libsndfile would guess the length. That guess is good only
+    # in free format, whose frames are all one size, and which ffmpeg cannot read.
+    is_free_format = re.match(survey_mpeg.FREE_FORMAT, raw.read(start, LONGEST_MARK))
+    part.prefers_ffmpeg = kind == "MP3" and not is_free_format
+    found.parts.append(part)
     return end
 
 

@@ -16,6 +16,8 @@ KINDS = ("WAV", "Wave64", "AIFF", "CAF", "AU")
 LONGEST_PADDING = 4096
 # When the chunks cannot be walked, the audio chunk is sought by name in this many bytes.
 LONGEST_SEARCHED_HEADER = 2**16
+# A header is corrected in a temporary copy. A larger WAV than this is read as a stream instead.
+LARGEST_COPY = 2**30
 # An RF64 file keeps its real audio size at this offset, and an AU file at that one.
 RF64_SIZE_OFFSET, AU_SIZE_OFFSET = 28, 8
 # The start of a WAV file that was joined to one that states no size.
@@ -136,6 +138,8 @@ def survey(raw: RawFile, start: int, kind: str, found: Survey) -> int:
         end = raw.find(WAV_START, audio.body, raw.size) if kind == "WAV" else raw.size
         part.pieces = [range(start, end)]
         return end
+    if kind == "AIFF" and not audio.size:  # from a pipe; libsndfile reads this to the end
+        return raw.size
     if audio.size > held + 1:  # some writers count a pad byte that they do not write
         found.cut_short(held, audio.size)
         if kind == "CAF":  # libsndfile would not open it
@@ -159,10 +163,11 @@ def survey(raw: RawFile, start: int, kind: str, found: Survey) -> int:
         and rest >= (8 + layout.preamble if is_empty else LONGEST_PADDING)
     ):
         # A recorder that crashes leaves the size that it last wrote.
-        found.doubts.append(
-            f"its header counts only {audio.size:,} bytes of audio; all that follow are read too"
-        )
-        if mark == b"RIFF" and raw.size - start >= 2**32:
+        if mark == b"RIFF" or audio.size:  # in the other formats, a pipe leaves a size of 0
+            found.doubts.append(
+                f"its header counts only {audio.size:,} bytes of audio; all that follow are read"
+            )
+        if mark == b"RIFF" and held > LARGEST_COPY:
             part.is_unfinished_wav = True
         else:
             part.pieces = _resized(start, audio_end + rest, audio, layout)

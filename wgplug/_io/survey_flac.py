@@ -59,13 +59,14 @@ def _frame_span(head: bytes, block_size: int) -> range | None:
 def _length_by_frames(raw: RawFile, audio: int, end: int, block_size: int) -> int:
     """Return the length in samples that the last frames give, or 0 if they cannot be found."""
     start = max(audio, end - TAIL_BYTES)
-    tail, later_ends = raw.read(start, end - start), {}
+    tail = raw.read(start, end - start)
+    later_ends: dict[int, int] = {}
     sync = re.escape(raw.read(audio, 2))
     for match in reversed(list(re.finditer(sync, tail)) if sync.startswith(b"\xff") else []):
         span = _frame_span(tail[match.start() :][:LONGEST_FRAME_HEADER], block_size)
         if span is not None:
             if span.stop in later_ends:  # two frames that follow each other are not chance
-                return int(later_ends[span.stop])
+                return later_ends[span.stop]
             later_ends[span.start] = span.stop
     return 0
 

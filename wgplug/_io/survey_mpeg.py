@@ -33,6 +33,8 @@ FREE_FORMAT = rb"\xff[\xe2-\xe7\xf2-\xf7\xfa-\xff][\x00-\x0b]"
 CONVINCING_FRAMES = 4
 # A file with no frame in this many bytes is taken to be in some other format.
 LONGEST_LEAD_IN = 2**16
+# A recording of a broadcast may begin with the end of a frame, which is no longer than this.
+LONGEST_FRAME = 2881
 # A last MP3 frame that lacks no more bytes than this is filled with zeros. Others are dropped.
 MOST_FILLED_BYTES = 32
 # Encoders differ in whether the Xing count includes its own frame, so one missing proves no cut.
@@ -160,7 +162,7 @@ def survey(raw: RawFile, start: int, found: Survey) -> int | None:
         return None
 
     runs: list[_Run] = []
-    skipped = 0
+    skipped = at - start if at - start > LONGEST_FRAME else 0
     while at < end and (frame := _frame_at(raw, at)):
         xing = _xing(raw, at, frame)
         if xing or not runs or frame.settings != runs[-1].first.settings:
