@@ -1,4 +1,4 @@
-"""Files that appear whole or not at all."""
+"""Writing files that appear whole or not at all, even after a kill or a power cut."""
 
 import errno
 import os
@@ -9,9 +9,12 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
+# What a file system answers if it has no way to flush, as some network and FUSE ones have not.
+CANNOT_FLUSH = (errno.EINVAL, errno.ENOTSUP, errno.ENOSYS)
+
 
 def check_target(path: Path, overwrite: bool) -> int | None:
-    """Returns the permissions of the file that is there, if one is."""
+    """Refuse a path that may not be written. If a file is there, return its permissions."""
     try:
         mode = path.stat().st_mode
     except (FileNotFoundError, NotADirectoryError):
@@ -28,12 +31,12 @@ def check_target(path: Path, overwrite: bool) -> int | None:
 
 
 def _prefix(name: str) -> str:
-    """Of a target's unfinished files: hidden, and short however long its own name is."""
+    """Return how the names of a target's unfinished files begin: hidden, and always short."""
     return f".wgplug-{zlib.crc32(os.fsencode(name)):08x}"
 
 
 def remove_leftovers(targets: Iterable[Path]) -> None:
-    """Remove what killed runs left of those targets that now exist."""
+    """Remove the unfinished files that killed runs left, for those targets that now exist."""
     prefixes: defaultdict[Path, set[str]] = defaultdict(set)
     for target in targets:
         if target.is_file():
@@ -45,9 +48,19 @@ def remove_leftovers(targets: Iterable[Path]) -> None:
                     leftover.unlink()
 
 
+def _flush(partial: Path, target: Path) -> None:
+    """Wait until a file is on the disk, so that a power cut cannot leave an empty target."""
+    try:
+        with partial.open("r+b") as file:
+            os.fsync(file.fileno())
+    except OSError as error:
+        if error.errno not in CANNOT_FLUSH:
+            raise type(error)(error.errno, error.strerror, str(target)) from None
+
+
 @contextmanager
 def replacing(path: Path, overwrite: bool, irreplaceable: bool = False) -> Iterator[Path]:
-    """Yield a new, empty file that takes `path`'s place if the block ends well.
+    """Yield a new, empty file, which is flushed and takes `path`'s place if the block ends well.
 
     If that place has been taken meanwhile, an `irreplaceable` file is kept beside it.
     """
@@ -60,6 +73,7 @@ def replacing(path: Path, overwrite: bool, irreplaceable: bool = False) -> Itera
         raise type(error)(error.errno, error.strerror, str(path)) from None
     try:
         yield partial
+        _flush(partial, path)
         if irreplaceable and not overwrite and path.exists():
             kept = partial.rename(final.with_stem(f"{final.stem}-{os.urandom(3).hex()}"))
             raise FileExistsError(f"another file took its name, so it is kept as {kept}")
