@@ -1,7 +1,10 @@
+import io
+import os
 import shlex
 import shutil
 import signal
 import subprocess
+import sys
 import time
 from pathlib import Path
 
@@ -11,19 +14,16 @@ import pytest
 import soundfile
 from mutagen import flac, id3
 from numpy.testing import assert_allclose, assert_array_equal
+from wav_files import RATE, chunk, chunks_of, convert, info, piped, write_wav
 
 import wgplug as wg
-from wgplug._io import sinks
+from wgplug._io import jobs, sinks
+from wgplug._options import Options
 
 from measure import db, harmonics, noise, rms, sine
 from processes import WGPLUG
 
 pytestmark = pytest.mark.usefixtures("here")
-RATE = 48000
-
-
-def convert(source, target, **options):
-    return wg.process_file(wg.Chain(), source, target, overwrite=True, **options)
 
 
 @pytest.mark.parametrize(
@@ -87,7 +87,7 @@ def test_a_long_ogg_is_written():
 TEXT = {"title": ["Déjà 見 =1+1"], "artist": ["A", "B"], "albumartist": ["C"], "mood": ["calm"]}
 
 
-@pytest.mark.parametrize("suffix", ["flac", "ogg", "opus", "mp3", "wav", "aiff"])
+@pytest.mark.parametrize("suffix", ["flac", "ogg", "opus", "mp3", "wav", "rf64", "aiff"])
 def test_tags_and_pictures_survive_a_trip_through_each_format(suffix):
     soundfile.write("in.flac", noise(9000) / 2, RATE)
     file, picture = flac.FLAC("in.flac"), flac.Picture()
@@ -240,3 +240,66 @@ def test_a_redirected_stream_gets_its_length_and_a_bad_one_is_named():
         assert b"standard input: " in done.stderr
         assert message in done.stderr
     assert not Path("bad.wav").exists()
+
+
+@pytest.mark.parametrize("subtype", ["PCM_U8", "PCM_24"])
+def test_an_odd_sized_stream_gets_its_pad_byte(subtype):
+    soundfile.write("in.wav", noise(1001), RATE, subtype)
+    audio = chunks_of("in.wav")[b"data"]
+    with Path("out.wav").open("wb") as out:
+        subprocess.run([*WGPLUG, "process", "in.wav", "-"], stdout=out, check=True)
+    assert chunks_of("out.wav")[b"data"] == audio
+    # With no size in the header, a pad byte after 8-bit mono would be one more sample.
+    assert piped(b"", "in.wav", "-").stdout[44:] == audio + b"\0" * (subtype == "PCM_24")
+
+
+def test_a_stream_that_is_cut_short_can_be_salvaged(monkeypatch):
+    stream = io.BytesIO(write_wav()[: 44 + 2 * 5000 + 1])
+    monkeypatch.setattr(sys, "stdin", io.TextIOWrapper(stream))
+    with pytest.warns(UserWarning, match="standard input: cut short after frame 5000"):
+        jobs.process(wg.Chain(), None, Path("out.wav"), Options(salvage=True))
+    assert_array_equal(soundfile.read("out.wav")[0], soundfile.read("in.wav")[0][:5000])
+
+
+@pytest.mark.parametrize("suffix", ["wav", "rf64", "aiff", "caf"])
+@pytest.mark.parametrize("subtype", ["PCM_U8", "ULAW", "PCM_24", "FLOAT"])
+@pytest.mark.parametrize("frames", [0, 1001])
+@pytest.mark.parametrize("title", ["", "x" * 40001], ids=len)
+def test_an_odd_size_adds_no_frame(suffix, subtype, frames, title):
+    with soundfile.SoundFile("in.wav", "w", RATE, 1, subtype) as file:
+        file.write(noise(frames))
+    body = Path("in.wav").read_bytes()[8:] + info(INAM=title.encode())
+    Path("in.wav").write_bytes(chunk(b"RIFF", body))
+    convert("in.wav", f"out.{suffix}")
+    assert_array_equal(soundfile.read(f"out.{suffix}")[0], soundfile.read("in.wav")[0])
+
+
+@pytest.mark.parametrize("suffix", ["wav", "aiff", "caf", "w64", "au", "flac", "ogg", "mp3"])
+def test_a_target_of_the_wrong_length_replaces_nothing(suffix, monkeypatch, here):
+    def cut(sink):
+        os.truncate(sink.path, sink.path.stat().st_size // 2)
+        return []
+
+    soundfile.write("in.wav", noise(50000) / 2, RATE)
+    Path(f"out.{suffix}").write_text("the old one")
+    monkeypatch.setattr(sinks.FileSink, "_write_tags", cut)
+    with pytest.raises(ValueError, match=f"out.{suffix}: the new file .* not saved"):
+        convert("in.wav", f"out.{suffix}")
+    assert Path(f"out.{suffix}").read_text() == "the old one"
+    assert not list(here.glob(".*"))
+
+
+@pytest.mark.parametrize("name", ["out.wav", "out.flac", "out.mp3", "preset.toml"])
+def test_a_target_is_flushed_when_whole_and_before_it_appears(name, monkeypatch):
+    flushed = []
+
+    def fsync(descriptor):
+        flushed.append((os.pread(descriptor, 2**20, 0), Path(name).exists()))
+
+    write_wav(info(INAM=b"Title\0"))
+    monkeypatch.setattr(os, "fsync", fsync)
+    if name == "preset.toml":
+        wg.save(wg.Gain(), name)
+    else:
+        convert("in.wav", name)
+    assert flushed == [(Path(name).read_bytes(), False)]

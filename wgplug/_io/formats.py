@@ -1,15 +1,17 @@
-"""Which container and encoding a target gets."""
+"""Choosing a target's container and encoding. Both go by libsndfile's names for them."""
 
 import soundfile
 
 from .._names import hint
 from .._options import BitDepth
 
+# The container for each extension. The first ten are the ones that an error suggests.
 CONTAINERS = {
     "wav": "WAV", "flac": "FLAC", "aiff": "AIFF", "caf": "CAF", "ogg": "OGG", "opus": "OGG",
     "mp3": "MP3", "au": "AU", "w64": "W64", "rf64": "RF64", "aif": "AIFF", "aifc": "AIFF",
     "oga": "OGG", "wave": "WAV", "bwf": "WAV",
 }  # fmt: skip
+# The encodings for each bit depth that a user can ask for, in order of preference.
 ASKED = {
     8: ("PCM_U8", "PCM_S8"),
     16: ("PCM_16",),
@@ -43,8 +45,11 @@ FROM_OGG_ORDER = {
 # For libsndfile's encoders, whose defaults would spoil a good source: Vorbis at quality 8, LAME at
 # V0, and Opus at about 100 kb/s a channel.
 COMPRESSION = {"VORBIS": 0.2, "MPEG_LAYER_III": 0.0, "OPUS": 0.62}
+# The bits that samples are rounded to. The A-law and mu-law encoders start from 16.
 BITS = {"PCM_S8": 8, "PCM_U8": 8, "PCM_16": 16, "ULAW": 16, "ALAW": 16, "PCM_24": 24, "PCM_32": 32}
+# These hold samples beyond full scale, so they are not clipped.
 FLOATS = ("FLOAT", "DOUBLE")
+# The bytes that a sample takes in a file that is not compressed.
 BYTES = {name: bits // 8 for name, bits in BITS.items()} | {
     "ULAW": 1,
     "ALAW": 1,
@@ -54,7 +59,7 @@ BYTES = {name: bits // 8 for name, bits in BITS.items()} | {
 
 
 def check_extension(extension: str) -> str:
-    """In lower case, with no dot."""
+    """Return an extension in lower case and with no dot, or refuse one that we cannot write."""
     name = extension.lower().removeprefix(".")
     if name not in CONTAINERS:
         advice = hint(f".{name}", [f".{known}" for known in list(CONTAINERS)[:10]])
@@ -63,6 +68,7 @@ def check_extension(extension: str) -> str:
 
 
 def choose(extension: str, source_subtype: str, bit_depth: BitDepth | None) -> tuple[str, str]:
+    """Return a target's container and encoding, which keeps the source's depth where it can."""
     name = check_extension(extension)
     container = CONTAINERS[name]
     wanted = ASKED[bit_depth] if bit_depth else (*KEPT.get(source_subtype, ()), "PCM_16")

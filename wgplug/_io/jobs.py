@@ -1,10 +1,10 @@
-"""One file's way through a chain, in constant memory."""
+"""Taking one file through a chain, from its reader to its writer, in constant memory."""
 
 import sys
 import threading
 from collections.abc import Collection, Iterator
 from concurrent.futures import CancelledError
-from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext
+from contextlib import ExitStack, contextmanager
 from dataclasses import replace
 from pathlib import Path
 
@@ -20,13 +20,15 @@ from .._options import FileResult, Options
 from .._playable import output_layout
 from .._score import SILENT_PEAK, Midi, read_score
 from .._stream import LONGEST_TAIL_SECONDS, Source, Stream
-from . import formats
+from . import chunks, formats
 from .reading import open_audio
 from .source import BLOCK, Decoded
-from .tags import Tags, read_tags
+from .tag_reading import read_tags, take_chunks
+from .tags import Tags
 from .wav_stream import read_stream
 from .writing import write
 
+# The most frames that a hosted plugin is given at once. It is pedalboard's own default.
 BUFFER_SIZE = 8192
 
 # Once it has freed something this large, glibc keeps freed memory rather than handing it back to
@@ -40,6 +42,7 @@ class Named(ValueError):
 
 @contextmanager
 def _naming(name: object) -> Iterator[None]:
+    """Put a file's name into any error from the block that does not name a file yet."""
     try:
         yield
     except Named:
@@ -55,7 +58,7 @@ def _naming(name: object) -> Iterator[None]:
 def _processed(
     chain: Chain, sources: Iterator[Source], rate: float, channels: int, tail: bool
 ) -> Iterator[Audio]:
-    """The output in (frames, channels) blocks, lined up with the input."""
+    """Yield the chain's output in (frames, channels) blocks, lined up with the input."""
     layout, nothing = Layout(2, True, channels), np.empty((channels, 0), np.float32)
     stream = Stream(chain, rate, layout)
     stream.start_whole()
@@ -79,6 +82,7 @@ def _processed(
 
 
 def _until(stop: threading.Event | None, blocks: Iterator[Audio]) -> Iterator[Audio]:
+    """Pass the blocks on, and cancel the job as soon as `stop` is set."""
     for block in blocks:
         if stop is not None and stop.is_set():
             raise CancelledError
@@ -86,6 +90,7 @@ def _until(stop: threading.Event | None, blocks: Iterator[Audio]) -> Iterator[Au
 
 
 def _check_target(target: Path | None, options: Options) -> None:
+    """Refuse a target that cannot be written, before any work is done for it."""
     if target is None:
         if sys.stdout.isatty():
             raise ValueError("standard output is a terminal: pipe it somewhere, or name a file")
@@ -95,14 +100,34 @@ def _check_target(target: Path | None, options: Options) -> None:
         formats.choose(target.suffix, "", options.bit_depth)
 
 
-def _open(source: Path | None, salvage: bool) -> AbstractContextManager[Decoded]:
+def _salvaged(blocks: Iterator[Audio]) -> Iterator[Audio]:
+    """Pass a stream's blocks on. If it is cut short after some audio, warn and end there."""
+    frames = 0
+    try:
+        for block in blocks:
+            frames += len(block)
+            yield block
+    except ValueError as error:
+        if not frames:
+            raise
+        warn(f"standard input: {error}; the audio up to there was salvaged")
+
+
+def _open(source: Path | None, salvage: bool, stack: ExitStack) -> tuple[Decoded, Tags]:
+    """Open a file or the standard input, and return its audio and its tags."""
     if source is not None and (source.is_fifo() or source.is_char_device()):
         raise ValueError("this is a pipe or a device; give a WAV stream to `-`")
     if source is not None:
-        return open_audio(source, salvage)
+        audio = stack.enter_context(open_audio(source, salvage))
+        return audio, read_tags(source, audio)
     if sys.stdin.isatty():
         raise ValueError("it is a terminal: pipe a WAV stream in, or name a file")
-    return nullcontext(read_stream(sys.stdin.buffer))
+    tags = Tags()
+    audio = read_stream(
+        sys.stdin.buffer,
+        on_chunks=lambda found, channels: take_chunks(tags, found, chunks.WAV, channels),
+    )
+    return replace(audio, blocks=_salvaged(audio.blocks)) if salvage else audio, tags
 
 
 def process(
@@ -112,7 +137,7 @@ def process(
     options: Options,
     stop: threading.Event | None = None,
 ) -> FileResult:
-    """None stands for the standard input or output."""
+    """Run a source through a chain into a target. None means the standard input or output."""
     name = source or "standard input"
 
     def sources(audio: Decoded) -> Iterator[Source]:
@@ -130,10 +155,9 @@ def process(
 
     with ExitStack() as stack:
         with _naming(name):
-            audio = stack.enter_context(_open(source, options.salvage))
+            audio, tags = _open(source, options.salvage, stack)
             rate = check_sample_rate(audio.rate)
             find_layout((audio.channels, 0), "channels_first", None)
-            tags = read_tags(source, audio)
         _check_target(target, options)
         with _naming(target or "standard output"):
             return write(

@@ -1,19 +1,26 @@
-"""WAV on a pipe, where nobody knows the length and nothing can seek.
+"""Reading and writing WAV on a pipe, where nobody knows the length and nothing can seek.
 
 libsndfile will not write that, and stops reading at the header's stand-in for a length.
 """
 
+import io
 import struct
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from dataclasses import replace
 from typing import IO, Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from .._audio import Audio, to_float32
+from . import chunks
+from .chunks import Chunk
 from .source import BLOCK, Decoded
+from .speakers import EXTENSIBLE
 
-PCM, FLOAT, EXTENSIBLE = 1, 3, 0xFFFE
+# WAV's format codes.
+PCM, FLOAT, A_LAW, MU_LAW = 1, 3, 6, 7
+# The format code and the bits in a sample, for each subtype that a stream can have.
 ENCODINGS = {
     "PCM_U8": (PCM, 8),
     "PCM_16": (PCM, 16),
@@ -22,18 +29,27 @@ ENCODINGS = {
     "FLOAT": (FLOAT, 32),
     "DOUBLE": (FLOAT, 64),
 }
+# The same for the other subtypes that a WAV file can be written with.
+FILE_ENCODINGS = {"ALAW": (A_LAW, 8), "ULAW": (MU_LAW, 8)}
+# The size that we write where the length is not known yet, as ffmpeg does.
 UNKNOWN = 0xFFFFFFFF
+# The size that sox writes for the same purpose in AIFF.
 SOX_AIFF_SIZE = 0x7F000000
+# A stream's chunks are held in memory. A larger size than this is taken for damage.
 LONGEST_HEADER = 2**24
 
 
 def is_stand_in(size: int) -> bool:
-    """For an unknown length, sox writes just under 2 GiB, ffmpeg just under 4, and others 0."""
+    """Whether a size in a header only stands in for a length that the writer did not know.
+
+    sox writes just under 2 GiB, ffmpeg writes just under 4 GiB, and others write 0.
+    """
     near_limit = any(0 <= top - size <= 2**16 + 2**8 for top in (2**31, 2**32))
     return size == 0 or near_limit or abs(size - SOX_AIFF_SIZE) <= 2**8
 
 
 def _decode(data: bytes, subtype: str) -> Audio:
+    """Turn a stream's bytes into float samples."""
     if subtype == "PCM_U8":
         return to_float32((np.frombuffer(data, "u1") ^ 0x80).view("i1"))
     if subtype == "PCM_24":
@@ -45,6 +61,7 @@ def _decode(data: bytes, subtype: str) -> Audio:
 
 
 def _blocks(stream: IO[bytes], subtype: str, channels: int, size: int | None) -> Iterator[Audio]:
+    """Yield `size` bytes of audio in blocks, or with no size, all that the stream has."""
     frame, done = channels * ENCODINGS[subtype][1] // 8, 0
     while data := stream.read(min(BLOCK * frame, UNKNOWN if size is None else size - done)):
         done += len(data)
@@ -53,18 +70,28 @@ def _blocks(stream: IO[bytes], subtype: str, channels: int, size: int | None) ->
         raise ValueError(f"cut short after frame {done // frame}")
 
 
-def read_stream(stream: IO[bytes], to_the_end: bool = False) -> Decoded:
+def read_stream(
+    stream: IO[bytes],
+    to_the_end: bool = False,
+    on_chunks: Callable[[list[Chunk], int], None] | None = None,
+) -> Decoded:
+    """Read a WAV header, and return the audio that follows it.
+
+    With `to_the_end`, the header's length is ignored. `on_chunks` is given the other chunks and the
+    number of channels: now for those before the audio, and after the last block for the rest.
+    """
     start = stream.read(12)
-    if start[:4] not in (b"RIFF", b"RF64") or start[8:] != b"WAVE":
+    if start[:4] not in (b"RIFF", b"RF64", b"BW64") or start[8:] != b"WAVE":
         raise ValueError("not a WAV stream" if start else "there is nothing to read")
-    layout, long_size = b"", 0
+    found, header_size = [], len(start) + 8
     while (head := stream.read(8))[:4] != b"data":
         size = int.from_bytes(head[4:], "little")
         if len(head) < 8 or size > LONGEST_HEADER:
             raise ValueError("the WAV header is cut short or damaged")
-        body = stream.read(size + size % 2)
-        layout = body if head[:4] == b"fmt " else layout
-        long_size = int.from_bytes(body[8:16], "little") if head[:4] == b"ds64" else long_size
+        found.append(Chunk(head[:4], stream.read(size + size % 2)[:size]))
+        header_size += 8 + size + size % 2
+    layout, long_sizes = chunks.body_of(found, b"fmt "), chunks.body_of(found, b"ds64")
+    long_size = int.from_bytes(long_sizes[8:16], "little")
     if len(layout) < 16:
         raise ValueError("the WAV header has no format")
     code, channels, rate, _, _, bits = struct.unpack_from("<HHIIHH", layout)
@@ -78,20 +105,40 @@ def read_stream(stream: IO[bytes], to_the_end: bool = False) -> Decoded:
     elif is_stand_in(size):
         to_the_end = True
     blocks = _blocks(stream, subtype, channels, None if to_the_end else size)
-    return Decoded(rate, channels, subtype, blocks)
+    if on_chunks is None:
+        return Decoded(rate, channels, subtype, blocks)
+    on_chunks(found, channels)
+    whole = 8 + int.from_bytes(long_sizes[:8] or start[4:8], "little")
+    rest = 0 if to_the_end else min(whole - header_size - size, LONGEST_HEADER)
+
+    def blocks_and_then_chunks() -> Iterator[Audio]:
+        yield from blocks
+        if rest > 0:
+            data = stream.read(rest)
+            padding = size % 2 if data.startswith(b"\0") else 0
+            later = chunks.read_chunks(io.BytesIO(data), chunks.WAV, offset=padding)
+            on_chunks([replace(chunk, after_audio=True) for chunk in later], channels)
+
+    return Decoded(rate, channels, subtype, blocks_and_then_chunks())
 
 
-def header(rate: int, channels: int, subtype: str, size: int | None = None) -> bytes:
-    code, bits = ENCODINGS[subtype]
+def plain_format(rate: int, channels: int, subtype: str) -> bytes:
+    """Return the body of a `fmt ` chunk that states no speaker layout."""
+    code, bits = (ENCODINGS | FILE_ENCODINGS)[subtype]
     frame = channels * bits // 8
-    whole = UNKNOWN if size is None else size + 36
-    layout = struct.pack("<IHHIIHH", 16, code, channels, rate, rate * frame, frame, bits)
-    data = struct.pack("<I", UNKNOWN if size is None else size)
-    return b"RIFF" + struct.pack("<I", whole) + b"WAVEfmt " + layout + b"data" + data
+    return struct.pack("<HHIIHH", code, channels, rate, rate * frame, frame, bits)
+
+
+def header(leading: list[Chunk], size: int | None = None) -> bytes:
+    """Return all that comes before `size` bytes of audio. None means that the size is unknown."""
+    body = b"WAVE" + b"".join(map(chunks.WAV.pack, leading))
+    body += chunks.WAV.pack_header(b"data", UNKNOWN if size is None else size)
+    whole = UNKNOWN if size is None else len(body) + size + size % 2
+    return chunks.WAV.pack_header(b"RIFF", whole) + body
 
 
 def encode(samples: NDArray[Any], subtype: str) -> bytes:
-    """From floats, or from integers that are at the top of their words."""
+    """Turn samples into a stream's bytes. Integers must be in the top bits of their words."""
     code, bits = ENCODINGS[subtype]
     if code == FLOAT:
         return samples.astype(f"<f{bits // 8}").tobytes()

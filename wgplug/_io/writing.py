@@ -1,4 +1,4 @@
-"""Audio out: normalised, clipped and dithered, into a file that appears whole."""
+"""Writing audio: it is normalised, clipped and dithered, and its file appears only when whole."""
 
 import math
 import sys
@@ -17,6 +17,7 @@ from .._audio import Audio
 from .._messages import warn
 from .._options import FileResult, Options
 from . import formats, wav_stream
+from .checking import find_fault
 from .sinks import FileSink, write_pipe
 from .source import BLOCK, Decoded
 from .tags import Tags
@@ -25,7 +26,10 @@ from .tags import Tags
 def _normalised(
     blocks: Iterable[Audio], channels: int, peak_db: float, folder: Path | None
 ) -> Iterator[Audio]:
-    """The peak is known only at the end, so the audio waits on disk."""
+    """Scale the audio so that its peak is at `peak_db`.
+
+    The peak is known only at the end, so the audio waits in a temporary file in `folder`.
+    """
     with tempfile.TemporaryFile(dir=folder) as spool:
         peak = 0.0
         for block in blocks:
@@ -40,7 +44,7 @@ def _normalised(
 
 @dataclass
 class _Finisher:
-    """Turns floats into what a subtype takes, and keeps count."""
+    """Clips, dithers and rounds floats for a subtype, and counts the samples and the clipping."""
 
     subtype: str
     dither: bool
@@ -63,15 +67,24 @@ class _Finisher:
         return _native.engine.quantize(block, formats.BITS[self.subtype], dither, position)
 
 
+def _check(sink: FileSink, target: Path, irreplaceable: bool) -> None:
+    """Refuse a file that does not read back, unless it is the only copy and replaces nothing."""
+    if fault := find_fault(sink.path, sink.container, sink.frames, sink.channels):
+        if target.exists() or not irreplaceable:
+            raise ValueError(f"{fault}, so it was not saved")
+        warn(f"{target}: {fault}")
+
+
 def write(
     audio: Decoded, tags: Tags, target: Path | None, options: Options, irreplaceable: bool = False
 ) -> FileResult:
-    """With no target, a WAV stream goes to the standard output."""
+    """Write audio and its tags to a file, or with no target, as WAV to the standard output.
+
+    `irreplaceable` is for audio that cannot be made again, such as a live recording.
+    """
     container, subtype = formats.choose(
         target.suffix if target else "wav", audio.subtype, options.bit_depth
     )
-    if container == "WAV" and audio.container in ("WAVEX", "RF64") and audio.channels > 2:
-        container = "WAVEX"
     if target is None and subtype not in wav_stream.ENCODINGS:
         subtype = "PCM_16"
     blocks: Iterator[Audio] = (np.ascontiguousarray(block) for block in audio.blocks if block.size)
@@ -79,11 +92,15 @@ def write(
         blocks = _normalised(blocks, audio.channels, options.peak_db, target and target.parent)
     finish = _Finisher(subtype, options.dither)
     if target is None:
-        write_pipe(map(finish, blocks), sys.stdout.buffer, audio.rate, audio.channels, subtype)
+        pipe = sys.stdout.buffer
+        dropped = write_pipe(map(finish, blocks), pipe, audio.rate, audio.channels, subtype, tags)
     else:
         with replacing(target, options.overwrite, irreplaceable) as partial:
             sink = FileSink(partial, audio.rate, audio.channels, container, subtype, tags)
-            sink.write(map(finish, blocks), audio.frames or 0)
+            dropped = sink.write(map(finish, blocks), audio.frames or 0)
+            _check(sink, target, irreplaceable)
+    if dropped:
+        warn(f"{target or 'standard output'}: dropped in this conversion: {'; '.join(dropped)}")
     if finish.clipped:
         warn(
             f"{target or 'standard output'}: {finish.clipped} samples were clipped; "
