@@ -1,5 +1,6 @@
 """Chunks are copied where they can be, and whatever a conversion drops gets a warning."""
 
+import io
 import struct
 from pathlib import Path
 
@@ -10,7 +11,7 @@ from numpy.testing import assert_array_equal
 from wav_files import RATE, add_to_aiff, chunk, chunks_of, convert, info, piped, tones, write_wav
 
 import wgplug as wg
-from wgplug._io import chunk_writing, sinks
+from wgplug._io import chunk_writing, chunks, sinks
 
 pytestmark = pytest.mark.usefixtures("here")
 EXTRAS = {
@@ -100,6 +101,18 @@ def test_bext_survives_wave64():
     for step in (("in.wav", "a.w64"), ("a.w64", "b.w64"), ("b.w64", "out.wav")):
         convert(*step)
     assert Path("out.wav").read_bytes() == source
+
+
+def test_a_large_bext_leaves_a_readable_wave64():
+    write_wav(chunk(b"bext", b"x" * 70001))
+    convert("in.wav", "a.w64")
+    assert b"x" * 70001 in Path("a.w64").read_bytes()
+
+
+@pytest.mark.parametrize("trailer", [chunk(b"RIFF", b"WAVE"), b"TAGHi".ljust(128, b"\0")], ids=len)
+def test_what_is_joined_to_a_file_is_not_taken_for_a_chunk(trailer):
+    file = io.BytesIO(write_wav(after=chunk(b"zzzz", b"last")) + trailer)
+    assert [found.name for found in chunks.read_chunks(file, chunks.WAV)] == [b"fmt ", b"zzzz"]
 
 
 def test_chunks_go_through_pipes():

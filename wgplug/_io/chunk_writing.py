@@ -15,13 +15,20 @@ ROOM_BEFORE_AUDIO = 2**15
 MOVE_BYTES = 2**20
 
 
+def _aligned_if_large(chunk: Chunk) -> Chunk:
+    """Count a large Wave64 chunk's padding as body, because libsndfile fails to skip it."""
+    if len(chunk.body) <= ROOM_BEFORE_AUDIO:
+        return chunk
+    return replace(chunk, body=chunk.body + bytes(-len(chunk.body) % chunks.W64.alignment))
+
+
 def split_around_audio(extra: list[Chunk], container: str) -> tuple[list[Chunk], list[Chunk]]:
     """Return the chunks to put before the audio, and those to put after it.
 
     Each stays on the side where it was, unless libsndfile could not read the file then.
     """
     if container == "W64":  # libsndfile would play whatever follows the audio
-        return extra, []
+        return [_aligned_if_large(chunk) for chunk in extra], []
     before, after, room = [], [], ROOM_BEFORE_AUDIO
     for chunk in extra:
         size = len(chunks.FAMILIES[container].pack_header(chunk.name, 0)) + len(chunk.body)

@@ -15,6 +15,10 @@ from typing import IO, NamedTuple
 W64_SUFFIX = bytes.fromhex("f3acd3118cd100c04f8edb8a")
 # In RF64, a size with this value means that the real size is in the `ds64` chunk.
 SIZE_IN_DS64 = 0xFFFFFFFF
+# These begin another file that was joined on. It has the form of a chunk, but it is not one.
+FILE_STARTS = (b"RIFF", b"RIFX", b"RF64", b"BW64", b"FORM", b"riff", b"caff")
+# Some taggers put an ID3v1 tag of this size, which begins with "TAG", after the last chunk.
+ID3V1_SIZE = 128
 # These chunks are never copied and never missed.
 NOT_COPIED = {
     # They describe the encoding, and the target has its own.
@@ -96,6 +100,8 @@ def _place_at(file: IO[bytes], family: Family, offset: int, end: int) -> Place |
     file.seek(offset)
     name, size = family.header.unpack(file.read(family.header.size))
     name, size = name.removesuffix(W64_SUFFIX), size - family.size_offset
+    if name.startswith(FILE_STARTS) or (name.startswith(b"TAG") and end - offset == ID3V1_SIZE):
+        return None
     named = family is W64 or re.fullmatch(rb"[ -~\xa9]{4}", name)
     fits = 0 <= size <= end - start or name == family.audio  # a pipe leaves a wrong audio size
     return Place(name, start, size) if named and fits else None
