@@ -118,8 +118,13 @@ def test_separate_opus_channels_keep_their_family_order_and_treble(ffmpeg, famil
     convert("in.opus", "out.opus")
     assert opus_family("out.opus") == family
     for decoder in ("opus", "libopus"):
-        ffmpeg(f"-c:a {decoder} -i out.opus out.wav")
-        assert_allclose(soundfile.read("out.wav")[0].std(0), audio.std(0), rtol=0.1)
+        levels = []
+        for name in ("in.opus", "out.opus"):
+            ffmpeg(f"-c:a {decoder} -i {name} out.wav")
+            levels.append(soundfile.read("out.wav")[0].std(0))
+        assert_allclose(levels[1], levels[0], rtol=0.05)
+    convert("out.opus", "ours.caf")
+    assert is_in_order("ours.caf")
 
 
 def test_opus_ambisonics_survive_caf_and_become_a_wav_with_no_speakers(ffmpeg):
