@@ -37,6 +37,7 @@ class Job(NamedTuple):
 
 JOBS = [
     Job("Gain", wg.Gain(-6), [(pedalboard, "Gain")], target=False),
+    Job("LowpassFilter", wg.LowpassFilter(), [(pedalboard, "LowpassFilter")], target=False),
     Job(
         "CombPickup",
         wg.CombPickup(),

@@ -21,6 +21,7 @@ EFFECTS = {
     "SoftClip": "softclip",
     "StringResonator": "stringresonator",
     "Gain": "gain:gain_db=-6",
+    "Filters": "highpassfilter:cutoff_frequency_hz=70 lowpassfilter:cutoff_frequency_hz=4500",
     "WaveguideReverb": "waveguidereverb:mix=1",
     "Mesh": "mesh:mix=1",
     "Tube": "tube:morph=[[0,0],[4,1]]",
@@ -42,7 +43,8 @@ def save(figure: Figure, name: str) -> None:
 
 if __name__ == "__main__":
     for name, effect in EFFECTS.items():
-        save(draw_responses(parse_chain([effect]), 48000, f"wgplug plot -e {effect}"), name)
+        title = f"wgplug plot -e {' -e '.join(effect.split())}"
+        save(draw_responses(parse_chain(effect.split()), 48000, title), name)
     analysis = checked_analysis(synthetic(147, 2e-4, 7, beat=1.5).astype(np.float32), 44100, None)
     copy = resynthesis(from_analysis(analysis), analysis, len(analysis.note))
     save(draw_calibrations([("A note summed from sines", analysis, copy)]), "calibration")

@@ -8,10 +8,11 @@ import pytest
 import soundfile
 from mutagen import flac, id3
 from numpy.testing import assert_array_equal
-from wav_files import RATE, add_to_aiff, chunk, chunks_of, convert, info, piped, tones, write_wav
 
 import wgplug as wg
 from wgplug._io import chunk_writing, chunks, sinks
+
+from wav_files import RATE, add_to_aiff, chunk, chunks_of, convert, info, piped, tones, write_wav
 
 pytestmark = pytest.mark.usefixtures("here")
 EXTRAS = {

@@ -10,9 +10,9 @@ import numpy as np
 import pytest
 import soundfile
 from numpy.testing import assert_allclose, assert_array_equal
-from wav_files import B_FORMAT_GUID, RATE, add_to_aiff, chunks_of, convert, piped, tones, write_wav
 
 from measure import sine
+from wav_files import B_FORMAT_GUID, RATE, add_to_aiff, chunks_of, convert, piped, tones, write_wav
 
 pytestmark = pytest.mark.usefixtures("here")
 MASKS = {

@@ -8,6 +8,7 @@ import mutagen
 import pytest
 import soundfile
 from mutagen import id3
+
 from wav_files import RATE, add_to_aiff, chunk, chunks_of, convert, info, tones, write_wav
 
 pytestmark = pytest.mark.usefixtures("here")

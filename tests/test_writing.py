@@ -14,7 +14,6 @@ import pytest
 import soundfile
 from mutagen import flac, id3
 from numpy.testing import assert_allclose, assert_array_equal
-from wav_files import RATE, chunk, chunks_of, convert, info, piped, write_wav
 
 import wgplug as wg
 from wgplug._io import jobs, sinks
@@ -22,6 +21,7 @@ from wgplug._options import Options
 
 from measure import db, harmonics, noise, rms, sine
 from processes import WGPLUG
+from wav_files import RATE, chunk, chunks_of, convert, info, piped, write_wav
 
 pytestmark = pytest.mark.usefixtures("here")
 

@@ -182,7 +182,7 @@ def decode(
             audio = read_stream(process.stdout)
             if len(formats) > 1:
                 doubts.append(format_changes(audio.rate, audio.channels))
-            yield replace(audio, subtype=_subtype(stream), blocks=checked(audio), more_tags=True)
+            yield replace(audio, subtype=_subtype(stream), blocks=checked(audio))
 
 
 def format_changes(rate: int, channels: int) -> str:

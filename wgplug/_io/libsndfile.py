@@ -20,8 +20,6 @@ from .wav_stream import read_stream
 READ_SAMPLES = 2**19
 # The length that libsndfile gives when it does not know.
 UNKNOWN_LENGTH = 2**63 - 1
-# libsndfile's log names each chunk of a WAV, but it is full at about this many characters.
-FULL_LOG = 2000
 
 
 class Sequential(soundfile.SoundFile):  # type: ignore[misc]
@@ -115,5 +113,4 @@ def decode(path: Path, part: Part, persist: bool) -> Iterator[Decoded]:
             None if file.frames == UNKNOWN_LENGTH else file.frames,
             file.format,
             file.copy_metadata(),
-            more_tags=part.kind != "WAV" or "id3" in log.lower() or len(log) > FULL_LOG,
         )

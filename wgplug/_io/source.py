@@ -20,7 +20,6 @@ class Decoded:
     frames: int | None = None  # as promised, where that is known
     container: str = ""  # libsndfile's name, if libsndfile is reading
     tags: dict[str, str] = field(default_factory=dict)  # those that the decoder itself found
-    more_tags: bool = False  # the file may have others
 
 
 class Refused(ValueError):
