@@ -1,4 +1,4 @@
-// A parameter, as describe.py writes it from its declaration.
+// Describes one control of a plugin. describe.py writes these from the processor's parameters.
 #pragma once
 
 #include <algorithm>
@@ -18,7 +18,7 @@ struct Control {
     Kind kind;
     std::vector<Option> options;
 
-    // What the kernel gets for a host's value, which may be anything.
+    // Returns the valid value that is nearest to the host's, since a host may send anything.
     double value(float given) const {
         const double x = std::isnan(given) ? initial : std::clamp<double>(given, low, high);
         if (kind == NUMBER) return std::clamp(as_typed(x), low, high);
@@ -29,11 +29,18 @@ struct Control {
     }
 
   private:
-    // A host's 110 Hz has been through single precision twice, and a string would drift out of step
-    // with the package's. Take the shortest decimal that could have come out as this.
+    // This is the relative step between single-precision numbers, rounded up.
+    static constexpr double FLOAT_STEP = 1.2e-7;
+
+    // The search stops at twelve decimal places, which is finer than any control needs.
+    static constexpr double FINEST_SCALE = 1e12;
+
+    // Returns the shortest decimal that the host could have rounded to `x`. A host rounds a value
+    // to single precision twice, so its 110 Hz is not exactly 110. A string that was tuned to that
+    // number would slowly drift out of phase with the same string in the Python package.
     double as_typed(double x) const {
-        const double tolerance = 1.2e-7 * (std::abs(x) + 2 * (x - low));
-        for (double scale = 1; scale < 1e12; scale *= 10) {
+        const double tolerance = FLOAT_STEP * (std::abs(x) + 2 * (x - low));
+        for (double scale = 1; scale < FINEST_SCALE; scale *= 10) {
             const double rounded = std::round(x * scale) / scale;
             if (std::abs(rounded - x) <= tolerance) return rounded;
         }

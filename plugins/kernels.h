@@ -1,10 +1,14 @@
-// The two builds of cython/library.pyx, which plugins.mk links under two prefixes.
+// Declares the C functions of cython/library.pyx, and chooses the build of them to use.
+//
+// plugins.mk compiles the library twice, for any processor and for AVX2. It gives each build's
+// functions a prefix, such as `avx2_wg_create`, so that both builds fit in one plugin.
 #pragma once
 
 #include <cstddef>
 #include <cstdlib>
 #include <cstring>
 
+// Applies the macro `each` to every function's result type, name and arguments.
 #define WG_FUNCTIONS(each, build) \
     each(build, void*, create, (const char*, const double*, double, int)) \
     each(build, void, destroy, (void*)) \
@@ -19,6 +23,7 @@
 #define WG_MEMBER(build, result, name, arguments) result(*name) arguments;
 #define WG_ADDRESS(build, result, name, arguments) build##_wg_##name,
 
+// Holds a pointer to each function of one build.
 struct Kernels {
     WG_FUNCTIONS(WG_MEMBER, any)
 };
@@ -28,7 +33,8 @@ WG_FUNCTIONS(WG_DECLARE, baseline)
 WG_FUNCTIONS(WG_DECLARE, avx2)
 #endif
 
-// As the package chooses: by the processor, unless WGPLUG_KERNELS=baseline.
+// Returns the AVX2 build if the processor can run it, unless WGPLUG_KERNELS=baseline is set.
+// The Python package chooses in the same way.
 inline Kernels fastest_kernels() {
 #ifdef __x86_64__
     const char* asked = std::getenv("WGPLUG_KERNELS");

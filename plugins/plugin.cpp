@@ -1,4 +1,6 @@
-// The one wrapper. It is compiled for each processor, with the header that describe.py prints.
+// The DPF plugin that runs a kernel. The VST3 and the LV2 both use it.
+//
+// It is compiled once for each processor, with the DistrhoPluginInfo.h that describe.py prints.
 #include <atomic>
 #include <climits>
 #include <iterator>
@@ -6,6 +8,7 @@
 #include "DistrhoPlugin.hpp"
 #include "control.h"
 #include "kernels.h"
+#include "midi_queue.h"
 
 START_NAMESPACE_DISTRHO
 
@@ -13,14 +16,25 @@ static const Control CONTROLS[] = {WG_CONTROLS};
 static const double LAYOUT[] = {WG_LAYOUT};
 constexpr uint32_t CONTROL_COUNT = std::size(CONTROLS);
 
+// The kernel always runs in stereo. vst3_buses.h fits it to a mono track.
+constexpr int CHANNELS = 2;
+
+// A control whose maximum is more than this many times its minimum gets a logarithmic scale,
+// because its low values would be hard to set on a linear one.
+constexpr double WIDEST_LINEAR_RATIO = 100;
+
 class Wrapper : public Plugin {
   public:
-    Wrapper() : Plugin(CONTROL_COUNT, 0, 0) {
+    Wrapper() : Plugin(CONTROL_COUNT, /* programs */ 0, /* states */ 0) {
         for (uint32_t i = 0; i < CONTROL_COUNT; i++) wanted[i] = CONTROLS[i].initial;
         sampleRateChanged(getSampleRate());
     }
 
     ~Wrapper() override { kernels.destroy(effect); }
+
+#if DISTRHO_PLUGIN_IS_SYNTH
+    midi::Queue messages;  // lv2.cpp or vst3_midi.h fills it before each block.
+#endif
 
   protected:
     const char* getLabel() const override { return DISTRHO_PLUGIN_NAME; }
@@ -44,13 +58,16 @@ class Wrapper : public Plugin {
         parameter.ranges = ParameterRanges(c.initial, c.low, c.high);
         parameter.hints = kParameterIsAutomatable;
         if (c.kind == SWITCH) parameter.hints |= kParameterIsBoolean;
+        // DPF keeps an integer parameter in an `int`, so a wider range cannot be one.
         if (c.kind != NUMBER && c.high <= INT_MAX) parameter.hints |= kParameterIsInteger;
-        if (c.kind == NUMBER && c.low > 0 && c.high > 100 * c.low)
+        if (c.kind == NUMBER && c.low > 0 && c.high > WIDEST_LINEAR_RATIO * c.low)
             parameter.hints |= kParameterIsLogarithmic;
         if (c.kind != CHOICE) return;
         ParameterEnumerationValues& list = parameter.enumValues;
         list.count = c.options.size();
-        list.restrictedMode = list.count == c.high - c.low + 1;  // a VST3 list steps evenly
+        // The options are shown as a list only if their codes have no gaps, because a VST3 list
+        // moves in equal steps.
+        list.restrictedMode = list.count == c.high - c.low + 1;
         list.values = new ParameterEnumerationValue[list.count];
         for (uint8_t k = 0; k < list.count; k++)
             list.values[k] = ParameterEnumerationValue(c.options[k].code, c.options[k].label);
@@ -58,20 +75,21 @@ class Wrapper : public Plugin {
 
     float getParameterValue(uint32_t index) const override { return wanted[index]; }
 
-    // From any thread, so the kernel is left to `run`. The host may ask for the latency before that.
+    // Stores a value for the next block. Any thread may call this, so it does not touch the kernel.
+    // The latency is reported now, because the host may ask for it before that block.
     void setParameterValue(uint32_t index, float value) override {
         wanted[index] = CONTROLS[index].value(value);
         report_latency();
     }
 
-    // The only place that takes memory. Hosts do not process while it runs.
+    // Makes a new kernel, which takes memory. That is safe, because no host processes meanwhile.
     void sampleRateChanged(double rate) override {
         kernels.destroy(effect);
-        effect = kernels.create(DISTRHO_PLUGIN_NAME, LAYOUT, rate, 2);
+        effect = kernels.create(DISTRHO_PLUGIN_NAME, LAYOUT, rate, CHANNELS);
         for (uint32_t i = 0; effect && i < CONTROL_COUNT; i++) {
             const Control& c = CONTROLS[i];
             kernels.declare(effect, i, c.low, c.high, c.glide_seconds);
-            applied[i] = NAN;
+            applied[i] = NAN;  // NaN equals nothing, so the next block sets every control.
         }
         report_latency();
     }
@@ -81,15 +99,32 @@ class Wrapper : public Plugin {
     }
 
 #if DISTRHO_PLUGIN_IS_SYNTH
-    void run(const float**, float** outputs, uint32_t frames, const MidiEvent* events,
-             uint32_t count) override {
-        for (const MidiEvent* e = events; effect && e < events + count; e++)
-            if (e->size == 3) kernels.send(effect, e->frame, e->data[0], e->data[1], e->data[2]);
-        process(nullptr, outputs, frames);
+    void deactivate() override { messages.clear(); }
+
+    // Plays the messages in our own queue. DPF's list is ignored, because it may be incomplete.
+    void run(const float**, float** outputs, uint32_t frames, const MidiEvent*, uint32_t) override {
+        if (!effect) {
+            messages.clear();
+            return silence(outputs, frames);
+        }
+        apply_controls();
+        messages.play(
+            frames, [&](const midi::Message& message) { send(message); },
+            [&](int64_t start, int64_t end) {
+                float* part[CHANNELS] = {outputs[0] + start, outputs[1] + start};
+                kernels.process(effect, nullptr, part, end - start);
+            });
+    }
+
+    // Gives the kernel a message for the next frame that it renders.
+    void send(const midi::Message& message) {
+        kernels.send(effect, /* frame */ 0, message.status, message.first, message.second);
     }
 #else
     void run(const float** inputs, float** outputs, uint32_t frames) override {
-        process(inputs, outputs, frames);
+        if (!effect) return silence(outputs, frames);
+        apply_controls();
+        kernels.process(effect, inputs, outputs, frames);
     }
 #endif
 
@@ -100,23 +135,30 @@ class Wrapper : public Plugin {
         setLatency(effect ? kernels.latency(effect, values) : 0);
     }
 
-    void process(const float** inputs, float** outputs, uint32_t frames) {
-        if (!effect) {  // a sample rate that is out of range, or no memory
-            for (int channel = 0; channel < 2; channel++) std::fill_n(outputs[channel], frames, 0);
-            return;
-        }
+    // Gives the kernel the controls that have changed since the last block.
+    void apply_controls() {
         for (uint32_t i = 0; i < CONTROL_COUNT; i++)
             if (const double value = wanted[i]; value != applied[i])
                 kernels.set(effect, i, applied[i] = value);
-        kernels.process(effect, inputs, outputs, frames);
+    }
+
+    static void silence(float** outputs, uint32_t frames) {
+        for (int channel = 0; channel < CHANNELS; channel++)
+            std::fill_n(outputs[channel], frames, 0);
     }
 
     const Kernels kernels = fastest_kernels();
-    void* effect = nullptr;
-    std::atomic<double> wanted[CONTROL_COUNT];
-    double applied[CONTROL_COUNT];
+    void* effect = nullptr;  // It is null if the sample rate is out of range, or memory ran out.
+    std::atomic<double> wanted[CONTROL_COUNT];  // These are the values that the host last set.
+    double applied[CONTROL_COUNT];              // These are the values that the kernel has.
 };
 
 Plugin* createPlugin() { return new Wrapper; }
 
 END_NAMESPACE_DISTRHO
+
+#if DISTRHO_PLUGIN_IS_SYNTH
+midi::Queue& midi::queue_of(void* plugin) {
+    return static_cast<Wrapper*>(static_cast<Plugin*>(plugin))->messages;
+}
+#endif

@@ -1,4 +1,4 @@
-# The VST3 and LV2 plugins, for Linux. The Makefile includes this.
+# Builds and installs the VST3 and LV2 plugins on Linux. The Makefile includes this file.
 
 DPF ?= /usr/share/dpf
 VST3_DIR ?= $(HOME)/.vst3
@@ -11,6 +11,7 @@ MACHINE := $(shell uname -m)
 BUILDS := baseline $(if $(filter x86_64,$(MACHINE)),avx2)
 FLAGS_avx2 := -mavx2 -mfma
 OBJECTS := $(BUILDS:%=$(PARTS)/%.o)
+# vst3.cpp and lv2.cpp use private members of DPF's classes, so they need -fno-access-control.
 PLUGIN_CXX = $(CXX) -std=gnu++17 -O2 -DNDEBUG -fPIC -fvisibility=hidden -fno-strict-aliasing $(CXXFLAGS) \
 	-isystem $(DPF)/distrho -I $(PARTS)/$*
 PLUGIN_LINK = -shared -Wl,--gc-sections,--strip-all,-z,defs,--version-script=$(DPF)/utils/symbols
@@ -28,7 +29,8 @@ dpf:
 
 bundles: $(PLUGINS:%=$(OUT)/%.vst3/Contents/.built) $(PLUGINS:%=$(OUT)/%.lv2/manifest.ttl)
 
-# Each build's functions get its name as a prefix, and nothing else is left to clash.
+# Compiles one build of the kernels. Its functions get the build's name as a prefix, and its other
+# symbols become local, so that two builds can be linked into one plugin.
 $(OBJECTS): $(PARTS)/%.o: build/library.c
 	mkdir -p $(@D)
 	$(KERNEL_CC) $(FLAGS_$*) -c $< -o $@.all
@@ -51,14 +53,15 @@ $(OUT)/%.vst3/Contents/.built: plugins/vst3.cpp $(PARTS)/%/plugin.o $(OBJECTS)
 
 $(OUT)/%.lv2/manifest.ttl: plugins/lv2.cpp $(PARTS)/%/plugin.o $(OBJECTS) | $(PARTS)/describe-lv2
 	mkdir -p $(OUT)/$*.lv2
-	$(PLUGIN_CXX) -DDISTRHO_PLUGIN_TARGET_LV2 $^ $(PLUGIN_LINK)/lv2.version -ldl -o $(OUT)/$*.lv2/$*.so
+	$(PLUGIN_CXX) -DDISTRHO_PLUGIN_TARGET_LV2 -fno-access-control $^ \
+		$(PLUGIN_LINK)/lv2.version -ldl -o $(OUT)/$*.lv2/$*.so
 	cd $(OUT)/$*.lv2 && $(abspath $(PARTS))/describe-lv2 ./$*.so > /dev/null
 
 $(PARTS)/describe-lv2: $(DPF)/utils/lv2-ttl-generator/lv2_ttl_generator.c
 	mkdir -p $(@D)
 	$(CC) $< -ldl -o $@
 
-# Another maker's Chorus.lv2 is not ours to replace.
+# Copies the plugins to the user's folders. It stops at another maker's plugin of the same name.
 install-plugins: plugins
 	mkdir -p '$(VST3_DIR)' '$(LV2_DIR)'
 	@for bundle in $(PLUGINS:%=%.vst3) $(PLUGINS:%=%.lv2); do \

@@ -1,58 +1,167 @@
-// For vst3.cpp. VST3 has no MIDI controllers, so DPF makes a parameter of each on each channel.
-// This keeps the ones that the synth knows, and corrects DPF's rounding of their values.
+// Turns a VST3 block's events and controller changes into MIDI messages for the synth.
+//
+// The host gives one list of notes, and a separate queue of changes for each controller. It does
+// not say in which order things at the same frame happened, so this file chooses that order.
 #pragma once
+
+#include "midi_queue.h"
+#include "vst3_controllers.h"
+#include "vst3_dpf.h"
 
 namespace {
 
-constexpr int BEND = 129, PER_CHANNEL = 130;
-constexpr int KNOWN[] = {1, 6, 7, 10, 11, 38, 64, 100, 101, 120, 121, 123, BEND};
-constexpr int FIRST = kVst3InternalParameterMidiCC_start;
-constexpr int ALL = 16 * PER_CHANNEL, KEPT = 16 * std::size(KNOWN);
-
-// Listing all 2,080 takes pedalboard a quarter of a minute.
-int32_t V3_API count_parameters(void* self) {
-    return dpf_controller_table.get_parameter_count(self) - ALL + KEPT;
-}
-
-v3_result V3_API describe_parameter(void* self, int32_t index, v3_param_info* info) {
-    if (const int k = index - FIRST; k >= KEPT)
-        index += ALL - KEPT;
-    else if (k >= 0)
-        index = FIRST + k / std::size(KNOWN) * PER_CHANNEL + KNOWN[k % std::size(KNOWN)];
-    return dpf_controller_table.get_parameter_info(self, index, info);
-}
-
-// The host's changes, as DPF is to see them. DPF truncates, so that a pedal at 64 would be up, and
-// it wraps a full bend upwards round to a full bend down. These have the layout of VST3's objects.
-struct RoundedQueue {
-    v3_param_value_queue** host;
-
-    virtual void query_interface() {}
-    virtual void ref() {}
-    virtual void unref() {}
-    virtual v3_param_id id() { return v3_cpp_obj(host)->get_param_id(host); }
-    virtual int32_t count() { return v3_cpp_obj(host)->get_point_count(host); }
-    virtual v3_result point(int32_t index, int32_t* offset, double* value) {
-        const v3_result result = v3_cpp_obj(host)->get_point(host, index, offset, value);
-        if (const v3_param_id k = id() - FIRST; result == V3_OK && k < ALL)
-            *value = k % PER_CHANNEL == BEND ? (std::round(*value * 16383) + 0.5) / 16384
-                                             : (std::round(*value * 127) + 0.5) / 127;
-        return result;
-    }
+// The messages at one frame are played in these stages.
+enum class Stage : uint8_t {
+    RESET,           // A reset comes first, so that it does not undo what comes with it.
+    RPN,             // These are RPN selections and their data.
+    NRPN_SELECTION,  // It follows any RPN selection, so that NRPN data cannot reach an RPN.
+    NRPN_DATA,
+    NULL_RPN,    // It closes the data entry that comes with it.
+    CONTROLLER,  // These are the other controllers, and pitch bend.
+    NOTE,        // Notes come last, so that they start with the new settings.
 };
 
-struct RoundedChanges {
-    v3_param_changes** host;
-    RoundedQueue queue;  // DPF reads one at a time
+// Returns a message's rank for `midi::Queue::add`. Earlier arguments count for more.
+//
+// Several RPNs can be set at one frame. They are played in rounds: the first change of each
+// controller belongs to round 0, the second to round 1, and so on. `step` orders one round.
+uint64_t rank_of(Stage stage, uint8_t channel_place = 0, uint32_t round = 0, uint8_t step = 0) {
+    uint64_t rank = static_cast<uint8_t>(stage);
+    rank = rank << 8 * sizeof channel_place | channel_place;
+    rank = rank << 8 * sizeof round | round;
+    return rank << 8 * sizeof step | step;
+}
 
-    virtual void query_interface() {}
-    virtual void ref() {}
-    virtual void unref() {}
-    virtual int32_t count() { return v3_cpp_obj(host)->get_param_count(host); }
-    virtual RoundedQueue* at(int32_t index) {
-        queue.host = v3_cpp_obj(host)->get_param_data(host, index);
-        return queue.host ? &queue : nullptr;
+// Returns the nearest whole number from 0 to `highest` for a normalized value.
+int to_whole_number(double value, int highest) {
+    return value > 0 ? std::lround(std::min(value, 1.0) * highest) : 0;
+}
+
+// Reads the changes of all controllers in one block.
+class ControllerReader {
+  public:
+    explicit ControllerReader(v3_param_changes** changes) : changes(changes) {
+        for_each_queue(changes, [&](v3_param_id id, v3_param_value_queue** points) {
+            if (!is_controller(id)) return;
+            if (controller_of(id) == NRPN_MSB) nrpn_msb[channel_of(id)] = points;
+            if (controller_of(id) == NRPN_LSB) nrpn_lsb[channel_of(id)] = points;
+        });
     }
+
+    void add_to(midi::Queue& queue) const {
+        for_each_queue(changes, [&](v3_param_id id, v3_param_value_queue** points) {
+            if (is_controller(id)) add_points(queue, channel_of(id), controller_of(id), points);
+        });
+    }
+
+  private:
+    void add_points(midi::Queue& queue, int channel, int controller,
+                    v3_param_value_queue** points) const {
+        if (controller > HIGHEST_DATA && controller != BEND) return;  // This is channel pressure.
+        const int32_t count = count_points(points);
+        int32_t frame = 0;
+        uint32_t round = 0;
+        for (int32_t i = 0; i < count; i++) {
+            Point point, next;
+            if (!read_point(points, i, point)) continue;
+            if (point.frame != frame) round = 0;
+            frame = point.frame;
+            const midi::Message message = to_message(channel, controller, point.value);
+            const bool selects_rpn = controller == RPN_MSB || controller == RPN_LSB;
+            if (!selects_rpn || message.second != NULL_SELECTION) {
+                queue.add(frame, message, rank_of_change(channel, controller, frame, round++));
+                continue;
+            }
+            // A null RPN has no data, so it takes no round. It counts only if it is not replaced.
+            const bool replaced =
+                i + 1 < count && read_point(points, i + 1, next) && next.frame == frame;
+            if (!replaced) queue.add(frame, message, rank_of(Stage::NULL_RPN));
+        }
+    }
+
+    static midi::Message to_message(int channel, int controller, double value) {
+        if (controller != BEND)
+            return {uint8_t(midi::CONTROL_CHANGE | channel), uint8_t(controller),
+                    uint8_t(to_whole_number(value, HIGHEST_DATA))};
+        const int bend = to_whole_number(value, HIGHEST_BEND);
+        return {uint8_t(midi::PITCH_BEND | channel), uint8_t(bend % midi::DATA_VALUES),
+                uint8_t(bend / midi::DATA_VALUES)};
+    }
+
+    uint64_t rank_of_change(int channel, int controller, int32_t frame, uint32_t round) const {
+        // Channels 16 and 1 go first. They set up MPE zones, which resets the other channels.
+        const uint8_t place = (channel + 1) % midi::CHANNELS;
+        switch (controller) {
+            case ALL_SOUND_OFF:
+            case RESET_CONTROLLERS:
+            case ALL_NOTES_OFF: return rank_of(Stage::RESET, place, 0, controller);
+            case NRPN_MSB:
+            case NRPN_LSB: return rank_of(Stage::NRPN_SELECTION, place, round);
+            case RPN_MSB:
+            case RPN_LSB: return rank_of(Stage::RPN, place, round);
+            // These four follow their round's selection. Their numbers are in the right order.
+            case DATA_ENTRY_MSB:
+            case DATA_ENTRY_LSB:
+            case DATA_INCREMENT:
+            case DATA_DECREMENT: {
+                const bool nrpn = changes_at(nrpn_msb[channel], frame) ||
+                                  changes_at(nrpn_lsb[channel], frame);
+                return rank_of(nrpn ? Stage::NRPN_DATA : Stage::RPN, place, round, controller);
+            }
+            default: return rank_of(Stage::CONTROLLER, place, round, controller);
+        }
+    }
+
+    // Tells whether a queue has a point at a frame. The points are in order of time.
+    static bool changes_at(v3_param_value_queue** points, int32_t frame) {
+        int32_t low = 0, high = points ? count_points(points) : 0;
+        while (low < high) {
+            const int32_t middle = low + (high - low) / 2;
+            Point point;
+            if (!read_point(points, middle, point)) return false;
+            if (point.frame == frame) return true;
+            if (point.frame < frame)
+                low = middle + 1;
+            else
+                high = middle;
+        }
+        return false;
+    }
+
+    v3_param_changes** const changes;
+    v3_param_value_queue** nrpn_msb[midi::CHANNELS] = {};
+    v3_param_value_queue** nrpn_lsb[midi::CHANNELS] = {};
 };
+
+// Adds a VST3 note-on or note-off. A note that MIDI cannot express is ignored.
+template <class Note>
+void add_note(midi::Queue& queue, int32_t frame, uint8_t kind, const Note& note) {
+    if (note.pitch < 0 || note.pitch > HIGHEST_DATA) return;
+    // The softest note gets velocity 1, because velocity 0 means a note-off.
+    const int least = note.velocity > 0 ? 1 : 0;
+    const int velocity = std::max(to_whole_number(note.velocity, HIGHEST_DATA), least);
+    const uint8_t status = kind | (note.channel & midi::CHANNEL_BITS);
+    queue.add(frame, {status, uint8_t(note.pitch), uint8_t(velocity)}, rank_of(Stage::NOTE));
+}
+
+void add_events(midi::Queue& queue, v3_event_list** events) {
+    const int32_t count = events ? v3_cpp_obj(events)->get_event_count(events) : 0;
+    for (int32_t i = 0; i < count; i++) {
+        v3_event event;
+        if (v3_cpp_obj(events)->get_event(events, i, &event) != V3_OK) continue;
+        if (event.type == V3_EVENT_NOTE_ON)
+            add_note(queue, event.sample_offset, midi::NOTE_ON, event.note_on);
+        else if (event.type == V3_EVENT_NOTE_OFF)
+            add_note(queue, event.sample_offset, midi::NOTE_OFF, event.note_off);
+    }
+}
+
+// Puts all of a block's MIDI in the synth's queue.
+void queue_midi(PluginVst3& plugin, const v3_process_data& block) {
+    midi::Queue& queue = midi::queue_of(plugin.getInstancePointer());
+    queue.begin_block();
+    add_events(queue, block.input_events);
+    ControllerReader(block.input_params).add_to(queue);
+}
 
 }  // namespace
