@@ -1,17 +1,16 @@
-"""The VST3 and LV2 plugins, in hosts that are not ours."""
+"""The VST3 and LV2 plugins build, install, and sound like the package in other people's hosts."""
 
 import os
 import re
 import shutil
 import subprocess
-import sys
-from pathlib import Path
 
 import mido
 import numpy as np
 import pedalboard
 import pytest
 import soundfile
+from plugin_hosts import DPF_HEADERS, RATE, ROOT, make, plugin_folder
 
 import wgplug as wg
 from wgplug._parameters import Choice, Ranged, Switch
@@ -20,8 +19,6 @@ from measure import click_db, db, noise, rms, sine
 from subjects import busy
 
 pytestmark = pytest.mark.xdist_group("make")
-ROOT = Path(__file__).parents[1]
-RATE = 48000
 EFFECTS = [
     wg.CombPickup,
     wg.Flanger,
@@ -37,17 +34,9 @@ each_setting = pytest.mark.parametrize(
 )
 
 
-def make(*arguments, **options):
-    command = ["make", "-s", f"BIN={Path(sys.executable).parent}", "-o", "build", *arguments]
-    return subprocess.run(command, cwd=ROOT, text=True, **options)
-
-
 @pytest.fixture(scope="module")
 def folder():
-    if sys.platform != "linux" or make("dpf", capture_output=True).returncode:
-        pytest.skip("needs Linux, and DPF (Debian's dpf-source)")
-    make("plugins", check=True)
-    return ROOT / "build" / "plugins"
+    return plugin_folder()
 
 
 @pytest.fixture
@@ -61,7 +50,7 @@ def control(plugin, p):
 
 
 def copy_settings(processor, plugin):
-    """By raw values, since pedalboard's attributes move in steps of a thousandth of the range."""
+    """Copies raw values, because pedalboard's attributes move in thousandths of the range."""
     for p in processor._controls:
         value = p.encode(getattr(processor, p.name))
         control(plugin, p).raw_value = (value - p.low) / (p.high - p.low)
@@ -69,7 +58,7 @@ def copy_settings(processor, plugin):
 
 
 def typed(processor):
-    """With numbers that someone might type, which a host's single precision can tell apart."""
+    """Rounds the settings to four digits, which a host's single precision can tell apart."""
     for p in processor._controls:
         if isinstance(p, Ranged):
             setattr(processor, p.name, float(f"{getattr(processor, p.name):.4g}"))
@@ -180,7 +169,7 @@ def lv2apply(folder, kind, settings=(), **environment):
 @each_effect
 @each_setting
 def test_lv2apply_gets_the_same_sound(folder, here, kind, start):
-    """It takes no account of latency, so its output is a stream's."""
+    """lv2apply does not remove latency, so it is compared with the package's streamed output."""
     effect, audio = typed(start(kind)), noise(20000, 2)
     soundfile.write("in.wav", audio, 44100, "FLOAT")
     values = {p.name: float(p.encode(getattr(effect, p.name))) for p in kind._controls}
@@ -203,8 +192,7 @@ def test_a_plugin_needs_no_python_and_takes_no_memory_while_it_runs(folder, tmp_
         needs = subprocess.run(["nm", "-Du", binary], capture_output=True, text=True, check=True)
         assert not re.search(r"\b_?Py", needs.stdout)
     source, host = ROOT / "tests" / "counting_host.c", tmp_path / "host"
-    include = Path(os.environ.get("DPF", "/usr/share/dpf"), "distrho", "src")
-    subprocess.run(["cc", source, "-I", include, "-ldl", "-o", host], check=True)
+    subprocess.run(["cc", source, "-I", DPF_HEADERS, "-ldl", "-o", host], check=True)
     bundle = folder / f"{kind.__name__}.lv2"
     command = [
         host,

@@ -1,0 +1,123 @@
+"""A plugin's state, parameter text and description mean the same under every locale."""
+
+import shutil
+import subprocess
+import sys
+
+import pytest
+from plugin_hosts import Vst3Host, plugin_folder
+
+import wgplug as wg
+
+pytestmark = pytest.mark.xdist_group("make")
+
+GERMAN = "de_DE.UTF-8"  # This locale writes numbers with a decimal comma.
+FLANGER = {p.name: p for p in wg.Flanger._controls}
+FLANGER_IDS = {name: 1 + index for index, name in enumerate(FLANGER)}  # The latency has id 0.
+
+
+@pytest.fixture(scope="module")
+def locale_folder(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("locales")
+    command = ["localedef", "-i", "de_DE", "-f", "UTF-8", folder / GERMAN]
+    if not shutil.which("localedef") or subprocess.run(command, capture_output=True).returncode:
+        pytest.skip("needs localedef and its German locale (Debian's locales)")
+    return folder
+
+
+@pytest.fixture(params=["C", GERMAN])
+def locale_name(request, monkeypatch):
+    if request.param == GERMAN:
+        monkeypatch.setenv("LOCPATH", str(request.getfixturevalue("locale_folder")))
+    return request.param
+
+
+@pytest.fixture
+def flanger(tmp_path, locale_name):
+    """Gives a flanger whose host is in the locale, and checks that the host stays in it."""
+    with Vst3Host("Flanger", tmp_path) as host:
+        host.ask("locale", locale_name)
+        yield host
+        assert host.ask("decimal_mark") == ("," if locale_name == GERMAN else ".")
+
+
+def normalized(name, value):
+    p = FLANGER[name]
+    return pytest.approx((value - p.low) / (p.high - p.low), abs=1e-7)
+
+
+def state_of(**controls):
+    """Returns a state in the format that every release has written."""
+    words = [word for pair in controls.items() for word in pair]
+    words = ["__dpf_parameters_begin__", *words, "__dpf_parameters_end__"]
+    return "\0".join(words).encode() + b"\0\xfe\0"
+
+
+@pytest.mark.parametrize("name", ["Flanger", "StringSynth"])
+def test_a_state_is_written_and_read_alike_in_every_locale(tmp_path, locale_name, name):
+    with Vst3Host(name, tmp_path) as saved, Vst3Host(name, tmp_path) as restored:
+        for parameter in list(saved.defaults())[-len(getattr(wg, name)._controls) :]:
+            saved.ask("set", parameter, 0.37)
+        state = saved.save()
+        assert restored.save() != state
+        restored.ask("locale", locale_name)
+        assert restored.restore(state)
+        assert restored.values() == pytest.approx(saved.values(), abs=1e-6)
+        assert restored.save() == state
+
+
+@pytest.mark.parametrize("mix", ["0.25", "0,25", "2.5e-01"])
+def test_a_saved_project_opens(flanger, mix):
+    assert flanger.restore(state_of(rate_hz="1.75", from_a_later_version="3", mix=mix))
+    values = flanger.values()
+    assert values[FLANGER_IDS["rate_hz"]] == normalized("rate_hz", 1.75)
+    assert values[FLANGER_IDS["mix"]] == normalized("mix", 0.25)
+
+
+@pytest.mark.parametrize(
+    ("state", "accepted"),
+    [(b"", False), (state_of(mix="0.25")[:-9], False), (state_of(mix="nan"), True)],
+    ids=["empty", "cut short", "not a number"],
+)
+def test_a_damaged_state_changes_nothing(flanger, state, accepted):
+    before = flanger.values()
+    assert flanger.restore(state) == accepted
+    assert flanger.values() == before
+
+
+def test_a_value_becomes_text_and_comes_back(flanger):
+    assert flanger.ask("to_text", FLANGER_IDS["mix"], 0.25) == "0.250000"
+    for parameter in FLANGER_IDS.values():
+        flanger.ask("set", parameter, 0.63)
+        value = float(flanger.ask("get", parameter))
+        text = flanger.ask("to_text", parameter, value)
+        assert flanger.value_of(parameter, text) == pytest.approx(value, abs=1e-5)
+
+
+@pytest.mark.parametrize(
+    "text", ["1.5", "1,5", " 1,5 Hz", "1.5 Hz, please", "0.001,5", "1\N{ARABIC DECIMAL SEPARATOR}5"]
+)
+def test_typed_text_may_have_a_point_or_a_comma(flanger, text):
+    assert flanger.value_of(FLANGER_IDS["rate_hz"], text) == normalized("rate_hz", 1.5)
+
+
+@pytest.mark.parametrize("text", ["", "fast", "nan"])
+def test_text_that_is_no_number_is_refused(flanger, text):
+    assert flanger.value_of(FLANGER_IDS["rate_hz"], text) is None
+
+
+def test_automation_in_a_block_of_no_frames_is_kept(flanger):
+    flanger.tell("change", 0, FLANGER_IDS["mix"], 0.75)
+    flanger.tell("change", 0, FLANGER_IDS["mix"], 0.25)
+    flanger.tell("process", 0)
+    assert flanger.values()[FLANGER_IDS["mix"]] == normalized("mix", 0.25)
+
+
+def test_the_lv2_description_is_the_same_in_every_locale(here, locale_name):
+    bundle = plugin_folder() / "Flanger.lv2"
+    script = (
+        f"import ctypes, locale; locale.setlocale(locale.LC_ALL, '{locale_name}');"
+        f"ctypes.CDLL('{bundle}/Flanger.so').lv2_generate_ttl(b'Flanger')"
+    )
+    subprocess.run([sys.executable, "-c", script], check=True, capture_output=True)
+    assert (here / "Flanger.ttl").read_text() == (bundle / "Flanger.ttl").read_text()
