@@ -7,6 +7,7 @@
 #pragma once
 
 #include <iterator>
+#include <string>
 
 #include "midi_queue.h"
 #include "vst3_controls.h"
@@ -100,6 +101,19 @@ int32_t id_at(int32_t index) {
     return id_of(place / LISTED_PER_CHANNEL, LISTED[place % LISTED_PER_CHANNEL]);
 }
 
+// Gives a controller a title that starts with "MIDI CC ". pedalboard skips such parameters, and
+// would otherwise try a thousand values of each while it loads the plugin. The other controllers
+// keep DPF's titles, because people's scripts may use the attributes that pedalboard makes of them.
+void hide_from_pedalboard(v3_param_info& info) {
+    constexpr Controller HIDDEN[] = {SOSTENUTO,      SOFT_PEDAL, DATA_INCREMENT,
+                                     DATA_DECREMENT, NRPN_LSB,   NRPN_MSB};
+    const int controller = controller_of(info.param_id);
+    if (!std::count(std::begin(HIDDEN), std::end(HIDDEN), controller)) return;
+    const std::string title = "MIDI CC " + std::to_string(controller) + " Ch. " +
+                              std::to_string(channel_of(info.param_id) + 1);
+    strncpy_utf16(info.title, title.c_str(), std::size(info.title));
+}
+
 v3_result V3_API describe_parameter(void* self, int32_t index, v3_param_info* info) {
     if (index < 0 || index >= count_parameters(self)) return V3_INVALID_ARG;
     // DPF lists every id, so its index is the id.
@@ -109,6 +123,7 @@ v3_result V3_API describe_parameter(void* self, int32_t index, v3_param_info* in
         info->default_normalised_value = resting_value(controller);
         // Pitch bend is continuous. DPF gives it 127 steps, and none of those is the centre.
         if (controller == BEND) info->step_count = 0;
+        hide_from_pedalboard(*info);
     }
     return result;
 }

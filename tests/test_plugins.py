@@ -131,6 +131,11 @@ def test_controls_follow_the_declarations(load, kind):
             assert (found.min_value, found.max_value) == pytest.approx((p.low, p.high), 1e-5)
 
 
+def test_pedalboard_probes_only_thirteen_controllers_on_each_channel(load):
+    """Each one that it probes adds about 10 ms to the time that the synth takes to load."""
+    assert sum(name.startswith("midi_") for name in load(wg.StringSynth).parameters) == 13 * 16
+
+
 @each_plugin
 def test_state_is_restored(load, kind):
     saved, restored = copy_settings(typed(busy(kind)), load(kind)), load(kind)
