@@ -17,6 +17,7 @@
     each(build, int, latency, (void*, const double*)) \
     each(build, void, reset, (void*)) \
     each(build, void, send, (void*, size_t, int, int, int)) \
+    each(build, void, send_sysex, (void*, size_t, const unsigned char*, size_t)) \
     each(build, void, process, (void*, const float**, float**, size_t))
 
 #define WG_DECLARE(build, result, name, arguments) extern "C" result build##_wg_##name arguments;

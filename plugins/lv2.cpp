@@ -59,7 +59,7 @@ LV2_Handle instantiate(const LV2_Descriptor*, double rate, const char* bundle,
 }
 
 #if DISTRHO_PLUGIN_IS_SYNTH
-// Every message that the synth plays has a status byte and two data bytes.
+// Apart from SysEx, every message that the synth plays has a status byte and two data bytes.
 constexpr uint32_t CHANNEL_MESSAGE_BYTES = 3;
 
 // Puts all of the block's MIDI messages in the synth's queue, and then lets DPF run the block.
@@ -70,7 +70,9 @@ void run_synth(LV2_Handle instance, uint32_t frames) {
     LV2_ATOM_SEQUENCE_FOREACH(dpf.fPortEventsIn, event) {
         if (event->body.type != dpf.fURIDs.midiEvent) continue;
         const auto* bytes = static_cast<const uint8_t*>(LV2_ATOM_BODY_CONST(&event->body));
-        if (event->body.size == CHANNEL_MESSAGE_BYTES)
+        if (event->body.size > 0 && bytes[0] == midi::SYSEX_START)
+            queue.add_sysex(event->time.frames, bytes, event->body.size);
+        else if (event->body.size == CHANNEL_MESSAGE_BYTES)
             queue.add(event->time.frames, {bytes[0], bytes[1], bytes[2]});
     }
     dpf.lv2_run(frames);

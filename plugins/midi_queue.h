@@ -18,18 +18,24 @@ constexpr int DATA_VALUES = 128;  // A data byte has seven bits.
 constexpr uint8_t KIND_BITS = 0xF0, CHANNEL_BITS = 0x0F;
 constexpr uint8_t NOTE_OFF = 0x80, NOTE_ON = 0x90, CONTROL_CHANGE = 0xB0, PITCH_BEND = 0xE0;
 
+// A system-exclusive (SysEx) message lies between these two bytes.
+constexpr uint8_t SYSEX_START = 0xF0, SYSEX_END = 0xF7;
+
 struct Message {
     uint8_t status, first, second;
+    uint32_t sysex_size = 0;
+    const uint8_t* sysex = nullptr;  // A SysEx message has all of its bytes here.
 };
 
 class Queue {
   public:
     // Takes all the memory that the queue will ever use.
-    Queue() : entries(CAPACITY) {}
+    Queue() : entries(CAPACITY), sysex_bytes(SYSEX_CAPACITY) {}
 
     // Begins a block. Messages that are left from earlier blocks will be played first.
     void begin_block() {
         block++;
+        if (count == 0) sysex_used = 0;
         if (reserve_is_used) reserve_index.fill(0);
         reserve_is_used = false;
     }
@@ -46,6 +52,23 @@ class Queue {
             add_to_reserve(subject, entry);
     }
 
+    // Adds a copy of a SysEx message, since the host's bytes last only for this block. Some hosts
+    // leave out the start and end bytes, so those are added where they are missing.
+    void add_sysex(int64_t frame, const uint8_t* bytes, size_t size, uint64_t rank = 0) {
+        if (!bytes || size == 0) return;
+        const uint8_t* begin = bytes + (bytes[0] == SYSEX_START);
+        const uint8_t* end = bytes + size - (bytes[size - 1] == SYSEX_END);
+        const size_t whole_size = sizeof SYSEX_START + (end - begin) + sizeof SYSEX_END;
+        if (whole_size > KERNEL_ROOM || whole_size > SYSEX_CAPACITY - sysex_used) return;
+        if (count >= MOST_MESSAGES) return;
+        uint8_t* copy = &sysex_bytes[sysex_used];
+        copy[0] = SYSEX_START;
+        *std::copy(begin, end, copy + 1) = SYSEX_END;
+        sysex_used += whole_size;
+        const Message message = {SYSEX_START, 0, 0, uint32_t(whole_size), copy};
+        entries[count++] = {block, frame, rank, arrivals++, message};
+    }
+
     void clear() { count = 0; }
 
     // Plays a block. It calls `send(message)` for each message, and `render(start, end)` for the
@@ -59,7 +82,8 @@ class Queue {
         auto next = entries.begin();
         for (; next != end; ++next) {
             int64_t due = next->block == block ? std::min(next->frame, frames - 1) : 0;
-            if (room < 1) due = std::max(due, now + 1);
+            const int needed = next->message.sysex ? next->message.sysex_size : 1;
+            if (room < needed) due = std::max(due, now + 1);
             if (due == frames) break;  // The rest waits for the next block.
             if (due > now) {
                 render(now, due);
@@ -67,7 +91,7 @@ class Queue {
                 room = KERNEL_ROOM;
             }
             send(next->message);
-            room--;
+            room -= needed;
         }
         render(now, frames);
         count = end - next;
@@ -82,12 +106,16 @@ class Queue {
         Message message;
     };
 
-    // The kernel takes this many messages between two calls to `process`, and drops any more.
-    // It must not be above MOST_EVENTS in cython/library.pyx.
+    // The kernel is given at most this many messages between two calls to `process`, because it
+    // drops those that do not fit. Each byte of a SysEx message counts as one message. The number
+    // must not be above half of MOST_EVENTS in cython/library.pyx, which is the room for SysEx.
     static constexpr int KERNEL_ROOM = 1024;
 
     // This is enough for four controllers that move at every frame of a block of 8,192 frames.
     static constexpr size_t MOST_MESSAGES = 32768;
+
+    // This holds 128 bulk tuning dumps of 408 bytes, which is one for each tuning program.
+    static constexpr size_t SYSEX_CAPACITY = 65536;
 
     // A message's subject is what it changes: one key, one controller or the bend, on one channel.
     static constexpr int SUBJECTS_PER_CHANNEL = 2 * DATA_VALUES + 1;
@@ -128,7 +156,8 @@ class Queue {
     }
 
     std::vector<Entry> entries;
-    size_t count = 0;
+    std::vector<uint8_t> sysex_bytes;
+    size_t count = 0, sysex_used = 0;
     uint64_t block = 0, arrivals = 0;
     std::array<uint32_t, SUBJECTS> reserve_index = {};  // It is 0 for a subject with no entry.
     bool reserve_is_used = false;

@@ -118,7 +118,10 @@ class Wrapper : public Plugin {
 
     // Gives the kernel a message for the next frame that it renders.
     void send(const midi::Message& message) {
-        kernels.send(effect, /* frame */ 0, message.status, message.first, message.second);
+        if (message.sysex)
+            kernels.send_sysex(effect, /* frame */ 0, message.sysex, message.sysex_size);
+        else
+            kernels.send(effect, /* frame */ 0, message.status, message.first, message.second);
     }
 #else
     void run(const float** inputs, float** outputs, uint32_t frames) override {

@@ -12,7 +12,8 @@ namespace {
 
 // The messages at one frame are played in these stages.
 enum class Stage : uint8_t {
-    RESET,           // A reset comes first, so that it does not undo what comes with it.
+    SYSEX,           // It may reset the whole synth.
+    RESET,           // A reset comes early, so that it does not undo what comes with it.
     RPN,             // These are RPN selections and their data.
     NRPN_SELECTION,  // It follows any RPN selection, so that NRPN data cannot reach an RPN.
     NRPN_DATA,
@@ -144,6 +145,9 @@ void add_note(midi::Queue& queue, int32_t frame, uint8_t kind, const Note& note)
     queue.add(frame, {status, uint8_t(note.pitch), uint8_t(velocity)}, rank_of(Stage::NOTE));
 }
 
+// This is VST3's kMidiSysEx, the type of a data event that holds SysEx. DPF has no name for it.
+constexpr uint32_t SYSEX_DATA = 0;
+
 void add_events(midi::Queue& queue, v3_event_list** events) {
     const int32_t count = events ? v3_cpp_obj(events)->get_event_count(events) : 0;
     for (int32_t i = 0; i < count; i++) {
@@ -153,6 +157,9 @@ void add_events(midi::Queue& queue, v3_event_list** events) {
             add_note(queue, event.sample_offset, midi::NOTE_ON, event.note_on);
         else if (event.type == V3_EVENT_NOTE_OFF)
             add_note(queue, event.sample_offset, midi::NOTE_OFF, event.note_off);
+        else if (event.type == V3_EVENT_DATA && event.data.type == SYSEX_DATA)
+            queue.add_sysex(event.sample_offset, event.data.bytes, event.data.size,
+                            rank_of(Stage::SYSEX));
     }
 }
 

@@ -123,9 +123,11 @@ class Vst3Host:
                 elif kind == PITCH_BEND:
                     bend = data[0] + (data[1] << 7)
                     queues[mapping[channel, VST3_BEND]].append((frame, bend / HIGHEST_BEND))
-                else:
+                elif kind in (NOTE_ON, NOTE_OFF):
                     command = "note_on" if kind == NOTE_ON else "note_off"
                     self.tell(command, frame, channel, data[0], data[1] / HIGHEST_DATA)
+                else:
+                    self.tell("sysex", frame, bytes([status, *data]).hex())
             for parameter in reversed(queues) if reverse_queues else queues:
                 for frame, value in queues[parameter]:
                     # Many hosts keep a value in single precision, so this one does too.

@@ -244,6 +244,30 @@ def test_controllers_are_not_part_of_the_state(vst3):
     assert_sounds_like(vst3.play(blocks_of([], FRAMES - 512, 512)), score)
 
 
+GM_RESET = list(bytes.fromhex("f0 7e 7f 09 01 f7"))
+MUTE = control(VOLUME, 0)
+
+
+@pytest.mark.parametrize("block_size", [16, 8192])
+def test_sysex_is_played_between_its_neighbours(play, block_size):
+    score = one_by_one(MUTE, GM_RESET, control(PAN, 20), on(A4))
+    assert_sounds_like(play(blocks_of(score, FRAMES, block_size)), score[2:])
+
+
+def test_sysex_waits_through_a_block_of_no_frames(play):
+    others = [[0xF0, 0x7D, *[0] * size, 0xF7] for size in (400, 400, 5000, 400)]
+    blocks = [(1, at(0, MUTE)), (0, at(0, *others, GM_RESET)), (0, at(0, others[0]))]
+    blocks += blocks_of(at(99, on(A4)), FRAMES - 1, 512)
+    assert_sounds_like(play(blocks), at(100, on(A4)))
+
+
+@pytest.mark.parametrize("reset", [GM_RESET, GM_RESET[1:-1]], ids=["whole", "without F0 and F7"])
+def test_vst3_plays_sysex_first_at_its_frame(vst3, reset):
+    score = at(0, MUTE) + at(50, control(PAN, 20), on(A4))
+    audio = vst3.play(blocks_of(score + at(50, reset), FRAMES, 512))
+    assert_sounds_like(audio, score[1:])
+
+
 def test_lv2_asks_for_a_buffer_that_holds_thousands_of_messages():
     description = (plugin_folder() / "StringSynth.lv2" / "StringSynth.ttl").read_text()
     assert re.findall(r"rsz:minimumSize (\d+)", description) == ["65536"]

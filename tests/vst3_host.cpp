@@ -7,6 +7,7 @@
 #include <langinfo.h>
 
 #include <clocale>
+#include <deque>
 #include <fstream>
 #include <iomanip>
 #include <iostream>
@@ -133,6 +134,7 @@ class Host {
     void obey(const std::string& command, std::istream& words) {
         // These commands fill the next block and then process it.
         if (command == "note_on" || command == "note_off") return add_note(command, words);
+        if (command == "sysex") return add_sysex(words);
         if (command == "change") return add_change(words);
         if (command == "process") return process(take<int>(words));
 
@@ -167,6 +169,17 @@ class Host {
         list.events.push_back(event);
     }
 
+    // The words are the frame and the bytes in hexadecimal.
+    void add_sysex(std::istream& words) {
+        v3_event event = {};
+        event.type = V3_EVENT_DATA;
+        words >> event.sample_offset;
+        const std::string& bytes = sysex.emplace_back(from_hex(take<std::string>(words)));
+        event.data.bytes = reinterpret_cast<const uint8_t*>(bytes.data());
+        event.data.size = bytes.size();
+        list.events.push_back(event);
+    }
+
     // The words are the frame, the parameter's id and its value.
     void add_change(std::istream& words) {
         const auto frame = take<int32_t>(words);
@@ -196,6 +209,7 @@ class Host {
                 audio.write(reinterpret_cast<char*>(channel + i), sizeof(float));
         audio.flush();
         list.events.clear();
+        sysex.clear();
         changes.queues.clear();
     }
 
@@ -270,6 +284,7 @@ class Host {
     v3_audio_processor** processor;
     v3_edit_controller** controller;
     EventList list;
+    std::deque<std::string> sysex;  // Events point to these, and a deque never moves them.
     ParameterChanges changes;
     std::ofstream audio;
     long allocations_while_processing = 0;
