@@ -104,7 +104,6 @@ def decode(path: Path, part: Part, persist: bool) -> Iterator[Decoded]:
             raise Refused(reason_for(error)) from None
         if part.kind == "WAV" and file.subtype.startswith("MPEG"):
             raise Refused("it holds MP3")  # libsndfile would guess the length, and stop there
-        log = file.extra_info
         yield Decoded(
             file.samplerate,
             file.channels,
