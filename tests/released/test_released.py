@@ -1,0 +1,90 @@
+"""What earlier releases saved still opens and sounds the same, and their calls still work."""
+
+import base64
+import json
+import pickle
+from pathlib import Path
+
+import pytest
+from numpy.testing import assert_allclose
+
+import wgplug as wg
+
+import fingerprints
+
+RELEASES = sorted(path.parent for path in Path(__file__).parent.glob("*/sounds.json"))
+READY_MADE = "ready-made-"
+
+# As a share of the sound's RMS. The two builds round differently, and agree within half of this.
+TOLERANCE = 2e-4
+# A bow's friction turns rounding into a slow drift of phase, which the projections see most.
+BOWED_TOLERANCES = {"rms": 1e-3, "by_time": 3e-3, "by_band": 2e-3, "projections": 2e-2}
+
+
+def stored(release, name):
+    return json.loads((release / f"{name}.json").read_text())
+
+
+SOUNDS = [
+    pytest.param(release, name, sound, id=f"{release.name}-{name}")
+    for release in RELEASES
+    for name, sound in stored(release, "sounds").items()
+]
+
+
+def assert_sounds_like(processor, expected):
+    bowed = "excitation='bow'" in repr(processor)
+    for name, numbers in fingerprints.sound(processor).items():
+        tolerance = (BOWED_TOLERANCES[name] if bowed else TOLERANCE) * expected["rms"][0]
+        assert_allclose(numbers, expected[name], rtol=0, atol=tolerance, err_msg=name)
+
+
+@pytest.mark.filterwarnings("ignore:StringSynth. a model has its own")
+@pytest.mark.parametrize(("release", "name", "expected"), SOUNDS)
+def test_presets_and_pickles_keep_their_sound(release, name, expected, kernels):
+    preset = wg.load(release / "presets" / f"{name}.toml")
+    unpickled = pickle.loads(base64.b64decode(stored(release, "pickles")[name]))
+    assert repr(unpickled) == repr(preset)
+    assert_sounds_like(preset, expected)
+    assert_sounds_like(unpickled, expected)
+    if name.startswith(READY_MADE):
+        today = wg.load(name.removeprefix(READY_MADE))
+        assert type(today) is type(preset)
+        assert_sounds_like(today, expected)
+
+
+@pytest.mark.parametrize(
+    "change", [{"decay_seconds": 4.05}, {"gain_db": 0.01}, {"inharmonicity": 1e-7}], ids=str
+)
+def test_a_fingerprint_notices_a_small_change(change):
+    with pytest.raises(AssertionError):
+        assert_sounds_like(wg.StringSynth(**change), stored(RELEASES[0], "sounds")["StringSynth"])
+
+
+@pytest.mark.parametrize("release", RELEASES, ids=lambda path: path.name)
+class TestInterface:
+    def test_pickled_values_open(self, release):
+        for shown, data in stored(release, "values").items():
+            value = pickle.loads(base64.b64decode(data))
+            assert repr(value) == shown
+            if isinstance(value, wg.Calibration):
+                assert_sounds_like(
+                    value.synth(), stored(release, "sounds")["StringSynth-calibrated"]
+                )
+
+    def test_every_call_still_fits(self, release):
+        today = fingerprints.signatures()
+        for name, parameters in stored(release, "signatures").items():
+            assert name in today
+            for place, parameter in enumerate(parameters or ()):
+                assert parameter in today[name], name
+                assert parameter[1] == "KEYWORD_ONLY" or today[name][place] == parameter, name
+            added = [p for p in today[name] or () if p not in (parameters or today[name])]
+            assert all(default is not None for _, _, default in added), name
+
+    def test_every_command_line_still_fits(self, release):
+        today, before = fingerprints.flags(), stored(release, "flags")
+        assert {flag: today.get(flag) for flag in before} == before
+        commands = {flag.split()[0] for flag in before}
+        added = [flag for flag in today.keys() - before.keys() if flag.split()[0] in commands]
+        assert not [flag for flag in added if today[flag][0]], "a new flag must not be required"
