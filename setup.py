@@ -1,5 +1,11 @@
-"""Builds the kernels: once for any processor and, on x86-64, once more for AVX2 with FMA."""
+"""Builds the kernels: once for any processor and, on x86-64, once more for AVX2 with FMA.
 
+Each family of kernels is an extension module of its own, so the families compile side by side, and
+an edit rebuilds only the families that use it. The object files stay in build/objects, where the
+plugins find them.
+"""
+
+import copy
 import os
 import platform
 from pathlib import Path
@@ -7,30 +13,64 @@ from pathlib import Path
 import numpy
 from Cython.Build import cythonize
 from setuptools import Extension, setup
+from setuptools.command.build_ext import build_ext
 
 FLAGS = Path("cython/cflags.txt").read_text().split()
-BUILDS = {"_baseline": []}
+BUILDS = {"baseline": []}
 if platform.machine().lower() in ("x86_64", "amd64"):
-    BUILDS["_avx2"] = ["-mavx2", "-mfma"]
+    BUILDS["avx2"] = ["-mavx2", "-mfma"]
 
-extensions = [
-    Extension(
-        f"wgplug.{name}",
-        [f"cython/{name}.pyx"],
-        depends=["cython/simd.h", "cython/threads.h", "cython/cflags.txt"],
-        include_dirs=["cython", numpy.get_include()],
-        define_macros=[("NPY_NO_DEPRECATED_API", "NPY_1_7_API_VERSION")],
-        extra_compile_args=[*FLAGS, *flags],
-    )
-    for name, flags in BUILDS.items()
-]
+SOURCES = [*Path("cython/binding/families").glob("*.pyx"), Path("cython/binding/engine.pyx")]
+HEADERS = [*map(str, Path("cython").rglob("*.h")), "cython/cflags.txt"]
 
-setup(
-    ext_modules=cythonize(
-        extensions,
+
+def extensions():
+    """Translate each source to C once, and make an extension of that C for each build."""
+    modules = [Extension(f"wgplug._kernels.{path.stem}", [str(path)]) for path in SOURCES]
+    translated = cythonize(
+        modules,
         build_dir="build",
         include_path=["cython"],
-        compiler_directives={"auto_pickle": False, "cdivision": True, "cpow": True},
-    ),
-    options={"build_ext": {"parallel": os.cpu_count()}},
-)
+        nthreads=os.cpu_count() if platform.system() == "Linux" else 0,  # it needs fork()
+        compiler_directives={
+            "auto_pickle": False,
+            "cdivision": True,
+            "cpow": True,
+            "emit_code_comments": False,
+        },
+    )
+    # The largest go first, so that no core is left waiting for one at the end.
+    translated.sort(key=lambda module: -Path(module.sources[0]).stat().st_size)
+    return [
+        Extension(
+            f"wgplug._kernels.{build}.{module.name.rpartition('.')[2]}",
+            module.sources,
+            depends=HEADERS,
+            include_dirs=["cython", numpy.get_include()],
+            define_macros=[("NPY_NO_DEPRECATED_API", "NPY_1_7_API_VERSION")],
+            extra_compile_args=[*FLAGS, *flags],
+        )
+        for module in translated
+        for build, flags in BUILDS.items()
+    ]
+
+
+class BuildKernels(build_ext):
+    def run(self):
+        if self.inplace:  # pip would use a new folder each time, and so compile everything again
+            self.build_lib = "build/in-place"
+        super().run()
+
+    def build_extension(self, extension):
+        """Compile into a folder for the extension's build, since both builds have one C file."""
+        own = copy.copy(self)
+        own.build_temp = f"build/objects/{extension.name.split('.')[-2]}"
+        build_ext.build_extension(own, extension)
+
+
+if __name__ == "__main__":
+    setup(
+        ext_modules=extensions(),
+        cmdclass={"build_ext": BuildKernels},
+        options={"build_ext": {"parallel": os.cpu_count()}},
+    )

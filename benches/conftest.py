@@ -4,7 +4,7 @@ import time
 
 import pytest
 
-from wgplug import _native
+from wgplug import _kernels
 
 import peers
 
@@ -61,7 +61,7 @@ def race(benchmark, record):
 @pytest.hookimpl(wrapper=True)
 def pytest_terminal_summary(terminalreporter):
     yield  # after pytest-benchmark's own table
-    terminalreporter.section(f"{_native.build} kernels beside their peers")
+    terminalreporter.section(f"{_kernels.build} kernels beside their peers")
     for name, mine, peer_name, theirs, unit, target in ROWS:
         verdict = "met" if theirs / mine >= target else "SHORT"
         terminalreporter.line(

@@ -3,7 +3,6 @@
 import copy
 import dataclasses
 import functools
-import importlib
 import sys
 import time
 from typing import NamedTuple
@@ -11,8 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 import wgplug as wg
-from wgplug import _native
-from wgplug._parameters import Ranged
+from wgplug import _kernels
+from wgplug._parameters.kinds import Ranged
 
 import peers
 from measure import aliasing_db
@@ -76,9 +75,9 @@ def best_of(passes, rounds=ROUNDS):
     return best
 
 
-def streaming(processor, audio, block, build=_native.build, frames_first=False):
+def streaming(processor, audio, block, build=_kernels.build, frames_first=False):
     """A pass through the public call, and its frames. A stream keeps the build that it began on."""
-    processor, engine = copy.copy(processor), importlib.import_module(f"wgplug._{build}")
+    processor = copy.copy(processor)
     blocks = [audio[:, at : at + block] for at in range(0, FRAMES, block)]
     blocks = [(part.T if frames_first else part).copy() for part in blocks]
 
@@ -92,10 +91,12 @@ def streaming(processor, audio, block, build=_native.build, frames_first=False):
             processor(() if at else CHORD, block / RATE, RATE, len(audio), reset=False)
 
     def run():
-        kept, _native.engine = _native.engine, engine
         (play if processor.is_instrument else process)()
-        _native.engine = kept
 
+    kept = _kernels.build
+    _kernels.use(build)
+    run()
+    _kernels.use(kept)
     return run, FRAMES * (VOICES if processor.is_instrument else 1)
 
 
@@ -157,7 +158,7 @@ def peer_passes(job, notes):
 
 def row(job, notes):
     audio, processor = NOISE[: job.channels], job.processor
-    passes = {(b, n): streaming(processor, audio, n, b) for b in _native.BUILDS for n in BLOCKS}
+    passes = {(b, n): streaming(processor, audio, n, b) for b in _kernels.BUILDS for n in BLOCKS}
     passes["mono"] = streaming(processor, NOISE[:1], BLOCK)
     passes["planar"] = streaming(processor, NOISE, BLOCK)
     if not processor.is_instrument:
@@ -167,11 +168,11 @@ def row(job, notes):
     theirs = {name: min(best[key] for key in others if key[0] == name) for name, _ in others}
     ratio, moving, parameter = worst_automation(job)
     stereo = [best[key] / best["mono"] for key in ("planar", "interleaved") if key in best]
-    lead = min(theirs.values(), default=0) / best[_native.build, BLOCK]
+    lead = min(theirs.values(), default=0) / best[_kernels.build, BLOCK]
     short = " SHORT" if job.target and lead < TARGET else ""
     return [
         job.name,
-        *(", ".join(f"{best[build, n]:.3g}" for n in BLOCKS) for build in _native.BUILDS[::-1]),
+        *(", ".join(f"{best[build, n]:.3g}" for n in BLOCKS) for build in _kernels.BUILDS[::-1]),
         f"{moving:.3g} ({ratio:.1f}x, {parameter}){' SHORT' * (ratio > TARGET)}",
         ", ".join(f"{cost:.2f}x" for cost in stereo) + " SHORT" * (max(stereo) > TARGET),
         ", ".join(f"{name} {cost:.3g}" for name, cost in theirs.items()),
@@ -188,7 +189,7 @@ def floor():
     return [
         "A plain copy",
         ", ".join(f"{cost:.3g}" for cost in costs),
-        *[""] * (len(_native.BUILDS) + 3),
+        *[""] * (len(_kernels.BUILDS) + 3),
     ]
 
 
@@ -217,7 +218,7 @@ def main(chosen):
     sizes = ", ".join(map(str, BLOCKS))
     headings = [
         "ns a frame",
-        *(f"{build}, blocks of {sizes}" for build in _native.BUILDS[::-1]),
+        *(f"{build}, blocks of {sizes}" for build in _kernels.BUILDS[::-1]),
         "Automated, at worst",
         "Stereo over mono: planar, interleaved",
         "Peers",

@@ -14,6 +14,7 @@ struct Option {
 
 struct Control {
     const char *name, *shown, *unit, *help;
+    int index;  // the kernel's, which need not be the place at which the host sees the control
     double low, high, initial, glide_seconds;
     Kind kind;
     std::vector<Option> options;

@@ -7,9 +7,9 @@ from collections.abc import Collection
 from typing import Any
 
 import wgplug
-from wgplug._declared import PROCESSORS
-from wgplug._graph import Builder
-from wgplug._parameters import Choice, Count, Scalar, Switch
+from wgplug._core.graph import Builder
+from wgplug._core.native import PROCESSORS
+from wgplug._parameters.kinds import Choice, Count, Scalar, Switch
 
 # Hosts find a saved project's plugins by these four letters, so they never change.
 # After them come the VST3 and the LV2 category.
@@ -24,8 +24,8 @@ PLUGINS = {
 }
 
 
-def control(p: Scalar[Any], names: Collection[str]) -> str:
-    """As Control in control.h."""
+def control(p: Scalar[Any], index: int, names: Collection[str]) -> str:
+    """Write a Control of control.h. `index` is the kernel's for this parameter."""
     kinds = {Switch: "SWITCH", Count: "COUNT", Choice: "CHOICE"}
     options = p.codes.items() if isinstance(p, Choice) else []
     listed = ", ".join(f"{{{code}, {json.dumps(str(label))}}}" for label, code in options)
@@ -36,7 +36,13 @@ def control(p: Scalar[Any], names: Collection[str]) -> str:
         shown, unit = p.name, ""  # as with bass_hz, since hosts tell controls apart by this
     texts = map(json.dumps, (p.name, shown, unit, p.help))
     numbers = (float(number) for number in (p.low, p.high, p.encode(p.default), p.glide))  # type: ignore[arg-type]
-    fields = [*texts, *map(repr, numbers), kinds.get(type(p), "NUMBER"), f"{{{listed}}}"]
+    fields = [
+        *texts,
+        str(index),
+        *map(repr, numbers),
+        kinds.get(type(p), "NUMBER"),
+        f"{{{listed}}}",
+    ]
     return f"{{{', '.join(fields)}}}"
 
 
@@ -44,6 +50,8 @@ def header(name: str) -> str:
     processor, (letters, vst3, lv2) = PROCESSORS[name](), PLUGINS[name]
     builder = Builder(48000, 2, 1, None, restart=True, whole=False, idle=True)
     recipe = processor._recipe(processor._settings.values, builder)
+    # Hosts know the controls by their places, so they are listed in the order of the class.
+    shown = [p for p in processor._parameters.values() if isinstance(p, Scalar) and not p.in_layout]
     macros = {
         "DISTRHO_PLUGIN_BRAND": '"wgplug"',
         "DISTRHO_PLUGIN_NAME": json.dumps(name),
@@ -60,7 +68,7 @@ def header(name: str) -> str:
         "WG_SUMMARY": json.dumps((type(processor).__doc__ or "").partition("\n")[0]),
         "WG_LAYOUT": ", ".join(map(repr, array("d", recipe.layout))) or "0",
         "WG_CONTROLS": ", \\\n    ".join(
-            control(p, processor._parameters) for p in processor._controls
+            control(p, processor._controls.index(p), processor._parameters) for p in shown
         ),
     }
     return "".join(f"#define {macro} {value}\n" for macro, value in macros.items())

@@ -88,7 +88,7 @@ class Wrapper : public Plugin {
         effect = kernels.create(DISTRHO_PLUGIN_NAME, LAYOUT, rate, CHANNELS);
         for (uint32_t i = 0; effect && i < CONTROL_COUNT; i++) {
             const Control& c = CONTROLS[i];
-            kernels.declare(effect, i, c.low, c.high, c.glide_seconds);
+            kernels.declare(effect, c.index, c.low, c.high, c.glide_seconds);
             applied[i] = NAN;  // NaN equals nothing, so the next block sets every control.
         }
         report_latency();
@@ -134,7 +134,7 @@ class Wrapper : public Plugin {
   private:
     void report_latency() {
         double values[CONTROL_COUNT];
-        std::copy_n(wanted, CONTROL_COUNT, values);
+        for (uint32_t i = 0; i < CONTROL_COUNT; i++) values[CONTROLS[i].index] = wanted[i];
         setLatency(effect ? kernels.latency(effect, values) : 0);
     }
 
@@ -142,7 +142,7 @@ class Wrapper : public Plugin {
     void apply_controls() {
         for (uint32_t i = 0; i < CONTROL_COUNT; i++)
             if (const double value = wanted[i]; value != applied[i])
-                kernels.set(effect, i, applied[i] = value);
+                kernels.set(effect, CONTROLS[i].index, applied[i] = value);
     }
 
     static void silence(float** outputs, uint32_t frames) {

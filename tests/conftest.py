@@ -1,4 +1,3 @@
-import importlib
 import shutil
 import subprocess
 from pathlib import Path
@@ -6,7 +5,7 @@ from pathlib import Path
 import pytest
 from hypothesis import HealthCheck, settings
 
-from wgplug import _native
+from wgplug import _kernels
 
 from jack_clients import PERIOD, Probe
 from jack_server import jack_server, portaudio_on
@@ -23,11 +22,14 @@ settings.load_profile("seeded")
 
 
 @pytest.fixture(params=["baseline", "avx2"])
-def kernels(request, monkeypatch):
+def kernels(request):
     """Run the test on each build."""
-    if request.param not in _native.BUILDS:
+    if request.param not in _kernels.BUILDS:
         pytest.skip("this processor has no AVX2")
-    monkeypatch.setattr(_native, "engine", importlib.import_module(f"wgplug._{request.param}"))
+    before = _kernels.build
+    _kernels.use(request.param)
+    yield
+    _kernels.use(before)
 
 
 @pytest.fixture

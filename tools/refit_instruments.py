@@ -72,4 +72,4 @@ if __name__ == "__main__":
         found = sorted(Path(sys.argv[1]).glob(pattern))
         if not found:
             sys.exit(f"{sys.argv[1]} has no {pattern}")
-        refit(Path(__file__).parents[1] / "effects" / f"{name}.toml", found)
+        refit(Path(__file__).parents[1] / "effects" / "instruments" / f"{name}.toml", found)

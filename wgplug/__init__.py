@@ -1,30 +1,31 @@
 """Audio effects and a string synth built from digital waveguides, in pedalboard-style chains."""
 
-from ._batch import BatchResult, process_batch
 from ._calibration import Calibration, Partial, calibrate
-from ._comb_pickup import CombPickup
-from ._containers import Chain, Mix
-from ._curve import Curve
-from ._files import process_file, render_file
-from ._filters import HighpassFilter, LowpassFilter
-from ._gain import Gain
-from ._key_curve import KeyCurve
-from ._leslie import Leslie
+from ._core.containers import Chain, Mix
+from ._core.processor import Processor
+from ._effects.chorus import Chorus
+from ._effects.comb_pickup import CombPickup
+from ._effects.filters import HighpassFilter, LowpassFilter
+from ._effects.flanger import Flanger
+from ._effects.gain import Gain
+from ._effects.leslie import Leslie
+from ._effects.soft_clip import SoftClip
+from ._effects.string_resonator import StringResonator
+from ._instruments.string_synth import StringSynth
+from ._io.batch import BatchResult, process_batch
+from ._io.files import process_file, render_file
+from ._io.options import FileResult
 from ._live import Live, LiveStats, live
-from ._mesh import Mesh
-from ._modulation import Chorus, Flanger
-from ._network import Network
-from ._network_parts import Load, Point, Waveguide
-from ._note import Note
-from ._options import FileResult
-from ._presets import load, save
-from ._processor import Processor
-from ._reverb import WaveguideReverb
-from ._soft_clip import SoftClip
-from ._string_resonator import StringResonator
-from ._string_synth import StringSynth
-from ._sympathetic import SympatheticStrings
-from ._tube import Tube
+from ._midi.note import Note
+from ._networks.mesh import Mesh
+from ._networks.network import Network
+from ._networks.parts import Load, Point, Waveguide
+from ._networks.reverb import WaveguideReverb
+from ._networks.sympathetic import SympatheticStrings
+from ._networks.tube import Tube
+from ._parameters.curve import Curve
+from ._parameters.key_curve import KeyCurve
+from ._presets.files import load, save
 
 __version__ = "0.1.0"
 
@@ -69,5 +70,7 @@ __all__ = [
 ]
 
 for _name in __all__:
-    # Pickles name the public path, so they keep opening when a private module moves.
-    globals()[_name].__module__ = __name__
+    # Pickles name the public path, so they keep opening when a private module moves. Classes do
+    # that through their metaclass, in _common/public.py.
+    if not isinstance(globals()[_name], type):
+        globals()[_name].__module__ = __name__

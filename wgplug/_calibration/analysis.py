@@ -4,9 +4,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._audio import Audio
-from .._messages import warn
-from .._model import FITTED_PARTIALS, Floats
+from .._common.audio import Audio
+from .._common.messages import warn
+from .._instruments.model import FITTED_PARTIALS, Floats
 from .comb import Comb, Spectrum, find_comb, find_spectrum
 from .decays import DB, T60, Decays, Pairs, fit_decays, fit_pairs, tune_pairs
 from .excerpt import find_note, frame_powers

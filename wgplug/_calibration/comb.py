@@ -6,8 +6,8 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy import fft, ndimage
 
-from .._messages import warn
-from .._model import MAX_PARTIALS, Floats
+from .._common.messages import warn
+from .._instruments.model import MAX_PARTIALS, Floats
 from .excerpt import decibels
 
 LOWEST_HZ, HIGHEST_HZ = 20, 5000

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._model import Floats
+from .._instruments.model import Floats
 from .tracks import HOP_SECONDS, Tracks
 
 DB = 20 / np.log(10)  # in a neper

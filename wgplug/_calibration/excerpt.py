@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from .._audio import Audio
-from .._messages import warn
-from .._model import Floats
+from .._common.audio import Audio
+from .._common.messages import warn
+from .._instruments.model import Floats
 
 SHORTEST_SECONDS = 0.3
 LONGEST_SECONDS = 12  # of a note; the rest adds little but noise

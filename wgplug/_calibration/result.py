@@ -10,14 +10,15 @@ from typing import TYPE_CHECKING, Any, final
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._audio import LayoutName, check_sample_rate, check_sound, find_layout, to_float32
-from .._imports import IMPORTING
-from .._key_curve import KeyCurve
-from .._model import ATTACK_SECONDS, MAX_NOTES, Floats, encode_attack
-from .._names import brief
-from .._note import Note
-from .._string_resonator import StringResonator
-from .._string_synth import StringSynth
+from .._common.audio import LayoutName, check_sample_rate, check_sound, find_layout, to_float32
+from .._common.imports import IMPORTING
+from .._common.names import brief
+from .._common.public import PublicClass
+from .._effects.string_resonator import StringResonator
+from .._instruments.model import ATTACK_SECONDS, MAX_NOTES, Floats, encode_attack
+from .._instruments.string_synth import StringSynth
+from .._midi.note import Note
+from .._parameters.key_curve import KeyCurve
 
 if TYPE_CHECKING:
     from .analysis import Analysis
@@ -27,7 +28,7 @@ LONGEST_RECORDING_SECONDS = 600
 
 @final
 @dataclass(frozen=True)
-class Partial:
+class Partial(metaclass=PublicClass):
     """One partial of a recorded note.
 
     Attributes:
@@ -45,7 +46,7 @@ class Partial:
 
 @final
 @dataclass(frozen=True, eq=False)
-class Calibration:
+class Calibration(metaclass=PublicClass):
     """The string that `calibrate` found.
 
     Attributes:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from .._model import Floats
+from .._instruments.model import Floats
 from .comb import blackman_harris
 from .excerpt import decibels
 

@@ -8,8 +8,8 @@ from typing import Annotated
 
 import typer
 
-from .. import __version__, _native
-from .._messages import explain
+from .. import __version__, _kernels
+from .._common.messages import explain
 from .batch import batch
 from .bench import bench
 from .calibrate import calibrate
@@ -47,7 +47,7 @@ def _options(
     ] = False,
 ) -> None:
     if version:
-        print(f"wgplug {__version__} ({_native.build} kernels)")
+        print(f"wgplug {__version__} ({_kernels.build} kernels)")
         raise typer.Exit
     if context.invoked_subcommand is None:
         print(context.get_help())

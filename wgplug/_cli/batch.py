@@ -8,9 +8,9 @@ from typing import Annotated
 
 import typer
 
-from .._atomic import check_target, replacing
-from .._batch import BatchResult, process_batch
-from .._text import decode_text
+from .._common.atomic import check_target, replacing
+from .._common.text import decode_text
+from .._io.batch import BatchResult, process_batch
 from .cluster import connected
 from .effect_option import EffectOption, parse_chain
 from .file_options import (

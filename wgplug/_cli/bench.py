@@ -7,11 +7,11 @@ from typing import Annotated, Any
 import numpy as np
 import typer
 
-from .. import _native
-from .._audio import HIGHEST_RATE, LOWEST_RATE, MAX_CHANNELS, Audio
-from .._containers import Chain, as_processor
-from .._note import Note
-from .._pedalboard import built_in_name
+from .. import _kernels
+from .._common.audio import HIGHEST_RATE, LOWEST_RATE, MAX_CHANNELS, Audio
+from .._core.containers import Chain, as_processor
+from .._hosting.pedalboard_data import built_in_name
+from .._midi.note import Note
 from .effect_option import EffectOption, parse_chain
 from .table import print_table
 
@@ -99,7 +99,7 @@ def bench(
             audio = alone(audio, sample_rate, layout="channels_first")
     if as_json:
         report = {
-            "kernels": _native.build,
+            "kernels": _kernels.build,
             "sample_rate": sample_rate,
             "channels": channels,
             "block_size": block_size or frames,
@@ -109,7 +109,7 @@ def bench(
         print(json.dumps(report, indent=2))
         return
     print(
-        f"{_native.build} kernels, {channels} channel(s) at {sample_rate} Hz, "
+        f"{_kernels.build} kernels, {channels} channel(s) at {sample_rate} Hz, "
         f"{block_size or frames} frames a call"
     )
     print_table(

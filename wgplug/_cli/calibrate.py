@@ -6,7 +6,6 @@ from typing import TYPE_CHECKING, Annotated
 import numpy as np
 import typer
 
-from .._atomic import check_target
 from .._calibration.result import (
     Calibration,
     check_length,
@@ -14,11 +13,12 @@ from .._calibration.result import (
     from_analysis,
     resynthesis,
 )
-from .._messages import collecting_warnings, warn
-from .._model import Floats
-from .._note import pitch_name
-from .._options import Options
-from .._presets import save
+from .._common.atomic import check_target
+from .._common.messages import collecting_warnings, warn
+from .._instruments.model import Floats
+from .._io.options import Options
+from .._midi.note import pitch_name
+from .._presets.files import save
 from .file_options import Overwrite
 from .table import print_table
 
@@ -30,7 +30,7 @@ HEADINGS = ("Recording", "Note", "Hz", "Stiffness B", "T60, s", "Plucked at", "P
 
 
 def _analyse(path: Path) -> Analysis:
-    from .._io.reading import open_audio
+    from .._io.reading.audio_file import open_audio
 
     try:
         with collecting_warnings() as warnings, open_audio(path) as audio:
@@ -62,9 +62,9 @@ def _row(path: Path, found: Calibration) -> list[str]:
 def _write_in_turn(copies: list[Floats], rates: list[float], path: Path, overwrite: bool) -> None:
     from scipy.signal import resample_poly
 
+    from .._io.metadata.tags import Tags
     from .._io.source import Decoded
-    from .._io.tags import Tags
-    from .._io.writing import write
+    from .._io.writing.audio_file import write
 
     rate = round(rates[0])
     parts = [resample_poly(copy, rate, round(own)) for copy, own in zip(copies, rates, strict=True)]

@@ -3,10 +3,10 @@ from typing import Annotated
 
 import typer
 
-from .._declared import PROCESSORS
-from .._files import process_file, render_file
-from .._note import Note
-from .._presets import describe_ready_made, load
+from .._core.native import PROCESSORS
+from .._io.files import process_file, render_file
+from .._midi.note import Note
+from .._presets.files import describe_ready_made, load
 from .effect_option import parse_effect
 from .table import print_table
 

@@ -8,10 +8,10 @@ from typing import Annotated, Any
 
 import typer
 
-from .._catalogue import CONTAINERS, create, find_type, ready_made, unknown_effect
-from .._containers import Chain
-from .._names import fold, match
-from .._presets import load
+from .._common.names import fold, match
+from .._core.containers import Chain
+from .._presets.catalogue import CONTAINERS, create, find_type, ready_made, unknown_effect
+from .._presets.files import load
 
 EffectOption = Annotated[
     list[str] | None,

@@ -2,12 +2,12 @@ from typing import Annotated
 
 import typer
 
-from .. import _pedalboard
-from .._catalogue import CONTAINERS, PEDALBOARD, find_type, ready_made, unknown_effect
-from .._declared import PROCESSORS
-from .._names import match
-from .._parameters import HEADINGS
-from .._presets import describe_ready_made
+from .._common.names import match
+from .._core.native import PROCESSORS
+from .._hosting import pedalboard_data
+from .._parameters.kinds import HEADINGS
+from .._presets.catalogue import CONTAINERS, PEDALBOARD, find_type, ready_made, unknown_effect
+from .._presets.files import describe_ready_made
 from .table import print_table
 
 
@@ -21,7 +21,7 @@ def _list_all() -> None:
     for title, instruments in (("effects", False), ("instruments", True)):
         print(f"\nReady-made {title}")
         print_table(describe_ready_made(instruments).items())
-    plugins = _pedalboard.KNOWN_PLUGINS
+    plugins = pedalboard_data.KNOWN_PLUGINS
     print("\npedalboard's plugins, as pedalboard.NAME")
     print_table([[", ".join(plugins)]])
     print("\n`wgplug list NAME` shows an effect's settings.")
@@ -38,7 +38,7 @@ def _list_plugin(kind: str) -> None:
     if name == "Convolution":  # it has no defaults to show
         print(f"{kind}(impulse_response_filename, mix=1.0)")
     else:
-        print(_pedalboard.describe(_pedalboard.rebuild(name, {})))
+        print(pedalboard_data.describe(pedalboard_data.rebuild(name, {})))
 
 
 def list_effects(

@@ -11,12 +11,12 @@ from typing import Annotated
 import typer
 
 from .. import _live
+from .._common.messages import explain
 from .._live import Live
 from .._live.controllers import Mapping
 from .._live.device import list_devices
 from .._live.midi_port import list_ports
 from .._live.session import check_controller
-from .._messages import explain
 from .effect_option import EffectOption, parse_chain, preset_files
 from .file_options import Overwrite
 from .messages import report_file, say

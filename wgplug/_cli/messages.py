@@ -3,7 +3,7 @@ import sys
 
 import typer
 
-from .._options import FileResult
+from .._io.options import FileResult
 
 
 def say(kind: str, message: object) -> None:

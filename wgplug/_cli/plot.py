@@ -3,7 +3,7 @@ from typing import Annotated
 
 import typer
 
-from .._audio import HIGHEST_RATE, LOWEST_RATE
+from .._common.audio import HIGHEST_RATE, LOWEST_RATE
 from .effect_option import EffectOption, parse_chain
 from .file_options import Overwrite
 

@@ -2,7 +2,7 @@ from typing import Annotated
 
 import typer
 
-from .._files import process_file
+from .._io.files import process_file
 from .effect_option import EffectOption, parse_chain
 from .file_options import (
     BitDepthOption,

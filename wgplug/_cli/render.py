@@ -3,7 +3,7 @@ from typing import Annotated
 
 import typer
 
-from .._files import render_file
+from .._io.files import render_file
 from .effect_option import EffectOption, parse_chain
 from .file_options import (
     BitDepthOption,

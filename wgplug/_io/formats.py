@@ -2,8 +2,8 @@
 
 import soundfile
 
-from .._names import hint
-from .._options import BitDepth
+from .._common.names import hint
+from .options import BitDepth
 
 # The container for each extension. The first ten are the ones that an error suggests.
 CONTAINERS = {

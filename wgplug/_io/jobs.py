@@ -10,23 +10,24 @@ from pathlib import Path
 
 import numpy as np
 
-from .._atomic import check_target
-from .._audio import Audio, Layout, check_sample_rate, check_sound, find_layout
-from .._containers import Chain
-from .._messages import warn
-from .._midi_message import NO_EVENTS
-from .._note import check_seconds
-from .._options import FileResult, Options
-from .._playable import output_layout
-from .._score import SILENT_PEAK, Midi, read_score
-from .._stream import LONGEST_TAIL_SECONDS, Source, Stream
-from . import chunks, formats
-from .reading import open_audio
+from .._common.atomic import check_target
+from .._common.audio import Audio, Layout, check_sample_rate, check_sound, find_layout
+from .._common.messages import warn
+from .._core.containers import Chain
+from .._core.playable import output_layout
+from .._core.stream import LONGEST_TAIL_SECONDS, Source, Stream
+from .._midi.message import NO_EVENTS
+from .._midi.note import check_seconds
+from .._midi.score import SILENT_PEAK, Midi, read_score
+from . import formats
+from .metadata import chunks
+from .metadata.tag_reading import read_tags, take_chunks
+from .metadata.tags import Tags
+from .options import FileResult, Options
+from .reading.audio_file import open_audio
 from .source import BLOCK, Decoded
-from .tag_reading import read_tags, take_chunks
-from .tags import Tags
 from .wav_stream import read_stream
-from .writing import write
+from .writing.audio_file import write
 
 # The most frames that a hosted plugin is given at once. It is pedalboard's own default.
 BUFFER_SIZE = 8192

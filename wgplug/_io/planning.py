@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from .formats import CONTAINERS, check_extension
-from .headers import sniff
+from .reading.headers import sniff
 
 # The extensions of audio formats that can be read but not written. Their results become WAV.
 READ_ONLY = ("m4a", "m4b", "aac", "wma", "wv", "ape", "mka", "amr", "ac3", "mp2", "tta", "weba")

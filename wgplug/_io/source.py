@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 
-from .._audio import Audio
+from .._common.audio import Audio
 
 # The usual number of frames in a block: enough to make the cost of each call small.
 BLOCK = 65536

@@ -12,11 +12,11 @@ from typing import IO, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .._audio import Audio, to_float32
-from . import chunks
-from .chunks import Chunk
+from .._common.audio import Audio, to_float32
+from .metadata import chunks
+from .metadata.chunks import Chunk
+from .metadata.speakers import EXTENSIBLE
 from .source import BLOCK, Decoded
-from .speakers import EXTENSIBLE
 
 # WAV's format codes.
 PCM, FLOAT, A_LAW, MU_LAW = 1, 3, 6, 7

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 
-from .._names import brief, hint
+from .._common.names import brief, hint
 
 LISTING = "`wgplug live --list` shows them"
 

@@ -6,18 +6,18 @@ import threading
 import time
 from typing import TYPE_CHECKING
 
-from .. import _native
-from .._audio import Audio, UnsoundAudio
-from .._containers import Chain
-from .._graph import Builder, Part, Segment
-from .._messages import warn
-from .._midi_message import Message
-from .._pedalboard import flatten, is_plugin
-from .._playable import Playable
-from .._processor import Processor
+from .. import _kernels
+from .._common.audio import Audio, UnsoundAudio
+from .._common.messages import warn
+from .._core.containers import Chain
+from .._core.graph import Builder, Part, Segment
+from .._core.playable import Playable
+from .._core.processor import Processor
+from .._hosting.pedalboard_data import flatten, is_plugin
+from .._midi.message import Message
 
 if TYPE_CHECKING:
-    from .._baseline import Deck
+    from .._kernels.baseline.engine import Deck
 
 HOSTED_BLOCK = 256  # the deck's
 PATIENCE_SECONDS = 1.0
@@ -80,7 +80,7 @@ class Conductor:
             stage.hand_over(self.deck.mailbox)
         runner = part.runner
         if callable(runner):
-            runner = _native.engine.Hosted(self._guarded(runner), self.channels)
+            runner = _kernels.engine.Hosted(self._guarded(runner), self.channels)
         self.deck.install(runner, how)
         was_hosting = self.hosting
         self._builder, self._watched, self.latency = builder, builder.watched, part.latency

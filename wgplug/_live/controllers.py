@@ -3,11 +3,11 @@
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
-from .._containers import Container
-from .._curve import finite_number
-from .._declared import Native
-from .._names import brief, hint, match
-from .._parameters import Choice, Count, Scalar, Switch
+from .._common.names import brief, hint, match
+from .._common.numbers import finite_number
+from .._core.containers import Container
+from .._core.native import Native
+from .._parameters.kinds import Choice, Count, Scalar, Switch
 
 
 def _natives(effect: object) -> Iterator[Native]:

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 from .choosing import choose
 
 if TYPE_CHECKING:
-    from .._baseline import Deck
+    from .._kernels.baseline.engine import Deck
 
 COMMON_RATES = (44100, 48000, 88200, 96000, 192000)
 CLOSING_SECONDS = 2.0

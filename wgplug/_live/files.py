@@ -10,17 +10,17 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from .._atomic import check_target
-from .._audio import Audio, check_sound
+from .._common.atomic import check_target
+from .._common.audio import Audio, check_sound
 from .._io import formats
-from .._io.reading import open_audio
+from .._io.metadata.tags import Tags
+from .._io.options import FileResult, Options
+from .._io.reading.audio_file import open_audio
 from .._io.source import Decoded
-from .._io.tags import Tags
-from .._io.writing import write
-from .._options import FileResult, Options
+from .._io.writing.audio_file import write
 
 if TYPE_CHECKING:
-    from .._baseline import Deck
+    from .._kernels.baseline.engine import Deck
 
 LONGEST_LOOP_SECONDS = 600
 

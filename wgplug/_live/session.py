@@ -8,14 +8,15 @@ from numbers import Integral
 from pathlib import Path
 from typing import Any, Literal, Self
 
-from .. import _native
-from .._audio import MAX_CHANNELS, check_sample_rate
-from .._containers import Member, as_processor
-from .._messages import warn
-from .._midi_message import CONTROL_CHANGE, raw_message
-from .._names import brief
-from .._options import FileResult
-from .._processor import Processor
+from .. import _kernels
+from .._common.audio import MAX_CHANNELS, check_sample_rate
+from .._common.messages import warn
+from .._common.names import brief
+from .._common.public import PublicClass
+from .._core.containers import Member, as_processor
+from .._core.processor import Processor
+from .._io.options import FileResult
+from .._midi.message import CONTROL_CHANGE, raw_message
 from .conductor import Conductor
 from .controllers import Mapping
 from .device import DeviceStream, find_device
@@ -37,7 +38,7 @@ def check_controller(number: object) -> int:
     return _whole("a controller", number, 0, 119)
 
 
-class Live:
+class Live(metaclass=PublicClass):
     """A chain that is running on an audio device. `live` makes one."""
 
     def __init__(self, conductor: Conductor, stream: DeviceStream) -> None:
@@ -226,7 +227,7 @@ def live(
         )
 
     ring = 0 if record is None else round(RECORDING_SECONDS * rate)
-    deck = _native.engine.Deck(rate, inputs, channels, looped, ring)
+    deck = _kernels.engine.Deck(rate, inputs, channels, looped, ring)
     conductor = Conductor(deck, rate, channels)
     conductor.swap(chain)
     with ExitStack() as stack:

@@ -5,12 +5,14 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from .._common.public import PublicClass
+
 if TYPE_CHECKING:
-    from .._baseline import Deck
+    from .._kernels.baseline.engine import Deck
 
 
 @dataclass(frozen=True, kw_only=True)
-class LiveStats:
+class LiveStats(metaclass=PublicClass):
     """A live stream so far. A load is the callback's time as a share of its period."""
 
     frames: int

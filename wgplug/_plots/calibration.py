@@ -6,7 +6,7 @@ import numpy as np
 
 from .._calibration.analysis import Analysis
 from .._calibration.excerpt import decibels
-from .._model import Floats
+from .._instruments.model import Floats
 from .canvas import Axes, Figure, draw_spectrogram, new_figure, plain
 
 ROWS, COLUMNS = 2, 6

@@ -6,8 +6,8 @@ from pathlib import Path
 import numpy as np
 from scipy import signal
 
-from .._atomic import check_target, replacing
-from .._model import Floats
+from .._common.atomic import check_target, replacing
+from .._instruments.model import Floats
 
 try:
     from matplotlib.axes import Axes

@@ -5,9 +5,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import signal
 
-from .._messages import warn
-from .._model import Floats
-from .._note import Note
+from .._common.messages import warn
+from .._instruments.model import Floats
+from .._midi.note import Note
 from .canvas import Axes, Figure, draw_spectrogram, new_figure, plain
 
 QUIET = 1e-3  # small enough for a clipper to be linear

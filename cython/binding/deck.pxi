@@ -1,0 +1,288 @@
+# What an audio device calls. With native nodes it takes no GIL, no lock and no memory.
+#
+# A period goes straight through, with no buffer on the way, so a stall cannot add latency.
+
+cdef enum:
+    MAX_DEVICE_CHANNELS = 64
+    LOAD_STEPS = 2000  # of the histogram of callback time, each a thousandth of the period
+    PORTAUDIO_XRUNS = 15  # input and output, underflow and overflow
+
+cdef struct Counts:
+    int64_t frames, periods, dropouts
+    int64_t muted_samples, limited_frames, unrecorded_frames
+    double busy_seconds
+
+
+@cython.final
+cdef class Hosted(Node):
+    """A node that calls Python: `segment` maps a (channels, frames) array to another, or None."""
+
+    cdef object segment
+
+    def __cinit__(self, segment, int channels):
+        self.segment, self.channels = segment, channels
+
+    cdef void run(self, const Span* span) noexcept nogil:
+        cdef Py_ssize_t c
+        for c in range(self.channels):
+            memset(span.output + c * span.output_stride, 0, span.frames * sizeof(float))
+        with gil:
+            self.call(span)
+
+    cdef void call(self, const Span* span) noexcept:
+        cdef cnp.npy_intp[2] shape = [self.channels, span.frames]
+        cdef cnp.ndarray audio = cnp.PyArray_EMPTY(2, shape, cnp.NPY_FLOAT32, 0)
+        cdef View view = view_of(audio, False)
+        cdef Py_ssize_t c
+        for c in range(self.channels):
+            copy_strided(
+                view.data + c * span.frames, 1, span.input + c * span.input_stride, 1, span.frames
+            )
+        audio = self.segment(audio)
+        if audio is None or not is_plain_float32(audio):
+            return
+        view = view_of(audio, False)
+        for c in range(min(view.channels, self.channels)):
+            copy_strided(
+                span.output + c * span.output_stride, 1, view.data + c * view.channel_step,
+                view.frame_step, min(view.frames, span.frames),
+            )
+
+
+@cython.final
+cdef class Deck(Node):
+    """`looped` is (frames, inputs) audio to use in place of the device's input, or None."""
+
+    cdef readonly Mailbox mailbox
+    cdef Node latest  # Python's view of the root
+    cdef PyObject* root
+    cdef PyObject* outgoing
+    cdef Command waiting  # for the fade in hand to end, if it has a node
+    cdef Py_ssize_t fade_frames, dip_frames, fade_left
+    cdef bint dipping
+    cdef int inputs
+    cdef double sample_rate
+    cdef cnp.ndarray looped
+    cdef View loop
+    cdef Py_ssize_t loop_position
+    cdef float* input
+    cdef float* output
+    cdef float* old_output
+    cdef float gain, recovery  # of the limiter
+    cdef Ring recorded
+    cdef Counts tally
+    cdef float[2][MAX_DEVICE_CHANNELS] peaks
+    cdef int64_t[LOAD_STEPS] loads
+
+    def __cinit__(
+        self, double sample_rate, int inputs, int channels, cnp.ndarray looped,
+        Py_ssize_t recorded_frames,
+    ):
+        if not (0 <= inputs <= MAX_DEVICE_CHANNELS and 1 <= channels <= MAX_DEVICE_CHANNELS):
+            raise ValueError("too many channels")
+        self.sample_rate, self.inputs, self.channels = sample_rate, inputs, channels
+        self.mailbox = Mailbox()
+        self.input, self.output = self.take_block(), self.take_block()
+        self.old_output = self.take_block()
+        self.fade_frames = <Py_ssize_t>(0.05 * sample_rate)
+        self.dip_frames = <Py_ssize_t>(0.01 * sample_rate)  # each way
+        self.gain, self.recovery = 1, <float>exp(1 / (0.2 * sample_rate))
+        if looped is not None:
+            flat_samples(looped)
+            self.looped, self.loop = looped, view_of(looped, True)
+            if self.loop.channels != inputs or self.loop.frames == 0:
+                raise ValueError("the loop must have some frames, of `inputs` channels")
+        self.recorded.item_size, self.recorded.capacity = channels * sizeof(float), recorded_frames
+        self.recorded.items = <char*>self.take(recorded_frames * self.recorded.item_size)
+        arena_touch(&self.arena)
+
+    # From Python
+
+    def install(self, Node node not None, str how):
+        if node.channels != self.channels:
+            raise ValueError(f"the node must have {self.channels} channels")
+        cdef Command command
+        command.kind = {"replace": REPLACE, "crossfade": SWAP, "dip": DIP}[how]
+        command.node = <PyObject*>node
+        self.mailbox.post(&command, self.latest)
+        self.latest = node
+
+    @property
+    def addresses(self):
+        """Of a PortAudio callback, and of the data that it must be given."""
+        return <size_t>&portaudio_callback, <size_t><PyObject*>self
+
+    def render(self, const unsigned char[::1] source, unsigned char[::1] target, bint dropout):
+        """The same work, from a Python callback."""
+        cdef Py_ssize_t frames = target.shape[0] // (self.channels * sizeof(float))
+        cdef bint given = source is not None
+        if given and <size_t>source.shape[0] != frames * self.inputs * sizeof(float):
+            raise ValueError("the input and the output differ in length")
+        cdef const float* samples = <const float*>&source[0] if given else NULL
+        cdef float* out = <float*>&target[0]
+        with nogil:
+            self.period(samples, out, frames, dropout)
+
+    def counts(self):
+        return self.tally
+
+    def take_peaks(self):
+        """Each input's and each output's, since the last call."""
+        peaks = (
+            [self.peaks[0][c] for c in range(self.inputs)],
+            [self.peaks[1][c] for c in range(self.channels)],
+        )
+        memset(self.peaks, 0, sizeof(self.peaks))
+        return peaks
+
+    def load_histogram(self):
+        return self.loads
+
+    def take_recorded(self):
+        cdef cnp.npy_intp[2] shape = [ring_count(&self.recorded), self.channels]
+        cdef cnp.ndarray audio = cnp.PyArray_EMPTY(2, shape, cnp.NPY_FLOAT32, 0)
+        if shape[0]:
+            ring_read(&self.recorded, audio.data, shape[0])
+        return audio
+
+    # In the callback
+
+    cdef void obey(self, Py_ssize_t frames) noexcept nogil:
+        """A note can take 0.1 ms to start, so five start in a millisecond, and the rest wait."""
+        cdef double notes = max(5000 * frames / self.sample_rate, 4)
+        cdef Ring* ring = &self.mailbox.ring
+        cdef Command command
+        for _ in range(ring_count(ring)):
+            ring_read(ring, &command, 1)
+            if command.kind == SET:
+                unit_apply(command.unit, command.setting)
+            elif command.kind == PLAY:
+                unit_play_now(command.unit, &command.event)
+                notes -= command.event.status & 0xF0 == 0x90 and command.event.second > 0
+                if notes < 1:
+                    break
+            elif command.kind != REPLACE and self.root != NULL:
+                self.waiting = command  # in place of any that is still waiting
+            elif self.waiting.node != NULL:
+                self.waiting.node = command.node
+            else:
+                self.root = command.node
+        if self.waiting.node != NULL and not self.fade_left:
+            self.outgoing, self.root, self.waiting.node = self.root, self.waiting.node, NULL
+            self.dipping = self.waiting.kind == DIP
+            self.fade_left = 2 * self.dip_frames if self.dipping else self.fade_frames
+        if not self.fade_left:
+            release(&self.mailbox.settled, ring.read)
+
+    cdef void take_input(self, const float* source, Py_ssize_t frames) noexcept nogil:
+        """With fewer inputs than outputs, the inputs repeat: mono goes to both sides."""
+        cdef Py_ssize_t c, i
+        cdef const float* frame
+        cdef float x
+        if source == NULL and self.loop.frames == 0:
+            return
+        for i in range(frames):
+            if self.loop.frames:
+                frame = self.loop.data + self.loop_position * self.inputs
+                self.loop_position += 1
+                if self.loop_position == self.loop.frames:
+                    self.loop_position = 0
+            else:
+                frame = source + i * self.inputs
+            for c in range(min(self.inputs, self.channels)):
+                x = frame[c]
+                if not fabsf(x) <= loudest:
+                    x = 0
+                    self.tally.muted_samples += 1
+                self.input[c * STRIDE + i] = x
+                self.peaks[0][c] = max(self.peaks[0][c], fabsf(x))
+        for c in range(self.inputs, self.channels):
+            memcpy(
+                self.input + c * STRIDE, self.input + c % self.inputs * STRIDE,
+                frames * sizeof(float),
+            )
+
+    cdef void fade_from_outgoing(self, Span span) noexcept nogil:
+        cdef Py_ssize_t c, i, at
+        cdef float t
+        span.output = self.old_output
+        (<Node>self.outgoing).run(&span)
+        for i in range(min(span.frames, self.fade_left)):
+            t = <float>(self.fade_left - i) / <float>self.fade_frames
+            for c in range(self.channels):
+                at = c * STRIDE + i
+                self.output[at] += t * t * (3 - 2 * t) * (self.old_output[at] - self.output[at])
+        self.fade_left = max(self.fade_left - span.frames, 0)
+
+    cdef void dip(self, const Span* span) noexcept nogil:
+        """The span must not pass the bottom."""
+        cdef Py_ssize_t c, i, to_bottom = self.fade_left - self.dip_frames
+        cdef float t
+        (<Node>(self.outgoing if to_bottom > 0 else self.root)).run(span)
+        for i in range(min(span.frames, self.fade_left)):
+            t = fabsf(<float>(to_bottom - i)) / <float>self.dip_frames
+            for c in range(self.channels):
+                self.output[c * STRIDE + i] *= t * t * (3 - 2 * t)
+        self.fade_left = max(self.fade_left - span.frames, 0)
+
+    cdef void give_output(self, float* target, Py_ssize_t frames) noexcept nogil:
+        """Mute what is not a number, and turn down what passes full scale. The rest is exact."""
+        cdef Py_ssize_t c, i
+        cdef float x, peak, gain = self.gain, one = 1
+        for i in range(frames):
+            peak = 0
+            for c in range(self.channels):
+                if not fabsf(self.output[c * STRIDE + i]) <= loudest:
+                    self.output[c * STRIDE + i] = 0
+                    self.tally.muted_samples += 1
+                peak = max(peak, fabsf(self.output[c * STRIDE + i]))
+            if gain < one or peak > one:
+                gain = min(gain * self.recovery, one / max(peak, one))
+                self.tally.limited_frames += 1
+            for c in range(self.channels):
+                x = min(max(gain * self.output[c * STRIDE + i], -one), one)
+                target[i * self.channels + c] = x
+                self.peaks[1][c] = max(self.peaks[1][c], fabsf(x))
+        self.gain = max(gain, <float>1e-3)  # so that one wild sample does not mute it for long
+
+    cdef void period(
+        self, const float* source, float* target, Py_ssize_t frames, bint dropout
+    ) noexcept nogil:
+        cdef double busy, began = seconds_now()
+        cdef uint64_t mode = flush_denormals()
+        cdef Py_ssize_t done = 0
+        cdef Span span = Span(
+            input=self.input, output=self.output, input_stride=STRIDE, output_stride=STRIDE,
+            frames=0, phase=0,
+        )
+        self.obey(frames)
+        while done < frames:
+            span.frames = min(frames - done, <Py_ssize_t>BLOCK)
+            if self.dipping and self.fade_left > self.dip_frames:
+                span.frames = min(span.frames, self.fade_left - self.dip_frames)
+            self.take_input(source + done * self.inputs if source != NULL else NULL, span.frames)
+            if self.fade_left and self.dipping:
+                self.dip(&span)
+            elif self.root != NULL:
+                (<Node>self.root).run(&span)
+            if self.fade_left and not self.dipping:
+                self.fade_from_outgoing(span)
+            self.give_output(target + done * self.channels, span.frames)
+            done += span.frames
+        if self.recorded.capacity and not ring_write(&self.recorded, target, frames):
+            self.tally.unrecorded_frames += frames
+        restore_float_mode(mode)
+        busy = seconds_now() - began
+        self.tally.frames += frames
+        self.tally.periods += 1
+        self.tally.dropouts += dropout
+        self.tally.busy_seconds += busy
+        self.loads[<int>min(1000 * busy * self.sample_rate / max(frames, 1), LOAD_STEPS - 1)] += 1
+
+
+cdef int portaudio_callback(
+    const void* source, void* target, unsigned long frames, const void* times, unsigned long flags,
+    void* deck,
+) noexcept nogil:
+    (<Deck>deck).period(<const float*>source, <float*>target, frames, flags & PORTAUDIO_XRUNS != 0)
+    return 0

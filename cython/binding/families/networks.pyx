@@ -1,0 +1,44 @@
+# The processors that are built from junctions.
+
+from networks.mesh cimport MeshLayout, MeshValues, mesh_kernel
+from networks.network cimport (
+    JunctionLayout, NetworkLayout, NetworkValues, PortLayout, network_kernel,
+)
+from networks.reverb cimport ReverbValues, reverb_kernel
+from networks.sympathetic cimport SympatheticLayout, SympatheticValues, sympathetic_kernel
+from networks.tube cimport TubeLayout, TubeValues, tube_kernel
+from waveguide.rail cimport STIFF_SECTIONS
+
+include "family.pxi"
+
+
+cdef public bint wg_find_in_networks(const char* name, void* found) noexcept nogil:
+    return (
+        offer(name, "Mesh", mesh_kernel(), found)
+        or offer(name, "Network", network_kernel(), found)
+        or offer(name, "SympatheticStrings", sympathetic_kernel(), found)
+        or offer(name, "Tube", tube_kernel(), found)
+        or offer(name, "WaveguideReverb", reverb_kernel(), found)
+    )
+
+
+FIND = finder(wg_find_in_networks)
+PARAMETERS = {
+    "Mesh": (<MeshValues*>places)[0],
+    "Network": (<NetworkValues*>places)[0],
+    "SympatheticStrings": (<SympatheticValues*>places)[0],
+    "Tube": (<TubeValues*>places)[0],
+    "WaveguideReverb": (<ReverbValues*>places)[0],
+}
+LAYOUTS = {
+    "JunctionLayout": (<JunctionLayout*>places)[0],
+    "MeshLayout": (<MeshLayout*>places)[0],
+    "NetworkLayout": (<NetworkLayout*>places)[0],
+    "PortLayout": (<PortLayout*>places)[0],
+    "SympatheticLayout": (<SympatheticLayout*>places)[0],
+    "TubeLayout": (<TubeLayout*>places)[0],
+}
+CHOICES = {}
+SIZES = {
+    "STIFF_SECTIONS": STIFF_SECTIONS,
+}

@@ -1,0 +1,22 @@
+# The string resonator.
+
+from effects.resonator cimport ResonatorValues
+from effects.string_resonator cimport string_resonator_kernel
+from waveguide.string_design cimport SHORTEST_PERIOD
+
+include "family.pxi"
+
+
+cdef public bint wg_find_in_resonator(const char* name, void* found) noexcept nogil:
+    return offer(name, "StringResonator", string_resonator_kernel(), found)
+
+
+FIND = finder(wg_find_in_resonator)
+PARAMETERS = {
+    "StringResonator": (<ResonatorValues*>places)[0],
+}
+LAYOUTS = {}
+CHOICES = {}
+SIZES = {
+    "SHORTEST_PERIOD": SHORTEST_PERIOD,
+}

@@ -1,0 +1,225 @@
+# The native part of a chain: a tree of nodes that runs a block without the GIL.
+
+cdef enum:
+    STRIDE = BLOCK + 2 * LANES  # between the channels of a block
+
+
+cdef class Node:
+    cdef Arena arena
+    cdef int channels
+
+    def __dealloc__(self):
+        arena_free(&self.arena)
+
+    cdef void* take(self, size_t size) except NULL:
+        cdef void* memory = arena_take(&self.arena, size)
+        if memory == NULL:
+            raise MemoryError
+        return memory
+
+    cdef float* take_block(self) except NULL:
+        return <float*>self.take(self.channels * STRIDE * sizeof(float))
+
+    cdef void run(self, const Span* span) noexcept nogil:
+        pass
+
+
+@cython.final
+cdef class Stage(Node):
+    """One kernel and its sound.
+
+    `family` is the FIND of the module that has the kernel. `ranges` has each parameter's
+    (low, high, glide_seconds, late, lazy), and `layout` is the bytes of the doubles that the
+    kernel's `lay_out` takes.
+    """
+
+    cdef Unit unit
+    cdef list curves  # keeps alive what the controls point into
+    cdef bytes events, layout
+    cdef double* asked  # the settings, for this thread: a live kernel's belong to the callback
+    cdef Mailbox mailbox
+    cdef Stage before   # the stage that it was made to take over from, and so keeps alive
+    cdef PyObject* fading  # that, or one before it which has really run
+    cdef Handover handover
+
+    def __cinit__(
+        self, family, str name, ranges, double sample_rate, int channels, bytes layout=b""
+    ):
+        cdef FindKernel find_kernel = <FindKernel>PyCapsule_GetPointer(family, "FindKernel")
+        cdef Kernel kernel
+        memset(&kernel, 0, sizeof(kernel))
+        if not find_kernel(name.encode(), &kernel) or (kernel.lay_out == NULL) == bool(layout):
+            raise ValueError(f"there is no kernel {name} with such a layout")
+        self.layout = layout
+        if not unit_init(
+            &self.unit, kernel, <const double*><const char*>layout, sample_rate, channels
+        ):
+            raise MemoryError
+        if self.unit.kernel.parameter_count != len(ranges):
+            raise ValueError(f"the kernel {name} does not have {len(ranges)} parameters")
+        self.channels = channels
+        self.asked = <double*>self.take(len(ranges) * sizeof(double))
+        self.curves = [None] * len(ranges)
+        for index, (low, high, glide_seconds, late, lazy) in enumerate(ranges):
+            unit_declare(&self.unit, index, low, high, glide_seconds, late, lazy)
+
+    def __dealloc__(self):
+        unit_free(&self.unit)
+
+    @property
+    def latency(self):
+        if self.unit.kernel.latency == NULL:
+            return 0
+        return self.unit.kernel.latency(self.asked, self.unit.sample_rate)
+
+    def set(self, int index, value):
+        """Glide to a number, or onto a curve given as the bytes of its points' doubles.
+
+        An instrument also takes a pair: a number, and such bytes for (pitch, value) points.
+        """
+        cdef bytes points = b"", keys = b""
+        cdef Command command
+        if not 0 <= index < self.unit.kernel.parameter_count:
+            raise IndexError(index)
+        if isinstance(value, tuple):
+            self.asked[index], keys = value
+        elif isinstance(value, bytes):
+            points = value
+        else:
+            self.asked[index] = value
+        command.kind, command.unit = SET, &self.unit
+        command.setting = Setting(
+            index=index, constant=self.asked[index],
+            points=<const double*><const char*>points, keys=<const double*><const char*>keys,
+            point_count=len(points) // (2 * sizeof(double)),
+            key_count=len(keys) // (2 * sizeof(double)),
+        )
+        if self.mailbox is None:
+            unit_apply(&self.unit, command.setting)
+        else:
+            self.mailbox.post(&command, (self, self.curves[index]))
+        self.curves[index] = value
+
+    def hand_over(self, Mailbox mailbox not None):
+        """Do the slow part of starting, and from now on reach the kernel only by `mailbox`."""
+        if self.mailbox is None:
+            with nogil:
+                arena_touch(&self.unit.arena)
+                unit_start(&self.unit)
+            self.mailbox = mailbox
+
+    def play(self, int status, double first, int second):
+        """Send a MIDI message to an instrument that has been handed over."""
+        if self.unit.kernel.play == NULL or self.mailbox is None:
+            raise TypeError("this is not a live instrument")
+        cdef Command command
+        command.kind, command.unit = PLAY, &self.unit
+        command.event = Event(frame=0, first=first, status=status, second=second, port=0)
+        self.mailbox.post(&command, self)
+
+    def schedule(self, bytes events not None, long long now):
+        """Replace an instrument's events to come. `now` is the present, in their frames."""
+        if self.unit.kernel.play == NULL:
+            raise TypeError("this kernel plays no notes")
+        self.events = events
+        unit_schedule(
+            &self.unit, <const Event*><const char*>events, len(events) // sizeof(Event), now
+        )
+
+    def reset(self, Py_ssize_t wait):
+        unit_reset(&self.unit, wait)
+        self.before, self.handover.left = None, 0
+
+    def take_over(self, Stage before not None):
+        """Join the stream that `before` is running, and let that ring out and fade."""
+        unit_reset(&self.unit, 0)
+        handover_init(&self.handover, self.take_block(), self.take_block(), self.unit.sample_rate)
+        self.before, self.fading = before, <PyObject*>before
+
+    def forget_faded(self):
+        cdef Stage last = self
+        while last.before is not None and acquire(&last.handover.left):
+            last = last.before
+        last.before = None
+
+    def energy(self):
+        if self.unit.kernel.energy == NULL:
+            raise TypeError("this kernel keeps no account of energy")
+        return self.unit.kernel.energy(self.unit.state) if self.unit.started else 0.0
+
+    cdef bint waiting(self) noexcept nogil:
+        return self.handover.left == self.handover.frames > 0
+
+    cdef void run(self, const Span* span) noexcept nogil:
+        """One handover at a time, so two kernels run at most. Of those that wait, the last wins."""
+        if self.handover.left == 0:
+            unit_process(&self.unit, span)
+            return
+        if self.waiting():
+            while (<Stage>self.fading).waiting():
+                self.fading = (<Stage>self.fading).fading
+            if (<Stage>self.fading).handover.left:
+                self.unit.origin += span.frames  # its events keep their time, or come late
+                (<Stage>self.fading).unit.event_count = 0
+                (<Stage>self.fading).run(span)
+                return
+            unit_join(&self.unit, &(<Stage>self.fading).unit)
+        cdef Span part = handover_new_part(&self.handover, span, STRIDE, self.channels)
+        unit_process(&self.unit, &part)
+        part = handover_old_part(&self.handover, span, STRIDE, self.channels)
+        (<Stage>self.fading).run(&part)
+        handover_add_old(&self.handover, span, STRIDE, self.channels)
+
+
+cdef class Group(Node):
+    cdef tuple owned
+    cdef PyObject** children
+    cdef Py_ssize_t count
+    cdef float* blocks[2]
+
+    def __cinit__(self, nodes, int channels):
+        cdef Node node
+        self.owned, self.channels = tuple(nodes), channels
+        self.children = <PyObject**>self.take(len(self.owned) * sizeof(PyObject*))
+        for node in self.owned:
+            self.children[self.count] = <PyObject*>node
+            self.count += 1
+        self.blocks[0], self.blocks[1] = self.take_block(), self.take_block()
+
+
+@cython.final
+cdef class Series(Group):
+    cdef void run(self, const Span* span) noexcept nogil:
+        cdef Span step = span[0]
+        cdef Py_ssize_t k
+        if self.count == 0:
+            for k in range(self.channels):
+                memcpy(
+                    span.output + k * span.output_stride,
+                    span.input + k * span.input_stride,
+                    span.frames * sizeof(float),
+                )
+        for k in range(self.count):
+            if k < self.count - 1:
+                step.output, step.output_stride = self.blocks[k & 1], STRIDE
+            else:
+                step.output, step.output_stride = span.output, span.output_stride
+            (<Node>self.children[k]).run(&step)
+            step.input, step.input_stride = step.output, step.output_stride
+
+
+@cython.final
+cdef class Parallel(Group):
+    cdef void run(self, const Span* span) noexcept nogil:
+        cdef Span branch = span[0]
+        cdef Py_ssize_t k, channel, i
+        cdef float* total
+        branch.output, branch.output_stride = self.blocks[0], STRIDE
+        for channel in range(self.channels):
+            memset(span.output + channel * span.output_stride, 0, span.frames * sizeof(float))
+        for k in range(self.count):
+            (<Node>self.children[k]).run(&branch)
+            for channel in range(self.channels):
+                total = span.output + channel * span.output_stride
+                for i from 0 <= i < span.frames by LANES:
+                    store(total + i, load(total + i) + load(branch.output + channel * STRIDE + i))

@@ -1,0 +1,197 @@
+# Runs a node over NumPy arrays of any strides, a cache-sized block at a time.
+
+cnp.import_array()
+
+cdef float loudest = loudest_sample()
+LOUDEST = loudest
+# Audio above this, 24 dB over full scale, may be integers that were cast to float and not scaled.
+SUSPECT = 16.0
+cdef float suspect = SUSPECT
+
+cdef enum:
+    BRIEF = 512  # samples: a call this short is over before another thread could use the GIL
+
+cdef struct View:
+    float* data
+    Py_ssize_t channels, frames
+    Py_ssize_t channel_step, frame_step  # in samples
+
+
+cdef inline bint is_plain_float32(cnp.ndarray audio) noexcept:
+    return (
+        cnp.PyArray_TYPE(audio) == cnp.NPY_FLOAT32 and cnp.PyArray_ISBEHAVED_RO(audio)
+        and 1 <= audio.ndim <= 2
+    )
+
+
+cdef inline View view_of(cnp.ndarray audio, bint frames_first) noexcept:
+    cdef int time = 0 if frames_first else audio.ndim - 1
+    cdef View view = View(
+        data=<float*>audio.data, channels=1, frames=audio.shape[time], channel_step=0,
+        frame_step=audio.strides[time] // <Py_ssize_t>sizeof(float),
+    )
+    if audio.ndim == 2:
+        view.channels = audio.shape[1 - time]
+        view.channel_step = audio.strides[1 - time] // <Py_ssize_t>sizeof(float)
+    return view
+
+
+cdef inline bint run_is_within(
+    const float* run, Py_ssize_t count, Py_ssize_t step, float peak
+) noexcept nogil:
+    """Without its sign, a float's bits sort as it does, with infinity and NaN on top."""
+    cdef const int32_t* bits = <const int32_t*>run
+    cdef int32_t limit, excess = 0
+    cdef Py_ssize_t i
+    memcpy(&limit, &peak, sizeof(float))
+    for i in range(count):
+        excess |= limit - (bits[i * step] & 0x7fffffff)
+    return excess >= 0
+
+
+cdef bint view_is_within(View v, float peak) noexcept nogil:
+    cdef Py_ssize_t channel
+    if v.frame_step == v.channels and (v.channel_step == 1 or v.channels == 1):
+        return run_is_within(v.data, v.channels * v.frames, 1, peak)
+    for channel in range(v.channels):
+        if v.frame_step == 1:
+            if not run_is_within(v.data + channel * v.channel_step, v.frames, 1, peak):
+                return False
+        elif not run_is_within(v.data + channel * v.channel_step, v.frames, v.frame_step, peak):
+            return False
+    return True
+
+
+def is_within(cnp.ndarray audio not None, float peak):
+    """Whether every sample of a float32 (channels, frames) array is a number within ±peak."""
+    if not is_plain_float32(audio):
+        raise TypeError("audio must be a native float32 array")
+    cdef View view = view_of(audio, False)
+    cdef bint within
+    with nogil:
+        within = view_is_within(view, peak)
+    return within
+
+
+cdef inline void copy_strided(
+    float* target, Py_ssize_t target_step, const float* source, Py_ssize_t source_step,
+    Py_ssize_t count,
+) noexcept nogil:
+    cdef Py_ssize_t i
+    if target_step == 1 and source_step == 1:
+        memcpy(target, source, count * sizeof(float))
+    else:
+        for i in range(count):
+            target[i * target_step] = source[i * source_step]
+
+
+cdef inline void view_read(View v, Py_ssize_t at, float* block, Py_ssize_t frames) noexcept nogil:
+    cdef const float* source = v.data + at * v.frame_step
+    cdef Py_ssize_t channel, i, done = 0
+    cdef vec[2] sides
+    if v.channels == v.frame_step == 2 and v.channel_step == 1:
+        done = frames // LANES * LANES
+        for i from 0 <= i < done by LANES:
+            unzip(source + 2 * i, sides)
+            store(block + i, sides[0])
+            store(block + STRIDE + i, sides[1])
+    for channel in range(v.channels if done < frames else 0):
+        copy_strided(
+            block + channel * STRIDE + done, 1,
+            source + channel * v.channel_step + done * v.frame_step, v.frame_step, frames - done,
+        )
+
+
+cdef inline void view_write(
+    View v, Py_ssize_t at, const float* block, Py_ssize_t frames
+) noexcept nogil:
+    cdef float* target = v.data + at * v.frame_step
+    cdef Py_ssize_t channel, i, done = 0
+    if v.channels == v.frame_step == 2 and v.channel_step == 1:
+        done = frames // LANES * LANES
+        for i from 0 <= i < done by LANES:
+            zip_sides(load(block + i), load(block + STRIDE + i), target + 2 * i)
+    for channel in range(v.channels if done < frames else 0):
+        copy_strided(
+            target + channel * v.channel_step + done * v.frame_step, v.frame_step,
+            block + channel * STRIDE + done, 1, frames - done,
+        )
+
+
+@cython.final
+cdef class Rack(Node):
+    cdef Node root
+    cdef float* input
+    cdef float* output
+
+    def __cinit__(self, Node root not None):
+        self.root, self.channels = root, root.channels
+        self.input, self.output = self.take_block(), self.take_block()
+
+    cdef void pump(self, View source, View target, Py_ssize_t skip) noexcept nogil:
+        """Run the source and then silence, drop `skip` frames, and fill the target."""
+        cdef uint64_t mode = flush_denormals()
+        cdef Py_ssize_t done = 0, total = skip + target.frames
+        cdef Py_ssize_t channel, given, dropped
+        cdef Span span
+        cdef float* row
+        while done < total:
+            span.frames = min(total - done, <Py_ssize_t>BLOCK)
+            # Kernels work straight on the arrays wherever their overrun stays inside them.
+            if source.frame_step == 1 and done + span.frames + LANES <= source.frames:
+                span.input, span.input_stride = source.data + done, source.channel_step
+            else:
+                span.input, span.input_stride = self.input, STRIDE
+                given = max(0, min(span.frames, source.frames - done))
+                view_read(source, done, self.input, given)
+                for channel in range(self.channels if given < span.frames else 0):
+                    row = self.input + channel * STRIDE + given
+                    memset(row, 0, (span.frames - given) * sizeof(float))
+            if target.frame_step == 1 and skip <= done <= total - span.frames - LANES:
+                span.output, span.output_stride = target.data + done - skip, target.channel_step
+                self.root.run(&span)
+            else:
+                span.output, span.output_stride = self.output, STRIDE
+                self.root.run(&span)
+                dropped = max(0, min(span.frames, skip - done))
+                view_write(
+                    target, done + dropped - skip, self.output + dropped, span.frames - dropped
+                )
+            done += span.frames
+        restore_float_mode(mode)
+
+    def process(self, cnp.ndarray audio not None, cnp.ndarray out not None, Py_ssize_t skip=0):
+        """Run (channels, frames) audio and then silence. Drop `skip` frames, and fill `out`."""
+        if not (is_plain_float32(audio) and is_plain_float32(out)):
+            raise TypeError("audio must be a native float32 array")
+        cdef View source = view_of(audio, False), target = view_of(out, False)
+        if not source.channels == target.channels == self.channels:
+            raise ValueError(f"audio must have {self.channels} channels")
+        with nogil:
+            self.pump(source, target, skip)
+
+    def resume(self, audio, int ndim, bint frames_first, tuple watched):
+        """The short way to a stream's next block: no Python but this call.
+
+        Returns None, having done nothing, if the block needs converting or checking, or if any
+        (settings, values) pair in `watched` is out of date.
+        """
+        if not cnp.PyArray_CheckExact(audio):
+            return None
+        cdef cnp.ndarray block = <cnp.ndarray>audio
+        if block.ndim != ndim or not is_plain_float32(block):
+            return None
+        cdef View source = view_of(block, frames_first)
+        if source.channels != self.channels or not view_is_within(source, suspect):
+            return None
+        for pair in watched:
+            if (<tuple>pair)[0].values is not (<tuple>pair)[1]:
+                return None
+        cdef cnp.ndarray out = cnp.PyArray_EMPTY(ndim, block.shape, cnp.NPY_FLOAT32, 0)
+        cdef View target = view_of(out, frames_first)
+        if source.frames * source.channels <= BRIEF:
+            self.pump(source, target, 0)
+        else:
+            with nogil:
+                self.pump(source, target, 0)
+        return out

@@ -1,0 +1,35 @@
+# Small functions of one number: limits, blends and changes of unit.
+
+from libc.math cimport exp, log
+
+cdef enum:
+    SPEED_OF_SOUND = 343  # metres a second, in air at 20 C
+
+
+cdef inline double bounded(double x, double low, double high) noexcept nogil:
+    return min(max(x, low), high)
+
+
+cdef inline double between(double a, double b, double t) noexcept nogil:
+    """Blend from `a` at t = 0 to `b` at t = 1. This form gives exactly `b` at the end."""
+    return b + (1 - t) * (a - b)
+
+
+cdef inline double smoothstep(double t) noexcept nogil:
+    """Rise from 0 to 1 as `t` does, with no slope at either end."""
+    t = bounded(t, 0, 1)
+    return t * t * (3 - 2 * t)
+
+
+cdef inline double decibels_to_gain(double decibels) noexcept nogil:
+    return exp(decibels * (log(10) / 20))
+
+
+cdef inline double decay_rate(double t60_seconds, double sample_rate) noexcept nogil:
+    """The nepers a sample that lose 60 dB, a factor of 1000, in `t60_seconds`."""
+    return log(1000) / (t60_seconds * sample_rate)
+
+
+cdef inline double travel(double metres, double sample_rate) noexcept nogil:
+    """The samples that sound takes to go so far."""
+    return metres * sample_rate / <double>SPEED_OF_SOUND

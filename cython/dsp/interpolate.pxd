@@ -1,0 +1,90 @@
+# Reading a delay line between its samples.
+#
+# `now` points at the present of the first lane. Each later lane is one frame on, and each has its
+# own delay. A Lagrange read is centred, where its gain never exceeds 1, so it uses samples newer
+# than the delay: one for the cubic, two for the quintic. (The allpass read is in allpass.pxd.)
+
+from simd.vector cimport gather4, ivec, lane_numbers, load, splat, to_float, truncate, vec
+
+
+cdef inline vec split_delay(vec delay, ivec* index) noexcept nogil:
+    """Find each lane's sample at the whole part of its delay, and return the fraction."""
+    cdef ivec whole = truncate(delay)
+    index[0] = truncate(lane_numbers()) - whole
+    return delay - to_float(whole)
+
+
+cdef inline vec read_linear(const float* now, vec delay) noexcept nogil:
+    cdef ivec index
+    cdef vec[4] x
+    cdef vec t = split_delay(delay, &index)
+    gather4(now - 3, &index, x)
+    return x[3] + t * (x[2] - x[3])
+
+
+cdef inline vec cubic(const vec* x, vec t) noexcept nogil:
+    """Four-point Lagrange interpolation in Newton's form, `t` of the way from x[2] back to x[1]."""
+    cdef vec first = x[1] - x[2]
+    cdef vec second = first - (x[2] - x[3])
+    cdef vec third = (x[0] - x[3]) - splat(3) * first
+    cdef vec bend = splat(0.5) * second + (t * splat(1 / 6.0) + splat(1 / 6.0)) * third
+    return x[2] + t * (first + (t - splat(1)) * bend)
+
+
+cdef inline vec read_cubic(const float* now, const ivec* index, vec fraction) noexcept nogil:
+    """At a delay that split_delay has taken apart."""
+    cdef vec[4] x
+    gather4(now - 2, index, x)
+    return cubic(x, fraction)
+
+
+cdef inline vec read_cubic_run(const float* whole, vec fraction) noexcept nogil:
+    """With the same whole delay in every lane, the loads are contiguous."""
+    cdef vec[4] x
+    cdef int k
+    for k in range(4):
+        x[k] = load(whole + k - 2)
+    return cubic(x, fraction)
+
+
+cdef inline void quintic_weights(vec t, vec* weight) noexcept nogil:
+    """Six-point Lagrange weights, oldest sample first, for the nodes 3, 2, 1, 0, -1, -2."""
+    cdef vec a = t - splat(3), b = t - splat(2), c = t - splat(1)
+    cdef vec e = t + splat(1), f = t + splat(2)
+    cdef vec outer = a * f, middle = b * e, inner = c * t
+    weight[0] = middle * inner * (f * splat(1 / 120.0))
+    weight[1] = outer * inner * (e * splat(-1 / 24.0))
+    weight[2] = outer * middle * (t * splat(1 / 12.0))
+    weight[3] = outer * middle * (c * splat(-1 / 12.0))
+    weight[4] = outer * inner * (b * splat(1 / 24.0))
+    weight[5] = middle * inner * (a * splat(-1 / 120.0))
+
+
+cdef inline vec quintic(const vec* x, vec t) noexcept nogil:
+    """The same in Everett's form, which is quicker when `t` moves: from x[3] back to x[2]."""
+    cdef vec[4] second
+    cdef vec two = splat(2), u = splat(1) - t, newer, older
+    cdef int k
+    for k in range(4):
+        second[k] = (x[k] + x[k + 2]) - two * x[k + 1]
+    older = (second[0] + second[2] - two * second[1]) * (t * t * splat(0.05) - splat(0.2))
+    newer = (second[1] + second[3] - two * second[2]) * (u * u * splat(0.05) - splat(0.2))
+    older, newer = (second[1] + older) * (splat(1) + t), (second[2] + newer) * (splat(1) + u)
+    return x[3] + t * (x[2] - x[3] - u * splat(1 / 6.0) * (older + newer))
+
+
+cdef inline vec read_quintic(const float* now, vec delay) noexcept nogil:
+    cdef ivec index
+    cdef vec[6] x
+    cdef vec t = split_delay(delay, &index)
+    gather4(now - 1, &index, x + 2)
+    gather4(now - 3, &index, x)
+    return quintic(x, t)
+
+
+cdef inline vec read_quintic_run(const float* whole, vec fraction) noexcept nogil:
+    cdef vec[6] x
+    cdef int k
+    for k in range(6):
+        x[k] = load(whole + k - 3)
+    return quintic(x, fraction)

@@ -1,0 +1,80 @@
+# Moving taps on a line with feedback, mixed with a dry signal: the flanger and the chorus.
+
+from libc.math cimport sqrt
+
+from core.arena cimport Arena
+from core.kernel cimport TICK, Span
+from core.ramp cimport Ramp, ramp_aim, ramp_at, ramp_is_zero, tick_time
+from dsp.delay_line cimport DelayLine, delay_advance, delay_head, delay_init, delay_reset
+from dsp.moving_taps cimport (
+    MovingTaps, Sweep, taps_aim, taps_init, taps_read, taps_reset, taps_shortest, taps_tick,
+)
+from simd.vector cimport LANES, copy_vectors, load, splat, store, vec
+
+cdef struct SweptDelay:
+    DelayLine line
+    MovingTaps taps
+    Ramp feedback, dry, wet
+
+
+cdef inline void swept_init(
+    SweptDelay* s, Arena* arena, int channels, double longest
+) noexcept nogil:
+    delay_init(&s.line, arena, channels, longest)
+    taps_init(&s.taps, channels, longest)
+
+
+cdef inline void swept_reset(SweptDelay* s) noexcept nogil:
+    delay_reset(&s.line)
+    taps_reset(&s.taps)
+
+
+cdef inline void swept_aim(
+    SweptDelay* s, Sweep sweep, double feedback, double dry, double wet, bint snap
+) noexcept nogil:
+    taps_aim(&s.taps, sweep, snap)
+    # The loop takes the taps' mean, so its gain stays below 1 even when they all agree.
+    feedback /= s.taps.total_gain
+    ramp_aim(&s.feedback, feedback, snap)
+    ramp_aim(&s.dry, dry, snap)
+    # A loop of gain g raises broadband power by 1 / (1 - g^2). Undo that.
+    ramp_aim(&s.wet, wet * sqrt(1 - feedback * feedback), snap)
+
+
+cdef inline void swept_process(
+    SweptDelay* s, const Span* span, const float* dry, Py_ssize_t dry_stride
+) noexcept nogil:
+    cdef Ramp feedback = s.feedback, dry_gain = s.dry, wet_gain = s.wet
+    cdef Py_ssize_t i, done, frames, lookahead
+    cdef float[TICK + LANES] taps
+    cdef int channel
+    cdef const float* source
+    cdef float* target
+    cdef float* head
+    cdef vec time, wet
+    if span.phase == 0:
+        taps_tick(&s.taps)
+    for channel in range(s.line.channels):
+        source = span.input + channel * span.input_stride
+        target = span.output + channel * span.output_stride
+        head = delay_head(&s.line, channel)
+        lookahead = taps_shortest(&s.taps, channel) - 1  # frames that read only what is written
+        if lookahead < span.frames and ramp_is_zero(feedback):
+            copy_vectors(head, source, span.frames)
+            lookahead = TICK
+        elif lookahead > LANES:
+            lookahead -= lookahead % LANES
+        done = 0
+        while done < span.frames:
+            frames = min(span.frames - done, lookahead)
+            taps_read(&s.taps, channel, head + done, taps, frames, span.phase + done)
+            time = tick_time(span.phase + done)
+            for i from done <= i < done + frames by LANES:
+                wet = load(taps + i - done)
+                store(head + i, load(source + i) + ramp_at(feedback, time) * wet)
+                wet *= ramp_at(wet_gain, time)
+                store(target + i, ramp_at(dry_gain, time) * load(dry + i) + wet)
+                time += splat(LANES)
+            done += frames
+        dry += dry_stride
+    delay_advance(&s.line, span.frames)

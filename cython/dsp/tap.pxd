@@ -1,0 +1,98 @@
+# A tap at a fractional delay that rests, or glides when its parameter does.
+#
+# It is quintic: a cubic leaves a comb's null at 5 kHz only 45 dB deep at 44.1 kHz. Below two
+# samples the quintic would need the future, and the tap is linear.
+
+from core.ramp cimport Ramp, ramp_aim, ramp_at, tick_time
+from dsp.interpolate cimport quintic_weights, read_linear, read_quintic, read_quintic_run
+from simd.vector cimport LANES, clamp, if_less, lane, load, splat, store, vec, vmax
+
+cdef enum:
+    TAP_REACH = 2  # how much newer than its delay the newest sample read is
+
+cdef struct Tap:
+    Ramp delay
+    float shortest, longest  # during this tick
+    Py_ssize_t oldest        # at rest: the offset of the sample under weight[0]
+    float[6] weight
+    int whole                # gliding: the whole delay if it stays the same in this tick, or 0
+
+
+cdef inline void tap_aim(Tap* tap, double delay_samples, bint snap) noexcept nogil:
+    cdef vec[6] weight
+    cdef int k, whole
+    cdef float fraction
+    if not snap and tap.delay.step == 0 and <float>delay_samples == tap.delay.target:
+        return
+    ramp_aim(&tap.delay, delay_samples, snap)
+    tap.shortest = min(tap.delay.start, tap.delay.target)
+    tap.longest = max(tap.delay.start, tap.delay.target)
+    whole = <int>tap.shortest
+    if tap.delay.step != 0:
+        tap.whole = whole if whole >= TAP_REACH and tap.longest < whole + 1 else 0
+        return
+    fraction = tap.delay.target - whole
+    tap.oldest = -max(whole, TAP_REACH) - 3
+    if whole >= TAP_REACH:
+        quintic_weights(splat(fraction), weight)
+        for k in range(6):
+            tap.weight[k] = lane(weight[k], 0)
+    else:
+        for k in range(6):
+            tap.weight[k] = 0
+        tap.weight[5 - whole] = 1 - fraction
+        tap.weight[4 - whole] = fraction
+
+
+cdef inline vec tap_read(const Tap* tap, const float* now, vec time) noexcept nogil:
+    cdef const float* x
+    cdef vec delay, reach = splat(TAP_REACH)
+    if tap.delay.step == 0:
+        x = now + tap.oldest
+        return (
+            splat(tap.weight[0]) * load(x) + splat(tap.weight[1]) * load(x + 1)
+            + splat(tap.weight[2]) * load(x + 2) + splat(tap.weight[3]) * load(x + 3)
+            + splat(tap.weight[4]) * load(x + 4) + splat(tap.weight[5]) * load(x + 5)
+        )
+    if tap.whole:
+        return read_quintic_run(now - tap.whole, ramp_at(tap.delay, time) - splat(tap.whole))
+    # Lanes past the end of the tick would run on beyond the line.
+    delay = clamp(ramp_at(tap.delay, time), splat(tap.shortest), splat(tap.longest))
+    if tap.shortest >= <float>TAP_REACH:
+        return read_quintic(now, delay)
+    return if_less(delay, reach, read_linear(now, delay), read_quintic(now, vmax(delay, reach)))
+
+
+cdef inline void tap_run(
+    Tap tap, const float* now, float* target, Py_ssize_t frames, Py_ssize_t phase
+) noexcept nogil:
+    """tap_read over a span, with a loop for each case."""
+    cdef Py_ssize_t i
+    if tap.delay.step == 0:
+        for i from 0 <= i < frames by LANES:
+            store(target + i, tap_read(&tap, now + i, splat(0)))
+    elif tap.whole:
+        for i from 0 <= i < frames by LANES:
+            store(target + i, tap_read(&tap, now + i, tick_time(phase + i)))
+    else:
+        for i from 0 <= i < frames by LANES:
+            store(target + i, tap_read(&tap, now + i, tick_time(phase + i)))
+
+
+cdef inline bint tap_is_whole(const Tap* tap) noexcept nogil:
+    return tap.delay.step == 0 and tap.delay.target == <int>tap.delay.target
+
+
+cdef inline Py_ssize_t tap_lookahead(const Tap* tap) noexcept nogil:
+    """How many frames tap_row can give from what is already in the line."""
+    return <Py_ssize_t>tap.shortest - (0 if tap_is_whole(tap) else TAP_REACH)
+
+
+cdef inline const float* tap_row(
+    const Tap* tap, const float* now, float* scratch, Py_ssize_t frames, Py_ssize_t phase
+) noexcept nogil:
+    """The delayed samples: in the line itself if they can be, and otherwise in `scratch`."""
+    if tap_is_whole(tap):
+        return now - <Py_ssize_t>tap.delay.target
+    tap_run(tap[0], now, scratch, frames, phase)
+    return scratch

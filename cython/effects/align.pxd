@@ -1,0 +1,80 @@
+# A delay of whole frames, which holds a Mix's early branch back for its latest one. If a branch's
+# latency changes while streaming, the old and the new delay are crossfaded.
+
+from core.arena cimport Arena
+from core.kernel cimport Kernel, Span, new_kernel
+from core.ramp cimport ramp_at, tick_time
+from dsp.crossfade cimport (
+    Crossfade, crossfade_begin, crossfade_reset, crossfade_running, crossfade_tick,
+)
+from dsp.delay_line cimport DelayLine, delay_advance, delay_head, delay_init, delay_reset
+from simd.vector cimport LANES, copy_vectors, load, store, vec
+
+cdef enum:
+    ALIGN_LONGEST = 16384  # frames; a longer wait takes several of these in series
+
+cdef struct AlignValues:  # the one parameter
+    double frames
+
+cdef struct Align:
+    DelayLine line
+    Crossfade fade
+    Py_ssize_t[2] delay
+    double sample_rate
+
+
+cdef inline int align_latency(const double* values, double sample_rate) noexcept nogil:
+    return <int>(<const AlignValues*>values).frames
+
+
+cdef inline void align_init(
+    void* state, Arena* arena, double sample_rate, int channels
+) noexcept nogil:
+    (<Align*>state).sample_rate = sample_rate
+    delay_init(&(<Align*>state).line, arena, channels, ALIGN_LONGEST)
+
+
+cdef inline void align_reset(void* state) noexcept nogil:
+    delay_reset(&(<Align*>state).line)
+    crossfade_reset(&(<Align*>state).fade)
+
+
+cdef inline bint align_update(void* state, const double* values, bint snap) noexcept nogil:
+    cdef Align* a = <Align*>state
+    cdef Py_ssize_t wanted = <Py_ssize_t>(<const AlignValues*>values).frames
+    crossfade_tick(&a.fade)
+    if snap:
+        a.delay[0] = a.delay[1] = wanted
+    elif wanted != a.delay[a.fade.current] and not crossfade_running(&a.fade):
+        crossfade_begin(&a.fade, 0, 0.02 * a.sample_rate)
+        a.delay[a.fade.current] = wanted
+    return crossfade_running(&a.fade)
+
+
+cdef inline void align_process(void* state, const Span* span) noexcept nogil:
+    cdef Align* a = <Align*>state
+    cdef Py_ssize_t i
+    cdef int channel
+    cdef float* head
+    cdef vec new, old
+    for channel in range(a.line.channels):
+        head = delay_head(&a.line, channel)
+        copy_vectors(head, span.input + channel * span.input_stride, span.frames)
+        for i from 0 <= i < span.frames by LANES:
+            new = load(head + i - a.delay[a.fade.current])
+            old = load(head + i - a.delay[1 - a.fade.current])
+            store(
+                span.output + channel * span.output_stride + i,
+                new + ramp_at(a.fade.old, tick_time(span.phase + i)) * (old - new),
+            )
+    delay_advance(&a.line, span.frames)
+
+
+cdef inline Kernel align_kernel() noexcept nogil:
+    cdef Kernel kernel = new_kernel(
+        sizeof(Align), sizeof(AlignValues),
+        align_init, align_reset, align_update, align_process,
+    )
+    kernel.tick_by_tick = False
+    kernel.latency = align_latency
+    return kernel

@@ -1,0 +1,102 @@
+# One swept tap. Through zero, the dry path is delayed and the tap swings to either side of it.
+
+from core.arena cimport Arena, arena_take
+from core.kernel cimport TICK, Kernel, Span, new_kernel
+from core.ramp cimport Ramp, ramp_aim, ramp_at, tick_time
+from dsp.delay_line cimport DelayLine, delay_advance, delay_head, delay_init, delay_reset
+from dsp.moving_taps cimport SHORTEST_SWEEP, Sweep, taps_longest
+from dsp.swept_delay cimport SweptDelay, swept_aim, swept_init, swept_process, swept_reset
+from simd.vector cimport LANES, load, store, vec
+
+cdef struct FlangerValues:  # wgplug.Flanger's parameters, by their names there
+    double rate_hz, depth, centre_delay_ms, feedback, mix, through_zero
+    double waveform, stereo_phase, invert
+
+cdef enum:  # the values of `waveform`, which glides from one to the other
+    SINE = 0
+    TRIANGLE = 1
+
+cdef enum:
+    FLANGER_LONGEST_MS = 20
+    THROUGH_ZERO_MS = 5  # the most the tap can lead the dry path by, and so the latency
+    DRY_STRIDE = TICK + LANES
+
+cdef struct Flanger:
+    SweptDelay swept
+    DelayLine input
+    float* dry
+    Ramp through_zero
+    double sample_rate
+
+
+cdef inline int through_zero_delay(double sample_rate) noexcept nogil:
+    return <int>(sample_rate * <double>THROUGH_ZERO_MS / 1000) + SHORTEST_SWEEP
+
+
+cdef inline int flanger_latency(const double* values, double sample_rate) noexcept nogil:
+    return through_zero_delay(sample_rate) if (<const FlangerValues*>values).through_zero else 0
+
+
+cdef inline void flanger_init(
+    void* state, Arena* arena, double sample_rate, int channels
+) noexcept nogil:
+    cdef Flanger* f = <Flanger*>state
+    cdef double longest = sample_rate * <double>FLANGER_LONGEST_MS / 1000
+    f.sample_rate = sample_rate
+    f.dry = <float*>arena_take(arena, channels * DRY_STRIDE * sizeof(float))
+    swept_init(&f.swept, arena, channels, taps_longest(longest, longest))
+    delay_init(&f.input, arena, channels, through_zero_delay(sample_rate))
+
+
+cdef inline void flanger_reset(void* state) noexcept nogil:
+    swept_reset(&(<Flanger*>state).swept)
+    delay_reset(&(<Flanger*>state).input)
+
+
+cdef inline bint flanger_update(void* state, const double* values, bint snap) noexcept nogil:
+    cdef Flanger* f = <Flanger*>state
+    cdef const FlangerValues* v = <const FlangerValues*>values
+    cdef double centre = v.centre_delay_ms * f.sample_rate / 1000
+    cdef Sweep sweep = Sweep(
+        count=1,
+        rate=v.rate_hz / f.sample_rate,
+        centre=centre + v.through_zero * (through_zero_delay(f.sample_rate) - centre),
+        depth=v.depth,
+        widest=centre,
+        triangle=v.waveform,
+        stereo=v.stereo_phase / 360,
+    )
+    swept_aim(&f.swept, sweep, v.feedback, 1 - v.mix, v.mix * (1 - 2 * v.invert), snap)
+    ramp_aim(&f.through_zero, v.through_zero, snap)
+    return False
+
+
+cdef inline void flanger_process(void* state, const Span* span) noexcept nogil:
+    cdef Flanger* f = <Flanger*>state
+    cdef Ramp late = f.through_zero
+    cdef Py_ssize_t i, delay = through_zero_delay(f.sample_rate)
+    cdef int channel
+    cdef const float* source
+    cdef float* head
+    cdef float* dry
+    cdef vec x
+    for channel in range(f.input.channels):
+        source = span.input + channel * span.input_stride
+        head = delay_head(&f.input, channel)
+        dry = f.dry + channel * DRY_STRIDE
+        for i from 0 <= i < span.frames by LANES:
+            x = load(source + i)
+            store(head + i, x)
+            x += ramp_at(late, tick_time(span.phase + i)) * (load(head + i - delay) - x)
+            store(dry + i, x)
+    delay_advance(&f.input, span.frames)
+    swept_process(&f.swept, span, f.dry, DRY_STRIDE)
+
+
+cdef inline Kernel flanger_kernel() noexcept nogil:
+    cdef Kernel kernel = new_kernel(
+        sizeof(Flanger), sizeof(FlangerValues),
+        flanger_init, flanger_reset, flanger_update, flanger_process,
+    )
+    kernel.latency = flanger_latency
+    return kernel

@@ -1,0 +1,78 @@
+# First-order lowpass and highpass filters, with a slope of 6 dB an octave.
+#
+# The lowpass is the bilinear transform of 1 / (1 + s), with its cutoff prewarped, and the highpass
+# is the input less that. The state is a trapezoidal integrator's, so the cutoff can move freely.
+
+from libc.math cimport M_PI, tan
+from libc.string cimport memset
+
+from core.arena cimport Arena, arena_take
+from core.kernel cimport Kernel, Span, channel_of, new_kernel
+from core.ramp cimport Ramp, ramp_aim, ramp_value
+
+cdef enum:
+    NYQUIST_MARGIN_HZ = 100  # the cutoff stays this far below it, where the prewarp is infinite
+
+cdef struct OnePoleValues:  # the parameter of wgplug.LowpassFilter and HighpassFilter
+    double cutoff_frequency_hz
+
+cdef struct OnePole:
+    Ramp share      # g / (1 + g), with g = tan(pi cutoff / rate)
+    double* states  # one for each channel
+    double sample_rate
+    int channels
+
+
+cdef inline void one_pole_init(
+    void* state, Arena* arena, double sample_rate, int channels
+) noexcept nogil:
+    cdef OnePole* f = <OnePole*>state
+    f.sample_rate, f.channels = sample_rate, channels
+    f.states = <double*>arena_take(arena, channels * sizeof(double))
+
+
+cdef inline void one_pole_reset(void* state) noexcept nogil:
+    cdef OnePole* f = <OnePole*>state
+    memset(f.states, 0, f.channels * sizeof(double))
+
+
+cdef inline bint one_pole_update(void* state, const double* values, bint snap) noexcept nogil:
+    cdef OnePole* f = <OnePole*>state
+    cdef const OnePoleValues* v = <const OnePoleValues*>values
+    cdef double cutoff_hz = min(v.cutoff_frequency_hz, f.sample_rate / 2 - <double>NYQUIST_MARGIN_HZ)
+    cdef double g = tan(M_PI * cutoff_hz / f.sample_rate)
+    ramp_aim(&f.share, g / (1 + g), snap)
+    return False
+
+
+cdef inline void one_pole_run(OnePole* f, const Span* span, bint highpass) noexcept nogil:
+    cdef Ramp ramp = f.share
+    cdef double x, low, share, held
+    cdef Span part
+    cdef Py_ssize_t i
+    cdef int channel
+    for channel in range(f.channels):
+        part, held = channel_of(span, channel), f.states[channel]
+        for i in range(part.frames):
+            x, share = part.input[i], ramp_value(ramp, <float>(part.phase + i))
+            low = held + share * (x - held)
+            held = (1 - 2 * share) * held + 2 * share * x  # 2 low - held, with a shorter chain
+            part.output[i] = <float>(x - low if highpass else low)
+        f.states[channel] = held
+
+
+cdef inline void lowpass_process(void* state, const Span* span) noexcept nogil:
+    one_pole_run(<OnePole*>state, span, False)
+
+
+cdef inline void highpass_process(void* state, const Span* span) noexcept nogil:
+    one_pole_run(<OnePole*>state, span, True)
+
+
+cdef inline Kernel one_pole_kernel(bint highpass) noexcept nogil:
+    cdef Kernel kernel = new_kernel(
+        sizeof(OnePole), sizeof(OnePoleValues), one_pole_init, one_pole_reset, one_pole_update,
+        highpass_process if highpass else lowpass_process,
+    )
+    kernel.tick_by_tick = False
+    return kernel

@@ -1,0 +1,212 @@
+# An oversampled clipper. Curve and factor cannot glide, so there are two clippers to crossfade.
+
+from libc.string cimport memcpy, memset
+
+from core.arena cimport Arena, arena_take
+from core.kernel cimport Kernel, Span, new_kernel
+from core.maths cimport decibels_to_gain
+from core.ramp cimport Ramp, ramp_aim, ramp_at, ramp_is_zero, tick_time
+from dsp.clip_curves cimport ARCTAN, CUBIC, HARD, SQUARE, curve_mean, curve_value
+from dsp.crossfade cimport (
+    Crossfade, crossfade_begin, crossfade_reset, crossfade_running, crossfade_tick,
+)
+from dsp.dc_blocker cimport remove_dc
+from dsp.delay_line cimport DelayLine, delay_advance, delay_head, delay_init, delay_reset
+from dsp.oversampler cimport (
+    Oversampler, Oversampling, oversampler_design, oversampler_init, oversampler_input,
+    oversampler_lower, oversampler_memory, oversampler_raise, oversampler_reset,
+    oversampling_latency,
+)
+from dsp.polyphase cimport MAX_PHASES, ROW_HISTORY, signal_offset
+from simd.vector cimport LANES, if_less, load, splat, store, vabs, vec
+
+cdef struct SoftClipValues:  # wgplug.SoftClip's parameters, by their names there
+    double drive_db, curve, oversample, bias, mix, output_db
+
+cdef struct Clipper:
+    Oversampler oversampler
+    int curve, factor, latency
+    double* dc  # for each channel
+
+cdef struct SoftClip:
+    Clipper[2] clippers
+    Crossfade fade
+    DelayLine dry_line
+    Ramp drive, bias, dry, wet
+    double sample_rate
+
+
+cdef inline Oversampling soft_clip_plan(int factor, double sample_rate) noexcept nogil:
+    """Filters that keep aliases out of the band below 20 kHz: by 85 dB, and by 95 dB from 8x up.
+
+    At 44.1 kHz the room above that band is half as wide as at 48, and takes twice the taps.
+    """
+    cdef bint narrow = sample_rate < 48000, fine = factor >= 8
+    cdef double edge = 20 / 44.1 if narrow else 20 / 48.0
+    return Oversampling(
+        factor=factor,
+        edge=edge,
+        stop=1 - edge,
+        steep_taps=(80 if fine else 64) if narrow else (48 if fine else 32),
+        raising_taps=12 if fine else 8,
+        lowering_taps=12 if fine else 6,
+        averaged=True,
+    )
+
+
+cdef inline int soft_clip_latency(const double* values, double sample_rate) noexcept nogil:
+    cdef int factor = <int>(<const SoftClipValues*>values).oversample
+    return oversampling_latency(soft_clip_plan(factor, sample_rate))
+
+
+cdef inline void soft_clip_init(
+    void* state, Arena* arena, double sample_rate, int channels
+) noexcept nogil:
+    cdef SoftClip* s = <SoftClip*>state
+    cdef int k
+    s.sample_rate = sample_rate
+    delay_init(&s.dry_line, arena, channels, ROW_HISTORY)
+    for k in range(2):
+        oversampler_init(&s.clippers[k].oversampler, arena, channels)
+        s.clippers[k].dc = <double*>arena_take(arena, channels * sizeof(double))
+
+
+cdef inline void soft_clip_reset(void* state) noexcept nogil:
+    cdef SoftClip* s = <SoftClip*>state
+    delay_reset(&s.dry_line)
+    crossfade_reset(&s.fade)
+    memset(s.clippers[0].dc, 0, s.dry_line.channels * sizeof(double))
+
+
+cdef inline void clipper_start(Clipper* c, int curve, Oversampling plan) noexcept nogil:
+    if c.factor != plan.factor:
+        oversampler_design(&c.oversampler, plan)
+    oversampler_reset(&c.oversampler)
+    c.curve, c.factor, c.latency = curve, plan.factor, oversampling_latency(plan)
+
+
+cdef inline bint soft_clip_update(void* state, const double* values, bint snap) noexcept nogil:
+    cdef SoftClip* s = <SoftClip*>state
+    cdef const SoftClipValues* v = <const SoftClipValues*>values
+    cdef Clipper* old = &s.clippers[s.fade.current]
+    cdef double output = decibels_to_gain(v.output_db)
+    ramp_aim(&s.drive, decibels_to_gain(v.drive_db), snap)
+    ramp_aim(&s.bias, v.bias, snap)
+    ramp_aim(&s.dry, output * (1 - v.mix), snap)
+    ramp_aim(&s.wet, output * v.mix, snap)
+    crossfade_tick(&s.fade)
+    if crossfade_running(&s.fade):
+        return True
+    if not snap:
+        if v.curve == old.curve and v.oversample == old.factor:
+            return False
+        crossfade_begin(&s.fade, 2 * ROW_HISTORY, 0.02 * s.sample_rate)
+        memcpy(s.clippers[s.fade.current].dc, old.dc, s.dry_line.channels * sizeof(double))
+    clipper_start(
+        &s.clippers[s.fade.current], <int>v.curve, soft_clip_plan(<int>v.oversample, s.sample_rate)
+    )
+    return not snap
+
+
+cdef inline void clipper_shape(
+    const Oversampler* o, float* memory, int curve, int factor, Ramp bias, bint biased, Span span
+) noexcept nogil:
+    """Map the raised rows to the shaped ones: f(x + bias) - f(bias), so silence stays silent."""
+    cdef Py_ssize_t[MAX_PHASES] source, target
+    cdef vec before, now, y, size, offset = splat(0), rest = splat(0)
+    cdef Py_ssize_t i
+    cdef int phase
+    for phase in range(factor):
+        source[phase] = signal_offset(&o.raised, phase)
+        target[phase] = signal_offset(&o.shaped, phase)
+    for i from 0 <= i < span.frames by LANES:
+        before = load(memory + source[factor - 1] + i - 1)
+        if biased:
+            offset = ramp_at(bias, tick_time(span.phase + i))
+            rest = curve_value(curve, offset)
+            before += offset
+        for phase in range(factor):
+            now = load(memory + source[phase] + i)
+            if biased:
+                now += offset
+            # No mean at 1x: with no room above the band, its droop could not be undone.
+            y = curve_value(curve, now) if factor == 1 else curve_mean(curve, before, now)
+            if biased:  # rounding would leave 1e-8 in silence
+                size = vabs(now - offset) + vabs(before - offset)
+                y = if_less(splat(0), size, y - rest, splat(0))
+            store(memory + target[phase] + i, y)
+            before = now
+
+
+cdef inline const float* clipper_run(
+    SoftClip* s, Clipper* c, int channel, Span span
+) noexcept nogil:
+    """Return the wet signal."""
+    cdef const Oversampler* o = &c.oversampler
+    cdef const float* source = span.input + channel * span.input_stride
+    cdef float* dry = delay_head(&s.dry_line, channel)
+    cdef float* memory = oversampler_memory(o, channel)
+    cdef float* audio = oversampler_input(o, channel)
+    cdef bint biased = not ramp_is_zero(s.bias), lopsided = biased or c.curve == SQUARE
+    cdef Ramp drive = s.drive
+    cdef vec x, time = tick_time(span.phase)
+    cdef Py_ssize_t i
+    for i from 0 <= i < span.frames by LANES:
+        x = load(source + i)
+        store(dry + i, x)
+        store(audio + i, ramp_at(drive, time) * x)
+        time += splat(LANES)
+    oversampler_raise(o, channel, span.frames)
+    # Constant arguments give each case a loop of its own. The default's is fully unrolled.
+    if c.curve == CUBIC and c.factor == 4 and not biased:
+        clipper_shape(o, memory, CUBIC, 4, s.bias, False, span)
+    elif c.curve == CUBIC:
+        clipper_shape(o, memory, CUBIC, c.factor, s.bias, biased, span)
+    elif c.curve == ARCTAN:
+        clipper_shape(o, memory, ARCTAN, c.factor, s.bias, biased, span)
+    elif c.curve == HARD:
+        clipper_shape(o, memory, HARD, c.factor, s.bias, biased, span)
+    else:
+        clipper_shape(o, memory, SQUARE, c.factor, s.bias, biased, span)
+    audio = oversampler_lower(o, channel, span.frames)
+    if lopsided or c.dc[channel] != 0:
+        remove_dc(audio, span.frames, &c.dc[channel], s.sample_rate, lopsided)
+    return audio
+
+
+cdef inline void soft_clip_process(void* state, const Span* whole) noexcept nogil:
+    cdef SoftClip* s = <SoftClip*>state
+    cdef Span span = whole[0]
+    cdef Ramp dry_gain = s.dry, wet_gain = s.wet, old_share = s.fade.old
+    cdef Clipper* clipper
+    cdef const float* dry
+    cdef const float* wet
+    cdef float* target
+    cdef vec y, time
+    cdef Py_ssize_t i
+    cdef int channel, old
+    for channel in range(s.dry_line.channels):
+        target = span.output + channel * span.output_stride
+        for old in range(1 + crossfade_running(&s.fade)):
+            clipper = &s.clippers[s.fade.current ^ old]
+            wet = clipper_run(s, clipper, channel, span)
+            dry = delay_head(&s.dry_line, channel) - clipper.latency
+            time = tick_time(span.phase)
+            for i from 0 <= i < span.frames by LANES:
+                y = ramp_at(dry_gain, time) * load(dry + i)
+                y += ramp_at(wet_gain, time) * load(wet + i)
+                if old:
+                    y = load(target + i) + ramp_at(old_share, time) * (y - load(target + i))
+                store(target + i, y)
+                time += splat(LANES)
+    delay_advance(&s.dry_line, span.frames)
+
+
+cdef inline Kernel soft_clip_kernel() noexcept nogil:
+    cdef Kernel kernel = new_kernel(
+        sizeof(SoftClip), sizeof(SoftClipValues),
+        soft_clip_init, soft_clip_reset, soft_clip_update, soft_clip_process,
+    )
+    kernel.tick_by_tick = False
+    kernel.latency = soft_clip_latency
+    return kernel

@@ -1,0 +1,135 @@
+# A string driven at one point and heard at another: a comb, a loop and a comb, in series (Smith,
+# "Equivalent Forms"). The second comb and the moving taps read the loop's own line.
+
+from core.kernel cimport TICK, Kernel, Span, channel_of, new_kernel
+from core.ramp cimport Ramp, ramp_aim, ramp_at, ramp_is_zero, tick_time
+from dsp.crossfade cimport crossfade_running
+from dsp.delay_line cimport delay_advance, delay_head
+from dsp.governor cimport Governor, governor_mix, governor_put, governors_begin
+from dsp.lanes cimport WAVE
+from dsp.moving_taps cimport taps_read, taps_tick
+from dsp.tap cimport Tap, tap_read, tap_run
+from effects.resonator cimport (
+    HEARD_AT, Resonator, ResonatorValues, resonator_init, resonator_lookahead, resonator_reset,
+    resonator_update,
+)
+from simd.vector cimport LANES, lane_sum, load, splat, store, vec
+from waveguide.string_loop cimport loop_run
+from waveguide.sustainer cimport SUSTAINER_LAG, sustainer_run
+
+
+cdef inline void resonator_excite(
+    Resonator* r, int channel, Span span, float* echo
+) noexcept nogil:
+    """The excitation is what this puts in the input's line, less `echo`."""
+    cdef const float* source = span.input + channel * span.input_stride
+    cdef float* head = delay_head(&r.input, channel)
+    cdef Ramp drive = r.drive
+    cdef vec time = tick_time(span.phase)
+    cdef Py_ssize_t i
+    for i from 0 <= i < span.frames by LANES:
+        store(head + i, ramp_at(drive, time) * load(source + i))
+        time += splat(LANES)
+    tap_run(r.excite, head, echo, span.frames, span.phase)
+
+
+cdef inline void resonator_ring(
+    Resonator* r, int channel, Span span, const float* echo
+) noexcept nogil:
+    cdef float[2][TICK + LANES] arriving
+    cdef float* head = delay_head(&r.string, channel)
+    cdef const float* driven = delay_head(&r.input, channel)
+    cdef bint fading = crossfade_running(&r.fade), clipping = not ramp_is_zero(r.sustainer.drive)
+    cdef Py_ssize_t lookahead = resonator_lookahead(r) - (SUSTAINER_LAG if clipping else 0)
+    cdef Py_ssize_t i, frames, phase, done = 0
+    cdef int old
+    cdef vec wave
+    while done < span.frames:
+        frames, phase = min(span.frames - done, lookahead), span.phase + done
+        for old in range(1 + fading):
+            loop_run(
+                &r.loops[r.fade.current ^ old], channel, head + done, arriving[old], frames, phase
+            )
+        for i from 0 <= i < frames by LANES:
+            wave = load(arriving[0] + i)
+            if fading:
+                wave += ramp_at(r.fade.old, tick_time(phase + i)) * (load(arriving[1] + i) - wave)
+            store(head + done + i, wave + (load(driven + done + i) - load(echo + done + i)))
+        if clipping:
+            sustainer_run(&r.sustainer, channel, head + done, frames, phase)
+        done += frames
+
+
+cdef inline void resonator_track_offset(Resonator* r, int channel) noexcept nogil:
+    """A 3 Hz lowpass on the mean of each tick."""
+    cdef const float* tick = delay_head(&r.string, channel) - HEARD_AT - TICK
+    cdef double offset = r.offsets[channel].target, share = 20 * <double>TICK / r.sample_rate
+    cdef vec total = splat(0)
+    cdef int i
+    for i from 0 <= i < TICK by LANES:
+        total += load(tick + i)
+    offset += share * (r.taps.total_gain * lane_sum(total) / <double>TICK - offset)
+    ramp_aim(&r.offsets[channel], offset, False)
+
+
+cdef inline void resonator_listen_still(Resonator* r, int channel, Span span) noexcept nogil:
+    """In one pass, when only the governor can be moving."""
+    cdef const float* head = delay_head(&r.string, channel)
+    cdef Governor* governor = &r.governors[channel]
+    cdef vec wet, time = tick_time(span.phase)
+    cdef vec level = splat(r.level.start), mix = splat(r.mix.start)
+    cdef Ramp gain = governor.gain
+    cdef Tap pickup = r.pickup
+    cdef Py_ssize_t i
+    pickup.delay.step = 0  # as it is already, but now the compiler knows
+    for i from 0 <= i < span.frames by LANES:
+        wet = level * (load(head + i - HEARD_AT) - tap_read(&pickup, head + i, time))
+        governor_put(governor, span, i, wet, ramp_at(gain, time), mix)
+        time += splat(LANES)
+
+
+cdef inline void resonator_listen(Resonator* r, int channel, Span span) noexcept nogil:
+    cdef const float* head = delay_head(&r.string, channel)
+    cdef Ramp level = r.level, tap_gain = r.tap_gain, offset = r.offsets[channel]
+    cdef vec time, moving
+    cdef float[WAVE] wet, taps
+    cdef Py_ssize_t i
+    tap_run(r.pickup, head, wet, span.frames, span.phase)
+    if r.taps.sounding:
+        taps_read(&r.taps, channel, head - HEARD_AT, taps, span.frames, span.phase)
+        for i from 0 <= i < span.frames by LANES:
+            time = tick_time(span.phase + i)
+            moving = ramp_at(tap_gain, time) * (load(taps + i) - ramp_at(offset, time))
+            store(wet + i, load(wet + i) - moving)
+    time = tick_time(span.phase)
+    for i from 0 <= i < span.frames by LANES:
+        store(wet + i, ramp_at(level, time) * (load(head + i - HEARD_AT) - load(wet + i)))
+        time += splat(LANES)
+    governor_mix(&r.governors[channel], channel_of(&span, channel), wet, r.mix)
+
+
+cdef inline void resonator_process(void* state, const Span* span) noexcept nogil:
+    cdef Resonator* r = <Resonator*>state
+    cdef float[TICK + 2 * LANES] echo
+    cdef int channel
+    governors_begin(r.governors, r.string.channels, r.rates, span)
+    if span.phase == 0 and r.taps.sounding:
+        taps_tick(&r.taps)
+    for channel in range(r.string.channels):
+        if span.phase == 0 and r.taps.sounding:
+            resonator_track_offset(r, channel)
+        resonator_excite(r, channel, span[0], echo)
+        resonator_ring(r, channel, span[0], echo)
+        if r.taps.sounding or r.pickup.delay.step or r.level.step or r.mix.step:
+            resonator_listen(r, channel, span[0])
+        else:
+            resonator_listen_still(r, channel, channel_of(span, channel))
+    delay_advance(&r.input, span.frames)
+    delay_advance(&r.string, span.frames)
+
+
+cdef inline Kernel string_resonator_kernel() noexcept nogil:
+    return new_kernel(
+        sizeof(Resonator), sizeof(ResonatorValues),
+        resonator_init, resonator_reset, resonator_update, resonator_process,
+    )

@@ -1,0 +1,93 @@
+# A note that a voice is playing: its key, and what the MIDI controllers ask of it.
+#
+# The voice pool keeps this up to date. A voice reads it, and never looks at MIDI itself.
+
+from libc.math cimport M_PI, sin, sqrt
+from libc.stdint cimport int64_t
+
+from core.kernel cimport TICK
+from core.maths cimport bounded
+from dsp.crossfade cimport Crossfade, crossfade_begin, crossfade_tick
+from midi.channel cimport (
+    KEYS, Channel, bend_range, channel_damping, channel_gain, channel_pan, channel_semitones,
+)
+
+cdef enum NoteState:
+    ASLEEP    # the slot is free
+    SOUNDING
+    FADING    # it was stolen or cut off, and is on its way to sleep
+
+cdef enum:
+    FADE_MS = 10  # short enough to free a voice at once, and long enough not to click
+
+cdef struct Note:
+    NoteState state
+    Channel* channel     # NULL once a reset has cut the note off from its controllers
+    double key           # as the message gave it, which may be fractional
+    double pitch         # the key in the tuning of the moment when the note began
+    double retuning      # the semitones by which that key has been retuned since
+    int64_t began        # the pool's clock at the note's latest start
+    bint key_down
+    Crossfade fade
+
+    # What the controllers ask for.
+    double bend          # semitones from `pitch`
+    double bend_left     # the semitones by which the wheel could still raise it
+    double gain, pan
+    double modulation    # from 0 to 1
+    double damping       # 0 while the key or a pedal holds it, and up to 1 after that
+    bint mix_changed     # the voice clears this once it has worked out its levels again
+
+    # What the voice reports.
+    double power         # its recent peak, which decides what is stolen first
+    bint driven          # it sounds for as long as it is held, as under a bow or a breath
+
+
+cdef inline int nearest_key(double key) noexcept nogil:
+    return min(<int>(key + 0.5), KEYS - 1)
+
+
+cdef inline void note_follow_channel(Note* n) noexcept nogil:
+    """Read the controllers again, after a change to them or to the key."""
+    cdef const Channel* c = n.channel
+    if c == NULL:
+        return
+    cdef double gain = channel_gain(c), pan = channel_pan(c)
+    n.mix_changed |= gain != n.gain or pan != n.pan
+    n.gain, n.pan, n.modulation = gain, pan, c.wheel / 127.0
+    n.bend, n.bend_left = channel_semitones(c) + n.retuning, bend_range(c) * (1 - c.bend)
+    n.damping = 0 if n.key_down else channel_damping(c, nearest_key(n.key))
+
+
+cdef inline void note_detach(Note* n) noexcept nogil:
+    """Let the note go, and leave it to die away at the pitch, level and pan that it has now."""
+    n.channel, n.key_down, n.damping = NULL, False, 1
+
+
+cdef inline void note_fade_out(Note* n, double sample_rate) noexcept nogil:
+    if n.state == SOUNDING:
+        n.state = FADING
+        crossfade_begin(&n.fade, -TICK, <double>FADE_MS / 1000 * sample_rate)
+
+
+cdef inline double note_fade_tick(Note* n) noexcept nogil:
+    """Move a fade on by one tick, and return its gain. A note that has faded goes to sleep."""
+    if n.state != FADING:
+        return 1
+    if n.fade.old.target == 0:
+        n.state = ASLEEP
+    crossfade_tick(&n.fade)
+    return n.fade.old.target
+
+
+cdef inline void note_levels(
+    const Note* n, double gain, double pan, bint stereo, double* levels
+) noexcept nogil:
+    """Find the left and right gains, given the instrument's own gain and pan for this note.
+
+    The pan keeps the power constant, with a gain of 1 on both sides at the centre.
+    """
+    cdef double angle = M_PI / 4 * (1 + bounded(pan + n.pan, -1, 1))
+    gain *= n.gain
+    levels[0] = gain * sqrt(2) * sin(M_PI / 2 - angle) if stereo else gain
+    levels[1] = gain * sqrt(2) * sin(angle)

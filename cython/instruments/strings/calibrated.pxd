@@ -1,0 +1,305 @@
+# The calibrated voice, whose partials have the levels and decays that were fitted to recordings.
+#
+# It has a loop for each polarisation of the low partials, and one more for the partials above them.
+# The model holds ratios. The synth's decay time, stiffness and detuning are used as they stand.
+# Its brightness, hardness and position change the model by as much as they differ from neutral.
+
+from libc.math cimport M_PI, cos, exp, fabs, sin, sqrt
+from libc.string cimport memset
+
+from core.maths cimport between, bounded
+from dsp.lanes cimport WAVE
+from instruments.strings.exciter cimport (
+    Exciter, exciter_room, exciter_run, exciter_start, pick_corner,
+)
+from instruments.strings.fitted_loop cimport (
+    FittedLoop, Modes, add_partial, find_modes, fit_cuts, fit_loss, place_cuts,
+)
+from instruments.strings.free_string cimport (
+    FreeString, free_build, free_count_note, free_radiate, free_repeat, free_settings, free_tick,
+    free_tune_loop,
+)
+from instruments.strings.model cimport (
+    FITTED_PARTIALS, MODEL_PARTIALS, Blend, Polarisation, attack_add, blend_centre, blend_decay,
+    blend_level, blend_part, model_at,
+)
+from instruments.strings.voice cimport Loop, StringKind, Stroke, Voice, exciter_memory, pickup_power
+from simd.vector cimport LANES
+from waveguide.string_bank cimport MAX_EXCITATIONS, BankNeeds
+from waveguide.string_design cimport SHORTEST_PERIOD, StringSettings, treble_share
+
+cdef enum:
+    MODEL_LOOPS = MAX_EXCITATIONS
+    MODEL_EXCITERS = MODEL_LOOPS + 1  # one for each loop, and one for the attack
+
+cdef struct LoopPartials:  # what one loop is to play
+    double[FITTED_PARTIALS] gain, phase
+    double[FITTED_PARTIALS] decay  # over the voice's
+    double[FITTED_PARTIALS] boost  # see fit_cuts
+    Modes modes
+
+cdef struct CalibratedVoice:
+    FreeString string
+    Blend blend
+    int polarisations
+    FittedLoop[MODEL_LOOPS] fitted
+    LoopPartials[MODEL_LOOPS] partials
+    Exciter[MODEL_LOOPS - 1] later_exciters  # the first loop's is the FreeString's
+    Exciter attack                           # heard directly, and not through the string
+
+
+cdef inline double neutral_setting() noexcept nogil:
+    """The brightness and hardness that leave a model as it was fitted: the synth's defaults."""
+    return 0.6
+
+
+cdef inline Exciter* loop_exciter(CalibratedVoice* c, int loop) noexcept nogil:
+    return &c.later_exciters[loop - 1] if loop else &c.string.exciter
+
+
+cdef inline double brightened(const Voice* v, double k) noexcept nogil:
+    """The factor by which `brightness` changes partial k's rate of decay."""
+    cdef double hz = v.rate / v.settings.period
+    return (
+        (1 + treble_share(v.begun.brightness, hz) * (k * k - 1))
+        / (1 + treble_share(neutral_setting(), hz) * (k * k - 1))
+    )
+
+
+cdef inline void fit_treble(const CalibratedVoice* c, FittedLoop* f) noexcept nogil:
+    """Fit the loss a + b k^2 to the partials above the fitted ones, by least relative squares."""
+    cdef double least_top = 24    # so that the fit has four partials to go by
+    cdef double least_share = 0.05, most_share = 0.95  # of the loss in b, so both stay positive
+    cdef double top = max(between(c.blend.low.top, c.blend.high.top, c.blend.share), least_top)
+    cdef double n = 0, x = 0, y = 0, xx = 0, xy = 0, weight, decay, a, b
+    cdef int k
+    for k in range(FITTED_PARTIALS + 1, <int>top + 1, 2):
+        decay = blend_decay(c.blend, k - 1) * brightened(&c.string.voice, k)
+        weight = sqrt(blend_level(c.blend, k - 1)) / decay
+        n, x, y = n + weight, x + weight * k * k, y + weight * decay
+        xx, xy = xx + weight * k * k * k * k, xy + weight * k * k * decay
+    b = bounded((n * xy - x * y) / (n * xx - x * x), least_share * y / x, most_share * y / x)
+    a = (y - b * x) / n
+    f.decay, f.treble_share = a + b, b / (a + b)
+
+
+cdef inline void lay_out_polarisation(CalibratedVoice* c, int loop, double treble) noexcept nogil:
+    """Give a loop one polarisation's partials, pitch and place. `treble` is fit_treble's b."""
+    cdef Voice* v = &c.string.voice
+    cdef LoopPartials* partials = &c.partials[loop]
+    cdef double spread = 0.6  # between the two in the stereo image, at a `width` of 1
+    # Their shares of the bridge's motion. They are 4 to 1, as in plucked.pxd, and a unit vector.
+    cdef double upright_share = 0.97, sideways_share = 0.24
+    cdef Polarisation part
+    cdef int k
+    for k in range(FITTED_PARTIALS):
+        part = blend_part(c.blend, loop, k)
+        partials.gain[k], partials.phase[k] = part.gain, part.phase
+        partials.decay[k] = blend_decay(c.blend, k) * part.decay * brightened(v, k + 1)
+    fit_loss(&c.fitted[loop], partials.decay, partials.gain, treble)
+    if c.polarisations > 1:
+        v.loops[loop].ratio = 2 ** ((blend_centre(c.blend) - loop) * v.begun.detune_cents / 1200)
+        v.loops[loop].side = (spread * loop - spread / 2) * v.begun.width
+    (<float*>v.bank.shares)[loop * LANES + v.lane] = <float>(
+        sideways_share if loop else upright_share
+    )
+
+
+cdef inline void lay_out_loops(CalibratedVoice* c) noexcept nogil:
+    """Make a loop for each polarisation, and one for the higher partials if any are in the band."""
+    cdef Voice* v = &c.string.voice
+    cdef double least_period = 2.5  # samples, of the first partial above the fitted ones
+    cdef FittedLoop treble
+    cdef int loop
+    memset(&treble, 0, sizeof(treble))
+    treble.period, treble.voice_decay = v.settings.period, v.settings.decay
+    fit_treble(c, &treble)
+    c.polarisations = <int>max(c.blend.low.polarisations, c.blend.high.polarisations)
+    v.count = c.polarisations + (v.settings.period > least_period * (FITTED_PARTIALS + 1))
+    for loop in range(v.count):
+        c.fitted[loop] = treble
+        v.loops[loop].ratio, v.loops[loop].weight, v.loops[loop].side = 1, 1, 0
+        if loop < c.polarisations:
+            lay_out_polarisation(c, loop, treble.decay * treble.treble_share)
+    v.bank.loops[0].drive[v.lane] = 1
+
+
+cdef inline void calibrated_tune(Voice* v, bint retuning, bint snap) noexcept nogil:
+    cdef CalibratedVoice* c = <CalibratedVoice*>v
+    cdef double least_treble = 0.1, most_treble = 0.99  # so that the loss filter stays a lowpass
+    cdef StringSettings s = v.settings
+    cdef FittedLoop* fitted
+    cdef double hz, treble
+    cdef int k
+    for k in range(v.count):
+        fitted = &c.fitted[k]
+        place_cuts(fitted, v.bank.loops[k].cuts, v.lane, v.settings)
+        # A change of brightness since the note began adds to the loss that goes as k^2.
+        hz = v.rate / fitted.period
+        treble = treble_share(v.now.brightness, hz) - treble_share(v.begun.brightness, hz)
+        treble = fitted.treble_share + treble / fitted.decay
+        s.treble_share = min(max(treble, least_treble * fitted.treble_share), most_treble)
+        s.period, s.decay = v.settings.period * v.loops[k].ratio, v.settings.decay * fitted.decay
+        free_tune_loop(&c.string, k, s, fitted.lag * fitted.deepened, retuning, snap)
+
+
+cdef inline void fit_loop_cuts(CalibratedVoice* c) noexcept nogil:
+    """Find where each loop resonates, and design the cuts that give those partials their decays.
+
+    The loops must have been tuned already, without their cuts.
+    """
+    cdef Voice* v = &c.string.voice
+    cdef double[FITTED_PARTIALS] decays
+    cdef Loop* loop
+    cdef LoopPartials* partials
+    cdef int k, number
+    for number in range(v.count):
+        loop, partials = &v.loops[number], &c.partials[number]
+        find_modes(
+            &partials.modes, FITTED_PARTIALS if number < c.polarisations else MODEL_PARTIALS,
+            v.settings.period * loop.ratio, loop.read.delay.target, loop.filter,
+            &c.string.dispersion,
+        )
+        if number < c.polarisations:
+            for k in range(FITTED_PARTIALS):
+                decays[k] = partials.decay[k] * v.settings.decay
+            fit_cuts(
+                &c.fitted[number], &partials.modes, loop.filter.loss, decays, partials.gain,
+                partials.boost,
+            )
+        loop.cuts = c.fitted[number].count
+
+
+cdef inline void calibrated_build(Voice* v) noexcept nogil:
+    cdef CalibratedVoice* c = <CalibratedVoice*>v
+    cdef StringSettings first = v.settings
+    cdef int loop
+    c.blend = model_at(v.model, v.note.pitch)
+    lay_out_loops(c)
+    first.decay, first.treble_share = first.decay * c.fitted[0].decay, c.fitted[0].treble_share
+    free_build(&c.string, first, False)
+    for loop in range(1, MODEL_LOOPS):
+        exciter_start(loop_exciter(c, loop), exciter_memory(v, loop), False, 1)
+    exciter_start(&c.attack, exciter_memory(v, MODEL_LOOPS), False, 1)
+    v.kind.tune(v, False, True)
+    fit_loop_cuts(c)
+
+
+cdef inline double partial_level(
+    const CalibratedVoice* c, int k, double hz, double neutral_hz, double corner_hz
+) noexcept nogil:
+    """Partial k's level in the model, changed by the pick and by where the string is played.
+
+    A pick is a lowpass of two poles, whose corner moves from `neutral_hz` to `corner_hz`.
+    """
+    cdef double null_floor = 0.02  # in power: a real pick is too wide to leave a complete null
+    cdef double was = hz / neutral_hz, now = hz / corner_hz
+    cdef double recorded = between(c.blend.low.position, c.blend.high.position, c.blend.share)
+    cdef double played = c.string.voice.now.excite_position
+    cdef double level = blend_level(c.blend, k) * (1 + was * was) / (1 + now * now)
+    if fabs(recorded - played) < 1e-6:
+        return level
+    cdef double here = sin(M_PI * (k + 1) * played), there = sin(M_PI * (k + 1) * recorded)
+    return level * sqrt((here * here + null_floor) / (there * there + null_floor))
+
+
+cdef inline double early_power(const CalibratedVoice* c, int k, double w) noexcept nogil:
+    """The power that partial k has 50 ms into the note, if its level is 1."""
+    cdef const Voice* v = &c.string.voice
+    cdef const LoopPartials* partials
+    cdef double frames = 0.05 * v.rate, fall = frames * v.settings.decay
+    cdef double least = 0.1  # two polarisations that cancel just then do not stay quiet
+    cdef double real = 0, imaginary = 0, size, angle
+    cdef int loop
+    if k >= FITTED_PARTIALS:
+        real = exp(-min(fall * blend_decay(c.blend, k), 1))
+    else:
+        for loop in range(c.polarisations):
+            partials = &c.partials[loop]
+            size = partials.gain[k] * exp(-min(fall * partials.decay[k], 1))
+            angle = 2 * M_PI * partials.phase[k] + frames * w * (1 - v.loops[loop].ratio)
+            real, imaginary = real + size * cos(angle), imaginary + size * sin(angle)
+    return max(real * real + imaginary * imaginary, least) / 2 * pickup_power(v, w)
+
+
+cdef inline void play_attack(CalibratedVoice* c, Stroke stroke, double power) noexcept nogil:
+    """Play the nearest note's attack, moved to this pitch. `power` is that of the partials."""
+    cdef Voice* v = &c.string.voice
+    cdef double least_power = 0.2  # so that it does not grow as the partials leave the band
+    cdef double at_home = 5, halving = 9  # semitones: it fades when played far from its own pitch
+    cdef double away = v.note.pitch - c.blend.near.pitch
+    cdef double gain = stroke.level * min(stroke.speed, 1) / sqrt(max(power, least_power))
+    gain *= 2 ** (-max(fabs(away) - at_home, 0) / halving)
+    attack_add(v.model, c.blend.near, &c.attack, 2 ** (away / 12), gain, v.rate)
+
+
+cdef inline void start_partials(
+    CalibratedVoice* c, int loop, const double* amplitudes, int count, double level
+) noexcept nogil:
+    """Add to a loop's exciter the pulse that starts its partials at `level` times `amplitudes`."""
+    cdef Voice* v = &c.string.voice
+    cdef const LoopPartials* partials = &c.partials[loop]
+    cdef double period = v.settings.period, amplitude, turns, trip
+    cdef double rise = max(period / 4, 0.001 * v.rate)  # samples: slow enough not to click
+    cdef double inaudible = 1e-5
+    cdef float* pulse = exciter_room(
+        loop_exciter(c, loop), <Py_ssize_t>(period + rise) + 2 * LANES, 0
+    )
+    cdef int k, first = 0 if loop < c.polarisations else FITTED_PARTIALS
+    for k in range(first, min(partials.modes.count, count)):
+        amplitude, turns = level * amplitudes[k], c.blend.near.phase[k]
+        trip = min(partials.modes.trip[k], period)
+        if k < FITTED_PARTIALS:
+            amplitude *= partials.gain[k] * partials.boost[k]
+            amplitude /= 1 + partials.decay[k] * v.settings.decay * (trip + rise) / 2
+            turns += partials.phase[k]
+        if fabs(amplitude) > inaudible * level:
+            add_partial(pulse, amplitude, partials.modes.w[k], turns, trip, rise)
+
+
+cdef inline void calibrated_excite(Voice* v, Stroke stroke) noexcept nogil:
+    cdef CalibratedVoice* c = <CalibratedVoice*>v
+    cdef const Modes* modes = &c.partials[v.count - 1].modes
+    cdef double corner_hz = pick_corner(stroke.hardness, stroke.speed), power = 0
+    # Beyond the calibrated range, the pick's corner stays where it was, down to an octave below.
+    cdef double neutral_hz = (
+        pick_corner(neutral_setting(), 1) * max(2 ** (c.blend.beyond / 12), 0.5)
+    )
+    cdef double[MODEL_PARTIALS] amplitudes
+    cdef int k
+    for k in range(modes.count):
+        amplitudes[k] = partial_level(c, k, modes.w[k] * v.rate / (2 * M_PI), neutral_hz, corner_hz)
+        power += amplitudes[k] * amplitudes[k] * early_power(c, k, modes.w[k])
+    play_attack(c, stroke, power)
+    for k in range(v.count):
+        start_partials(c, k, amplitudes, modes.count, stroke.level / sqrt(power + 1e-30))
+    c.string.exciter.left = max(c.string.exciter.left, c.attack.left)
+    free_count_note(&c.string, stroke)
+
+
+cdef inline void calibrated_feed(Voice* v, BankNeeds* needs, Py_ssize_t frames) noexcept nogil:
+    cdef int loop
+    for loop in range(v.count):
+        exciter_run(loop_exciter(<CalibratedVoice*>v, loop), v.excitation[loop], frames)
+    v.excitation_count = v.count
+
+
+cdef inline void calibrated_radiate(
+    Voice* v, float* middle, float* side, Py_ssize_t frames
+) noexcept nogil:
+    cdef Exciter* attack = &(<CalibratedVoice*>v).attack
+    cdef float[WAVE] direct
+    cdef Py_ssize_t i
+    free_radiate(v, middle, side, frames)
+    if attack.start < attack.end:
+        exciter_run(attack, direct, frames)
+        for i in range(frames):
+            middle[i] += direct[i]
+
+
+cdef inline StringKind calibrated_kind() noexcept nogil:
+    return StringKind(
+        shortest_period=SHORTEST_PERIOD, settings=free_settings, build=calibrated_build,
+        tune=calibrated_tune, excite=calibrated_excite, repeat=free_repeat, tick=free_tick,
+        feed=calibrated_feed, radiate=calibrated_radiate,
+    )

@@ -1,0 +1,14 @@
+# The parameters of wgplug.StringSynth, by their names there.
+
+cdef struct SynthValues:
+    double decay_seconds, brightness, inharmonicity, excite_position, pickup_position
+    double excitation, voices, seed
+    double hardness, variation, release_seconds, body, body_hz, knock
+    double strings, detune_cents, polarisation, bridge_loss_db
+    double longitudinal, longitudinal_ratio, buzz, feedback, feedback_harmonic
+    double vibrato_cents, vibrato_hz, pan, width, gain_db
+
+cdef enum:  # the values of `excitation`. Plugin hosts have saved these numbers.
+    PLUCK = 0
+    STRIKE = 1
+    BOW = 2

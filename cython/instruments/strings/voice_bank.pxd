@@ -1,0 +1,149 @@
+# Runs the LANES voices of one Bank for a span, and adds their sound to the mix.
+
+from libc.string cimport memset
+
+from core.kernel cimport Span
+from core.ramp cimport Ramp, ramp_at, tick_time
+from dsp.delay_line cimport delay_advance, delay_head
+from dsp.lanes cimport WAVE, LaneRamp
+from dsp.tap cimport tap_lookahead, tap_row, tap_run
+from instruments.strings.voice cimport Voice
+from simd.vector cimport LANES, load, splat, store, vec
+from waveguide.string_bank cimport MAX_LOOPS, Bank, BankNeeds, BankRows, bank_run
+
+cdef struct SpareRows:  # for the lanes and loops that no voice is using
+    float[WAVE] silence, discarded
+
+
+cdef inline Py_ssize_t voice_prepare(Voice* v, BankNeeds* needs, Py_ssize_t frames) noexcept nogil:
+    """Make the span's excitation, and add what the voice asks of the bank to `needs`.
+
+    Return how many frames its loops can run at once.
+    """
+    cdef const LaneRamp* coupling = &v.bank.bridge_coupling
+    cdef Py_ssize_t lookahead = frames
+    cdef int k
+    v.excitation_count = 0
+    if v.excited or v.note.driven:
+        v.kind.feed(v, needs, frames)
+    needs.excitations = max(needs.excitations, v.excitation_count)
+    needs.ramping |= v.ramping
+    needs.loops = max(needs.loops, v.count)
+    needs.sections = max(needs.sections, v.sections)
+    needs.coupled |= coupling.start[v.lane] > 0 or coupling.target[v.lane] > 0
+    needs.buzzing |= v.bank.loops[0].buzz_swing[v.lane] > 0
+    for k in range(v.count):
+        needs.cuts[k] = max(needs.cuts[k], v.loops[k].cuts)
+        lookahead = min(lookahead, tap_lookahead(&v.loops[k].read))
+    return lookahead
+
+
+cdef inline void mix_loops(
+    const Voice* v, float* middle, float* side, Py_ssize_t frames, Py_ssize_t phase
+) noexcept nogil:
+    """Sum a voice's loops into a middle and a side signal, through its pickup if it has one."""
+    cdef float[WAVE] picked
+    cdef const float* heard
+    cdef vec weight, lean
+    cdef Py_ssize_t i
+    cdef int k
+    for k in range(v.count):
+        heard = delay_head(&v.line, k)
+        weight, lean = splat(<float>v.loops[k].weight), splat(<float>v.loops[k].side)
+        if v.pickup_position > 0:
+            tap_run(v.loops[k].pickup, heard, picked, frames, phase)
+            for i from 0 <= i < frames by LANES:
+                store(picked + i, load(heard + i) - load(picked + i))
+            heard = picked
+        if k == 0:
+            for i from 0 <= i < frames by LANES:
+                store(middle + i, weight * load(heard + i))
+                store(side + i, lean * load(heard + i))
+        else:
+            for i from 0 <= i < frames by LANES:
+                store(middle + i, load(middle + i) + weight * load(heard + i))
+                store(side + i, load(side + i) + lean * load(heard + i))
+
+
+cdef inline void add_to_mix(
+    float* mix, const float* audio, Ramp gain, Py_ssize_t frames, Py_ssize_t phase
+) noexcept nogil:
+    cdef Py_ssize_t i
+    if gain.step == 0:
+        for i from 0 <= i < frames by LANES:
+            store(mix + i, load(mix + i) + splat(gain.start) * load(audio + i))
+    else:
+        for i from 0 <= i < frames by LANES:
+            store(mix + i, load(mix + i) + ramp_at(gain, tick_time(phase + i)) * load(audio + i))
+
+
+cdef inline void voice_sound(
+    Voice* v, float* left, float* right, Py_ssize_t frames, Py_ssize_t phase
+) noexcept nogil:
+    """Add a voice to the mix. One with no `radiate` has a single loop, which is heard as it is."""
+    cdef float[WAVE] middle, side
+    cdef const float* on_the_left = delay_head(&v.line, 0)
+    cdef const float* on_the_right = on_the_left
+    cdef vec x
+    cdef Py_ssize_t i
+    if v.kind.radiate != NULL:
+        mix_loops(v, middle, side, frames, phase)
+        v.kind.radiate(v, middle, side, frames)
+        on_the_left, on_the_right = middle, side
+        if v.stereo:
+            for i from 0 <= i < frames by LANES:
+                x = load(middle + i)
+                store(middle + i, x - load(side + i))
+                store(side + i, x + load(side + i))
+    add_to_mix(left, on_the_left, v.gain[0], frames, phase)
+    if v.stereo:
+        add_to_mix(right, on_the_right, v.gain[1], frames, phase)
+    delay_advance(&v.line, frames)
+
+
+cdef inline void voices_run(
+    Voice** voices, SpareRows* spare, float* left, float* right, Span span
+) noexcept nogil:
+    """`voices` are those of one bank, lane by lane, with NULL for each that is asleep."""
+    cdef float[MAX_LOOPS][LANES][WAVE] scratch
+    cdef BankNeeds needs
+    cdef BankRows rows
+    cdef Bank* bank = NULL
+    cdef Py_ssize_t frames, done = 0, lookahead = span.frames
+    cdef int lane, k
+    cdef Voice* v
+    memset(&needs, 0, sizeof(needs))
+    for lane in range(LANES):
+        if voices[lane] != NULL:
+            bank = voices[lane].bank
+            lookahead = min(lookahead, voice_prepare(voices[lane], &needs, span.frames))
+    if bank == NULL:
+        return
+    if LANES < lookahead < span.frames:
+        lookahead -= lookahead % LANES
+    while done < span.frames:
+        frames = min(span.frames - done, lookahead)
+        for lane in range(LANES):
+            v = voices[lane]
+            if needs.bowed:
+                rows.grip[lane] = spare.silence
+                if v != NULL and v.grip != NULL:
+                    rows.grip[lane] = v.grip + done
+            for k in range(needs.excitations):
+                rows.excitation[k][lane] = spare.silence
+                if v != NULL and k < v.excitation_count:
+                    rows.excitation[k][lane] = v.excitation[k] + done
+            for k in range(needs.loops):
+                if v == NULL or k >= v.count:
+                    rows.arriving[k][lane], rows.leaving[k][lane] = spare.silence, spare.discarded
+                    continue
+                rows.leaving[k][lane] = delay_head(&v.line, k) + done
+                rows.arriving[k][lane] = tap_row(
+                    &v.loops[k].read, rows.leaving[k][lane], scratch[k][lane], frames,
+                    span.phase + done,
+                )
+        bank_run(bank, &needs, &rows, frames, span.phase + done)
+        done += frames
+    for lane in range(LANES):
+        if voices[lane] != NULL:
+            voice_sound(voices[lane], left, right, span.frames, span.phase)

@@ -1,0 +1,273 @@
+# The voice pool, which turns MIDI into notes for any kind of voice.
+#
+# It keeps the channels, the pedals and the key curves, chooses a slot for each note, and steals a
+# slot when there are too many notes. An instrument has a voice for each slot, and gives the pool
+# a VoiceKind through which they are played.
+
+from libc.stdint cimport int64_t, uint64_t
+from libc.string cimport memcpy, memset
+
+from core.kernel cimport (
+    CONTROL_CHANGE, END_OF_SCORE, NOTE_OFF, NOTE_ON, PITCH_BEND, SYSTEM_EXCLUSIVE, SYSTEM_RESET,
+    Event,
+)
+from dsp.noise cimport stir
+from instruments.key_map cimport KeyMaps
+from instruments.note cimport (
+    ASLEEP, FADING, SOUNDING, Note, NoteState, nearest_key, note_detach, note_fade_out,
+    note_follow_channel,
+)
+from midi.channel cimport (
+    ALL_NOTES_OFF, ALL_SOUND_OFF, KEYS, PEDAL_DOWN, SOSTENUTO, TUNING_BANK, TUNING_PROGRAM, Channel,
+    is_about_parameters,
+)
+from midi.port cimport ALL_CHANNELS, ChannelSet, MidiPort, port_bend, port_control, port_reset
+from midi.sysex cimport RESET, TUNED_AT_ONCE, SysexEffect, sysex_apply
+from midi.tuning cimport Tuning, Tunings, key_offset, tunings_count, tunings_reset_port
+
+cdef enum:
+    SLOTS = 160          # the most voices, and room for stolen ones to fade
+    MIDI_PORTS = 16
+    LONGEST_SYSEX = 520  # bytes between F0 and F7; a change of all 127 keys in a bank has 515
+    END_OF_EXCLUSIVE = 0xF7
+
+cdef enum Repeat:  # what a new note does to a voice that is sounding on the same key
+    REUSE_VOICE    # that voice plays the new note too
+    RELEASE_VOICE  # it is let go, and another voice plays the new note
+    REPLACE_VOICE  # it fades out, and another voice plays the new note
+
+cdef struct VoiceKind:
+    # Say what a new note on its key does to the voice in a slot.
+    Repeat (*repeat)(void* instrument, int slot, double velocity) noexcept nogil
+    # Play the slot's note. `fresh` is False if the voice is being reused. The seed is the same
+    # for the same note of the same performance, whatever is played on other keys.
+    void (*play)(
+        void* instrument, int slot, bint fresh, double velocity, uint64_t seed
+    ) noexcept nogil
+
+cdef struct VoicePool:
+    VoiceKind kind
+    void* instrument
+    double sample_rate
+    int polyphony          # the instrument sets these two, and may change them at any time
+    uint64_t seed
+    int64_t clock          # frames run
+    KeyMaps keys
+    Note[SLOTS] notes
+    int used               # slots up to the last one that is awake
+    uint64_t[KEYS] played  # notes so far on each key
+    int ports_used         # ports are reset as they come into use
+    MidiPort[MIDI_PORTS] ports
+    Tunings tunings
+    unsigned char[LONGEST_SYSEX] sysex  # a message that is arriving, a byte at a time
+    int sysex_size
+
+
+cdef inline void pool_init(
+    VoicePool* p, VoiceKind kind, void* instrument, double sample_rate
+) noexcept nogil:
+    p.kind, p.instrument, p.sample_rate = kind, instrument, sample_rate
+
+
+cdef inline void pool_reset(VoicePool* p) noexcept nogil:
+    cdef int k
+    for k in range(p.used):
+        p.notes[k].state = ASLEEP
+    memset(p.played, 0, sizeof(p.played))
+    p.used = p.ports_used = p.tunings.made = p.sysex_size = 0
+
+
+cdef inline void pool_inherit(VoicePool* p, const VoicePool* before) noexcept nogil:
+    """Take the controllers and tunings from the pool of an instrument that this one replaces."""
+    p.ports_used, p.tunings.made = before.ports_used, before.tunings.made
+    memcpy(p.ports, before.ports, p.ports_used * sizeof(MidiPort))
+    memcpy(p.tunings.programs, before.tunings.programs, tunings_count(&p.tunings) * sizeof(Tuning))
+
+
+cdef inline void pool_advance(VoicePool* p, Py_ssize_t frames) noexcept nogil:
+    """Count a span, and leave out of `used` the slots at its end that have gone to sleep."""
+    p.clock += frames
+    while p.used and p.notes[p.used - 1].state == ASLEEP:
+        p.used -= 1
+
+
+cdef inline int quietest_slot(const VoicePool* p, NoteState state, int* count) noexcept nogil:
+    """Find the quietest of the notes in a state, and count them."""
+    cdef double released_weight = 0.01  # a note whose key is up counts as 20 dB quieter
+    cdef double power, least = 0
+    cdef int k, found = 0
+    count[0] = 0
+    for k in range(p.used):
+        if p.notes[k].state == state:
+            power = p.notes[k].power * (1 if p.notes[k].key_down else released_weight)
+            if count[0] == 0 or power < least:
+                found, least = k, power
+            count[0] += 1
+    return found
+
+
+cdef inline int take_slot(VoicePool* p) noexcept nogil:
+    """Return the lowest free slot, which keeps the sounding voices close together.
+
+    If the instrument has all the notes it may have, the quietest one fades out to make room.
+    """
+    cdef int k, count, quietest = quietest_slot(p, SOUNDING, &count)
+    while count >= max(p.polyphony, 1):
+        note_fade_out(&p.notes[quietest], p.sample_rate)
+        quietest = quietest_slot(p, SOUNDING, &count)
+    for k in range(SLOTS):
+        if p.notes[k].state == ASLEEP:
+            p.used = max(p.used, k + 1)
+            return k
+    return quietest_slot(p, FADING, &count)
+
+
+cdef inline bint is_on_key(const Note* n, const Channel* channel, double key) noexcept nogil:
+    return n.state == SOUNDING and n.channel == channel and n.key == key
+
+
+cdef inline void retune(VoicePool* p, Note* n) noexcept nogil:
+    n.retuning = n.key + key_offset(&p.tunings, n.channel, nearest_key(n.key)) - n.pitch
+
+
+cdef inline void note_on(VoicePool* p, Channel* channel, double key, int velocity) noexcept nogil:
+    # A fully pressed soft pedal takes a fifth off the velocity: about 4 dB, and a darker tone.
+    cdef double softened = velocity * (1 - 0.2 * channel.soft_pedal / 127)
+    cdef int k, slot = -1, counter = <int>key % KEYS
+    cdef Repeat repeat
+    for k in range(p.used):
+        if is_on_key(&p.notes[k], channel, key):
+            repeat = p.kind.repeat(p.instrument, k, softened)
+            if repeat == REUSE_VOICE:
+                slot = k
+            elif repeat == REPLACE_VOICE:
+                note_fade_out(&p.notes[k], p.sample_rate)
+            else:
+                p.notes[k].key_down = False
+                note_follow_channel(&p.notes[k])
+    cdef bint fresh = slot < 0
+    if fresh:
+        slot = take_slot(p)
+    cdef Note* n = &p.notes[slot]
+    if fresh:
+        n.state, n.channel, n.key, n.power = SOUNDING, channel, key, 0
+        n.pitch = key + key_offset(&p.tunings, channel, nearest_key(key))
+    n.key_down, n.began = True, p.clock
+    retune(p, n)
+    note_follow_channel(n)
+    p.played[counter] += 1
+    p.kind.play(p.instrument, slot, fresh, softened, stir(stir(p.seed, counter), p.played[counter]))
+
+
+cdef inline void note_off(VoicePool* p, const Channel* channel, double key) noexcept nogil:
+    cdef int k
+    for k in range(p.used):
+        if is_on_key(&p.notes[k], channel, key):
+            p.notes[k].key_down = False
+            note_follow_channel(&p.notes[k])
+
+
+cdef inline bint is_reached(const Note* n, const MidiPort* port, ChannelSet channels) noexcept nogil:
+    """Whether a note is awake, and on one of these channels of this port."""
+    if n.state == ASLEEP or n.channel == NULL or n.channel.port != port.channels[0].port:
+        return False
+    return channels >> (n.channel - &port.channels[0]) & 1
+
+
+cdef inline void follow_channels(
+    VoicePool* p, const MidiPort* port, ChannelSet channels, bint retuning
+) noexcept nogil:
+    """Pass a change of some channels on to their notes."""
+    cdef int k
+    for k in range(p.used):
+        if is_reached(&p.notes[k], port, channels):
+            if retuning:
+                retune(p, &p.notes[k])
+            note_follow_channel(&p.notes[k])
+
+
+cdef inline void control_change(
+    VoicePool* p, MidiPort* port, int channel, int controller, int value
+) noexcept nogil:
+    cdef const Channel* c = &port.channels[channel]
+    cdef bint catching = controller == SOSTENUTO and value >= PEDAL_DOWN and not c.sostenuto
+    cdef ChannelSet reached = port_control(port, channel, controller, value)
+    cdef Note* n
+    cdef int k
+    for k in range(p.used):
+        n = &p.notes[k]
+        if is_reached(n, port, reached):
+            if catching and n.key_down:
+                n.channel.caught[nearest_key(n.key)] = True
+            if controller == ALL_SOUND_OFF:
+                note_fade_out(n, p.sample_rate)
+            n.key_down &= controller < ALL_NOTES_OFF
+    follow_channels(
+        p, port, reached,
+        is_about_parameters(controller) and c.rpn_low in (TUNING_PROGRAM, TUNING_BANK),
+    )
+
+
+cdef inline void reset_port(VoicePool* p, int number) noexcept nogil:
+    """Let a port's notes go, and put its controllers and tuning back to their defaults.
+
+    A note that begins at this very frame is kept, since a file's tracks have no order in time.
+    """
+    cdef MidiPort* port = &p.ports[number]
+    cdef int k
+    for k in range(p.used):
+        if is_reached(&p.notes[k], port, ALL_CHANNELS) and p.notes[k].began != p.clock:
+            note_detach(&p.notes[k])
+    port_reset(port, number)
+    tunings_reset_port(&p.tunings, number)
+    follow_channels(p, port, ALL_CHANNELS, True)
+
+
+cdef inline void take_sysex_byte(VoicePool* p, int number, int byte) noexcept nogil:
+    """Collect a system-exclusive message, and act on it at its last byte."""
+    cdef SysexEffect effect
+    if byte == SYSTEM_EXCLUSIVE:
+        p.sysex_size = 0
+    elif byte != END_OF_EXCLUSIVE:
+        if p.sysex_size < LONGEST_SYSEX:
+            p.sysex[p.sysex_size] = byte & 127
+            p.sysex_size += 1
+    else:
+        effect = sysex_apply(&p.ports[number], &p.tunings, p.sysex, p.sysex_size)
+        p.sysex_size = 0
+        if effect == RESET:
+            reset_port(p, number)
+        else:
+            follow_channels(p, &p.ports[number], ALL_CHANNELS, effect == TUNED_AT_ONCE)
+
+
+cdef inline void end_score(VoicePool* p) noexcept nogil:
+    """Let go of the driven notes, which would sound for ever. The others ring on as they are."""
+    cdef int k
+    for k in range(p.used):
+        if p.notes[k].state != ASLEEP and p.notes[k].driven:
+            note_detach(&p.notes[k])
+
+
+cdef inline void pool_play(VoicePool* p, const Event* event) noexcept nogil:
+    """Act on one MIDI event."""
+    cdef int kind = event.status & 0xF0, channel = event.status & 15, first = <int>event.first
+    cdef int number = event.port % MIDI_PORTS
+    cdef MidiPort* port = &p.ports[number]
+    while p.ports_used <= number:
+        port_reset(&p.ports[p.ports_used], p.ports_used)
+        p.ports_used += 1
+    if kind == NOTE_ON and event.second > 0:
+        note_on(p, &port.channels[channel], event.first, event.second)
+    elif kind == NOTE_ON or kind == NOTE_OFF:
+        note_off(p, &port.channels[channel], event.first)
+    elif kind == CONTROL_CHANGE:
+        control_change(p, port, channel, first, event.second)
+    elif kind == PITCH_BEND:
+        follow_channels(p, port, port_bend(port, channel, first, event.second), False)
+    elif event.status == SYSTEM_EXCLUSIVE:
+        take_sysex_byte(p, number, first)
+    elif event.status == SYSTEM_RESET:
+        reset_port(p, number)
+    elif event.status == END_OF_SCORE:
+        end_score(p)

@@ -1,0 +1,115 @@
+# One MIDI port: sixteen channels, and the MPE zones that join some of them.
+#
+# MPE (MIDI Polyphonic Expression) plays each note on a member channel of its own, so that it can
+# be bent alone. What is sent to the zone's manager channel acts on all the members. The lower zone
+# is managed from channel 1, and its members count upwards. The upper zone is its mirror image.
+
+from midi.channel cimport (
+    BEND_RANGE, DEFAULT_BEND_RANGE, MPE_MEMBERS, Channel, bend_range, channel_control,
+    channel_reset, from_centre, is_about_parameters,
+)
+
+cdef enum:
+    CHANNELS = 16
+    MEMBER_BEND_RANGE = 48  # semitones, as MPE sets it
+
+cdef enum:  # the zones, and so the indices of `members`
+    LOWER = 0
+    UPPER = 1
+
+ctypedef unsigned ChannelSet  # a bit for each channel, with channel 1 as the lowest
+
+cdef enum:
+    ALL_CHANNELS = 0xFFFF
+
+cdef struct MidiPort:
+    Channel[CHANNELS] channels
+    int[2] members  # how many channels each zone has beside its manager
+
+
+cdef inline void port_reset(MidiPort* p, int number) noexcept nogil:
+    cdef int k
+    p.members[LOWER] = p.members[UPPER] = 0
+    for k in range(CHANNELS):
+        channel_reset(&p.channels[k], number)
+
+
+cdef inline int manager_of(int zone) noexcept nogil:
+    return 0 if zone == LOWER else CHANNELS - 1
+
+
+cdef inline ChannelSet members_of(const MidiPort* p, int zone) noexcept nogil:
+    cdef ChannelSet run = (1 << p.members[zone]) - 1
+    return run << (1 if zone == LOWER else CHANNELS - 1 - p.members[zone])
+
+
+cdef inline ChannelSet port_reach(const MidiPort* p, int channel) noexcept nogil:
+    """The channels that a message to `channel` acts on: itself, and any that it manages."""
+    cdef int zone
+    for zone in range(2):
+        if channel == manager_of(zone):
+            return 1 << channel | members_of(p, zone)
+    return 1 << channel
+
+
+cdef inline void set_bend_range(MidiPort* p, ChannelSet chosen, int high, int low) noexcept nogil:
+    cdef int k
+    for k in range(CHANNELS):
+        if chosen >> k & 1:
+            p.channels[k].high[BEND_RANGE], p.channels[k].low[BEND_RANGE] = high, low
+
+
+cdef inline void port_set_zone(MidiPort* p, int zone, int members) noexcept nogil:
+    """Give a zone its members, or with 0 end it. The other zone shrinks to make room."""
+    cdef ChannelSet before = members_of(p, LOWER) | members_of(p, UPPER)
+    cdef ChannelSet after
+    p.members[zone] = min(members, CHANNELS - 1)
+    if members:
+        p.members[1 - zone] = max(min(p.members[1 - zone], CHANNELS - 2 - members), 0)
+        set_bend_range(p, 1 << manager_of(zone), DEFAULT_BEND_RANGE, 0)
+    after = members_of(p, LOWER) | members_of(p, UPPER)
+    set_bend_range(p, before & ~after, DEFAULT_BEND_RANGE, 0)
+    set_bend_range(p, members_of(p, zone), MEMBER_BEND_RANGE, 0)
+
+
+cdef inline void port_share_bends(MidiPort* p) noexcept nogil:
+    """Pass each manager's bend on to its members."""
+    cdef const Channel* manager
+    cdef int k, zone
+    for k in range(CHANNELS):
+        p.channels[k].zone_bend = 0
+        for zone in range(2):
+            if members_of(p, zone) >> k & 1:
+                manager = &p.channels[manager_of(zone)]
+                p.channels[k].zone_bend = manager.bend * bend_range(manager)
+
+
+cdef inline ChannelSet port_bend(MidiPort* p, int channel, int low, int high) noexcept nogil:
+    """Act on a pitch bend, and return the channels that it reached."""
+    p.channels[channel].bend = from_centre(high, low)
+    port_share_bends(p)
+    return port_reach(p, channel)
+
+
+cdef inline ChannelSet port_control(
+    MidiPort* p, int channel, int controller, int value
+) noexcept nogil:
+    """Act on a control change, and return the channels that it may have changed."""
+    cdef Channel* c = &p.channels[channel]
+    cdef ChannelSet reached = port_reach(p, channel)
+    cdef int k, zone, rpn
+    if not is_about_parameters(controller):
+        for k in range(CHANNELS):
+            if reached >> k & 1:
+                channel_control(&p.channels[k], controller, value)
+    else:
+        rpn = channel_control(c, controller, value)
+        for zone in range(2):
+            if rpn == MPE_MEMBERS and channel == manager_of(zone):
+                port_set_zone(p, zone, c.high[MPE_MEMBERS])
+                reached = ALL_CHANNELS
+            elif rpn == BEND_RANGE and members_of(p, zone) >> channel & 1:
+                reached = members_of(p, zone)  # a zone's members all have one bend range
+                set_bend_range(p, reached, c.high[BEND_RANGE], c.low[BEND_RANGE])
+    port_share_bends(p)
+    return reached

@@ -1,0 +1,273 @@
+# A stereo reverb: a pre-delay, a diffuser, and a tank of 16 lines around one lossless junction.
+#
+# The junction is two layers of four-ports, which shares every wave equally among all 16 lines.
+# Modulation turns pairs of its outputs through slowly swinging angles (Smith and Rocchesso, 10).
+# That too is lossless, where a swept delay would dull the tail and waver in pitch. So the decay is
+# set by each line's two shelves alone.
+
+from libc.math cimport M_PI, fmod, log, sqrt, tan
+from libc.string cimport memcmp, memset
+
+from core.arena cimport Arena, arena_take
+from core.kernel cimport TICK, Kernel, Span, channel_of, new_kernel
+from core.maths cimport decay_rate
+from core.ramp cimport Ramp, mixed, ramp_aim, ramp_at, tick_time
+from dsp.lanes cimport (
+    WAVE, WAVE_VECTORS, LaneRamp, lane_at, lane_ramp_at, lanes_aim, lanes_to_rows, rows_to_lanes,
+)
+from dsp.lfo cimport Phase, lfo_sine, to_phase, to_turns
+from networks.reverb_lines cimport (
+    DIFFUSER, PREDELAY, TANK, Lines, heard_length, line_head, line_row, lines_advance, lines_aim,
+    lines_init, lines_reset,
+)
+from simd.vector cimport LANES, copy_vectors, load, splat, store, vec, vmin
+from simd.vector_math cimport vexp
+from waveguide.junction cimport four_port
+from waveguide.loss_filter cimport loop_drive
+
+cdef struct ReverbValues:  # wgplug.WaveguideReverb's parameters, by their names there
+    double decay_seconds, damping, mix, size, predelay_ms, modulation, bass, width
+    double bass_hz, treble_hz
+
+cdef enum:
+    LONGEST_PREDELAY_MS = 250
+    BANKS = TANK // LANES         # vectors of lines
+    ANGLES = TANK // 2
+    ANGLE_VECTORS = ANGLES // LANES
+
+cdef struct Shelf:  # for every line
+    Ramp corner
+    LaneRamp[BANKS] high, rise  # the gain above the corner, and how much more there is below it
+
+cdef struct Reverb:
+    Lines lines
+    Shelf[2] shelves              # for the treble and the bass
+    int shelf_count               # the bass's is left out while it is flat
+    vec* states                   # of each shelf, for each pair
+    ReverbValues values
+    bint ramping, ramping_lines
+    Phase[ANGLES] phase, tick_phase
+    LaneRamp[ANGLE_VECTORS] sine, cosine
+    double swing                  # turns
+    Ramp drive, width, mix
+    int channels
+
+
+cdef inline void reverb_init(
+    void* state, Arena* arena, double sample_rate, int channels
+) noexcept nogil:
+    cdef Reverb* r = <Reverb*>state
+    cdef int k, pairs = (channels + 1) // 2
+    r.channels = channels
+    r.states = <vec*>arena_take(arena, pairs * 2 * BANKS * sizeof(vec))
+    lines_init(
+        &r.lines, arena, sample_rate, pairs, sample_rate * <double>LONGEST_PREDELAY_MS / 1000
+    )
+    for k in range(ANGLES):  # 0.3 to 1.1 Hz
+        r.tick_phase[k] = to_phase(0.3 * 1.2 ** (3 * k % ANGLES) * <double>TICK / sample_rate)
+
+
+cdef inline void reverb_reset(void* state) noexcept nogil:
+    cdef Reverb* r = <Reverb*>state
+    cdef int k
+    lines_reset(&r.lines)
+    memset(r.states, 0, r.lines.pairs * 2 * BANKS * sizeof(vec))
+    for k in range(ANGLES):
+        r.phase[k] = to_phase(fmod(0.381966 * k, 1))
+
+
+cdef inline void reverb_turn(Reverb* r, bint snap) noexcept nogil:
+    """Aim the angles at the end of the tick. A chord lies inside the circle, so it adds nothing."""
+    cdef float[ANGLES] turns
+    cdef vec angle
+    cdef int k
+    for k in range(ANGLES):
+        r.phase[k] += 0 if snap else r.tick_phase[k]
+        turns[k] = to_turns(r.phase[k])
+    for k in range(ANGLE_VECTORS):
+        angle = splat(<float>r.swing) * lfo_sine(load(turns + k * LANES))
+        lanes_aim(&r.sine[k], lfo_sine(angle), snap)
+        lanes_aim(&r.cosine[k], lfo_sine(angle + splat(0.25)), snap)
+
+
+cdef inline double corner_step(double hz, double sample_rate) noexcept nogil:
+    """The step of a trapezoidal one-pole lowpass, which is 0 at half the sample rate."""
+    cdef double t = tan(M_PI * min(hz / sample_rate, 0.45))
+    return t / (1 + t)
+
+
+cdef inline bint reverb_update(void* state, const double* values, bint snap) noexcept nogil:
+    cdef Reverb* r = <Reverb*>state
+    cdef const ReverbValues* v = <const ReverbValues*>values
+    cdef double rate = r.lines.sample_rate, decay = decay_rate(v.decay_seconds, rate), mean = 0
+    cdef bint unsettled = lines_aim(&r.lines, v.size, v.predelay_ms * rate / 1000, snap)
+    cdef vec loss, high, treble = vexp(splat(<float>(log(10) * v.damping)))
+    cdef float[TANK] lengths
+    cdef int k
+    for k in range(TANK):
+        lengths[k] = <float>heard_length(&r.lines, k)
+        mean += lengths[k] / <double>TANK
+    for k in range(BANKS):
+        # Each line loses in proportion to its length, so every mode decays alike.
+        loss = splat(<float>decay) * load(lengths + k * LANES)
+        high = vexp(-vmin(loss * treble, splat(40)))
+        lanes_aim(&r.shelves[0].high[k], high, snap)
+        lanes_aim(&r.shelves[0].rise[k], vexp(-loss) - high, snap)
+        # A first-order shelf of much more than 6 dB would reach far into the middle.
+        loss = vmin(loss * splat(<float>(1 - 1 / v.bass)), splat(0.7))
+        lanes_aim(&r.shelves[1].high[k], splat(1), snap)
+        lanes_aim(&r.shelves[1].rise[k], vexp(loss) - splat(1), snap)
+    ramp_aim(&r.shelves[0].corner, corner_step(v.treble_hz, rate), snap)
+    ramp_aim(&r.shelves[1].corner, corner_step(v.bass_hz, rate), snap)
+    r.shelf_count = 1 + (v.bass != 1 or (r.values.bass != 1 and not snap))
+    cdef bint changed = memcmp(v, &r.values, sizeof(r.values))
+    r.ramping = not snap and (changed or unsettled or r.ramping_lines)
+    r.values, r.ramping_lines = v[0], unsettled
+    ramp_aim(&r.drive, loop_drive(decay * mean, 2), snap)
+    ramp_aim(&r.width, (1 - v.width) / 2, snap)
+    ramp_aim(&r.mix, v.mix, snap)
+    r.swing = v.modulation / 8
+    if snap:
+        reverb_turn(r, True)
+    return unsettled
+
+
+cdef inline void reverb_diffuse(
+    Reverb* r, int pair, Span left, Span right, vec* diffused
+) noexcept nogil:
+    """Give each sample 1024 echoes on each of four signals, one row after another."""
+    cdef float[4][WAVE] scratch
+    cdef const float* rows[4]
+    cdef float* heads[4]
+    cdef vec[4] x
+    cdef Py_ssize_t i, k, first, frames = left.frames
+    cdef Ramp drive = r.drive
+    for k in range(2):
+        copy_vectors(
+            line_head(&r.lines, PREDELAY + k, pair), right.input if k else left.input, frames
+        )
+        rows[k] = line_row(&r.lines, PREDELAY + k, pair, scratch[k], frames, left.phase)
+    for k in range(4):
+        heads[k] = line_head(&r.lines, DIFFUSER + k, pair)
+        for i from 0 <= i < frames by LANES:
+            store(heads[k] + i, ramp_at(drive, tick_time(left.phase + i)) * load(rows[k & 1] + i))
+    for first in range(DIFFUSER, PREDELAY, 4):
+        for k in range(4):
+            rows[k] = line_row(&r.lines, first + k, pair, scratch[k], frames, left.phase)
+            heads[k] = (
+                line_head(&r.lines, first + 4 + k, pair) if first + 4 < PREDELAY
+                else <float*>(diffused + k * WAVE_VECTORS)
+            )
+        for i from 0 <= i < frames by LANES:
+            for k in range(4):
+                x[k] = load(rows[k] + i)
+            four_port(x, 1)
+            for k in range(4):
+                store(heads[k] + i, x[k])
+
+
+cdef inline vec lowpass_step(vec* state, vec x, vec corner) noexcept nogil:
+    cdef vec before = state[0]
+    state[0] = (splat(1) - corner - corner) * before + (corner + corner) * x
+    return splat(0.5) * (before + state[0])
+
+
+cdef inline void reverb_shelve(
+    const Shelf* shelf, vec* states, vec* waves, bint ramping, Py_ssize_t frames, Py_ssize_t phase
+) noexcept nogil:
+    """A shelf lies between its two gains, so the two in series are passive."""
+    cdef vec[BANKS] state, high, rise
+    cdef vec x, time, corner = splat(shelf.corner.start)
+    cdef Py_ssize_t i, k
+    for k in range(BANKS):
+        state[k], high[k], rise[k] = states[k], load(shelf.high[k].start), load(shelf.rise[k].start)
+    for i in range(frames):
+        if ramping:
+            time = splat(<float>(phase + i))
+            corner = ramp_at(shelf.corner, time)
+        for k in range(BANKS):
+            if ramping:
+                high[k], rise[k] = lane_at(&shelf.high[k], time), lane_at(&shelf.rise[k], time)
+            x = waves[k * WAVE + i]
+            waves[k * WAVE + i] = high[k] * x + rise[k] * lowpass_step(&state[k], x, corner)
+    for k in range(BANKS):
+        states[k] = state[k]
+
+
+cdef inline void reverb_scatter(
+    const Reverb* r, float** arrived, const vec* diffused, float** heads, Py_ssize_t frames,
+    Py_ssize_t phase,
+) noexcept nogil:
+    cdef vec[TANK] x
+    cdef vec time, sine, cosine, a, b
+    cdef Py_ssize_t i, k
+    for i from 0 <= i < frames by LANES:
+        time = tick_time(phase + i)
+        for k in range(TANK):
+            x[k] = load(arrived[k] + i)
+        for k in range(4):
+            four_port(x + 4 * k, 1)
+        for k in range(4):
+            # The next four-port spreads this over four lines.
+            x[5 * k] += diffused[k * WAVE_VECTORS + i // LANES]
+            four_port(x + k, 4)
+        for k in range(ANGLES):
+            sine = lane_ramp_at(&r.sine[k // LANES], k % LANES, time)
+            cosine = lane_ramp_at(&r.cosine[k // LANES], k % LANES, time)
+            a, b = x[2 * k], x[2 * k + 1]
+            store(heads[(6 * k + 3) % TANK] + i, cosine * a + sine * b)
+            store(heads[(6 * k + 10) % TANK] + i, cosine * b - sine * a)
+
+
+cdef inline void reverb_pair(Reverb* r, int pair, Span left, Span right) noexcept nogil:
+    cdef vec[4 * WAVE_VECTORS] diffused
+    cdef vec[BANKS * WAVE] waves
+    cdef float[TANK][WAVE] scratch
+    cdef const float* rows[TANK]
+    cdef float* arrived[TANK]
+    cdef float* heads[TANK]
+    cdef Py_ssize_t i, k, frames = left.frames, phase = left.phase
+    cdef Ramp width = r.width, mix = r.mix
+    cdef vec time, a, b, cross
+    cdef vec* states
+    reverb_diffuse(r, pair, left, right, diffused)
+    for k in range(TANK):
+        rows[k] = line_row(&r.lines, k, pair, scratch[k], frames, phase)
+        arrived[k], heads[k] = scratch[k], line_head(&r.lines, k, pair)
+    for k in range(BANKS):
+        rows_to_lanes(rows + k * LANES, waves + k * WAVE, frames)
+    for k in range(r.shelf_count):
+        states = r.states + (2 * pair + k) * BANKS
+        if r.ramping:
+            reverb_shelve(&r.shelves[k], states, waves, True, frames, phase)
+        else:
+            reverb_shelve(&r.shelves[k], states, waves, False, frames, phase)
+    for k in range(BANKS):
+        lanes_to_rows(waves + k * WAVE, arrived + k * LANES, frames)
+    reverb_scatter(r, arrived, diffused, heads, frames, phase)
+    for i from 0 <= i < frames by LANES:
+        # Two of the junction's outputs are orthogonal sums of all the lines. Each has 1/16 of the
+        # power of both inputs.
+        time = tick_time(phase + i)
+        a, b = splat(sqrt(8)) * load(heads[3] + i), splat(sqrt(8)) * load(heads[12] + i)
+        cross = ramp_at(width, time) * (b - a)
+        store(right.output + i, mixed(load(right.input + i), b - cross, mix, time))
+        store(left.output + i, mixed(load(left.input + i), a + cross, mix, time))
+
+
+cdef inline void reverb_process(void* state, const Span* span) noexcept nogil:
+    cdef Reverb* r = <Reverb*>state
+    cdef int k
+    if span.phase == 0:
+        reverb_turn(r, False)
+    for k in range(0, r.channels, 2):
+        # A channel with no partner is both inputs, and hears the left.
+        reverb_pair(r, k // 2, channel_of(span, k), channel_of(span, min(k + 1, r.channels - 1)))
+    lines_advance(&r.lines, span.frames)
+
+
+cdef inline Kernel reverb_kernel() noexcept nogil:
+    return new_kernel(
+        sizeof(Reverb), sizeof(ReverbValues),
+        reverb_init, reverb_reset, reverb_update, reverb_process,
+    )

@@ -1,0 +1,43 @@
+# A lock-free queue between one writing thread and one reading thread.
+
+from libc.stdint cimport int64_t
+from libc.string cimport memcpy
+
+
+cdef extern from "runtime/threads.h" nogil:
+    int64_t acquire "wg_acquire" (const int64_t* at)
+    void release "wg_release" (int64_t* at, int64_t x)
+    double seconds_now "wg_seconds" ()
+
+
+cdef struct Ring:
+    char* items
+    int64_t item_size, capacity
+    int64_t written, read  # since the start; each is changed by one thread only
+
+
+cdef inline int64_t ring_count(const Ring* ring) noexcept nogil:
+    return acquire(&ring.written) - acquire(&ring.read)
+
+
+cdef inline void* ring_item(const Ring* ring, int64_t number) noexcept nogil:
+    return ring.items + number % ring.capacity * ring.item_size
+
+
+cdef inline bint ring_write(Ring* ring, const void* items, int64_t count) noexcept nogil:
+    """All of them, or with no room none."""
+    cdef int64_t first = min(count, ring.capacity - ring.written % ring.capacity)
+    if ring_count(ring) + count > ring.capacity:
+        return False
+    memcpy(ring_item(ring, ring.written), items, first * ring.item_size)
+    memcpy(ring.items, <char*>items + first * ring.item_size, (count - first) * ring.item_size)
+    release(&ring.written, ring.written + count)
+    return True
+
+
+cdef inline void ring_read(Ring* ring, void* items, int64_t count) noexcept nogil:
+    """No more than ring_count."""
+    cdef int64_t first = min(count, ring.capacity - ring.read % ring.capacity)
+    memcpy(items, ring_item(ring, ring.read), first * ring.item_size)
+    memcpy(<char*>items + first * ring.item_size, ring.items, (count - first) * ring.item_size)
+    release(&ring.read, ring.read + count)

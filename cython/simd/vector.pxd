@@ -1,0 +1,66 @@
+# Vectors of LANES floats. Cython takes `vec` for a float and passes its operators through to C.
+# A bare literal is a double, so a constant meets a vector as splat(constant).
+# Loops over vectors are written `for ... from ... by LANES`: range() needs a literal step.
+
+from libc.stdint cimport int32_t, uint64_t
+
+
+cdef extern from "simd/simd.h" nogil:
+    enum: LANES "WG_LANES"
+
+    ctypedef float vec "wg_vec"
+    ctypedef int32_t ivec "wg_ivec"
+    ctypedef double wide "wg_wide"  # half as many lanes, in double precision
+
+    vec load "wg_load" (const float* source)
+    void store "wg_store" (float* target, vec v)
+    vec splat "wg_splat" (float x)
+    ivec splat_int "wg_splat_int" (int32_t x)
+    wide splat_wide "wg_splat_wide" (double x)
+    float lane "wg_lane" (vec v, int index)
+    float lane_sum "wg_lane_sum" (vec v)
+    vec lane_numbers "wg_lane_numbers" ()
+
+    ivec truncate "wg_truncate" (vec v)
+    vec to_float "wg_to_float" (ivec v)
+    ivec to_bits "wg_to_bits" (vec v)
+    vec from_bits "wg_from_bits" (ivec v)
+
+    vec vabs "wg_abs" (vec v)
+    vec vcopysign "wg_copysign" (vec size, vec sign)
+    vec vmin "wg_min" (vec a, vec b)
+    vec vmax "wg_max" (vec a, vec b)
+    vec vsqrt "wg_sqrt" (vec v)
+    vec if_less "wg_if_less" (vec a, vec b, vec yes, vec no)
+
+    void gather4 "wg_gather4" (const float* base, const ivec* index, vec* out)
+    void transpose "wg_transpose" (const float** rows, Py_ssize_t at, vec* out)
+    void unzip "wg_unzip" (const float* frames, vec* sides)
+    void zip_sides "wg_zip" (vec left, vec right, float* frames)
+    vec one_on "wg_one_on" (vec low, vec high)
+    vec one_back "wg_one_back" (vec low, vec high)
+
+    uint64_t flush_denormals "wg_flush_denormals" ()
+    void restore_float_mode "wg_restore_float_mode" (uint64_t mode)
+    bint cpu_has_avx2 "wg_cpu_has_avx2" ()
+
+
+cdef inline vec clamp(vec v, vec low, vec high) noexcept nogil:
+    return vmin(vmax(v, low), high)
+
+
+cdef inline vec squares_of(const float* samples, int count) noexcept nogil:
+    """Their sum, still spread over the lanes. `count` is a multiple of 16."""
+    cdef vec even = splat(0), odd = splat(0)
+    cdef int i
+    for i from 0 <= i < count by 2 * LANES:
+        even += load(samples + i) * load(samples + i)
+        odd += load(samples + i + LANES) * load(samples + i + LANES)
+    return even + odd
+
+
+cdef inline void copy_vectors(float* target, const float* source, Py_ssize_t count) noexcept nogil:
+    """Copy `count` samples, rounded up to whole vectors. The target may overlap from below."""
+    cdef Py_ssize_t i
+    for i from 0 <= i < count by LANES:
+        store(target + i, load(source + i))

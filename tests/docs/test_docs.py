@@ -1,0 +1,75 @@
+"""The manual's examples run as written, and its tables are current."""
+
+import re
+import runpy
+import shlex
+from pathlib import Path
+
+import mido
+import numpy as np
+import pedalboard
+import pytest
+import soundfile
+
+import wgplug as wg
+from wgplug._cli import run
+from wgplug._core.native import PROCESSORS
+
+from measure import noise
+from test_calibration import synthetic
+
+ROOT = Path(__file__).parents[2]
+PAGES = {
+    path.name: path.read_text("utf-8") for path in [ROOT / "README.md", *ROOT.glob("docs/*.md")]
+}
+
+
+@pytest.mark.parametrize("name", [name for name, page in PAGES.items() if "```" in page])
+def test_examples_run(name, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    audio = noise(9000, 2) / 10
+    for path in map(Path, ("in.wav", "takes/1.wav", "more/2.wav")):
+        path.parent.mkdir(exist_ok=True)
+        soundfile.write(path, audio, 44100)
+    mido.MidiFile(tracks=[[mido.Message("note_on"), mido.Message("note_off", time=99)]]).save(
+        "song.mid"
+    )
+    if name == "calibration.md":
+        soundfile.write("note.flac", synthetic(), 44100)
+        soundfile.write("high.flac", synthetic(330), 44100)
+    names = {
+        "wg": wg,
+        "soundfile": soundfile,
+        "np": np,
+        "pedalboard": pedalboard,
+        "audio": audio,
+        "rate": 44100,
+    }
+    for language, code in re.findall(r"```(\w+)\n(.*?)```", PAGES[name], re.DOTALL):
+        if language == "python":
+            exec(code, {} if name == "README.md" else names)
+        elif language == "toml":
+            Path("example.toml").write_text(code)
+            preset = wg.load("example.toml")
+            assert (preset("song.mid") if preset.is_instrument else preset(audio, 44100)).any()
+        elif language == "sh":
+            for arguments in re.findall("^wgplug (.*)", code, re.MULTILINE):
+                assert run(shlex.split(arguments)) == 0
+
+
+@pytest.mark.parametrize("name", PAGES)
+def test_links_lead_somewhere(name):
+    folder = ROOT if name == "README.md" else ROOT / "docs"
+    for path, anchor in re.findall(r"\]\((?!http)([^#)]*)#?([^)]*)\)", PAGES[name]):
+        target = folder / (path or name)
+        assert target.exists(), path
+        if anchor:
+            headings = re.findall("^#+ (.*)", target.read_text("utf-8"), re.MULTILINE)
+            assert anchor in [re.sub(r"[^\w -]", "", h.lower()).replace(" ", "-") for h in headings]
+
+
+def test_tables_are_current():
+    refill = runpy.run_path(ROOT / "docs" / "generate.py")["refill"]
+    for name, page in PAGES.items():
+        assert refill(page) == page, f"{name} is out of date: run `make docs`"
+    assert all(f"<!-- table: {name} -->" in "".join(PAGES.values()) for name in PROCESSORS)

@@ -1,0 +1,87 @@
+"""The ready-made instruments."""
+
+import numpy as np
+import pytest
+import soundfile
+
+import wgplug as wg
+from wgplug._presets.files import describe_ready_made
+
+from measure import band_envelopes, cents, db, loudness, midi_hz, partial, rms
+
+NAMES = """bass cello electric-guitar electric-piano harp lead-guitar nylon-guitar piano sitar
+steel-guitar"""
+each_instrument = pytest.mark.parametrize("name", NAMES.split())
+RECORDINGS = {
+    "guitar-steel-E2": "steel-guitar",
+    "guitar-steel-Bb3": "steel-guitar",
+    "guitar-nylon-D3": "nylon-guitar",
+    "guitar-nylon-E4": "nylon-guitar",
+    "guitar-electric-A2": "electric-guitar",
+    "guitar-electric-C4": "electric-guitar",
+    "bass-electric-E1": "bass",
+    "bass-electric-A1": "bass",
+    "harp-C3": "harp",
+    "harp-A4": "harp",
+    "piano-A1": "piano",
+    "piano-C4": "piano",
+    "piano-C6": "piano",
+}
+
+
+def test_they_are_all_there():
+    assert sorted(describe_ready_made(instruments=True)) == NAMES.split()
+
+
+@each_instrument
+@pytest.mark.filterwarnings("ignore:.*above MIDI 100")
+def test_every_key_is_as_loud_as_every_other_instruments(name):
+    instrument = wg.load(name)
+    heard = np.array([loudness(instrument([wg.Note(p)], 0.8), 48000) for p in range(21, 109)])
+    assert np.median(heard) == pytest.approx(-30, abs=1)
+    assert np.abs(heard + 30).max() < 3.5
+
+
+@each_instrument
+def test_it_is_stereo_in_tune_and_free_of_dc(name):
+    for pitch in (40, 55, 72):
+        out, hz = wg.load(name)([wg.Note(pitch, 0, 2)], 1.5), midi_hz(pitch)
+        assert abs(cents(partial(out.sum(axis=0)[9600:], 48000, hz, hz, 1)[0], hz)) < 2.5
+        assert abs(out.mean()) < 0.02 * rms(out)
+    assert 0.03 < rms(out[0] - out[1]) / rms(out) < 1
+
+
+@each_instrument
+@pytest.mark.filterwarnings("ignore:.*drum channel")
+def test_no_piece_clips(name, data):
+    pieces = list((data / "midi").glob("*.mid"))
+    assert len(pieces) == 5
+    for path in pieces:
+        assert -26 < db(np.abs(wg.load(name)(path)).max()) < -1, path.name
+
+
+def envelope_error(instrument, path):
+    """The mean distance in dB from a recording, over octave bands and time, after one gain."""
+    recording, rate = soundfile.read(path, always_2d=True)
+    recording = recording[np.argmax(np.abs(recording[:, 0]) > 0.02 * np.abs(recording).max()) :, 0]
+    ours = instrument([wg.Note(path.stem.rpartition("-")[2], 0, 9)], 2.4, rate, 1)[0]
+    theirs, ours = band_envelopes(recording[: len(ours)], rate), band_envelopes(ours, rate)
+    floor = theirs.max() - 50  # below it lie a recording's room and hiss
+    ours -= np.median((ours - theirs)[theirs > floor + 20])
+    ours, theirs = np.maximum(ours, floor), np.maximum(theirs, floor)
+    return np.abs(ours - theirs)[np.maximum(ours, theirs) > floor].mean()
+
+
+def test_they_stand_comparison_with_the_recordings(data):
+    paths = {data / "notes" / f"{stem}.flac": name for stem, name in RECORDINGS.items()}
+    fitted = [envelope_error(wg.load(name), path) for path, name in paths.items()]
+    plain = [envelope_error(wg.StringSynth(), path) for path in paths]
+    assert np.median(fitted) < 3
+    assert np.median(fitted) < 0.6 * np.median(plain)
+    assert max(fitted) < 7
+
+
+@pytest.mark.parametrize("name", sorted(set(RECORDINGS.values())))
+def test_no_key_is_far_from_its_neighbour_a_second_into_the_note(name):
+    notes = [wg.load(name)([wg.Note(pitch, 0, 2)], 1.4, 22050) for pitch in range(30, 86)]
+    assert np.abs(np.diff([db(rms(note[:, 15000:])) for note in notes])).max() < 4

@@ -1,0 +1,410 @@
+"""Joined, padded and unusual files are read whole, and damaged ones can be salvaged."""
+
+import io
+import shutil
+import struct
+import subprocess
+import sys
+import tempfile
+import warnings
+from pathlib import Path
+
+import numpy as np
+import pytest
+import soundfile
+from mutagen.ogg import OggPage
+from numpy.testing import assert_allclose, assert_array_equal
+
+import wgplug as wg
+from wgplug._io.reading import libsndfile, survey_chunks
+from wgplug._io.reading.audio_file import open_audio
+
+from measure import noise, rms, sine
+
+pytestmark = pytest.mark.usefixtures("here")
+RATE = 48000
+AUDIO = np.stack([sine(440, 4, amplitude=0.3), sine(660, 4, amplitude=0.3)], 1)
+AUDIO += noise(len(AUDIO), 2) / 100
+ID3V1 = b"TAG" + bytes(125)
+ID3V2 = b"ID3\3\0\0\0\0\x10\0" + bytes(2048)
+JUNK = np.random.default_rng(1).bytes(5000)
+NO_XING = "-write_xing 0 -id3v2_version 0"
+
+
+def read(data, salvage=False, name="in"):
+    """Return the samples in these bytes, the open file's description, and the warnings as text."""
+    Path(name).write_bytes(data)
+    with (
+        warnings.catch_warnings(record=True, action="always") as caught,
+        open_audio(Path(name), salvage) as audio,
+    ):
+        samples = np.vstack(list(audio.blocks))
+    return samples, audio, "\n".join(str(warning.message) for warning in caught)
+
+
+def written(kind, subtype=None, audio=AUDIO, rate=RATE):
+    """Return a file that libsndfile wrote."""
+    file = io.BytesIO()
+    soundfile.write(file, audio, rate, subtype, format=kind)
+    return file.getvalue()
+
+
+@pytest.fixture
+def encoded(ffmpeg):
+    """Return a file that ffmpeg wrote."""
+
+    def encode(suffix, options="", audio=AUDIO):
+        soundfile.write("source.wav", audio, RATE, "FLOAT")
+        ffmpeg(f"-i source.wav {options} encoded.{suffix}")
+        return Path(f"encoded.{suffix}").read_bytes()
+
+    return encode
+
+
+@pytest.fixture
+def no_ffmpeg(monkeypatch):
+    monkeypatch.setattr(shutil, "which", lambda _: None)
+
+
+@pytest.fixture(params=["with ffmpeg", "without ffmpeg"])
+def either_way(request):
+    request.getfixturevalue("ffmpeg" if request.param == "with ffmpeg" else "no_ffmpeg")
+
+
+def pages(data):
+    stream, found = io.BytesIO(data), []
+    while stream.tell() < len(data):
+        found.append(OggPage(stream))
+    return found
+
+
+def ogg(some_pages):
+    return b"".join(page.write() for page in some_pages)
+
+
+def pitch(samples, rate=RATE):
+    return np.abs(np.fft.rfft(samples, rate)).argmax()
+
+
+# Files that were joined
+
+
+@pytest.mark.parametrize(
+    ("suffix", "options"),
+    [
+        *((suffix, "") for suffix in ("mp3", "mp2", "ogg", "aac", "ac3", "flac", "wav", "m4a")),
+        ("mp3", NO_XING),
+        ("ts", "-c:a aac"),
+    ],
+)
+def test_a_change_of_channels_and_rate_loses_nothing(encoded, suffix, options):
+    first = encoded(suffix, f"{options} -ar 32000", AUDIO[:RATE, 0])
+    samples, audio, said = read(first + encoded(suffix, options))
+    assert (audio.rate, audio.channels) == (RATE, 2)
+    assert len(samples) / RATE == pytest.approx(5, abs=0.12)
+    assert [pitch(channel) for channel in samples[9000:39000].T] == [440, 440]
+    assert [pitch(channel) for channel in samples[-RATE:].T] == [440, 660]
+    assert rms(samples[9000:39000]) == pytest.approx(rms(AUDIO), rel=0.07)
+    assert "change part-way" in said
+
+
+def test_without_ffmpeg_channels_may_change_but_not_the_rate(no_ffmpeg):
+    mono, stereo = written("MP3", audio=AUDIO[:RATE, 0]), written("MP3")
+    samples, _, said = read(mono + stereo)
+    assert samples.shape == (5 * RATE, 2)
+    assert "change part-way" in said
+    with pytest.raises(ValueError, match="rate changes part-way; install ffmpeg"):
+        read(mono + written("MP3", rate=44100))
+
+
+@pytest.mark.parametrize("between", [b"", ID3V1 + ID3V2], ids=["nothing", "tags"])
+@pytest.mark.parametrize("kind", ["WAV", "RF64", "W64", "AIFF", "CAF", "AU", "FLAC", "OGG", "MP3"])
+def test_joined_files_are_exactly_one_after_the_other(no_ffmpeg, kind, between, capfd):
+    first, second = written(kind, audio=AUDIO[:30001]), written(kind)
+    samples, _, said = read(first + between + second)
+    assert_allclose(samples, np.vstack([read(first)[0], read(second)[0]]), atol=1e-6)
+    assert not said + capfd.readouterr().err
+
+
+@pytest.mark.parametrize("suffix", ["wv", "tta", "wma", "mka", "aac", "opus"])
+def test_joined_files_that_ffmpeg_made(encoded, suffix):
+    samples, _, said = read(encoded(suffix, audio=AUDIO[:RATE]) + encoded(suffix))
+    assert len(samples) / RATE == pytest.approx(5, abs=0.1)
+    assert not said
+
+
+def test_joined_files_keep_the_greatest_depth_and_their_speakers():
+    quad = noise(100, 4) / 4
+    data = written("FLAC", "PCM_16", quad) + written("FLAC", "PCM_24", noise(100, 6) / 4)
+    samples, audio, _ = read(data)
+    assert audio.subtype == "PCM_24"
+    assert_allclose(samples[:100, [0, 1, 4, 5]], quad, atol=4e-5)
+
+
+@pytest.mark.parametrize(("suffix", "options"), [("mp3", NO_XING), ("mp3", ""), ("aac", "")])
+def test_junk_between_frames_is_skipped_with_a_warning(encoded, suffix, options):
+    data = encoded(suffix, options)
+    samples, _, said = read(data + JUNK + data)
+    assert len(samples) == 2 * len(read(data)[0])
+    assert "bytes between its frames" in said
+
+
+def test_a_tag_in_the_middle_of_one_stream_changes_nothing(encoded):
+    data = encoded("mp3", f"{NO_XING} -b:a 128k")
+    middle = 50 * 384  # each frame has 384 bytes
+    samples, _, said = read(data[:middle] + ID3V2 + data[middle:])
+    assert_array_equal(samples, read(data)[0])
+    assert not said
+
+
+def test_a_second_audio_track_gets_a_warning(encoded):
+    for suffix in ("mka", "ogg"):
+        assert "first of its 2 audio tracks" in read(encoded(suffix, "-map 0 -map 0"))[2]
+
+
+# Headers that count too little
+
+
+@pytest.mark.parametrize(
+    ("kind", "subtype", "mark", "offset", "size_format"),
+    [
+        ("WAV", "ULAW", b"data", 4, "<I"),
+        ("RF64", "PCM_16", b"ds64", 16, "<Q"),
+        ("W64", "PCM_16", b"data", 16, "<Q"),
+        ("AIFF", "PCM_16", b"SSND", 4, ">I"),
+        ("CAF", "PCM_16", b"data", 4, ">q"),
+        ("AU", "PCM_16", b".snd", 8, ">I"),
+    ],
+)
+def test_audio_past_the_stated_size_is_read(no_ffmpeg, kind, subtype, mark, offset, size_format):
+    whole = written(kind, subtype)
+    data = bytearray(whole)
+    struct.pack_into(size_format, data, data.index(mark) + offset, 40008)
+    samples, _, said = read(data)
+    assert_array_equal(samples, read(whole)[0])
+    assert "its header counts only" in said
+
+
+def test_a_large_unfinished_wav_is_read_without_a_copy(monkeypatch):
+    monkeypatch.setattr(survey_chunks, "LARGEST_COPY", 1000)
+    monkeypatch.setattr(tempfile, "TemporaryDirectory", None)
+    data = written("WAV")
+    samples, _, said = read(data[:40] + bytes(4) + data[44:-2])
+    assert_allclose(samples, AUDIO[:-1], atol=4e-5)
+    assert "its header counts only" in said
+
+
+def test_flac_frames_past_the_stated_length_are_read(no_ffmpeg):
+    data = bytearray(written("FLAC"))
+    data[22:26] = (50000).to_bytes(4)
+    samples, _, said = read(data)
+    assert_allclose(samples, AUDIO, atol=4e-5)
+    assert "its header counts only 50,000" in said
+
+
+def test_mp3_frames_past_the_xing_count_are_read(no_ffmpeg):
+    data = bytearray(written("MP3"))
+    struct.pack_into(">I", data, data.index(b"Xing") + 8, 20)
+    assert len(AUDIO) <= len(read(data)[0]) < len(AUDIO) + 2304
+
+
+# Valid files that look damaged
+
+
+@pytest.mark.parametrize(
+    ("bits", "subtype"),
+    [(4, "PCM_16"), (12, "PCM_16"), (17, "PCM_24"), (20, "PCM_24"), (32, "PCM_32")],
+)
+def test_flac_of_an_odd_depth_is_exact(request, bits, subtype):
+    if not shutil.which("flac"):
+        pytest.skip("needs the flac command")
+    exact = np.round(AUDIO[:20000] * 2 ** (bits - 1)) / 2 ** (bits - 1)
+    words = "PCM_U8" if bits <= 8 else subtype
+    data = bytearray(written("WAVEX", words, (exact * 2**31).astype(np.int32)))
+    data[38] = bits  # the number of valid bits
+    Path("odd.wav").write_bytes(data)
+    if subprocess.run(["flac", "--lax", "--totally-silent", "odd.wav"]).returncode:
+        pytest.skip("this flac is too old for that depth")
+    request.getfixturevalue("no_ffmpeg" if bits in (12, 20, 32) else "ffmpeg")
+    flac = Path("odd.flac").read_bytes()
+    samples, audio, said = read(flac)
+    assert_array_equal(samples, exact.astype(np.float32))
+    assert (audio.subtype, said) == (subtype, "")
+    with pytest.raises(ValueError, match="--salvage"):
+        read(flac[:-500])
+    assert_array_equal(read(flac[:-500], salvage=True)[0][:12288], samples[:12288])
+
+
+@pytest.mark.parametrize("options", ["", NO_XING, f"{NO_XING} -q:a 4"])
+def test_padding_around_an_mp3_changes_nothing(encoded, options, request, capfd):
+    data = encoded("mp3", options)
+    request.getfixturevalue("no_ffmpeg")
+    expected = read(data)[0]
+    for padded in (
+        *(data + extra for extra in (b"\0", bytes(300000), b"\xff" * 3000, bytes(999) + ID3V1)),
+        bytes(700) + data,
+    ):
+        samples, _, said = read(padded)
+        assert_allclose(samples, expected, atol=1e-6)
+        assert not said
+    assert "bytes are not audio" in read(data + JUNK)[2]
+    assert not capfd.readouterr().err
+
+
+@pytest.mark.parametrize(("suffix", "options"), [("mp3", ""), ("mp3", NO_XING), ("aac", "")])
+@pytest.mark.parametrize("lacking", [1, 20, 100])
+def test_a_short_last_frame_is_a_warning(encoded, suffix, options, lacking, capfd):
+    data = encoded(suffix, options)
+    expected = read(data)[0]
+    for tag in (b"", ID3V1):
+        samples, _, said = read(data[:-lacking] + tag)
+        assert len(expected) - 2048 <= len(samples) <= len(expected)
+        assert_allclose(samples[:-2304], expected[: len(samples) - 2304], atol=1e-6)
+        assert np.abs(samples).max() < 0.5
+        assert "bytes short" in said
+    assert not capfd.readouterr().err
+
+
+@pytest.mark.parametrize("subtype", ["VORBIS", "OPUS"])
+def test_ogg_with_no_end_flag_is_read_with_a_warning(either_way, subtype):
+    data = written("OGG", subtype)
+    kept = pages(data)[:-1]
+    samples, _, said = read(ogg(kept))
+    assert kept[-1].position - 312 <= len(samples) <= kept[-1].position  # Opus skips 312
+    assert_allclose(samples, read(data)[0][: len(samples)], atol=1e-6)
+    assert "no end flag" in said
+    assert len(read(ogg(kept) + data)[0]) == len(samples) + len(AUDIO)
+
+
+def test_padding_after_wavpack_changes_nothing(encoded):
+    samples, _, said = read(encoded("wv") + bytes(3000))
+    assert (len(samples), said) == (len(AUDIO), "")
+
+
+def test_ffmpeg_goes_on_from_where_libsndfile_fails(ffmpeg, monkeypatch):
+    real, calls = libsndfile._read, []
+
+    def fail_after_one_block(file, frames, part):
+        calls.append(frames)
+        if len(calls) > 1:
+            raise soundfile.SoundFileError("no more")
+        return real(file, 70001, part)
+
+    monkeypatch.setattr(libsndfile, "_read", fail_after_one_block)
+    samples, _, said = read(written("FLAC", "PCM_24"))
+    assert_allclose(samples, AUDIO, atol=2e-7)
+    assert (len(calls), said) == (2, "")
+
+
+# Cut and damaged files
+
+
+def check_salvage(data, least_share):
+    with pytest.raises(ValueError, match=r"(cut short|damaged).*--salvage"):
+        read(data)
+    samples, _, said = read(data, salvage=True)
+    assert least_share * len(AUDIO) < len(samples) <= len(AUDIO)
+    assert f"salvaged {len(samples) / RATE:.2f} s" in said
+    return samples
+
+
+@pytest.mark.parametrize("kind", ["WAV", "RF64", "W64", "AIFF", "CAF", "AU", "FLAC", "OGG", "MP3"])
+def test_a_cut_file_is_an_error_unless_it_is_salvaged(either_way, kind, capfd):
+    data = written(kind)
+    samples = check_salvage(data[: len(data) * 7 // 10], 0.5 if kind == "OGG" else 0.65)
+    assert_allclose(samples, read(data)[0][: len(samples)], atol=1e-6)
+    assert not capfd.readouterr().err
+
+
+@pytest.mark.parametrize("name", ["wv", "tta", "wma", "mka", "m4a -movflags faststart"])
+def test_a_cut_file_that_ffmpeg_reads(encoded, name):
+    data = encoded(*name.split(" ", 1))
+    check_salvage(data[: len(data) * 7 // 10], 0.45)
+
+
+@pytest.mark.parametrize("name", ["flac", "ogg", "opus", "mp3", "wv", "tta", "mka -c:a flac"])
+def test_a_hole_in_the_middle_is_an_error_and_salvage_reads_past_it(encoded, name):
+    data = bytearray(encoded(*name.split(" ", 1)))
+    data[len(data) * 4 // 10 : len(data) * 4 // 10 + 3000] = bytes(3000)
+    check_salvage(data, 0.45)
+
+
+def test_without_ffmpeg_salvage_keeps_a_flac_up_to_its_hole(no_ffmpeg):
+    data = bytearray(written("FLAC"))
+    data[50000:53000] = bytes(3000)
+    assert_allclose(check_salvage(data, 0.08)[:16384], AUDIO[:16384], atol=4e-5)
+
+
+@pytest.mark.parametrize("kind", ["NIST", "SVX", "VOC"])
+def test_a_cut_file_of_a_rare_format_is_an_error(kind):
+    data = written(kind, audio=AUDIO[:, 0])
+    assert len(read(data)[0]) == len(AUDIO)
+    with pytest.raises(ValueError, match="cut short"):
+        read(data[:200000])
+
+
+def test_a_missing_ogg_page_is_an_error():
+    found = pages(written("OGG", "OPUS"))
+    with pytest.raises(ValueError, match="pages are missing"):
+        read(ogg(found[:3] + found[4:]))
+
+
+def test_salvage_does_not_change_a_whole_file_or_invent_audio():
+    data = written("FLAC")
+    samples, _, said = read(data, salvage=True)
+    assert_array_equal(samples, read(data)[0])
+    assert not said
+    with pytest.raises(ValueError, match="cut short"):
+        read(written("WAV")[:44], salvage=True)
+
+
+def test_salvage_from_the_public_function():
+    Path("cut.wav").write_bytes(written("WAV")[: 44 + 4 * RATE])
+    with pytest.warns(UserWarning, match=r"cut\.wav: cut short.*salvaged 1\.00 s"):
+        assert wg.process_file(wg.Chain(), "cut.wav", "out.wav", salvage=True).frames == RATE
+
+
+# Channel order and depth
+
+
+@pytest.mark.parametrize("reader", ["libsndfile", "ffmpeg"])
+@pytest.mark.parametrize(("family", "channels"), [(1, 6), (255, 6), (255, 3), (2, 6), (2, 4)])
+def test_only_opus_in_vorbis_order_is_reordered(encoded, monkeypatch, family, channels, reader):
+    pitches = [300, 400, 500, 60, 700, 800][:channels]
+    tones = np.stack([sine(hertz, 1, amplitude=0.3) for hertz in pitches], 1)
+    found = pages(encoded("opus", f"-mapping_family {1 if family == 1 else 255}", tones))
+    head = found[0].packets[0]
+    found[0].packets[0] = head[:18] + bytes([family]) + head[19:]
+    if reader == "ffmpeg":
+
+        def refuse(*_):
+            raise soundfile.SoundFileError("refused")
+
+        monkeypatch.setattr(libsndfile, "Sequential", refuse)
+    assert [pitch(channel) for channel in read(ogg(found))[0].T] == pitches
+
+
+def test_opus_that_needs_unmixing_is_refused():
+    found = pages(written("OGG", "OPUS", noise(4800, 4) / 9))
+    head = found[0].packets[0]
+    found[0].packets[0] = head[:18] + b"\3" + head[19:21] + bytes(2 * 4 * 4)
+    with pytest.raises(ValueError, match="mapping family 3"):
+        read(ogg(found))
+
+
+def test_wavpack_floats_are_not_clipped_and_its_integers_stay_integers(encoded):
+    loud = (AUDIO * 9).astype(np.float32)
+    samples, audio, _ = read(encoded("wv", "-sample_fmt fltp", loud))
+    assert audio.subtype == "FLOAT"
+    assert_array_equal(samples, loud)
+    assert read(encoded("wv", "-sample_fmt s32p -bits_per_raw_sample 32"))[1].subtype == "PCM_32"
+    assert read(encoded("wv", "-sample_fmt s16p"))[1].subtype == "PCM_16"
+
+
+def test_reading_never_imports_pedalboard(encoded):
+    encoded("ac3")
+    code = (
+        "import sys, wgplug as wg; wg.process_file(wg.Chain(), 'encoded.ac3', 'out.wav'); "
+        "sys.exit('pedalboard' in sys.modules)"
+    )
+    assert subprocess.run([sys.executable, "-c", code]).returncode == 0

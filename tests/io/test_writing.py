@@ -1,0 +1,306 @@
+import io
+import os
+import shlex
+import shutil
+import signal
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import mutagen
+import numpy as np
+import pytest
+import soundfile
+from mutagen import flac, id3
+from numpy.testing import assert_allclose, assert_array_equal
+
+import wgplug as wg
+from wgplug._io import jobs
+from wgplug._io.options import Options
+from wgplug._io.writing import sinks
+
+from measure import db, harmonics, noise, rms, sine
+from processes import WGPLUG
+from wav_files import RATE, chunk, chunks_of, convert, info, piped, write_wav
+
+pytestmark = pytest.mark.usefixtures("here")
+
+
+@pytest.mark.parametrize(
+    ("bit_depth", "subtype", "step"),
+    [(8, "PCM_U8", 2**-7), (16, "PCM_16", 2**-15), (24, "PCM_24", 2**-23), (32, "PCM_32", 2**-31)],
+)
+def test_each_depth_rounds_to_the_nearest_step_and_holds_full_scale(
+    kernels, bit_depth, subtype, step
+):
+    audio = np.append(noise(5000), [1, -1]).astype("f")
+    soundfile.write("in.wav", audio, RATE, "FLOAT")
+    convert("in.wav", "out.wav", bit_depth=bit_depth, dither=False)
+    out = soundfile.read("out.wav")[0]
+    assert soundfile.info("out.wav").subtype == subtype
+    assert np.abs(out - audio)[:-2].max() <= step * 0.501
+    assert list(out[-2:]) == [1 - step, -1]
+
+
+def test_an_impossible_depth_is_refused():
+    soundfile.write("in.wav", noise(100), RATE)
+    for target, depth, message in (
+        ("a.flac", "float", "cannot have"),
+        ("a.wav", 12, "bit_depth must"),
+    ):
+        with pytest.raises(ValueError, match=message):
+            convert("in.wav", target, bit_depth=depth)
+
+
+def test_dither_turns_distortion_into_white_noise_and_leaves_silence(kernels):
+    tone = sine(1000, 1, amplitude=1.3 * 2**-15)
+    soundfile.write("in.wav", np.stack([tone, tone], 1), RATE, "PCM_24")
+    convert("in.wav", "plain.wav", bit_depth=16, dither=False)
+    convert("in.wav", "out.wav", bit_depth=16)
+    plain, out = (soundfile.read(name)[0] for name in ("plain.wav", "out.wav"))
+    error = (out - tone[:, None]) * 2**15
+    assert rms(error) == pytest.approx(0.5, rel=0.02)  # 1/12 from rounding, 1/6 from the triangle
+    assert abs(np.corrcoef(error.T)[0, 1]) < 0.02
+    assert harmonics(error[:, 0]).max() < 0.02 < 0.1 < harmonics(plain[:, 0] * 2**15)[2000:].max()
+    soundfile.write("in.wav", np.zeros(100), RATE, "PCM_24")
+    convert("in.wav", "out.wav", bit_depth=16)
+    assert not soundfile.read("out.wav")[0].any()
+
+
+def test_normalising_comes_before_clipping():
+    soundfile.write("in.wav", noise(100000, 2), RATE, "PCM_24")
+    result = wg.process_file(wg.Gain(30), "in.wav", "out.wav", peak_db=-3)
+    out = soundfile.read("out.wav")[0]
+    assert (db(out).max(), db(result.peak), result.clipped_samples) == pytest.approx(
+        (-3, -3, 0), abs=1e-4
+    )
+    assert_allclose(out / np.abs(out).max(), noise(100000, 2) * 2, atol=1e-5)
+    soundfile.write("in.wav", np.zeros(10), RATE)
+    assert convert("in.wav", "out.wav", peak_db=0).peak == 0
+
+
+def test_a_long_ogg_is_written():
+    soundfile.write("in.wav", noise(60 * RATE, 2) / 2, RATE)
+    assert convert("in.wav", "out.ogg").frames == soundfile.info("out.ogg").frames == 60 * RATE
+
+
+TEXT = {"title": ["Déjà 見 =1+1"], "artist": ["A", "B"], "albumartist": ["C"], "mood": ["calm"]}
+
+
+@pytest.mark.parametrize("suffix", ["flac", "ogg", "opus", "mp3", "wav", "rf64", "aiff"])
+def test_tags_and_pictures_survive_a_trip_through_each_format(suffix):
+    soundfile.write("in.flac", noise(9000) / 2, RATE)
+    file, picture = flac.FLAC("in.flac"), flac.Picture()
+    picture.data, picture.mime, picture.type = b"not really a PNG", "image/png", 3
+    file.update({**TEXT, "replaygain_track_gain": ["-3 dB"]})
+    file.add_picture(picture)
+    file.save()
+    convert("in.flac", f"mid.{suffix}")
+    convert(f"mid.{suffix}", "out.flac")
+    out = flac.FLAC("out.flac")
+    assert dict(out) == TEXT
+    assert [(p.data, p.mime, p.type) for p in out.pictures] == [(picture.data, "image/png", 3)]
+
+
+@pytest.mark.parametrize("suffix", ["m4a", "wv", "wma", "mp3"])
+def test_tags_are_read_from_other_kinds(ffmpeg, suffix):
+    soundfile.write("in.wav", noise(9000) / 2, RATE)
+    given = "-metadata title=T -metadata artist=A -metadata track=3/12 -metadata grouping=G"
+    ffmpeg(f"-i in.wav {given} a.{suffix}")
+    convert(f"a.{suffix}", "out.flac")
+    out = flac.FLAC("out.flac")
+    found = [out[name] for name in ("title", "artist", "tracknumber", "grouping")]
+    assert found == [["T"], ["A"], ["3/12"], ["G"]]
+
+
+@pytest.mark.parametrize("suffix", ["ogg", "opus"])
+@pytest.mark.parametrize("channels", range(3, 9))
+def test_surround_channels_keep_their_places_in_ogg(ffmpeg, suffix, channels):
+    levels = 0.5 / 1.6 ** np.arange(channels)[::-1]
+    soundfile.write("in.wav", np.outer(sine(60, 1, amplitude=1), levels), RATE)
+    convert("in.wav", f"a.{suffix}")
+    convert(f"a.{suffix}", "ours.wav")
+    ffmpeg(f"-i a.{suffix} theirs.wav")
+    for name in ("ours.wav", "theirs.wav"):
+        # By rank, since the encoders treat the LFE roughly.
+        assert (np.diff(soundfile.read(name)[0].std(0)) > 0).all()
+
+
+def test_id3_frames_are_kept_whole_and_wav_text_stays_in_its_chunk():
+    with soundfile.SoundFile("in.wav", "w", RATE, 1) as file:
+        file.title, file.comment = "Tïtle", "take 2"
+        file.write(noise(9000) / 2)
+    convert("in.wav", "out.wav")
+    with soundfile.SoundFile("out.wav") as file:
+        assert (file.title, file.comment) == ("Tïtle", "take 2")
+    convert("in.wav", "a.mp3")
+    tags = id3.ID3("a.mp3")
+    tags.add(id3.POPM(email="x", rating=200))
+    tags.save()
+    convert("a.mp3", "b.mp3")
+    kept = mutagen.File("b.mp3")
+    assert (kept["POPM:x"].rating, kept["TIT2"].text) == (200, ["Tïtle"])
+
+
+@pytest.mark.parametrize("subtype", ["PCM_16", "FLOAT"])
+@pytest.mark.parametrize(("frames", "kind"), [(50000, "WAV"), (99000, "RF64"), (200000, "RF64")])
+def test_a_wav_too_large_for_its_header_becomes_rf64(monkeypatch, subtype, frames, kind):
+    """With the limit lowered to 100000 frames. At 99000, only the tail crosses it."""
+    monkeypatch.setattr(sinks, "LARGEST_CHUNK", 100000 * (2 if subtype == "PCM_16" else 4))
+    soundfile.write("in.wav", noise(frames), RATE, subtype)
+    string = wg.StringResonator(decay_seconds=0.3)
+    wg.process_file(string, "in.wav", "out.wav")
+    assert soundfile.info("out.wav").format == kind
+    expected = string(*soundfile.read("in.wav"), tail=True)
+    assert_allclose(soundfile.read("out.wav")[0], expected, atol=5e-5)
+    if kind == "RF64":
+        with pytest.raises(ValueError, match="cannot hold over 4 GiB"):
+            wg.process_file(string, "in.wav", "out.aiff")
+    assert sorted(path.name for path in Path().iterdir()) == ["in.wav", "out.wav"]
+
+
+@pytest.mark.parametrize("suffix", ["wav", "flac", "ogg", "mp3"])
+@pytest.mark.parametrize("missing_bytes", [100, 9000])
+def test_a_full_disk_harms_nothing_even_at_the_last_write(suffix, missing_bytes, here):
+    resource = pytest.importorskip("resource")
+    soundfile.write("in.wav", noise(50000, 2) / 2, RATE)
+    name = convert("in.wav", f"a.{suffix}").path
+    before, limits = name.read_bytes(), resource.getrlimit(resource.RLIMIT_FSIZE)
+    size = convert(name, f"b.{suffix}").path.stat().st_size
+    resource.setrlimit(resource.RLIMIT_FSIZE, (size - missing_bytes, limits[1]))
+    try:
+        with pytest.raises(OSError, match=f"File too large: '{name}'"):
+            convert(name, name)
+    finally:
+        resource.setrlimit(resource.RLIMIT_FSIZE, limits)
+    assert name.read_bytes() == before
+    assert not list(here.glob(".*"))
+
+
+@pytest.mark.parametrize("how", [signal.SIGINT, signal.SIGTERM, signal.SIGKILL])
+def test_a_kill_in_place_leaves_the_input(how, here):
+    soundfile.write("in.wav", noise(100 * RATE), RATE)
+    before = Path("in.wav").read_bytes()
+    slow = ["-e", "softclip:oversample=16,curve=arctan"] * 20
+    with subprocess.Popen(
+        [*WGPLUG, "process", "in.wav", "in.wav", "--overwrite", *slow]
+    ) as process:
+        while not list(here.glob(".*.part")):
+            assert process.poll() is None
+            time.sleep(0.01)
+        time.sleep(0.1)
+        process.send_signal(how)
+    assert process.returncode != 0
+    assert Path("in.wav").read_bytes() == before
+    assert len(list(here.glob(".*"))) == (how == signal.SIGKILL)
+
+
+@pytest.mark.parametrize("codec", ["u8", "s16le", "s24le", "s32le", "f32le", "f64le"])
+def test_it_sits_between_two_ffmpegs(ffmpeg, codec):
+    soundfile.write("in.wav", noise(70001, 3), RATE, "PCM_24")
+    stream = ffmpeg(f"-i in.wav -c:a pcm_{codec} -f wav -")
+    Path("same.wav").write_bytes(stream)
+    done = subprocess.run(
+        [*WGPLUG, "process", "-", "-", "-e", "flanger"],
+        input=stream,
+        capture_output=True,
+        check=True,
+    )
+    assert not done.stderr
+    Path("piped.wav").write_bytes(done.stdout)
+    ffmpeg("-i piped.wav -c:a pcm_f64le out.wav")
+    wg.process_file(wg.Flanger(), "same.wav", "direct.wav")
+    assert_array_equal(soundfile.read("out.wav")[0], soundfile.read("direct.wav")[0])
+
+
+def test_it_sits_between_two_soxes():
+    if not shutil.which("sox"):
+        pytest.skip("needs sox")
+    line = (
+        f"sox -V1 -n -r 8000 -b 16 -t wav - synth 1 sine 440 vol 0.5 | {shlex.join(WGPLUG)} "
+        "process - - -e gain:gain_db=-6.0206 | sox -V1 -t wav - out.wav"
+    )
+    subprocess.run(["bash", "-o", "pipefail", "-c", line], check=True)
+    assert harmonics(soundfile.read("out.wav")[0])[440] == pytest.approx(0.25, abs=1e-3)
+
+
+def test_a_redirected_stream_gets_its_length_and_a_bad_one_is_named():
+    soundfile.write("in.wav", noise(5000), RATE)
+    with Path("out.wav").open("wb") as out:
+        subprocess.run([*WGPLUG, "process", "in.wav", "-"], stdout=out, check=True)
+    data = Path("in.wav").read_bytes()
+    assert Path("out.wav").read_bytes() == data
+    for bad, message in (
+        (data[:5000], b"cut short"),
+        (b"hello, world!", b"not a WAV"),
+        (b"", b"nothing"),
+    ):
+        done = subprocess.run([*WGPLUG, "process", "-", "bad.wav"], input=bad, capture_output=True)
+        assert (done.returncode, done.stderr.count(b"\n")) == (1, 1)
+        assert b"standard input: " in done.stderr
+        assert message in done.stderr
+    assert not Path("bad.wav").exists()
+
+
+@pytest.mark.parametrize("subtype", ["PCM_U8", "PCM_24"])
+def test_an_odd_sized_stream_gets_its_pad_byte(subtype):
+    soundfile.write("in.wav", noise(1001), RATE, subtype)
+    audio = chunks_of("in.wav")[b"data"]
+    with Path("out.wav").open("wb") as out:
+        subprocess.run([*WGPLUG, "process", "in.wav", "-"], stdout=out, check=True)
+    assert chunks_of("out.wav")[b"data"] == audio
+    # With no size in the header, a pad byte after 8-bit mono would be one more sample.
+    assert piped(b"", "in.wav", "-").stdout[44:] == audio + b"\0" * (subtype == "PCM_24")
+
+
+def test_a_stream_that_is_cut_short_can_be_salvaged(monkeypatch):
+    stream = io.BytesIO(write_wav()[: 44 + 2 * 5000 + 1])
+    monkeypatch.setattr(sys, "stdin", io.TextIOWrapper(stream))
+    with pytest.warns(UserWarning, match="standard input: cut short after frame 5000"):
+        jobs.process(wg.Chain(), None, Path("out.wav"), Options(salvage=True))
+    assert_array_equal(soundfile.read("out.wav")[0], soundfile.read("in.wav")[0][:5000])
+
+
+@pytest.mark.parametrize("suffix", ["wav", "rf64", "aiff", "caf"])
+@pytest.mark.parametrize("subtype", ["PCM_U8", "ULAW", "PCM_24", "FLOAT"])
+@pytest.mark.parametrize("frames", [0, 1001])
+@pytest.mark.parametrize("title", ["", "x" * 40001], ids=len)
+def test_an_odd_size_adds_no_frame(suffix, subtype, frames, title):
+    with soundfile.SoundFile("in.wav", "w", RATE, 1, subtype) as file:
+        file.write(noise(frames))
+    body = Path("in.wav").read_bytes()[8:] + info(INAM=title.encode())
+    Path("in.wav").write_bytes(chunk(b"RIFF", body))
+    convert("in.wav", f"out.{suffix}")
+    assert_array_equal(soundfile.read(f"out.{suffix}")[0], soundfile.read("in.wav")[0])
+
+
+@pytest.mark.parametrize("suffix", ["wav", "aiff", "caf", "w64", "au", "flac", "ogg", "mp3"])
+def test_a_target_of_the_wrong_length_replaces_nothing(suffix, monkeypatch, here):
+    def cut(sink):
+        os.truncate(sink.path, sink.path.stat().st_size // 2)
+        return []
+
+    soundfile.write("in.wav", noise(50000) / 2, RATE)
+    Path(f"out.{suffix}").write_text("the old one")
+    monkeypatch.setattr(sinks.FileSink, "_write_tags", cut)
+    with pytest.raises(ValueError, match=f"out.{suffix}: the new file .* not saved"):
+        convert("in.wav", f"out.{suffix}")
+    assert Path(f"out.{suffix}").read_text() == "the old one"
+    assert not list(here.glob(".*"))
+
+
+@pytest.mark.parametrize("name", ["out.wav", "out.flac", "out.mp3", "preset.toml"])
+def test_a_target_is_flushed_when_whole_and_before_it_appears(name, monkeypatch):
+    flushed = []
+
+    def fsync(descriptor):
+        flushed.append((os.pread(descriptor, 2**20, 0), Path(name).exists()))
+
+    write_wav(info(INAM=b"Title\0"))
+    monkeypatch.setattr(os, "fsync", fsync)
+    if name == "preset.toml":
+        wg.save(wg.Gain(), name)
+    else:
+        convert("in.wav", name)
+    assert flushed == [(Path(name).read_bytes(), False)]

@@ -1,0 +1,73 @@
+"""The same kernels, built four ways."""
+
+import ctypes
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+from wgplug import _baseline, _kernels
+
+from measure import noise
+from subjects import EFFECTS, busy
+
+pytestmark = pytest.mark.xdist_group("make")  # one at a time in build/
+
+
+def test_the_fastest_build_the_processor_has_is_on_offer():
+    cpuinfo = Path("/proc/cpuinfo")
+    if not cpuinfo.exists():
+        pytest.skip("needs /proc/cpuinfo")
+    has_avx2 = {"avx2", "fma"} <= set(cpuinfo.read_text().split())
+    assert _kernels.BUILDS[-1] == ("avx2" if has_avx2 else "baseline")
+
+
+def test_each_build_has_its_own_vector_width(kernels):
+    assert (4 if _kernels.engine is _baseline else 8) == _kernels.engine.VECTOR_LANES
+
+
+@pytest.fixture(scope="module", params=["", "-DWG_PORTABLE"], ids=["x86", "portable"])
+def library(request, tmp_path_factory):
+    """WG_PORTABLE compiles the code that processors other than x86 get."""
+    if sys.platform != "linux":
+        pytest.skip("the link flags are GNU ld's")
+    path = tmp_path_factory.mktemp("library") / "libwgplug.so"
+    settings = [f"LIBRARY={path}", f"BIN={Path(sys.executable).parent}", f"CFLAGS={request.param}"]
+    subprocess.run(["make", "-s", *settings, path], cwd=Path(__file__).parents[2], check=True)
+    return path
+
+
+def test_the_library_needs_nothing_but_libc(library):
+    listing = subprocess.run(["nm", "-D", library], capture_output=True, text=True, check=True)
+    assert " T wg_process" in listing.stdout
+    assert "Py" not in listing.stdout
+    needs = subprocess.run(["readelf", "-d", library], capture_output=True, text=True, check=True)
+    assert "python" not in needs.stdout
+
+
+@pytest.mark.parametrize("kind", EFFECTS.values())
+@pytest.mark.parametrize("start", [lambda kind: kind(), busy], ids=["default", "busy"])
+def test_the_library_sounds_like_the_package(library, kind, start):
+    c, double = ctypes.CDLL(str(library)), ctypes.c_double
+    c.wg_create.restype = ctypes.c_void_p
+    effect, audio = start(kind), noise(2, 5000)
+    expected = effect(audio, 48000, reset=False)
+    recipe = effect._recipe(effect._settings.values, effect._stream._builder)
+    handle = ctypes.c_void_p(c.wg_create(recipe.kernel.encode(), recipe.layout, double(48000), 2))
+    values = (double * len(recipe.controls))()
+    for index, (p, value) in enumerate(zip(recipe.controls, recipe.settings, strict=True)):
+        values[index] = p.encode(value)
+        c.wg_declare(handle, index, double(p.low), double(p.high), double(p.glide))
+        c.wg_set(handle, index, double(values[index]))
+    for _ in range(2):
+        out = audio.copy()
+        channels = (ctypes.c_void_p * 2)(*(row.ctypes.data for row in out))
+        c.wg_process(handle, channels, channels, ctypes.c_size_t(5000))
+        assert_allclose(out, expected, atol=2e-4)  # with and without FMA, delays round differently
+        c.wg_reset(handle)
+    assert c.wg_latency(handle, values) == effect.latency_samples(48000)
+    assert np.abs(out).max() > 0.01
+    c.wg_destroy(handle)

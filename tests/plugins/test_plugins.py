@@ -1,0 +1,226 @@
+"""The VST3 and LV2 plugins build, install, and sound like the package in other people's hosts."""
+
+import os
+import re
+import shutil
+import subprocess
+
+import mido
+import numpy as np
+import pedalboard
+import pytest
+import soundfile
+from plugin_hosts import DPF_HEADERS, RATE, ROOT, make, plugin_folder
+
+import wgplug as wg
+from wgplug._parameters.kinds import Choice, Ranged, Switch
+
+from measure import click_db, db, noise, rms, sine
+from subjects import busy
+
+pytestmark = pytest.mark.xdist_group("make")
+EFFECTS = [
+    wg.CombPickup,
+    wg.Flanger,
+    wg.Chorus,
+    wg.SoftClip,
+    wg.StringResonator,
+    wg.WaveguideReverb,
+]
+each_effect = pytest.mark.parametrize("kind", EFFECTS)
+each_plugin = pytest.mark.parametrize("kind", [*EFFECTS, wg.StringSynth])
+each_setting = pytest.mark.parametrize(
+    "start", [lambda kind: kind(), busy], ids=["default", "busy"]
+)
+
+
+@pytest.fixture(scope="module")
+def folder():
+    return plugin_folder()
+
+
+@pytest.fixture
+def load(folder):
+    return lambda kind: pedalboard.load_plugin(str(folder / f"{kind.__name__}.vst3"))
+
+
+def control(plugin, p):
+    longer = {"stereo_phase": "stereo_phase_degrees", "bridge_loss_db": "bridge_loss_db_s"}
+    return plugin.parameters[longer.get(p.name, p.name)]
+
+
+def copy_settings(processor, plugin):
+    """Copies raw values, because pedalboard's attributes move in thousandths of the range."""
+    for p in processor._controls:
+        value = p.encode(getattr(processor, p.name))
+        control(plugin, p).raw_value = (value - p.low) / (p.high - p.low)
+    return plugin
+
+
+def typed(processor):
+    """Rounds the settings to four digits, which a host's single precision can tell apart."""
+    for p in processor._controls:
+        if isinstance(p, Ranged):
+            setattr(processor, p.name, float(f"{getattr(processor, p.name):.4g}"))
+    return processor
+
+
+def error_db(out, expected):
+    assert out.shape == expected.shape
+    assert rms(expected) > 0.001
+    return db(np.abs(out - expected).max())
+
+
+@each_effect
+@each_setting
+def test_pedalboard_gets_the_same_sound_in_stereo_and_mono(load, kind, start):
+    effect = typed(start(kind))
+    plugin = copy_settings(effect, load(kind))
+    for audio, rate in ((noise(2, RATE), RATE), (noise(RATE), 44100), (noise(2, 9000), 96000)):
+        assert error_db(plugin(audio, rate, buffer_size=333), effect(audio, rate)) < -90
+
+
+def test_a_real_pedalboard_runs_the_flanger(load):
+    plugin, audio = load(wg.Flanger), noise(2, 20000)
+    plugin.through_zero, plugin.waveform, plugin.rate_hz = True, "triangle", 2
+    ours = wg.Chain([wg.Flanger(2, through_zero=True, waveform="triangle"), pedalboard.Reverb()])
+    board = pedalboard.Pedalboard([plugin, pedalboard.Reverb()])
+    assert error_db(board(audio, RATE), ours(audio, RATE)) < -90
+    assert plugin.reported_latency_samples == ours[0].latency_samples(RATE) > 0
+
+
+def test_a_chain_hosts_a_vst3(load):
+    audio = noise(2, 20000)
+    assert error_db(wg.Chain([load(wg.SoftClip)])(audio, RATE), wg.SoftClip()(audio, RATE)) < -90
+
+
+@pytest.mark.parametrize("changed", [False, True])
+def test_the_synth_plays_a_phrase(load, changed):
+    """pedalboard sends controllers at the start of a block, so these fall on one."""
+    notes = [
+        ("note_on", 45, 99, 0),
+        ("note_on", 64, 31, 1),
+        ("note_off", 45, 0, 3),
+        ("note_on", 70, 127, 5),
+    ]
+    phrase = [mido.Message(kind, note=n, velocity=v, time=t / 16) for kind, n, v, t in notes]
+    phrase += [
+        mido.Message("control_change", control=64, value=64, time=0.125),
+        mido.Message("control_change", control=7, value=67, time=0.25),
+        mido.Message("pitchwheel", pitch=8191, time=0.375),
+    ]
+    synth = typed(busy(wg.StringSynth)) if changed else wg.StringSynth()
+    synth.model, synth.seed, synth.excitation = (), 4096 * changed, "strike" if changed else "pluck"
+    plugin = copy_settings(synth, load(wg.StringSynth))
+    out = plugin(phrase, 1, RATE, buffer_size=6000)
+    assert error_db(out, synth(phrase, 1, RATE)) < -90
+
+
+@each_plugin
+def test_controls_follow_the_declarations(load, kind):
+    plugin = load(kind)
+    for p in kind._controls:
+        found = control(plugin, p)
+        assert found.raw_value == pytest.approx(
+            (p.encode(p.default) - p.low) / (p.high - p.low), abs=1e-6
+        )
+        assert found.label == {"s": "seconds", "": None}.get(p.unit, p.unit) or found.name == p.name
+        if isinstance(p, Choice) and isinstance(p.default, str):
+            assert found.valid_values == list(p.codes)
+        elif not isinstance(p, Switch):
+            assert (found.min_value, found.max_value) == pytest.approx((p.low, p.high), 1e-5)
+
+
+def test_pedalboard_probes_only_thirteen_controllers_on_each_channel(load):
+    """Each one that it probes adds about 10 ms to the time that the synth takes to load."""
+    assert sum(name.startswith("midi_") for name in load(wg.StringSynth).parameters) == 13 * 16
+
+
+@each_plugin
+def test_state_is_restored(load, kind):
+    saved, restored = copy_settings(typed(busy(kind)), load(kind)), load(kind)
+    restored.raw_state = saved.raw_state
+    given = ([mido.Message("note_on")], 0.2) if saved.is_instrument else (noise(2, 9000),)
+    assert error_db(restored(*given, RATE), saved(*given, RATE)) < -90
+
+
+def test_automation_glides_as_in_the_package(load):
+    plugin, effect = load(wg.Chorus), wg.Chorus()
+    theirs, ours = [], []
+    for k, block in enumerate(np.split(sine(233, 1, amplitude=0.1), 8)):
+        plugin.mix = effect.mix = k % 2
+        theirs.append(plugin(block, RATE, reset=False))
+        ours.append(effect(block, RATE, reset=False))
+    assert error_db(np.hstack(theirs), np.hstack(ours)) < -90
+    assert click_db(np.hstack(theirs)[6000:], RATE) < -75
+
+
+def lv2apply(folder, kind, settings=(), **environment):
+    if not shutil.which("lv2apply"):
+        pytest.skip("needs lv2apply (Debian's lilv-utils)")
+    command = [
+        "lv2apply",
+        "-i",
+        "in.wav",
+        "-o",
+        "out.wav",
+        *settings,
+        f"urn:wgplug:{kind.__name__}",
+    ]
+    subprocess.run(command, check=True, env=os.environ | environment | {"LV2_PATH": str(folder)})
+    return soundfile.read("out.wav", dtype="float32")[0]
+
+
+@each_effect
+@each_setting
+def test_lv2apply_gets_the_same_sound(folder, here, kind, start):
+    """lv2apply does not remove latency, so it is compared with the package's streamed output."""
+    effect, audio = typed(start(kind)), noise(20000, 2)
+    soundfile.write("in.wav", audio, 44100, "FLOAT")
+    values = {p.name: float(p.encode(getattr(effect, p.name))) for p in kind._controls}
+    settings = [word for name, value in values.items() for word in ("-c", name, str(value))]
+    assert error_db(lv2apply(folder, kind, settings), effect(audio, 44100, reset=False)) < -90
+
+
+def test_each_build_is_inside_and_mono_and_nan_do_no_harm(folder, here, kernels):
+    audio = noise(9000)
+    audio[100] = np.nan
+    soundfile.write("in.wav", audio, RATE, "FLOAT")
+    build = wg._native.engine.__name__.rpartition("_")[2]
+    out = lv2apply(folder, wg.Flanger, WGPLUG_KERNELS=build)[:, 0]
+    np.testing.assert_array_equal(out, wg.Flanger()(np.nan_to_num(audio), RATE))
+
+
+@each_plugin
+def test_a_plugin_needs_no_python_and_takes_no_memory_while_it_runs(folder, tmp_path, kind):
+    for binary in folder.glob(f"{kind.__name__}.*/**/*.so"):
+        needs = subprocess.run(["nm", "-Du", binary], capture_output=True, text=True, check=True)
+        assert not re.search(r"\b_?Py", needs.stdout)
+    source, host = ROOT / "tests" / "counting_host.c", tmp_path / "host"
+    subprocess.run(["cc", source, "-I", DPF_HEADERS, "-ldl", "-o", host], check=True)
+    bundle = folder / f"{kind.__name__}.lv2"
+    command = [
+        host,
+        bundle / f"{kind.__name__}.so",
+        str(len(kind._controls)),
+        str(int(kind is wg.StringSynth)),
+    ]
+    before, during, peak = map(float, subprocess.check_output(command).split())
+    assert (before > 0, during, peak > 0) == (True, 0, True)
+
+
+def test_installing_leaves_another_makers_plugin_alone(folder, tmp_path):
+    make("install-plugins", f"HOME={tmp_path}", check=True, capture_output=True)
+    assert len(list(tmp_path.glob(".vst3/*.vst3/**/*.so"))) == 7
+    assert len(list(tmp_path.glob(".lv2/*.lv2/manifest.ttl"))) == 7
+    shutil.rmtree(tmp_path / ".lv2" / "Chorus.lv2")
+    (tmp_path / ".lv2" / "Chorus.lv2").mkdir()
+    assert (
+        "another maker" in make("install-plugins", f"HOME={tmp_path}", capture_output=True).stderr
+    )
+
+
+def test_without_dpf_make_says_what_to_install(tmp_path):
+    result = make("plugins", f"DPF={tmp_path}", capture_output=True)
+    assert result.returncode
+    assert "apt install dpf-source" in result.stderr

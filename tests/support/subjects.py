@@ -1,0 +1,120 @@
+"""What the contract is checked on. Every registered effect is here without being named."""
+
+import copy
+import pickle
+from dataclasses import replace
+
+import pedalboard
+
+import wgplug as wg
+from wgplug._core.native import PROCESSORS
+from wgplug._parameters.kinds import Choice, Count, Ranged, Scalar, Switch
+
+EFFECTS = {name: kind for name, kind in PROCESSORS.items() if not kind().is_instrument}
+
+FLAT = {"levels_db": [0] * 128, "phases": [0] * 128}
+
+# A list has no ends to take, so each names some values far from its default.
+LISTS = {
+    "areas": [((1.0, 9000.0, 1.0, 50.0), "i"), ("e", (2.0, 0.5, 3.0))],
+    "notes": [(12.0,) * 32, (43.0, 50.5, 62.0, 81.0)],
+    "waveguides": [
+        (wg.Waveguide("a", "b", 0.4, 1e9, loss_db=1), wg.Waveguide("b", "b", 900, 1e-3, 3)),
+        (
+            wg.Waveguide("a", "b", 3.1, 1.5, 4, 0.5, 0.2, 0.5),
+            wg.Waveguide("b", "c", 0.9, 2, loss_db=2),
+        ),
+    ],
+    "inputs": [("b",), (wg.Point("b", "a", 0.4, -0.7),)],
+    "outputs": [("a", "b"), (wg.Point("a", gain=0.5),)],
+    "loads": [{"a": wg.Load(1e12)}, {"b": wg.Load(0.5, 1e-3, 4e3)}],
+    "model": [
+        (),
+        [{"pitch": 0, "excite_position": 0, **FLAT, "decay_seconds": [1000] * 128}],
+        wg.load("nylon-guitar").model,
+    ],
+    "series": [("a", "b"), ("b",)],
+}
+
+
+def extremes(parameter):
+    """The ends of a range, or every option."""
+    if not isinstance(parameter, Scalar):
+        return LISTS[parameter.name]
+    if isinstance(parameter, Choice):
+        return list(parameter.codes)
+    if isinstance(parameter, Switch):
+        return [False, True]
+    return [parameter.low, parameter.high]
+
+
+def nudged(parameter, share=0.3):
+    """A setting well away from the default, and still musical."""
+    default = parameter.default
+    if not isinstance(parameter, Ranged | Count):
+        return [option for option in extremes(parameter) if option != default][-1]
+    if parameter.unit == "dB":
+        return default - 20 * share
+    if isinstance(parameter, Ranged) and parameter.low > 0 and parameter.high / parameter.low > 100:
+        return min(default * (1 + 2 * share), parameter.high) if default < parameter.high else 900
+    if parameter.in_layout:
+        share /= 10
+    far = max(extremes(parameter), key=lambda end: abs(end - default))
+    if parameter.name.endswith("rate_hz") or parameter.name == "inharmonicity":
+        share /= 5
+    return type(default)(default + share * (far - default) + 0.5 * isinstance(parameter, Count))
+
+
+def busy(kind):
+    """Every parameter away from its default, so that every feature is switched on."""
+    return kind(**{name: nudged(p) for name, p in kind._parameters.items()})
+
+
+def automated(kind):
+    effect = busy(kind)
+    if kind is wg.Network:
+        first, second = effect.waveguides
+        effect.waveguides = [replace(first, impedance=wg.Curve([(0.01, 1), (0.11, 3)])), second]
+    for name, p in kind._parameters.items():
+        if isinstance(p, Ranged):
+            points = [(0.01, p.default), (0.11, nudged(p)), (0.13, nudged(p)), (0.2, p.default)]
+            setattr(effect, name, wg.Curve(points))
+    return effect
+
+
+def five():
+    return [wg.CombPickup(), wg.SoftClip(), wg.Flanger(), wg.Chorus(), wg.StringResonator()]
+
+
+SUBJECTS = {
+    "Chain": lambda: wg.Chain(five()),
+    "Chain-empty": wg.Chain,
+    "Chain-automated": lambda: wg.Chain(map(automated, EFFECTS.values())),
+    "Chain-hosting": lambda: wg.Chain(
+        [wg.SoftClip(), pedalboard.Phaser(), pedalboard.BrickwallLimiter(), wg.Flanger()]
+    ),
+    "Mix": lambda: wg.Mix([wg.SoftClip(), wg.Chain([busy(wg.Flanger), wg.Chorus()]), wg.Gain(-6)]),
+    "Mix-hosting": lambda: wg.Mix([pedalboard.BrickwallLimiter(), wg.SoftClip(), wg.Chorus()]),
+}
+for _name, _kind in EFFECTS.items():
+    SUBJECTS[_name] = _kind
+    SUBJECTS[f"{_name}-busy"] = lambda kind=_kind: busy(kind)
+    SUBJECTS[f"{_name}-automated"] = lambda kind=_kind: automated(kind)
+
+
+def parameters_of(kinds):
+    return {f"{k.__name__}.{p.name}": (k, p) for k in kinds for p in k._parameters.values()}
+
+
+PARAMETERS = parameters_of(EFFECTS.values())
+
+
+def copies(original, folder):
+    """One by each way there is to make one."""
+    wg.save(original, folder / "saved.toml")
+    return (
+        copy.copy(original),
+        copy.deepcopy(original),
+        pickle.loads(pickle.dumps(original)),
+        wg.load(folder / "saved.toml"),
+    )

@@ -1,0 +1,1 @@
+"""Helpers that every layer uses: names, messages, numbers, text, files and arrays of audio."""

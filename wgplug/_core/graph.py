@@ -1,0 +1,249 @@
+"""Turns a processor's settings into something that runs.
+
+Neighbouring native stages become one node, which runs in one call without the GIL. Hosted
+effects, and whatever surrounds them, run from Python as segments.
+"""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Callable, Hashable, Iterable, Sequence
+from dataclasses import dataclass
+from itertools import groupby
+from typing import TYPE_CHECKING, Any, NamedTuple, Protocol, TypeVar, cast
+
+import numpy as np
+
+from .. import _kernels
+from .._common.audio import Audio
+from .._hosting.host import FunctionHost, Host
+from .._hosting.pedalboard_data import is_plugin
+from .._hosting.pedalboard_host import PedalboardHost
+from .._parameters.settings import Encoded, Settings
+
+if TYPE_CHECKING:
+    from .._kernels.baseline.engine import Node, Stage
+
+Segment = Callable[[Audio], Audio]  # N frames in, N frames out, and the input left as it was
+T = TypeVar("T")
+R = TypeVar("R", "Slot", Host)
+
+# Longer than the delays inside most kernels: after this much silence, they have no more to say.
+NATIVE_MEMORY_SECONDS = 0.2
+
+
+@dataclass(frozen=True)
+class Part:
+    runner: Node | Segment
+    latency: int
+    memory_seconds: float
+
+
+class Buildable(Protocol):
+    def _build(self, builder: Builder, wait: int) -> Part: ...
+
+
+class Control(Protocol):
+    """What a kernel needs to know of a parameter."""
+
+    @property
+    def low(self) -> float: ...
+    @property
+    def high(self) -> float: ...
+    @property
+    def glide(self) -> float: ...
+    @property
+    def late(self) -> bool: ...
+    @property
+    def lazy(self) -> bool: ...
+    def encode(self, value: Any, /) -> Encoded: ...
+
+
+class Delay(NamedTuple):
+    """The one control of the Align kernel."""
+
+    high: float
+    low: float = 0
+    glide: float = 0
+    late: bool = False
+    lazy: bool = False
+
+    def encode(self, frames: int) -> float:
+        return frames
+
+
+class Recipe(NamedTuple):
+    """A kernel and its settings. A change of `layout` cannot glide, and takes a new stage."""
+
+    kernel: str
+    controls: Sequence[Control]  # in the order of the kernel's indices
+    settings: tuple[Any, ...]  # a value for each of those
+    layout: bytes = b""
+    memory_seconds: float = NATIVE_MEMORY_SECONDS
+    instrument: bool = False
+
+
+class Slot:
+    """A native stage, and the settings it was last given."""
+
+    def __init__(self, recipe: Recipe, rate: float, channels: int) -> None:
+        self.rate, self.channels = rate, channels
+        self._make(recipe)
+
+    def _make(self, recipe: Recipe) -> None:
+        ranges = [(c.low, c.high, c.glide, c.late, c.lazy) for c in recipe.controls]
+        self.stage: Stage = _kernels.new_stage(
+            recipe.kernel, ranges, self.rate, self.channels, recipe.layout
+        )
+        self.recipe = recipe._replace(settings=(None,) * len(ranges))
+
+    def apply(self, recipe: Recipe) -> None:
+        self.stage.forget_faded()
+        if recipe.layout != self.recipe.layout:
+            before = self.stage
+            self._make(recipe)
+            self.stage.take_over(before)
+        changes = zip(recipe.controls, recipe.settings, self.recipe.settings, strict=True)
+        for index, (control, new, old) in enumerate(changes):
+            if new is not old and new != old:
+                self.stage.set(index, control.encode(new))
+        self.recipe = recipe
+
+
+def as_segment(runner: Node | Segment) -> Segment:
+    if callable(runner):
+        return runner
+    rack = _kernels.engine.Rack(runner)
+
+    def run(audio: Audio) -> Audio:
+        out = np.empty(audio.shape, np.float32)
+        rack.process(audio, out)
+        return out
+
+    return run
+
+
+class Builder:
+    """One pass over a processor. It takes over the stages of the pass before, sound and all."""
+
+    def __init__(
+        self,
+        sample_rate: float,
+        channels: int,
+        buffer_size: int,
+        earlier: Builder | None,
+        *,
+        restart: bool,
+        whole: bool,
+        idle: bool = False,
+    ) -> None:
+        """`restart` silences the stages, and `whole` promises the signal in one piece.
+
+        An `idle` pass is only for its figures, and leaves hosted effects untouched.
+        """
+        self.sample_rate, self.channels, self.buffer_size = sample_rate, channels, buffer_size
+        self.restart, self.whole, self.idle = restart, whole, idle
+        self.watched: list[tuple[Settings[Any], object]] = []
+        self.hosts: list[Host] = []
+        self.instruments: list[Stage] = []
+        self.highest_hz = sample_rate  # that all of them can play
+        self._earlier = earlier._kept if earlier else {}
+        self._kept: dict[Hashable, tuple[object, Any]] = {}
+        self._uses: Counter[int] = Counter()
+
+    @property
+    def shape(self) -> list[Hashable]:
+        """Equal for two passes if they ran the same things in the same order."""
+        return list(self._kept)
+
+    @property
+    def stages(self) -> list[Stage]:
+        return [kept.stage for _, kept in self._kept.values() if isinstance(kept, Slot)]
+
+    def _claim(self, owner: object, make: Callable[[], R]) -> tuple[R, bool]:
+        """What ran this use of `owner` before, or a new one; and whether it starts now."""
+        key = id(owner), self._uses[id(owner)]
+        self._uses[id(owner)] += 1
+        known = self._earlier.get(key)
+        self._kept[key] = known or (owner, make())  # holding the owner keeps its id unique
+        return self._kept[key][1], self.restart or not known
+
+    def build(self, effect: object, wait: int) -> Part:
+        if isinstance(getattr(effect, "_settings", None), Settings):
+            return cast(Buildable, effect)._build(self, wait)
+        kind = PedalboardHost if is_plugin(effect) else FunctionHost
+        host, starting = self._claim(effect, lambda: kind(effect, self.sample_rate, self.channels))
+        if starting:
+            host.examine()
+        host.check(self.hosts, self.whole)
+        self.hosts.append(host)
+        if starting and not self.idle:
+            host.start(wait if self.restart else 0, self.buffer_size, self.whole)
+        return Part(host, host.latency, host.memory_seconds)
+
+    def watch(self, settings: Settings[T]) -> T:
+        """The values, read once: another thread may be changing them."""
+        values = settings.values
+        self.watched.append((settings, values))
+        return values
+
+    def stage(self, owner: object, recipe: Recipe, wait: int) -> Part:
+        slot, starting = self._claim(owner, lambda: Slot(recipe, self.sample_rate, self.channels))
+        slot.apply(recipe)
+        if starting:
+            slot.stage.reset(wait if self.restart else 0)
+        if recipe.instrument:
+            self.instruments.append(slot.stage)
+        return Part(slot.stage, slot.stage.latency, recipe.memory_seconds)
+
+    def series(self, effects: Iterable[object], wait: int) -> Part:
+        parts = []
+        for effect in effects:
+            parts.append(self.build(effect, wait))
+            wait += parts[-1].latency
+        return self._in_series(parts)
+
+    def _in_series(self, parts: Sequence[Part]) -> Part:
+        latency = sum(part.latency for part in parts)
+        memory = sum(part.memory_seconds for part in parts)
+        runners: list[Node | Segment] = []
+        for hosted, run in groupby((part.runner for part in parts), callable):
+            group: list[Any] = list(run)
+            runners += group if hosted else [_kernels.engine.Series(group, self.channels)]
+        if len(runners) <= 1:
+            only = runners[0] if runners else _kernels.engine.Series([], self.channels)
+            return Part(only, latency, memory)
+        segments = [as_segment(runner) for runner in runners]
+
+        def run_in_turn(audio: Audio) -> Audio:
+            for segment in segments:
+                audio = segment(audio)
+            return audio
+
+        return Part(run_in_turn, latency, memory)
+
+    def parallel(self, owner: object, effects: Iterable[object], wait: int) -> Part:
+        branches = [self.build(effect, wait) for effect in effects]
+        latency = max((branch.latency for branch in branches), default=0)
+        memory = max((branch.memory_seconds for branch in branches), default=0)
+        longest = _kernels.SIZES["ALIGN_LONGEST"]
+        runners: list[Any] = []
+        for branch in branches:
+            # Even a branch that is on time gets a delay, since latencies can change mid-stream.
+            early = latency - branch.latency
+            delays = [
+                self.stage(owner, Recipe("Align", [Delay(longest)], (frames,)), 0)
+                for frames in [early % longest] + [longest] * (early // longest)
+            ]
+            runners.append(self._in_series([branch, *delays]).runner)
+        if not any(map(callable, runners)):
+            return Part(_kernels.engine.Parallel(runners, self.channels), latency, memory)
+        segments = [as_segment(runner) for runner in runners]
+
+        def run_side_by_side(audio: Audio) -> Audio:
+            total = np.zeros(audio.shape, np.float32)
+            for segment in segments:
+                total += segment(audio)
+            return total
+
+        return Part(run_side_by_side, latency, memory)

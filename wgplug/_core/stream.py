@@ -1,0 +1,213 @@
+"""One signal on its way through a processor: its start, its latency and its tail."""
+
+from __future__ import annotations
+
+import weakref
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+
+from .. import _kernels
+from .._common.audio import Audio, Layout
+from .._hosting.host import FunctionHost
+from .._midi.message import NO_EVENTS, Events
+from .._midi.score import check_range
+from .._parameters.settings import Settings
+from .graph import Buildable, Builder, Segment
+
+if TYPE_CHECKING:
+    from .._kernels.baseline.engine import Rack, Stage
+
+SILENCE = 10 ** (-90 / 20)
+LONGEST_TAIL_SECONDS = 60
+TAIL_BLOCK = 8192
+
+
+def _audible_frames(planar: Audio) -> int:
+    """Up to and including the last frame above SILENCE."""
+    loud = np.flatnonzero((np.abs(planar) > SILENCE).any(axis=0))
+    return int(loud[-1]) + 1 if len(loud) else 0
+
+
+class Source(NamedTuple):
+    """What goes in: audio, then silence up to `frames`; and events, timed from its start."""
+
+    planar: Audio
+    frames: int
+    events: Events = NO_EVENTS
+
+
+class Stream:
+    def __init__(self, processor: Buildable, sample_rate: float, layout: Layout) -> None:
+        self.processor: Buildable = weakref.proxy(processor)  # which owns this stream
+        self.sample_rate = sample_rate
+        self.buffer_size = TAIL_BLOCK
+        self._use(layout)
+        self.latency = 0
+        self.watched: tuple[tuple[Settings[Any], object], ...] = ()
+        self.shortcut: Rack | None = None  # set while a block needs nothing from Python
+        self.flowing = False  # blocks have been fed, and not yet flushed
+        self.interrupted = False  # a whole signal was rendered, and its latency flushed
+        self._open = False  # the next block joins on to the sound in the stages
+        self._builder: Builder | None = None
+        self._runner: Rack | Segment
+        self._memory_seconds = 0.0
+        self.tail_was_cut = False
+        self.warned_of_integers = False
+        self._clock = 0  # frames run, as far as an instrument is concerned
+        self._events = NO_EVENTS
+
+    def _use(self, layout: Layout) -> None:
+        self.layout = layout
+        self.ndim, self.frames_first = layout.ndim, layout.frames_first
+
+    def _build(self, *, restart: bool, whole: bool = False) -> None:
+        self.shortcut = None
+        builder = Builder(
+            self.sample_rate,
+            self.layout.channels,
+            self.buffer_size,
+            self._builder,
+            restart=restart,
+            whole=whole,
+        )
+        part = self.processor._build(builder, 0)
+        self._builder, self.watched = builder, tuple(builder.watched)
+        self._runner = part.runner if callable(part.runner) else _kernels.engine.Rack(part.runner)
+        self.latency, self._memory_seconds = part.latency, part.memory_seconds
+        if restart:
+            self._clock, self._events = 0, NO_EVENTS
+        self._schedule(NO_EVENTS)
+
+    def _schedule(self, events: Events) -> None:
+        """Add events that are timed from now to those still to come."""
+        if self._builder is None or not self._builder.instruments:
+            return
+        self._events = self._events[np.searchsorted(self._events["frame"], self._clock) :]
+        if len(events):
+            check_range(events, self._builder.highest_hz)
+            merged = np.concatenate([self._events, events])
+            merged["frame"][len(self._events) :] += self._clock
+            self._events = merged[np.argsort(merged["frame"], kind="stable")]
+        packed = self._events.tobytes()
+        for instrument in self._builder.instruments:
+            instrument.schedule(packed, self._clock)
+
+    def catch_up(self) -> None:
+        """Begin the stream, or bring it up to date with the settings."""
+        if not self._open:
+            self._build(restart=True)
+        elif self.needs_whole_signal or any(s.values is not seen for s, seen in self.watched):
+            self._build(restart=False)
+        self._open = True
+
+    def _close(self) -> None:
+        self.shortcut = None
+        self._open = self.flowing = False
+
+    def _run(self, planar: Audio, out: Audio, skip: int = 0) -> None:
+        """Run the audio and then silence. Drop `skip` frames, and fill `out`."""
+        self._clock += skip + out.shape[1]
+        if not callable(self._runner):
+            self._runner.process(planar, out, skip)
+            return
+        if missing := skip + out.shape[1] - planar.shape[1]:
+            planar = np.pad(planar, ((0, 0), (0, missing)))
+        out[...] = self._runner(planar)[:, skip:]
+
+    def _run_silence(self, frames: int) -> Audio:
+        out = np.empty((self.layout.channels, frames), np.float32)
+        self._run(out[:, :0], out)
+        return out
+
+    @property
+    def needs_whole_signal(self) -> bool:
+        return self._builder is not None and any(h.needs_whole_signal for h in self._builder.hosts)
+
+    @property
+    def stages(self) -> list[Stage]:
+        """Those that hold sound."""
+        return self._builder.stages if self._builder and self._open else []
+
+    def start_whole(self) -> None:
+        """Begin a signal that will come in one piece if `needs_whole_signal` turns out true."""
+        self._close()
+        self._build(restart=True, whole=True)
+        self._open = True
+
+    def ring_out(self) -> Iterator[Audio]:
+        """Silence in, until the output has stayed quiet for longer than any stage can hold it."""
+        left = round(LONGEST_TAIL_SECONDS * self.sample_rate)
+        patience = self._memory_seconds * self.sample_rate
+        quiet: list[Audio] = []
+        while left > 0 and sum(block.shape[1] for block in quiet) <= patience:
+            block = self._run_silence(min(TAIL_BLOCK, left))
+            left -= block.shape[1]
+            if audible := _audible_frames(block):
+                yield from quiet
+                yield block[:, :audible]
+                quiet.clear()
+            quiet.append(block[:, audible:])
+        self.tail_was_cut = sum(block.shape[1] for block in quiet) <= patience
+        self._close()
+
+    def _render_padded(self, source: Source) -> Audio:
+        """A tail, for stages that cannot be fed any more once they have seen the signal."""
+        planar, frames, events = source
+        for seconds in (4, 16, LONGEST_TAIL_SECONDS):
+            self.start_whole()
+            self._schedule(events)
+            out = np.empty((len(planar), frames + round(seconds * self.sample_rate)), np.float32)
+            self._run(planar, out, self.latency)
+            end = max(frames, _audible_frames(out))
+            self.tail_was_cut = out.shape[1] - end <= self._memory_seconds * self.sample_rate
+            if not self.tail_was_cut:
+                break
+        self._close()
+        return out[:, :end]
+
+    def render(self, source: Source, layout: Layout, buffer_size: int, tail: bool) -> Audio:
+        """A whole signal from silence, with the latency taken out."""
+        self._use(layout)
+        self.buffer_size = buffer_size
+        self.start_whole()
+        self.interrupted = self.latency > 0
+        if tail and self.needs_whole_signal:
+            return layout.arrange(self._render_padded(source))
+        self._schedule(source.events)
+        for host in self._builder.hosts if self._builder and not tail else ():
+            if isinstance(host, FunctionHost):
+                host.signal_frames = source.frames
+        out = layout.empty(source.frames)
+        self._run(source.planar, layout.planar(out), self.latency)
+        if tail:
+            return layout.arrange(np.hstack([layout.planar(out), *self.ring_out()]))
+        return out
+
+    def feed(self, source: Source, layout: Layout, buffer_size: int, tail: bool = False) -> Audio:
+        """The next block of a stream."""
+        self._use(layout)
+        self.buffer_size = buffer_size
+        self.catch_up()
+        if len(source.events):
+            self._schedule(source.events)
+        self.flowing, self.interrupted = True, False
+        self.shortcut = None if callable(self._runner) else self._runner
+        out = layout.empty(source.frames)
+        self._run(source.planar, layout.planar(out))
+        if tail:
+            return np.concatenate([out, self.flush(tail)], axis=0 if self.frames_first else -1)
+        return out
+
+    def flush(self, tail: bool) -> Audio:
+        """What is still inside, which ends the stream."""
+        if self._open and not self.needs_whole_signal:
+            self.catch_up()
+            rest = [self._run_silence(self.latency if self.flowing else 0)]
+            out = self.layout.arrange(np.hstack([*rest, *self.ring_out()] if tail else rest))
+        else:
+            out = self.layout.empty(0)
+        self._close()
+        self.interrupted = False
+        return out

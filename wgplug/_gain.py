@@ -1,8 +1,0 @@
-from ._declared import Native
-from ._parameters import Number
-
-
-class Gain(Native):
-    """A change of level."""
-
-    gain_db: Number = Number(0, -200, 100, "dB", help="The change in level")

@@ -1,0 +1,1 @@
+"""Runs pedalboard's plugins and Python functions as stages of a chain."""

@@ -1,0 +1,80 @@
+"""Effects that run from Python, as stages that give N frames for N."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from .._common.audio import Audio, check_sound, to_float32
+from .._common.names import brief
+
+UNKNOWN_MEMORY_SECONDS = 1.0
+
+
+class Host(ABC):
+    latency = 0
+    needs_whole_signal = False
+
+    def __init__(self, effect: Any, sample_rate: float, channels: int) -> None:
+        self.effect, self.sample_rate, self.channels = effect, sample_rate, channels
+        self._wait = 0
+
+    @property
+    def memory_seconds(self) -> float:
+        """The longest that the output can be silent while there is more to come."""
+        return UNKNOWN_MEMORY_SECONDS
+
+    @abstractmethod
+    def examine(self) -> None:
+        """Set `latency` and `needs_whole_signal` for the effect as it is now."""
+
+    @abstractmethod
+    def check(self, others: Sequence["Host"], whole: bool) -> None:
+        """Raise ValueError if the effect cannot run beside the others, or in blocks."""
+
+    def start(self, wait: int, buffer_size: int, whole: bool) -> None:
+        self._wait = wait
+
+    @abstractmethod
+    def _process(self, audio: Audio) -> Audio: ...
+
+    def __call__(self, audio: Audio) -> Audio:
+        # Like a native stage, skip the frames before a late input begins.
+        skipped = min(self._wait, audio.shape[1])
+        self._wait -= skipped
+        if skipped == audio.shape[1]:
+            return np.zeros(audio.shape, np.float32)
+        out = self._process(audio[:, skipped:])
+        return np.pad(out, ((0, 0), (skipped, 0))) if skipped else out
+
+
+class FunctionHost(Host):
+    signal_frames: int | None = None  # for its next call: the rest only flushes later stages
+
+    def examine(self) -> None:
+        pass
+
+    def check(self, others: Sequence[Host], whole: bool) -> None:
+        pass
+
+    def start(self, wait: int, buffer_size: int, whole: bool) -> None:
+        super().start(wait, buffer_size, whole)
+        if callable(reset := getattr(self.effect, "reset", None)):
+            reset()
+
+    def _process(self, audio: Audio) -> Audio:
+        frames, self.signal_frames = self.signal_frames, None
+        if frames is not None and 0 < frames < audio.shape[1]:
+            return np.pad(self._process(audio[:, :frames]), ((0, 0), (0, audio.shape[1] - frames)))
+        name = getattr(self.effect, "__name__", None) or brief(self.effect)
+        result = self.effect(audio.copy(), self.sample_rate)  # it may well work in place
+        shape = getattr(result, "shape", None)
+        if shape != audio.shape and (self.channels, shape) != (1, audio.shape[1:]):
+            raise ValueError(
+                f"{name} must return an array of the shape it was given, {audio.shape}, "
+                f"not {brief(result) if shape is None else shape}"
+            )
+        out = to_float32(result).reshape(audio.shape)
+        check_sound(out, f"the output of {name}")
+        return out

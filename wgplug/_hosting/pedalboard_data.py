@@ -1,0 +1,182 @@
+"""pedalboard's built-in plugins as data. They do not pickle, so they are rebuilt."""
+
+import inspect
+import platform
+import re
+import signal
+import sys
+from collections.abc import Mapping
+from functools import cache
+from typing import Any
+
+import numpy as np
+
+from .. import _kernels
+from .._common.imports import IMPORTING
+from .._common.names import brief, hint, match
+
+CONTAINERS = ("Pedalboard", "Chain", "Mix")
+# For lists and spelling hints, which must not import pedalboard. A newer one may have more.
+KNOWN_PLUGINS = (
+    "Bitcrush", "BrickwallLimiter", "Chorus", "Clipping", "Compressor", "Convolution", "Delay",
+    "Distortion", "GSMFullRateCompressor", "Gain", "HighShelfFilter", "HighpassFilter", "Invert",
+    "LadderFilter", "Limiter", "LowShelfFilter", "LowpassFilter", "MP3Compressor", "NoiseGate",
+    "PeakFilter", "Phaser", "PitchShift", "Resample", "Reverb",
+)  # fmt: skip
+# Abstract, or able to load and run code from a file.
+NOT_DATA = ("Plugin", "PluginContainer", "IIRFilter", "ExternalPlugin")
+
+
+def _check_that_it_imports() -> None:
+    """pedalboard's wheel kills the process on an x86 processor that has no AVX, so try it apart."""
+    import subprocess
+
+    trial = subprocess.run([sys.executable, "-c", "import pedalboard"], capture_output=True)
+    if trial.returncode == -signal.SIGILL:
+        raise ValueError("pedalboard's plugins need a processor with AVX, and this one has none")
+
+
+@cache
+def module() -> Any:
+    """Import pedalboard. Only a chain that has one of its plugins ever needs it."""
+    with IMPORTING:
+        old_processor = platform.machine() == "x86_64" and "avx2" not in _kernels.BUILDS
+        if old_processor and "pedalboard" not in sys.modules:
+            _check_that_it_imports()
+        import pedalboard
+        import pedalboard.io
+
+        return pedalboard
+
+
+def is_plugin(effect: object) -> bool:
+    """Tell by the effect's own classes: pedalboard may not be imported, or may be loading."""
+    return any(
+        kind.__name__ == "Plugin" and kind.__module__.startswith("pedalboard")
+        for kind in type(effect).__mro__
+    )
+
+
+@cache
+def built_ins() -> dict[str, Any]:
+    pedalboard = module()
+    return {
+        name: kind
+        for name, kind in vars(pedalboard).copy().items()
+        if isinstance(kind, type)
+        and issubclass(kind, pedalboard.Plugin)
+        and not issubclass(kind, pedalboard.ExternalPlugin)
+        and name not in NOT_DATA
+    }
+
+
+def built_in_name(effect: object) -> str | None:
+    name = type(effect).__name__
+    return name if is_plugin(effect) and built_ins().get(name) is type(effect) else None
+
+
+def flatten(plugin: Any) -> list[Any]:
+    """A plugin and all the plugins inside it."""
+    inner = plugin if isinstance(plugin, module().PluginContainer) else ()
+    return [plugin, *(leaf for member in inner if member is not None for leaf in flatten(member))]
+
+
+def parameter_names(name: str) -> list[str]:
+    if name in CONTAINERS:
+        return ["effects"]
+    names = [
+        key
+        for key, _ in inspect.getmembers(built_ins()[name], inspect.isdatadescriptor)
+        if not key.startswith(("_", "is_"))
+    ]
+    return [*names, "sample_rate"] if name == "Convolution" else names
+
+
+def _shortest(value: Any) -> Any:
+    """An option's name, or the fewest digits that give a single-precision number back."""
+    if isinstance(value, float) and float(np.float32(value)) == value:
+        return float(str(np.float32(value)))
+    return getattr(value, "name", value)
+
+
+def properties(plugin: Any) -> dict[str, Any]:
+    """What `rebuild` needs to make a built-in plugin again."""
+    name = type(plugin).__name__
+    if name in CONTAINERS:
+        return {"effects": [member for member in plugin if member is not None]}
+    values = {key: _shortest(getattr(plugin, key, None)) for key in parameter_names(name)}
+    if values.get("impulse_response") is not None:
+        # Only the repr tells an impulse response's rate.
+        rate = re.search(r"audio at ([\d.e+]+) Hz", repr(plugin))
+        values["sample_rate"] = rate and float(rate[1])
+    return {key: value for key, value in values.items() if value is not None}
+
+
+def rebuild(name: str, values: Mapping[str, Any]) -> Any:
+    kind, values = built_ins()[name], dict(values)
+    if name in CONTAINERS:
+        members = values.get("effects", [])
+        if not all(map(is_plugin, members)):
+            raise ValueError(f"pedalboard.{name} holds only pedalboard's own plugins")
+        return kind(members)
+    for key, value in values.items():
+        options = getattr(getattr(kind, key.title(), None), "__members__", None)
+        if key == "quality":
+            options = built_ins()["Resample"].Quality.__members__
+        if options is not None:
+            if not (option := match(str(value), options)):
+                advice = hint(str(value), options)
+                raise ValueError(f"pedalboard.{name}: {key} cannot be {brief(value)}; {advice}")
+            values[key] = options[option]
+        elif not key.startswith("impulse_response") and not (
+            isinstance(value, int | float) and abs(value) < 1e30
+        ):
+            raise ValueError(f"pedalboard.{name}: {key} must be a number, not {brief(value)}")
+    try:
+        file = str(values.get("impulse_response_filename", ""))
+        if file and not file.lower().endswith((".wav", ".aif", ".aiff", ".ogg")):
+            # Given any other format, Convolution silently passes its input through.
+            with module().io.AudioFile(file) as reader:
+                values["impulse_response"] = reader.read(reader.frames)
+                values["sample_rate"] = reader.samplerate
+        if "impulse_response" in values:
+            values["impulse_response_filename"] = np.array(values.pop("impulse_response"), "f4")
+        if name == "Convolution" and "impulse_response_filename" not in values:
+            raise ValueError("impulse_response_filename is missing")
+        return kind(**values)
+    except TypeError:
+        raise ValueError(f"pedalboard.{name} does not accept {brief(values)}") from None
+    except (ValueError, RuntimeError) as error:
+        given = ", ".join(f"{key}={brief(value)}" for key, value in values.items())
+        raise ValueError(f"pedalboard.{name}({given}): {error}") from None
+
+
+def freeze(effect: object) -> Any:
+    """A built-in plugin as plain data that pickles. Anything else is returned as it is."""
+    name = built_in_name(effect)
+    if name is None:
+        return effect
+    values = properties(effect)
+    if name in CONTAINERS:
+        values["effects"] = [freeze(member) for member in values["effects"]]
+    return name, values
+
+
+def thaw(frozen: Any) -> Any:
+    if not isinstance(frozen, tuple):
+        return frozen
+    name, values = frozen
+    if name in CONTAINERS:
+        values = {"effects": [thaw(member) for member in values["effects"]]}
+    return rebuild(name, values)
+
+
+def describe(effect: object) -> str:
+    """A repr without the memory address that pedalboard's own has."""
+    name = built_in_name(effect)
+    if name is None:
+        return repr(effect)
+    if name in CONTAINERS:
+        return f"pedalboard.{name}([{', '.join(map(describe, properties(effect)['effects']))}])"
+    values = ", ".join(f"{key}={brief(value)}" for key, value in properties(effect).items())
+    return f"pedalboard.{name}({values})"

@@ -1,0 +1,157 @@
+"""Streams a pedalboard plugin. The faults worked around here are those of pedalboard 0.9.26."""
+
+import weakref
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from .._common.audio import MAX_CHANNELS, Audio, check_sound
+from .._common.names import brief
+from .host import UNKNOWN_MEMORY_SECONDS, Host
+from .pedalboard_data import built_in_name, flatten, freeze, is_plugin, module, properties, thaw
+
+# These give a wrong result in pieces, as does a Mix with a latent branch.
+WHOLE_SIGNAL_ONLY = {"PitchShift", "GSMFullRateCompressor"}
+# These lose frames, or owe a different number of them, when the block size varies.
+EVEN_BLOCKS_ONLY = {"MP3Compressor", "Resample"}
+EVEN_BLOCK = 128
+# These may hold audio back. None stands for any plugin that is not built in.
+LATENT = {"BrickwallLimiter", None, *EVEN_BLOCKS_ONLY, *WHOLE_SIGNAL_ONLY}
+
+LARGEST_BLOCK = 65536
+
+# The host whose sound each plugin holds, by the plugin's id.
+_OWNERS: weakref.WeakValueDictionary[int, "PedalboardHost"] = weakref.WeakValueDictionary()
+
+
+def _names(plugin: Any) -> set[str | None]:
+    return set(map(built_in_name, flatten(plugin)))
+
+
+def _prime(effect: Any, sample_rate: float, channels: int, block: int) -> Any:
+    """Return a plugin silent, and ready for any block up to `block` frames.
+
+    A block larger than any before would wipe its state, and a short first one would be misread.
+    Its reset() forgets both the size and the layout, and reset=True on real audio flushes its
+    latency. reset=True on no audio does neither. The container is for BrickwallLimiter, which by
+    itself never remembers a layout.
+    """
+    plugin = module().Chain([effect])
+    frames = max(block, MAX_CHANNELS + 1)
+    try:
+        plugin.process(np.zeros((channels, frames), np.float32), sample_rate, frames, True)
+    except (ValueError, RuntimeError) as error:
+        raise ValueError(f"pedalboard.{type(effect).__name__}: {error}") from None
+    plugin.process(np.zeros((channels, 0), np.float32), sample_rate, frames, True)
+    return plugin
+
+
+def _measure_latency(plugin: Any, sample_rate: float, channels: int) -> int:
+    """The most frames that a plugin owes, found by feeding it silence."""
+    silence = np.zeros((channels, EVEN_BLOCK), np.float32)
+    primed = _prime(plugin, sample_rate, channels, EVEN_BLOCK)
+    owed = [0]
+    while len(owed) < 100 or owed[-1] > owed[-50] + 25 * EVEN_BLOCK:
+        returned = primed.process(silence, sample_rate, EVEN_BLOCK, False).size // channels
+        owed.append(owed[-1] + EVEN_BLOCK - returned)
+        if owed[-1] > 10 * sample_rate:
+            raise ValueError(f"{brief(plugin)} returns no audio when streamed")
+    return max(owed)
+
+
+def _memory_seconds(plugin: Any) -> float:
+    name = built_in_name(plugin)
+    if name == "Delay":
+        return float(plugin.delay_seconds) + 0.2
+    if name != "Convolution":
+        return 0.2 if name else UNKNOWN_MEMORY_SECONDS
+    if plugin.impulse_response is not None:
+        return float(plugin.impulse_response.shape[-1] / properties(plugin)["sample_rate"])
+    with module().io.AudioFile(plugin.impulse_response_filename) as file:
+        return float(file.duration)
+
+
+class PedalboardHost(Host):
+    def __init__(self, effect: Any, sample_rate: float, channels: int) -> None:
+        super().__init__(effect, sample_rate, channels)
+        self.name = f"pedalboard.{type(effect).__name__}"
+        self._primed: Any = None
+        self._ids: list[int] = []
+        self._obstacle = ""  # what stops it from being streamed
+        self._latent_mix = self._even_blocks = False
+        self._block = LARGEST_BLOCK
+        self._waiting = self._ready = np.zeros((channels, 0), np.float32)
+
+    @property
+    def memory_seconds(self) -> float:
+        return sum(map(_memory_seconds, flatten(self.effect)))
+
+    def examine(self) -> None:
+        names = _names(self.effect)
+        self._latent_mix = any(
+            built_in_name(plugin) == "Mix" and _names(plugin) & LATENT
+            for plugin in flatten(self.effect)
+        )
+        self._obstacle = (
+            "pedalboard.Mix with a latent branch (unlike wgplug.Mix)"
+            if self._latent_mix
+            else " or ".join(f"pedalboard.{name}" for name in sorted(WHOLE_SIGNAL_ONLY & names))
+        )
+        self.needs_whole_signal = bool(self._obstacle)
+        self._even_blocks = bool(names & EVEN_BLOCKS_ONLY) and not self._obstacle
+        self.latency = 0
+        if names & LATENT and not self._obstacle:
+            self.latency = _measure_latency(
+                thaw(freeze(self.effect)), self.sample_rate, self.channels
+            )
+            # One block to fill, and a margin for a resampler's rounding.
+            self.latency += (EVEN_BLOCK + 32) * self._even_blocks
+
+    def check(self, others: Sequence[Host], whole: bool) -> None:
+        plugins = {id(plugin) for plugin in flatten(self.effect)}
+        for other in others:
+            if is_plugin(other.effect) and plugins.intersection(map(id, flatten(other.effect))):
+                raise ValueError(
+                    f"one {self.name} is in the chain twice, but can hold only one sound: "
+                    "make a second one"
+                )
+        if self._obstacle and not whole:
+            raise ValueError(
+                f"{self._obstacle} gives a wrong result when streamed: "
+                "process the whole signal with reset=True, or use process_file"
+            )
+
+    def start(self, wait: int, buffer_size: int, whole: bool) -> None:
+        super().start(wait, buffer_size, whole)
+        self._block = EVEN_BLOCK if self._even_blocks else min(buffer_size, LARGEST_BLOCK)
+        self._waiting = np.zeros((self.channels, 0), np.float32)
+        self._ready = np.zeros((self.channels, self.latency), np.float32)
+        self._ids = [id(plugin) for plugin in flatten(self.effect)]
+        _OWNERS.update(dict.fromkeys(self._ids, self))
+        self._primed = _prime(self.effect, self.sample_rate, self.channels, self._block)
+
+    def _process(self, audio: Audio) -> Audio:
+        frames = audio.shape[1]
+        if self._even_blocks:
+            audio = np.hstack([self._waiting, audio])
+            audio, self._waiting = np.hsplit(audio, [audio.shape[1] // EVEN_BLOCK * EVEN_BLOCK])
+        # A latent Mix leaves uninitialised memory wherever one of its own blocks ends.
+        block = frames if self._latent_mix else self._block
+        out: Audio = audio
+        if audio.size:
+            out = self._primed.process(
+                np.ascontiguousarray(audio), self.sample_rate, block, self.needs_whole_signal
+            ).reshape(self.channels, -1)
+            if any(_OWNERS.get(key) is not self for key in self._ids):
+                raise ValueError(
+                    f"another chain has used this {self.name}, which can hold only one sound: "
+                    "give each stream its own with copy.copy(chain)"
+                )
+            check_sound(out, f"the output of {self.name}")
+        if self._ready.size or out.shape[1] != frames:
+            # A setting that raises the latency mid-stream leaves a gap, which is filled here.
+            gap = np.zeros((self.channels, max(0, frames - self._ready.shape[1] - out.shape[1])))
+            ready = np.hstack([self._ready, gap, out], dtype=np.float32)
+            out, self._ready = np.hsplit(ready, [frames])
+        return out

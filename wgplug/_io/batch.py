@@ -1,0 +1,224 @@
+"""Many files through one chain."""
+
+import copy
+import importlib
+import os
+import pickle
+import threading
+from collections.abc import Callable, Collection, Iterable
+from concurrent.futures import Executor, Future, ThreadPoolExecutor, as_completed
+from contextlib import ExitStack, suppress
+from dataclasses import dataclass, replace
+from functools import cached_property
+from pathlib import Path
+from typing import Any, Literal, cast
+
+from .._common.atomic import remove_leftovers
+from .._common.audio import check_sample_rate
+from .._common.imports import IMPORTING
+from .._common.messages import collecting_warnings, explain
+from .._common.names import brief
+from .._common.public import PublicClass
+from .._core.containers import Chain, Member
+from .._core.playable import output_layout
+from .._core.processor import Processor
+from .._midi.score import check_midi_channel
+from .options import BitDepth, FileResult, Options
+
+Sources = str | os.PathLike[str] | Iterable[str | os.PathLike[str]]
+MOST_JOBS = 1024
+
+
+@dataclass(frozen=True, kw_only=True)
+class BatchResult(metaclass=PublicClass):
+    """What became of one file. It is "skipped" if its target was there already."""
+
+    source: Path
+    target: Path
+    status: Literal["done", "skipped", "failed"]
+    error: str | None = None
+    warnings: tuple[str, ...] = ()
+    file: FileResult | None = None
+
+
+class _ChainParcel:
+    """A chain on its way to a worker, which unpacks a copy for each file.
+
+    It crosses to another process as bytes. If the chain itself were unpickled with the task, a
+    failure to rebuild it would kill a Dask worker, and then every other worker in turn.
+    """
+
+    def __init__(self, content: Chain | bytes, by_value: bool = False) -> None:
+        """`by_value` sends functions with cloudpickle, as Dask and similar executors do."""
+        self._content, self._by_value = content, by_value
+
+    @cached_property
+    def _pickled(self) -> bytes:
+        if isinstance(self._content, bytes):
+            return self._content
+        dumps: Callable[[Chain], bytes] = pickle.dumps
+        if self._by_value:
+            with suppress(ImportError), IMPORTING:
+                dumps = importlib.import_module("cloudpickle").dumps
+        return dumps(self._content)
+
+    def __reduce__(self) -> tuple[object, ...]:
+        return _ChainParcel, (self._pickled,)
+
+    def unpack(self) -> Chain:
+        try:
+            if isinstance(self._content, bytes):
+                return cast(Chain, pickle.loads(self._content))
+            return copy.deepcopy(self._content)
+        except Exception as error:
+            raise ValueError(f"the worker cannot rebuild the chain: {explain(error)}") from None
+
+
+def _run(
+    parcel: _ChainParcel,
+    source: Path,
+    target: Path,
+    options: Options,
+    rendering: dict[str, Any],
+    stop: threading.Event | None,
+) -> BatchResult:
+    """One file, in whichever thread or process it is given to."""
+    with IMPORTING:
+        from . import jobs
+
+    result = BatchResult(source=source, target=target, status="skipped")
+    with collecting_warnings() as warnings:
+        try:
+            # It can have appeared since the plan: a lost worker's last file is run again.
+            if not options.overwrite and target.is_file():
+                return result
+            chain = parcel.unpack()
+            target.parent.mkdir(parents=True, exist_ok=True)
+            if chain.is_instrument:
+                file = jobs.render(chain, source, target, options, stop=stop, **rendering)
+            else:
+                file = jobs.process(chain, source, target, options, stop)
+        except Exception as error:  # a hosted function may raise anything
+            return replace(result, status="failed", error=explain(error))
+    return replace(result, status="done", warnings=tuple(warnings), file=file)
+
+
+def _thread_count(jobs: int | None) -> int:
+    if jobs is None:
+        usable = getattr(os, "sched_getaffinity", None)
+        return len(usable(0)) if usable else os.cpu_count() or 1
+    if isinstance(jobs, bool) or jobs not in range(1, MOST_JOBS + 1):
+        raise ValueError(f"jobs must be 1 to {MOST_JOBS}, not {brief(jobs)}")
+    return int(jobs)
+
+
+def process_batch(
+    processor: Processor | Member,
+    sources: Sources,
+    folder: str | os.PathLike[str],
+    *,
+    format: str | None = None,
+    tail: bool = True,
+    overwrite: bool = False,
+    bit_depth: BitDepth | None = None,
+    peak_db: float | None = None,
+    dither: bool = True,
+    salvage: bool = False,
+    sample_rate: int | None = None,
+    num_channels: int | None = None,
+    midi_channels: Collection[int] | None = None,
+    jobs: int | None = None,
+    executor: Executor | None = None,
+    progress: Callable[[BatchResult, int], object] | None = None,
+) -> list[BatchResult]:
+    """Process many files into a folder, and return a result for each, in order.
+
+    A file that fails is reported in its result, and the rest go on. A file whose target exists is
+    skipped, so a second run does only what is missing. Other options are `process_file`'s.
+
+    Args:
+        processor: Anything that a Chain can hold. An instrument plays MIDI files.
+        sources: Files, folders and glob patterns. A folder's tree is mirrored.
+        format: An extension such as "flac". By default each file keeps its own, if it can.
+        sample_rate: For MIDI only, like `num_channels` and `midi_channels`: see `render_file`.
+        jobs: How many threads. By default, one for each core.
+        executor: Any concurrent.futures executor, in place of the threads. It is left running.
+        progress: Called in this thread with each result as it comes, and the number of files.
+    """
+    with IMPORTING:
+        from .formats import CONTAINERS, choose
+        from .planning import plan
+
+    options = Options(
+        tail=tail,
+        overwrite=overwrite,
+        bit_depth=bit_depth,
+        peak_db=peak_db,
+        dither=dither,
+        salvage=salvage,
+    )
+    chain, folder = Chain([processor]), Path(folder)
+    given = {
+        "sample_rate": sample_rate,
+        "num_channels": num_channels,
+        "midi_channels": midi_channels,
+    }
+    rendering = {name: value for name, value in given.items() if value is not None}
+    if rendering and not chain.is_instrument:
+        raise ValueError(f"{next(iter(rendering))} is for MIDI; audio files keep their own format")
+    check_sample_rate(sample_rate or 48000)
+    output_layout(num_channels or 2)
+    list(map(check_midi_channel, midi_channels or ()))
+    if format is not None:
+        choose(format, "", bit_depth)
+    if executor is not None and jobs is not None:
+        raise ValueError("give either a number of jobs or an executor, not both")
+    threads = _thread_count(jobs)
+    try:
+        chain = copy.deepcopy(chain)  # so that no later change reaches some of the files
+    except Exception as error:
+        raise ValueError(f"each file needs its own copy of the chain, but: {error}") from None
+    if not folder.is_dir() and (folder.exists() or folder.suffix[1:].lower() in CONTAINERS):
+        raise ValueError(f"{folder}: the output must be a folder")
+    listed = [sources] if isinstance(sources, str | os.PathLike) else sources
+    todo = plan(listed, folder, format, chain.is_instrument, overwrite)
+
+    results: dict[int, BatchResult] = {}
+
+    def report(place: int, result: BatchResult) -> None:
+        results[place] = replace(result, source=todo[place].source, target=todo[place].target)
+        if progress is not None:
+            progress(results[place], len(todo))
+
+    # Importing the process pool would slow every start, so its class is told by name.
+    parcel = _ChainParcel(chain, by_value=type(executor).__name__ != "ProcessPoolExecutor")
+    futures: dict[Future[BatchResult], int] = {}
+    with ExitStack() as stack:
+        stop = None
+        if executor is None:
+            executor, stop = stack.enter_context(ThreadPoolExecutor(threads)), threading.Event()
+            stack.callback(stop.set)  # on Ctrl-C, the files in hand are dropped at their next block
+        stack.callback(lambda: [future.cancel() for future in futures])
+        for place, (source, target) in enumerate(todo):
+            if not overwrite and target.is_file():
+                report(place, BatchResult(source=source, target=target, status="skipped"))
+                continue
+            if stop is None:  # another process may be in another folder
+                source, target = source.absolute(), target.absolute()
+            try:
+                future = executor.submit(_run, parcel, source, target, options, rendering, stop)
+            except Exception as error:  # it has broken down since the files before
+                future = Future()
+                future.set_exception(error)
+            futures[future] = place
+        for future in as_completed(futures):
+            source, target = todo[futures[future]]
+            try:
+                result = future.result()
+            except Exception as error:  # the executor's: a lost worker, or a chain it cannot send
+                result = BatchResult(
+                    source=source, target=target, status="failed", error=explain(error)
+                )
+            report(futures[future], result)
+    remove_leftovers(job.target for job in todo)
+    return [results[place] for place in range(len(todo))]

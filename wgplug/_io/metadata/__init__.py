@@ -1,0 +1,1 @@
+"""Everything about a file except its samples: tags, chunks and the speaker layout."""

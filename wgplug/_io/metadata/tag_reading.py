@@ -1,0 +1,212 @@
+"""Reading a source's tags, pictures, chunks and speaker layout."""
+
+import base64
+import io
+import re
+import struct
+from contextlib import suppress
+from dataclasses import replace
+from pathlib import Path
+from typing import IO, Any
+
+import mutagen
+from mutagen import apev2, asf, flac, id3, mp4, oggflac, oggopus, oggvorbis
+
+from ..._common.messages import warn
+from ..source import Decoded
+from . import chunks, core_audio, legacy_text, opus, speakers, text_chunks
+from .chunks import Chunk, Family
+from .id3_tags import read_id3
+from .probe import probe
+from .speakers import Kind, Speakers
+from .tags import PICTURE_TAG, Tags
+
+MP4_NAMES = {
+    "©nam": "title", "©ART": "artist", "©alb": "album", "©day": "date", "©gen": "genre",
+    "trkn": "tracknumber", "cprt": "copyright", "aART": "albumartist", "disk": "discnumber",
+    "©wrt": "composer", "tmpo": "bpm", "©cmt": "comment", "©lyr": "lyrics", "©grp": "grouping",
+    "cpil": "compilation", "soar": "artistsort", "soal": "albumsort", "sonm": "titlesort",
+    "soaa": "albumartistsort", "soco": "composersort", "desc": "description", "©too": "encoder",
+}  # fmt: skip
+# Settings for iTunes, which mean nothing in another format: gapless play, and the kind of media.
+MP4_SETTINGS = ("pgap", "stik")
+# The names in APE and WMA tags, where they differ from Vorbis comments.
+OTHER_NAMES = {"track": "tracknumber", "year": "date", "author": "artist", "albumtitle": "album"}
+# The FLAC metadata blocks that are not carried over, by their type.
+FLAC_BLOCKS = {2: "a FLAC application block", 5: "the FLAC cue sheet"}
+# The formats whose tags are Vorbis comments and whose layout we know without ffprobe.
+XIPH_FILES = (flac.FLAC, oggflac.OggFLAC, oggvorbis.OggVorbis, oggopus.OggOpus)
+# How far into a file to look for the bytes of a comment, or for the text in an AU header.
+HEADER_BYTES = 2**20
+# What libsndfile's APPL chunk begins with. The rest is the name of the encoder.
+ENCODER_APPL = b"m3ga"
+# What mutagen and our own parsers raise for damaged tags.
+DAMAGE = (mutagen.MutagenError, ValueError, EOFError, struct.error)
+
+
+def _take_mp4(tags: Tags, found: Any) -> None:
+    """Add the tags of an M4A file."""
+    for key, values in found.items():
+        if key.startswith("----:"):
+            tags.add(key.split(":")[-1], [legacy_text.decode(value) for value in values])
+        elif key == "cpil":
+            tags.add(MP4_NAMES[key], [int(values)])
+        elif key in ("trkn", "disk"):
+            tags.add(MP4_NAMES[key], [f"{n}/{total}" if total else n for n, total in values])
+        elif key in MP4_NAMES:
+            tags.add(MP4_NAMES[key], values)
+        elif key == "covr":
+            for cover in values:
+                png = cover.imageformat == mp4.MP4Cover.FORMAT_PNG
+                tags.add_picture(bytes(cover), "image/png" if png else "image/jpeg")
+        elif key not in MP4_SETTINGS:
+            tags.left_behind.append(f"the tag {key!r}")
+
+
+def _take_ape_or_wma(tags: Tags, found: Any) -> None:
+    """Add the tags of a WavPack, Monkey's Audio or WMA file."""
+    for key, values in found.items():
+        name = key.lower().removeprefix("wm/")
+        if isinstance(values, apev2.APEBinaryValue) and name == "cover art (front)":
+            data = values.value.partition(b"\0")[2]  # a file name comes first
+            tags.add_picture(data, "image/png" if data.startswith(b"\x89PNG") else "image/jpeg")
+        elif isinstance(values, apev2.APEBinaryValue) or name == "picture":
+            tags.left_behind.append(f"the tag {key!r}")
+        elif isinstance(values, list | apev2.APETextValue):
+            # WMA's other numbers describe the encoding.
+            kept = [
+                str(value)
+                for value in values
+                if isinstance(value, str | asf.ASFUnicodeAttribute) or name == "tracknumber"
+            ]
+            if any(kept):
+                tags.add(OTHER_NAMES.get(name, name), dict.fromkeys(kept))
+
+
+def _with_accents(file: IO[bytes], name: str, values: list[str]) -> list[str]:
+    """Decode a Vorbis comment again if it is not UTF-8, since mutagen loses its accents then."""
+    if not any("\ufffd" in value for value in values):
+        return values
+    file.seek(0)
+    header, mended = file.read(HEADER_BYTES), {}
+    for match in re.finditer(re.escape(name.encode()) + b"=", header, re.I):
+        size = int.from_bytes(header[match.start() - 4 : match.start()], "little")
+        data = header[match.end() : match.start() + size]
+        mended[data.decode(errors="replace")] = legacy_text.decode(data)
+    return [mended.get(value, value) for value in values]
+
+
+def _take_vorbis_comments(tags: Tags, parsed: Any, file: IO[bytes]) -> None:
+    """Add the tags of a FLAC or Ogg file."""
+    for name, values in parsed.tags.as_dict().items():
+        if name not in (PICTURE_TAG, speakers.MASK_TAG):
+            tags.add(name, _with_accents(file, name, values))
+    tags.pictures += [flac.Picture(base64.b64decode(p)) for p in parsed.get(PICTURE_TAG, ())]
+
+
+def _xiph_speakers(parsed: Any, file: IO[bytes], channels: int) -> Speakers:
+    """Return the layout of a FLAC, Vorbis or Opus file."""
+    mask = speakers.mask_from_tag(parsed.get(speakers.MASK_TAG, ()), channels)
+    if isinstance(parsed, flac.FLAC | oggflac.OggFLAC):
+        return speakers.from_mask(speakers.FLAC_MASKS.get(channels, 0) if mask is None else mask)
+    family = opus.read_family(file) if isinstance(parsed, oggopus.OggOpus) else opus.SURROUND
+    if family in (opus.AMBISONIC, opus.AMBISONIC_MATRIX):
+        return Speakers(Kind.AMBIX, origin="Opus")
+    if family > opus.SURROUND:
+        return speakers.from_mask(mask or 0, "Opus")
+    # Ogg fixes the layout, so the comment can only say that the surround pair is at the sides.
+    usual = speakers.FLAC_MASKS if mask == speakers.FLAC_MASKS.get(channels) else speakers.OGG_MASKS
+    return speakers.from_mask(usual.get(channels, 0))
+
+
+def _take_au(tags: Tags, file: IO[bytes]) -> None:
+    """Add the text in an AU header. ffmpeg and sox write a "name=value" line for each tag."""
+    file.seek(4)
+    audio_start = int.from_bytes(file.read(20)[:4])
+    data = file.read(max(0, min(audio_start, HEADER_BYTES) - file.tell()))
+    text = legacy_text.decode(data.partition(b"\0")[0]).strip()
+    pairs = [re.fullmatch(r"(\w+)=(.*)", line) for line in text.splitlines()]
+    if not all(pairs):
+        tags.add("comment", [text])
+        return
+    for pair in filter(None, pairs):
+        tags.add(OTHER_NAMES.get(pair[1].lower(), pair[1]), [pair[2]])
+
+
+def _take_by_mutagen(tags: Tags, file: IO[bytes], audio: Decoded) -> Any:
+    """Add the tags of a file that is not made of chunks, and return mutagen's view of the file."""
+    file.seek(0)
+    # mutagen would take a FLAC file that begins with an ID3 tag for an MP3.
+    is_flac = audio.container == "FLAC"
+    parsed = flac.FLAC(file) if is_flac else mutagen.File(fileobj=file, filename="")
+    found = getattr(parsed, "tags", None)
+    if isinstance(parsed, XIPH_FILES):
+        tags.speakers = _xiph_speakers(parsed, file, audio.channels)
+        tags.pictures += getattr(parsed, "pictures", [])
+        codes = [block.code for block in getattr(parsed, "metadata_blocks", ())]
+        tags.left_behind += [text for code, text in FLAC_BLOCKS.items() if code in codes]
+    if isinstance(found, mp4.MP4Tags):
+        _take_mp4(tags, found)
+        tags.left_behind += ["the chapters"] if parsed.chapters else []
+    elif isinstance(found, apev2.APEv2 | asf.ASFTags):
+        _take_ape_or_wma(tags, found)
+    elif hasattr(found, "vendor"):
+        _take_vorbis_comments(tags, parsed, file)
+    elif isinstance(parsed, id3.ID3FileType):  # an MP3 can have both kinds
+        with suppress(apev2.error):
+            _take_ape_or_wma(tags, apev2.APEv2(file))
+        if found is not None:
+            read_id3(tags, file)
+    return parsed
+
+
+def take_chunks(tags: Tags, found: list[Chunk], family: Family, channels: int) -> None:
+    """Add the layout and the text in some chunks, and keep those that a target should have."""
+    tags.family = family
+    for name, values in text_chunks.read_text(found, family).items():
+        tags.add(name, values)
+    for chunk in found:
+        if chunk.name == b"fmt ":
+            tags.speakers = speakers.from_wav_format(chunk.body)
+        elif (family, chunk.name) in ((chunks.CAF, b"chan"), (chunks.AIFF, b"CHAN")):
+            tags.speakers = core_audio.read_layout(chunk.body, channels)
+        elif chunk.name.lower() in (b"id3 ", b"id32"):
+            try:
+                read_id3(tags, io.BytesIO(chunk.body))
+            except DAMAGE:
+                tags.left_behind += ["a damaged ID3 chunk"] if any(chunk.body) else []
+        elif chunk.name not in chunks.NOT_COPIED and not _is_encoder_name(chunk):
+            tags.chunks.append(chunk)
+
+
+def _is_encoder_name(chunk: Chunk) -> bool:
+    """Whether this is the chunk with which libsndfile signs an AIFF file."""
+    return chunk.name == b"APPL" and chunk.body.startswith(ENCODER_APPL)
+
+
+def read_tags(path: Path, audio: Decoded) -> Tags:
+    """Read all that a file says besides its samples. Damaged tags cause only a warning."""
+    tags, by_ffmpeg, parsed = Tags(), not audio.container, None
+    with path.open("rb") as file:
+        if family := chunks.family_of(file):
+            found = chunks.read_chunks(file, family)
+            take_chunks(tags, found, family, audio.channels)
+            compressed = family is chunks.CAF and chunks.body_of(found, b"desc")[8:12] != b"lpcm"
+            if by_ffmpeg and compressed and tags.speakers.order:  # its decoders give WAV's order
+                tags.speakers = replace(tags.speakers, order=None, core_audio=b"")
+            return tags
+        try:
+            if audio.container == "AU":
+                _take_au(tags, file)
+            else:
+                parsed = _take_by_mutagen(tags, file, audio)
+        except DAMAGE as error:
+            if audio.tags or tags.text:  # otherwise there is no sign that it had any
+                warn(f"{path}: some tags could not be read: {error}")
+    text = audio.tags
+    if by_ffmpeg and not isinstance(parsed, XIPH_FILES) and (parsed is None or audio.channels > 2):
+        tags.speakers, text = probe(path, audio.channels)
+    if getattr(parsed, "tags", None) is None:
+        for name, value in text.items():
+            tags.add(name, [value])
+    return tags

@@ -1,0 +1,1 @@
+"""Reads audio files to their real end. `audio_file` is the way in."""

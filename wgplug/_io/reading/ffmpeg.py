@@ -1,0 +1,193 @@
+"""Decode with an ffmpeg process, for whatever libsndfile cannot read."""
+
+import json
+import re
+import shutil
+import subprocess
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from fractions import Fraction
+from pathlib import Path
+from typing import IO, Any
+
+from ..._common.audio import Audio
+from ..source import Damaged, Decoded, Refused
+from ..wav_stream import read_stream
+from .parts import Part, as_file
+from .survey_flac import subtype_for
+
+# A playlist in disguise must not make ffmpeg open anything but files.
+ONLY_FILES = ("-protocol_whitelist", "file")
+# These codecs are lossless, and have checksums that ffmpeg tests only if it is asked to.
+LOSSLESS = ("flac", "wavpack", "tta", "ape", "tak", "mp4als")
+# These containers state the exact number of frames.
+EXACT_LENGTH = ("flac", "wv", "tta", "ape", "tak")
+# These are streams for broadcast. They state no length, and their format may change part-way.
+BROADCAST = ("ac3", "eac3", "dts", "truehd", "mlp", "loas", "mpegts", "mpeg")
+# In any container, these codecs state their rate and channels again in every packet.
+CHANGEABLE = ("ac3", "eac3", "dts", "mp2", "mp3")
+# Other containers' lengths may include an encoder's delay and padding, up to this many seconds.
+LENGTH_TOLERANCE = 0.25
+# ffmpeg says these things about a cut file, and may still exit with 0.
+SIGNS_OF_A_CUT = "premature|partial file|truncat"
+# Copies mono to both sides. ffmpeg's own conversion would make it 3 dB quieter.
+TO_STEREO = "pan=stereo|FL=FL+FC|FR=FR+FC"
+# A resampling filter four times as long as ffmpeg's default, to keep more of the treble.
+RESAMPLE = "aresample={}:filter_size=128"
+
+
+def is_installed() -> bool:
+    return shutil.which("ffmpeg") is not None
+
+
+def _probe(url: str) -> tuple[str, list[dict[str, Any]]]:
+    """Return ffprobe's name for the container, and what it says of each audio stream."""
+    command = ["ffprobe", "-v", "error", "-select_streams", "a", "-show_streams", "-show_format"]
+    command += ["-of", "json", *ONLY_FILES, "-i", url]
+    try:
+        done = subprocess.run(command, capture_output=True, stdin=subprocess.DEVNULL, check=True)
+        found = json.loads(done.stdout.decode(errors="replace"))
+        return found["format"]["format_name"], found["streams"] or [{}]
+    except (OSError, subprocess.CalledProcessError, ValueError, LookupError):
+        return "", [{}]
+
+
+def _subtype(stream: dict[str, Any]) -> str:
+    """Name the subtype that holds a lossless stream. Any other stream is "LOSSY"."""
+    codec = stream.get("codec_name", "")
+    is_float = stream.get("sample_fmt", "").startswith(("flt", "dbl"))
+    if codec.startswith("pcm_f") or (is_float and codec in LOSSLESS):
+        return "FLOAT"
+    bits = int(stream.get("bits_per_raw_sample") or stream.get("bits_per_sample") or 0)
+    return subtype_for(bits) if bits else "LOSSY"
+
+
+def _stated_seconds(stream: dict[str, Any]) -> Fraction:
+    """Return the length that the container gives for a stream, or 0 if it gives none."""
+    if "duration_ts" in stream:
+        return int(stream["duration_ts"]) * Fraction(stream["time_base"])
+    clock = re.fullmatch(r"(\d+):(\d+):(\d+\.?\d*)", stream.get("tags", {}).get("DURATION", ""))
+    return 3600 * int(clock[1]) + 60 * int(clock[2]) + Fraction(clock[3]) if clock else Fraction()
+
+
+def _formats_in(url: str) -> set[tuple[int, int]]:
+    """Decode a stream once, and return each (rate, channels) in it.
+
+    Left alone, ffmpeg converts everything to the first format, which may be the poorest.
+    """
+    command = ["ffmpeg", "-nostats", *ONLY_FILES, "-i", url, "-map", "0:a:0", "-af", "ashowinfo"]
+    with subprocess.Popen(
+        [*command, "-f", "null", "-"],
+        stdin=subprocess.DEVNULL,
+        stdout=subprocess.DEVNULL,
+        stderr=subprocess.PIPE,
+    ) as process:
+        lines = process.stderr or ()
+        frames = (re.search(rb" channels:(\d+) .* rate:(\d+) nb_samples", line) for line in lines)
+        return {(int(frame[2]), int(frame[1])) for frame in frames if frame}
+
+
+def _conversion(formats: set[tuple[int, int]], rate: int | None) -> list[str]:
+    """Return the options that bring the audio to `rate`, or to the best of its own formats."""
+    filters, options = [], []
+    if len(formats) > 1:
+        rates, channels = zip(*formats, strict=True)
+        rate, options = rate or max(rates), ["-ac", str(max(channels))]
+        filters += [TO_STEREO] if max(channels) == 2 else []
+    filters += [RESAMPLE.format(rate)] if rate else []
+    return [*options, "-af", ",".join(filters)] if filters else []
+
+
+def _complaints(log: IO[bytes], url: str) -> list[str]:
+    """Return ffmpeg's first error messages, except those about a cover picture."""
+    log.seek(0)
+    lines = (line.decode(errors="replace").strip() for line in log.readlines(2**16))
+    return [
+        re.sub(r"^(\[.*?\] )+", "", line).removeprefix(f"{url}: ").rstrip(".")
+        for line in lines
+        if line and not re.match(r"\[(mjpeg|png|bmp|gif|h264|hevc) |Last message", line)
+    ]
+
+
+@contextmanager
+def _running(arguments: list[str]) -> Iterator[tuple["subprocess.Popen[bytes]", IO[bytes]]]:
+    """Start ffmpeg, and give the process and its log. It is stopped on the way out."""
+    with (
+        tempfile.TemporaryFile() as log,
+        subprocess.Popen(
+            ["ffmpeg", "-v", "error", *arguments],
+            stdin=subprocess.DEVNULL,
+            stdout=subprocess.PIPE,
+            stderr=log,
+        ) as process,
+    ):
+        try:
+            yield process, log
+        finally:
+            process.kill()
+
+
+@contextmanager
+def decode(
+    path: Path, part: Part, persist: bool, doubts: list[str], rate: int | None = None
+) -> Iterator[Decoded]:
+    """Open one part of a file, at `rate` if one is given, and add any warnings to `doubts`.
+
+    If `persist`, an error is raised only after all that decodes.
+    """
+    with as_file(path, part) as alone:
+        url = f"file:{alone.absolute()}"
+        container, streams = _probe(url)
+        stream, codec = streams[0], streams[0].get("codec_name")
+        if len(streams) > 1:
+            doubts.append(f"only the first of its {len(streams)} audio tracks is read")
+        may_change = container in BROADCAST or (codec in CHANGEABLE and not part.is_counted)
+        formats = _formats_in(url) if may_change else set()
+        # Where no length is stated, a bad packet does not prove that the file was cut.
+        is_unsized = part.is_unsized or container in BROADCAST
+        arguments = [] if persist or is_unsized else ["-xerror"]
+        if codec in LOSSLESS:
+            arguments += ["-err_detect", "crccheck" if persist else "crccheck+explode"]
+        arguments += [*ONLY_FILES, "-i", url, "-map", "0:a:0", *_conversion(formats, rate)]
+        arguments += ["-map_metadata", "-1", "-c:a", "pcm_f32le", "-f", "wav", "-"]
+
+        def checked(audio: Decoded) -> Iterator[Audio]:
+            done = 0
+            for block in audio.blocks:
+                done += len(block)
+                yield block
+            failed, complaints = process.wait(), _complaints(log, url)
+            promised = 0 if is_unsized else int(_stated_seconds(stream) * audio.rate)
+            is_short = done < promised - LENGTH_TOLERANCE * audio.rate
+            is_cut = not is_unsized and re.search(SIGNS_OF_A_CUT, " ".join(complaints), re.I)
+            is_spoilt = complaints and (is_short or (codec in LOSSLESS and not is_unsized))
+            if failed or is_cut or is_spoilt:
+                reason = complaints[0] if complaints else "it stopped early"
+                raise Damaged(f"damaged or cut short (ffmpeg: {reason})")
+            if container in EXACT_LENGTH and (is_short if rate else done < promised):
+                raise Damaged(f"cut short: it has {done:,} of the {promised:,} frames it promises")
+            if complaints and part.kind != "CAF":  # a CAF from a pipe always ends in a complaint
+                doubts.append(f"a little of it may be missing (ffmpeg: {complaints[0]})")
+
+        with _running(arguments) as (process, log):
+            assert process.stdout is not None
+            if not process.stdout.peek(1):  # type: ignore[attr-defined]
+                process.wait()
+                reason = next(iter(_complaints(log, url)), "it stopped early")
+                if "corrupt" in reason and not persist:
+                    raise Damaged(f"damaged or cut short (ffmpeg: {reason})")
+                raise Refused(f"ffmpeg: {reason}")
+            audio = read_stream(process.stdout)
+            if len(formats) > 1:
+                doubts.append(format_changes(audio.rate, audio.channels))
+            yield replace(audio, subtype=_subtype(stream), blocks=checked(audio))
+
+
+def format_changes(rate: int, channels: int) -> str:
+    """Word the warning for a file whose parts were brought to one format."""
+    return (
+        "its sample rate or channels change part-way; "
+        f"all of it is read as {channels} channel(s) at {rate} Hz"
+    )

@@ -1,0 +1,134 @@
+"""Divide a file into parts and look for damage, by its structure alone.
+
+Decoders do not say whether they stopped at the end of the audio or before it. The structure does.
+Each `survey` function adds what it finds from `start`, and returns where its format's bytes end.
+"""
+
+import re
+from pathlib import Path
+
+from ..wav_stream import is_stand_in
+from . import survey_chunks, survey_flac, survey_mpeg, survey_ogg
+from .headers import LONGEST_MARK, RawFile, after_tags, before_tags, kind_of
+from .parts import Part, Survey
+
+# Fewer stray bytes than this after the audio get no warning: writers often leave a few.
+FEW_STRAY_BYTES = 2048
+# What begins a new file in each of these formats. Each is too long to occur by chance in audio.
+RESTARTS = {
+    "M4A/MP4": rb"\0\0\0[\x10-\x40]ftyp(M4[AB] |mp4|iso|dash|3gp|qt)",
+    "WMA": rb"\x30\x26\xb2\x75\x8e\x66\xcf\x11\xa6\xd9",
+    "Monkey's Audio": rb"MAC .[\x0e\x0f]..\x34\0\0\0",
+    "True Audio": rb"TTA1[\1\2]\0.\0[\x08\x10\x18]\0",
+    "Matroska/WebM": rb"\x1a\x45\xdf\xa3.{1,8}\x42\x86\x81\x01",
+    "AMR": rb"#!AMR(-WB)?\n",
+}
+# In a WavPack block header: the size of the rest, and the index of the first frame in the block.
+WAVPACK_SIZE, WAVPACK_INDEX = slice(4, 8), slice(16, 20)
+# The size of a WMA file is at this offset in the object that has this identifier.
+WMA_SIZE_OFFSET, WMA_PROPERTIES = 40, rb"\xa1\xdc\xab\x8c\x47\xa9\xcf\x11\x8e\xe4"
+# The usual size of a NIST SPHERE header, and where a VOC file states the size of its audio.
+SPHERE_HEADER_BYTES, VOC_FIRST_BLOCK_SIZE = 1024, slice(27, 30)
+
+
+def _wavpack_end(raw: RawFile, start: int) -> int:
+    """Return where a WavPack file ends. If another is joined on, the frame index goes back."""
+    at, last_index = start, 0
+    while (head := raw.read(at, LONGEST_MARK)).startswith(b"wvpk"):
+        index = int.from_bytes(head[WAVPACK_INDEX], "little")
+        has_audio = any(head[20:24])
+        if has_audio and index < last_index:
+            return at
+        last_index = index if has_audio else last_index
+        at += 8 + int.from_bytes(head[WAVPACK_SIZE], "little")
+    following = after_tags(raw, at)
+    if kind_of(raw.read(following, LONGEST_MARK)):
+        return following
+    is_padded = at < before_tags(raw, raw.size) <= following  # ffmpeg would fail on the padding
+    return at if is_padded else raw.size
+
+
+def _check_wma(raw: RawFile, start: int, end: int, found: Survey) -> None:
+    """Compare a WMA file with the size it states, because ffmpeg does not."""
+    at = raw.find(WMA_PROPERTIES, start, end) + WMA_SIZE_OFFSET
+    promised = int.from_bytes(raw.read(at, 8), "little")
+    is_broadcast = raw.read(at + 48, 1) in (b"\1", b"\3")  # its sizes then mean nothing
+    if not is_broadcast and promised > end - start:
+        found.cut_short(end - start, promised)
+
+
+def _check_rare_format(raw: RawFile, start: int, part: Part, found: Survey) -> None:
+    """Note the size that an AVI, 8SVX, VOC or NIST SPHERE file states. Its decoder ignores it."""
+    head, promised = raw.read(start, SPHERE_HEADER_BYTES), 0
+    if head.startswith((b"RIFF", b"FORM")):
+        promised = int.from_bytes(head[4:8], "little" if head.startswith(b"RIFF") else "big")
+    elif head.startswith(b"Creative Voice File"):
+        promised = int.from_bytes(head[VOC_FIRST_BLOCK_SIZE], "little")
+    elif count := re.match(rb"NIST_1A.*?sample_count -i (\d+)", head, re.S):
+        part.least_frames = int(count[1])
+    if promised > raw.size - start and not is_stand_in(promised):
+        found.cut_short(raw.size - start, promised)
+
+
+def _survey_other(raw: RawFile, start: int, kind: str | None, found: Survey) -> int:
+    """Find where a file ends, in a format whose checks are left to the decoder."""
+    end = raw.size
+    if kind in RESTARTS:
+        end = raw.find(RESTARTS[kind], start + 1, raw.size)
+    elif kind == "WavPack":
+        end = _wavpack_end(raw, start)
+    if kind == "WMA":
+        _check_wma(raw, start, end, found)
+    # Tags before the first part stay, because a format that we do not know may begin like one.
+    part = Part(kind, [range(start if found.parts else 0, end)])
+    if kind is None:
+        _check_rare_format(raw, start, part, found)
+    # No frames were found to walk, so libsndfile would guess the length. That guess is good only
+    # in free format, whose frames are all one size, and which ffmpeg cannot read.
+    is_free_format = re.match(survey_mpeg.FREE_FORMAT, raw.read(start, LONGEST_MARK))
+    part.prefers_ffmpeg = kind == "MP3" and not is_free_format
+    found.parts.append(part)
+    return end
+
+
+def _survey_one(raw: RawFile, start: int, kind: str | None, found: Survey) -> int:
+    if kind == "FLAC":
+        return survey_flac.survey(raw, start, found)
+    if kind == "Ogg":
+        return survey_ogg.survey(raw, start, found)
+    if kind in survey_chunks.KINDS:
+        return survey_chunks.survey(raw, start, kind, found)
+    if kind in ("MP3", "AAC") and (end := survey_mpeg.survey(raw, start, found)):
+        return end
+    return _survey_other(raw, start, kind, found)
+
+
+def _kind_at(raw: RawFile, at: int) -> str | None:
+    """Name the format that begins at `at`. One MPEG header could be chance, so it takes a few."""
+    kind = kind_of(raw.read(at, LONGEST_MARK))
+    if kind in (None, "MP3", "AAC"):
+        return "MP3" if survey_mpeg.frames_begin(raw, at, raw.size) else None
+    return kind
+
+
+def survey(path: Path) -> Survey:
+    """Find a file's parts, its damage and its doubtful places."""
+    found = Survey()
+    with path.open("rb") as file:
+        raw = RawFile(file)
+        if not raw.size:
+            raise ValueError("cannot be read as audio: the file is empty")
+        first = kind_of(raw.read(0, LONGEST_MARK))
+        if first == "MIDI":
+            raise ValueError("this is MIDI, not audio: `wgplug render` plays it on an instrument")
+        at = after_tags(raw, 0)
+        # An MP3 that was recorded from a stream may begin in the middle of a frame.
+        kind = _kind_at(raw, at) or first or ("MP3" if path.suffix.lower() == ".mp3" else None)
+        while True:
+            at = after_tags(raw, _survey_one(raw, at, kind, found))
+            kind = _kind_at(raw, at)
+            if kind in (None, "MIDI"):
+                break
+        if (stray := before_tags(raw, raw.size) - at) >= FEW_STRAY_BYTES:
+            found.doubts.append(f"its last {stray:,} bytes are not audio, and were skipped")
+    return found

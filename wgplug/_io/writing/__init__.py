@@ -1,0 +1,1 @@
+"""Writes audio files and pipes. `audio_file` is the way in."""

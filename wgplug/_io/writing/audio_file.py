@@ -1,0 +1,116 @@
+"""Writing audio: it is normalised, clipped and dithered, and its file appears only when whole."""
+
+import math
+import sys
+import tempfile
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ... import _kernels
+from ..._common.atomic import replacing
+from ..._common.audio import Audio
+from ..._common.messages import warn
+from .. import formats, wav_stream
+from ..metadata.tags import Tags
+from ..options import FileResult, Options
+from ..source import BLOCK, Decoded
+from .checking import find_fault
+from .sinks import FileSink, write_pipe
+
+
+def _normalised(
+    blocks: Iterable[Audio], channels: int, peak_db: float, folder: Path | None
+) -> Iterator[Audio]:
+    """Scale the audio so that its peak is at `peak_db`.
+
+    The peak is known only at the end, so the audio waits in a temporary file in `folder`.
+    """
+    with tempfile.TemporaryFile(dir=folder) as spool:
+        peak = 0.0
+        for block in blocks:
+            peak = max(peak, _kernels.engine.measure(block)[0])
+            spool.write(block.tobytes())
+        spool.seek(0)
+        gain = 10 ** (peak_db / 20) / peak if peak else 1.0
+        while data := spool.read(4 * channels * BLOCK):
+            scaled = np.frombuffer(data, np.float32).astype(float) * gain
+            yield scaled.astype(np.float32).reshape(-1, channels)
+
+
+@dataclass
+class _Finisher:
+    """Clips, dithers and rounds floats for a subtype, and counts the samples and the clipping."""
+
+    subtype: str
+    dither: bool
+    samples: int = 0
+    peak: float = 0.0
+    clipped: int = 0
+
+    def __call__(self, block: Audio) -> NDArray[Any]:
+        peak, over = _kernels.engine.measure(block)
+        if not math.isfinite(peak):
+            raise ValueError("the chain's output overflowed: it has far too much gain")
+        position, self.peak = self.samples, max(self.peak, peak)
+        self.samples += block.size
+        if self.subtype in formats.FLOATS:
+            return block
+        self.clipped += over
+        if self.subtype not in formats.BITS:
+            return np.clip(block, -1, 1) if over else block
+        dither = self.dither and self.subtype.startswith("PCM")
+        return _kernels.engine.quantize(block, formats.BITS[self.subtype], dither, position)
+
+
+def _check(sink: FileSink, target: Path, irreplaceable: bool) -> None:
+    """Refuse a file that does not read back, unless it is the only copy and replaces nothing."""
+    if fault := find_fault(sink.path, sink.container, sink.frames, sink.channels):
+        if target.exists() or not irreplaceable:
+            raise ValueError(f"{fault}, so it was not saved")
+        warn(f"{target}: {fault}")
+
+
+def write(
+    audio: Decoded, tags: Tags, target: Path | None, options: Options, irreplaceable: bool = False
+) -> FileResult:
+    """Write audio and its tags to a file, or with no target, as WAV to the standard output.
+
+    `irreplaceable` is for audio that cannot be made again, such as a live recording.
+    """
+    container, subtype = formats.choose(
+        target.suffix if target else "wav", audio.subtype, options.bit_depth
+    )
+    if target is None and subtype not in wav_stream.ENCODINGS:
+        subtype = "PCM_16"
+    blocks: Iterator[Audio] = (np.ascontiguousarray(block) for block in audio.blocks if block.size)
+    if options.peak_db is not None:
+        blocks = _normalised(blocks, audio.channels, options.peak_db, target and target.parent)
+    finish = _Finisher(subtype, options.dither)
+    if target is None:
+        pipe = sys.stdout.buffer
+        dropped = write_pipe(map(finish, blocks), pipe, audio.rate, audio.channels, subtype, tags)
+    else:
+        with replacing(target, options.overwrite, irreplaceable) as partial:
+            sink = FileSink(partial, audio.rate, audio.channels, container, subtype, tags)
+            dropped = sink.write(map(finish, blocks), audio.frames or 0)
+            _check(sink, target, irreplaceable)
+    if dropped:
+        warn(f"{target or 'standard output'}: dropped in this conversion: {'; '.join(dropped)}")
+    if finish.clipped:
+        warn(
+            f"{target or 'standard output'}: {finish.clipped} samples were clipped; "
+            f"lower the level by {math.ceil(200 * math.log10(finish.peak)) / 10:g} dB"
+        )
+    return FileResult(
+        path=target or Path("-"),
+        sample_rate=audio.rate,
+        channels=audio.channels,
+        frames=finish.samples // audio.channels,
+        peak=finish.peak,
+        clipped_samples=finish.clipped,
+    )

@@ -1,0 +1,70 @@
+"""Loads the compiled kernels, in the fastest build that this processor can run.
+
+Each build is a package. Its `engine` module runs kernels, and each of its other modules is a
+family of them. cython/binding/families/family.pxi says what a family holds.
+"""
+
+import importlib
+import os
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from .records import record_type
+
+if TYPE_CHECKING:
+    from .baseline import engine as engine
+
+FAMILIES = ("delays", "clipper", "resonator", "networks", "strings")
+
+
+def _module(build_name: str, name: str) -> Any:
+    return importlib.import_module(f".{build_name}.{name}", __package__)
+
+
+BUILDS = ("baseline", "avx2") if _module("baseline", "engine").CPU_HAS_AVX2 else ("baseline",)
+build = os.environ.get("WGPLUG_KERNELS", "").strip().lower() or BUILDS[-1]
+if build not in BUILDS:
+    raise ImportError(
+        f"WGPLUG_KERNELS is {build!r}, but this processor runs only: {', '.join(BUILDS)}"
+    )
+
+_finders: dict[str, object] = {}  # each kernel's family, in the build that is in use
+
+
+def use(build_name: str) -> None:
+    """Make new streams run on another build. Tests and benchmarks compare the builds this way."""
+    global build, engine
+    build, engine = build_name, _module(build_name, "engine")
+    for family in FAMILIES:
+        module = _module(build_name, family)
+        _finders.update(dict.fromkeys(module.PARAMETERS, module.FIND))
+
+
+def _gathered(table: str) -> dict[str, Any]:
+    """Join one table of all the families. These tables are the same in every build."""
+    tables = (getattr(_module(build, family), table) for family in FAMILIES)
+    return {name: entry for entries in tables for name, entry in entries.items()}
+
+
+use(build)
+# For each kernel, the names of its parameters, in the order of their indices.
+PARAMETERS: dict[str, tuple[str, ...]] = {
+    kernel: tuple(sorted(places, key=places.get))
+    for kernel, places in _gathered("PARAMETERS").items()
+}
+LAYOUTS = {name: record_type(places) for name, places in _gathered("LAYOUTS").items()}
+CHOICES: dict[str, dict[str, int]] = _gathered("CHOICES")
+SIZES: dict[str, int] = _gathered("SIZES")
+EVENT: np.dtype[np.void] = np.dtype(engine.event_layout())
+
+
+def new_stage(
+    kernel: str,
+    ranges: Sequence[tuple[float, float, float, bool, bool]],
+    sample_rate: float,
+    channels: int,
+    layout: bytes,
+) -> "engine.Stage":
+    return engine.Stage(_finders[kernel], kernel, ranges, sample_rate, channels, layout)

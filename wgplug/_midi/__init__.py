@@ -1,0 +1,1 @@
+"""MIDI: notes, messages and files, and the score that an instrument is given."""

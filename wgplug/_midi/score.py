@@ -1,0 +1,197 @@
+"""Whatever an instrument is asked to play, as the events that its kernel takes."""
+
+import os
+from collections import Counter, defaultdict
+from collections.abc import Collection, Iterable
+from numbers import Integral
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._common.messages import warn
+from .._common.names import brief
+from . import file as midi_file
+from .drums import mark_drum_notes
+from .message import (
+    CONTROL_CHANGE,
+    END_OF_SCORE,
+    NOTE_OFF,
+    NOTE_ON,
+    SYSTEM_RESET,
+    Events,
+    Message,
+    raw_message,
+    to_events,
+)
+from .note import Note, check_seconds
+
+# A path, a file's bytes, a mido.MidiFile, or a list of Notes, mido messages or (bytes, seconds).
+Midi = str | os.PathLike[str] | bytes | Iterable[Any]
+
+SILENT_PEAK = 2**-24  # below this, even a 24-bit file holds nothing but zeros
+LEVEL_CONTROLLERS = {7: "volume", 11: "expression"}
+SHORTEST_LAST_NOTE_SECONDS = 1
+DELTA_TIMES = (
+    "these messages are timed from one another, but a list's times are seconds from the start: "
+    "pass the mido.MidiFile itself"
+)
+
+
+class Score(NamedTuple):
+    """A performance, ready to be played."""
+
+    messages: list[Message]  # in order of time
+    seconds: float
+    name: str = "the MIDI"
+    is_file: bool = False
+    skipped_drum_notes: int = 0
+
+    def events(self, sample_rate: float) -> Events:
+        return to_events(self.messages, sample_rate)
+
+    def ended(self) -> "Score":
+        """Return the score with every bow lifted at its end, or once its last note has spoken."""
+        starts = (m.time + SHORTEST_LAST_NOTE_SECONDS for m in self.messages if m.starts_a_note)
+        end = Message(max([self.seconds, *starts]), END_OF_SCORE)
+        return self._replace(messages=[*self.messages, end])
+
+    def explain_silence(self, duration: float | None) -> None:
+        """Warn that the score came out silent, and say why."""
+        if reason := self._reason_for_silence(duration):
+            warn(f"{self.name} plays as silence: {reason}")
+
+    def _reason_for_silence(self, duration: float | None) -> str | None:
+        starts = [message.time for message in self.messages if message.starts_a_note]
+        if not starts and self.skipped_drum_notes:
+            return "all its notes are drums; to hear them as pitches, choose their MIDI channel"
+        if not starts:
+            return "it has no notes" if self.is_file else None  # an empty list asks for silence
+        if duration is not None and starts[0] >= duration:
+            return f"its first note is at {starts[0]:g} s, and the duration is {duration:g} s"
+        playing = {(m.port, m.channel) for m in self.messages if m.starts_a_note}
+        for m in self.messages:
+            muting = m.kind == CONTROL_CHANGE and m.first in LEVEL_CONTROLLERS and m.second == 0
+            if muting and (m.port, m.channel) in playing:
+                what = f"{LEVEL_CONTROLLERS[int(m.first)]} (controller {m.first:g})"
+                return f"the {what} of channel {m.channel} is set to 0"
+        return "its notes are too quiet; check their velocities, and the gains in the chain"
+
+
+def check_range(events: Events, highest_hz: float) -> None:
+    highest = 69 + 12 * np.log2(highest_hz / 440)
+    notes = (events["status"] & 0xF0 == NOTE_ON) & (events["second"] > 0)
+    if count := np.count_nonzero(events["first"][notes] > highest):
+        warn(
+            f"{count} note(s) above MIDI {int(highest)} are too high for a string at this sample "
+            "rate, and sound one or more octaves lower"
+        )
+
+
+def _from_list(items: Iterable[Any]) -> tuple[list[Message], float]:
+    if type(items).__name__ == "MidiTrack":
+        raise ValueError(DELTA_TIMES)
+    messages, end = [], 0.0
+    for item in items:
+        if isinstance(item, Note):
+            if item.velocity:
+                messages.append(Message(item.start, NOTE_ON, item.pitch, item.velocity))
+                messages.append(Message(item.start + item.duration, NOTE_OFF, item.pitch))
+            end = max(end, item.start + item.duration)
+            continue
+        if hasattr(item, "bytes") and hasattr(item, "time"):
+            item = item, item.time
+        if not (isinstance(item, tuple | list) and len(item) == 2):
+            raise ValueError(
+                "a list of MIDI holds wgplug.Notes, mido messages or (bytes, seconds) pairs, "
+                f"not {brief(item)}"
+            )
+        seconds = check_seconds("a message's time", item[1])
+        if getattr(item[0], "type", "") == "end_of_track" and seconds < end:
+            raise ValueError(DELTA_TIMES)
+        end = max(end, seconds)
+        if message := raw_message(item[0], seconds):
+            messages.append(message)
+    return sorted(messages, key=lambda message: message.time), end
+
+
+def _join_overlaps(messages: list[Message]) -> list[Message]:
+    """Where notes overlap on one key, only the last note-off lets it go.
+
+    If the note-offs never add up, they all count, so that no key is left down by this.
+    """
+    down: Counter[tuple[int, int, float]] = Counter()
+    early: defaultdict[tuple[int, int, float], list[int]] = defaultdict(list)
+    dropped: set[int] = set()
+    for place, message in enumerate(messages):
+        key = message.port, message.channel, message.first
+        if message.starts_a_note:
+            down[key] += 1
+        elif message.status == SYSTEM_RESET:  # the next piece of a type 2 file begins
+            down.clear()
+            early.clear()
+        elif message.status & 0xF0 in (NOTE_OFF, NOTE_ON) and down[key]:
+            down[key] -= 1
+            if down[key]:
+                early[key].append(place)
+            else:
+                dropped.update(early.pop(key, ()))
+    return [message for place, message in enumerate(messages) if place not in dropped]
+
+
+def check_midi_channel(channel: object) -> int:
+    if (
+        isinstance(channel, bool)
+        or not isinstance(channel, Integral)
+        or channel not in range(1, 17)
+    ):
+        raise ValueError(f"MIDI channels are numbered 1 to 16, not {brief(channel)}")
+    return int(channel)
+
+
+def _without_drums(messages: list[Message], name: str) -> tuple[list[Message], int]:
+    """Return the messages less the drum parts' notes, and the number of those notes."""
+    marked = list(mark_drum_notes(messages))
+    skipped = Counter(message.channel for message, is_drum in marked if is_drum)
+    for channel, count in sorted(skipped.items()):
+        warn(f"{name}: skipped {count} notes on channel {channel}, the drum channel")
+    return [message for message, is_drum in marked if not is_drum], skipped.total()
+
+
+def _on_channels(messages: list[Message], channels: Collection[int], name: str) -> list[Message]:
+    """Leave out the other channels' notes. Their controllers stay, for an MPE zone's sake."""
+    if not isinstance(channels, Collection):
+        raise ValueError(f"midi_channels takes a list such as [1, 2], not {brief(channels)}")
+    chosen = set(map(check_midi_channel, channels))
+    playing = {message.channel for message in messages if message.starts_a_note}
+    if playing and not chosen & playing:
+        raise ValueError(
+            f"{name} has no notes on channels {sorted(chosen)}, only on {sorted(playing)}"
+        )
+    return [m for m in messages if m.channel in chosen or not m.starts_a_note]
+
+
+def read_score(midi: Midi, channels: Collection[int] | None) -> Score:
+    """Read any kind of MIDI source. With no `channels`, all but the drum parts are played."""
+    name, song = str(midi) if isinstance(midi, str | os.PathLike) else "the MIDI", None
+    if isinstance(midi, str | os.PathLike):
+        song = midi_file.read(Path(midi))
+    elif isinstance(midi, bytes):
+        song = midi_file.parse(midi, name)
+    elif hasattr(midi, "ticks_per_beat"):
+        song = midi_file.from_mido(midi)
+    elif isinstance(midi, Iterable) and not isinstance(midi, np.ndarray):
+        messages, seconds = _from_list(midi)
+    else:
+        raise TypeError(
+            "an instrument plays a MIDI file's path, a mido.MidiFile, or a list of Notes or "
+            f"messages, not {'audio' if isinstance(midi, np.ndarray) else brief(midi)}"
+        )
+    if song is not None:
+        messages, seconds = midi_file.in_seconds(song, name)
+    check_seconds(f"the length of {name}", seconds)
+    if channels is None:
+        messages, skipped = _without_drums(messages, name)
+    else:
+        messages, skipped = _on_channels(messages, channels, name), 0
+    return Score(_join_overlaps(messages), seconds, name, song is not None, skipped)

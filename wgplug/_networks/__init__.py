@@ -1,0 +1,1 @@
+"""The processors that are built from waveguides and junctions."""

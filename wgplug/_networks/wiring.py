@@ -1,0 +1,180 @@
+"""From a network's description to the flat arrays that cython/network.pxd runs."""
+
+import math
+from collections import defaultdict
+from collections.abc import Iterator, Mapping, Sequence
+from itertools import pairwise
+from typing import Any, NamedTuple
+
+from .. import _kernels
+from .._common.names import hint
+from .._kernels import LAYOUTS
+from .._kernels.records import pack_records
+from .parts import Load, Point, Waveguide
+
+LONGEST_TOTAL_SECONDS = 60
+TREBLE_HZ = 2000
+
+Place = (
+    str | int | tuple[int, float]
+)  # a junction, or a waveguide's index and a fraction of its length
+
+
+class Piece(NamedTuple):
+    """A waveguide, or its stretch between two inputs or pickups."""
+
+    a: Place
+    b: Place
+    waveguide: int
+    share: float
+
+
+class Wiring:
+    """The part that is the same at every sample rate. Raises ValueError if it does not add up."""
+
+    def __init__(
+        self,
+        waveguides: Sequence[Waveguide],
+        inputs: Sequence[Point],
+        outputs: Sequence[Point],
+        loads: Mapping[str, Load],
+        series: Sequence[str],
+    ) -> None:
+        self.waveguides, self.loads, self.series = waveguides, loads, set(series)
+        self.seconds = sum(waveguide.delay_ms for waveguide in waveguides) / 1000
+        if self.seconds > LONGEST_TOTAL_SECONDS:
+            raise ValueError(
+                f"Network: the delays can add up to {LONGEST_TOTAL_SECONDS} s at most, "
+                f"not {self.seconds:g} s"
+            )
+        self.names = dict.fromkeys(name for w in waveguides for name in (w.a, w.b))
+        self.between: dict[frozenset[str | int], list[int]] = defaultdict(list)
+        for index, waveguide in enumerate(waveguides):
+            self.between[frozenset((waveguide.a, waveguide.b))].append(index)
+        for parameter, names in (("loads", loads), ("series", series)):
+            for name in names:
+                self._check_name(parameter, name)
+        self.inputs = self._gains("inputs", inputs or [Point(waveguides[0].a)])
+        self.outputs = self._gains("outputs", outputs or [Point(waveguides[-1].b)])
+        self.pieces = list(self._cut())
+
+    def _check_name(self, parameter: str, name: str | int) -> None:
+        if name not in self.names:
+            otherwise = "" if len(self.names) < 10 else "check the name"
+            advice = hint(str(name), map(str, self.names), otherwise)
+            raise ValueError(f"Network: {parameter}: no waveguide ends at {name!r}; {advice}")
+
+    def _place(self, parameter: str, point: Point) -> Place:
+        self._check_name(parameter, point.a)
+        if point.b is None:
+            return point.a
+        found = self.between[frozenset((point.a, point.b))]
+        if len(found) != 1:
+            raise ValueError(
+                f"Network: {parameter}: a point needs one waveguide between {point.a!r} and "
+                f"{point.b!r}, and there are {len(found)}"
+            )
+        if point.position in (0, 1):
+            return point.b if point.position else point.a
+        forward = self.waveguides[found[0]].a == point.a
+        return found[0], round(point.position if forward else 1 - point.position, 12)
+
+    def _gains(self, parameter: str, points: Sequence[Point]) -> dict[Place, float]:
+        gains: dict[Place, float] = defaultdict(float)
+        for point in points:
+            gains[self._place(parameter, point)] += point.gain
+        return dict(gains)
+
+    def _cut(self) -> Iterator[Piece]:
+        """A junction of two equal impedances scatters nothing, so it can stand anywhere."""
+        cuts = defaultdict(list)
+        for place in self.inputs.keys() | self.outputs.keys():
+            if isinstance(place, tuple):
+                cuts[place[0]].append(place[1])
+        for index, waveguide in enumerate(self.waveguides):
+            for start, end in pairwise([0, *sorted(cuts[index]), 1]):
+                a = (index, start) if start > 0 else waveguide.a
+                yield Piece(a, (index, end) if end < 1 else waveguide.b, index, end - start)
+
+    def is_audible(self) -> bool:
+        neighbours = defaultdict(set)
+        for piece in self.pieces:
+            neighbours[piece.a].add(piece.b)
+            neighbours[piece.b].add(piece.a)
+        reached, edge = set(self.inputs), set(self.inputs)
+        while edge := set().union(*(neighbours[place] for place in edge)) - reached:
+            reached |= edge
+        return not reached.isdisjoint(self.outputs)
+
+    def _rail(self, piece: Piece, rate: float) -> dict[str, float]:
+        """Return the RailLayout of one direction of a piece."""
+        w, share = self.waveguides[piece.waveguide], piece.share
+        delay = w.delay_ms * share * rate / 1000
+        # The lowpass has |H|^-2 = 1 + 4 lag (1 + lag) sin^2(w / 2).
+        excess = 10 ** (w.treble_loss_db * share / 10) - 1
+        lag = (math.sqrt(1 + excess / math.sin(math.pi * TREBLE_HZ / rate) ** 2) - 1) / 2
+        spread = w.dispersion * delay
+        needed = 1 + lag + (spread + _kernels.SIZES["STIFF_SECTIONS"] if spread else 0)
+        if delay < needed - 1e-9:
+            what = w._label if share == 1 else f"a stretch beside a point on {w._label}"
+            raise ValueError(
+                f"Network: {what} cannot be realised at {rate:g} Hz: it is {delay:.3g} samples "
+                f"long, and needs {needed:.3g}"
+                + (" with its filters; lower dispersion or treble_loss_db" if needed > 1 else "")
+            )
+        return {
+            "delay": delay,
+            "gain": 10 ** (-w.loss_db * share / 20),
+            "lag": lag,
+            "spread": spread,
+            "inverse_limit": w.saturation * math.sqrt(share),
+        }
+
+    def _load(self, place: Place, rate: float) -> dict[str, Any]:
+        """Return the fields of a JunctionLayout that describe its load."""
+        load = self.loads.get(place) if isinstance(place, str) else None
+        if load is None:
+            return {"load": 0, "reactance": {"mass": 0, "spring": 0}}
+        warp = 2 * rate
+        if load.mass and load.stiffness:  # the bilinear transform is to keep the resonance
+            w = math.sqrt(load.stiffness / load.mass)
+            if w >= math.pi * rate:
+                raise ValueError(
+                    f"Network: the load at {place!r} cannot be realised at {rate:g} Hz: it "
+                    f"resonates at {w / math.tau:.0f} Hz, above half that rate"
+                )
+            warp = w / math.tan(w / warp) if w else warp
+        mass, spring = load.mass * warp, load.stiffness / warp
+        impedance = max(load.resistance + mass + spring, 1e-100)
+        return {
+            "load": impedance ** (1 if place in self.series else -1),
+            "reactance": {"mass": mass**0.5, "spring": spring**0.5},
+        }
+
+    def layout(self, rate: float) -> bytes:
+        ends: dict[Place, list[tuple[int, int]]] = defaultdict(list)  # (piece, which of its ends)
+        for index, piece in enumerate(self.pieces):
+            ends[piece.a].append((index, 0))
+            ends[piece.b].append((index, 1))
+        ports = {end: port for port, end in enumerate(e for group in ends.values() for e in group)}
+        rails = [self._rail(piece, rate) for piece in self.pieces]
+        junctions = [
+            {
+                "ports": len(group),
+                "series": place in self.series,
+                "input": self.inputs.get(place, 0),
+                "output": self.outputs.get(place, 0),
+                **self._load(place, rate),
+            }
+            for place, group in ends.items()
+        ]
+        wired = [
+            {"waveguide": index, "partner": ports[index, 1 - end], "rail": rails[index]}
+            for index, end in ports
+        ]
+        header = {"junctions": len(junctions), "waveguides": len(self.pieces)}
+        return (
+            pack_records(LAYOUTS["NetworkLayout"], [header])
+            + pack_records(LAYOUTS["JunctionLayout"], junctions)
+            + pack_records(LAYOUTS["PortLayout"], wired)
+        )

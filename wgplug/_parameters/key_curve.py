@@ -1,0 +1,94 @@
+"""Parameters that vary along the keyboard."""
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any, final
+
+from .._common.names import brief
+from .._common.numbers import finite_number
+from .._common.public import PublicClass
+from .._kernels.records import pack_numbers
+from .._midi.note import check_pitch
+from .curve import Curve
+from .kinds import GLIDE, HasSettings, Ranged
+from .settings import Encoded
+
+
+@final
+class KeyCurve(metaclass=PublicClass):
+    """A value for each pitch: straight between those given, and level below and above them.
+
+    `values` maps MIDI note numbers or names to numbers, as in {"A0": 20, "C8": 0.5}.
+    """
+
+    __slots__ = ("_points",)
+
+    def __init__(self, values: Mapping[Any, float]) -> None:
+        if not isinstance(values, Mapping) or not values:
+            raise ValueError(f"a KeyCurve maps one or more pitches to values, not {brief(values)}")
+        points: dict[float, float] = {}
+        for key, value in values.items():
+            pitch, number = check_pitch(key), finite_number(value)
+            if number is None:
+                raise ValueError(f"the value at pitch {key} must be a number, not {brief(value)}")
+            if pitch in points:
+                raise ValueError(f"pitch {key} is given twice")
+            points[pitch] = number
+        self._points = tuple(sorted(points.items()))
+
+    @property
+    def points(self) -> tuple[tuple[float, float], ...]:
+        """(MIDI note number, value) pairs, from low to high."""
+        return self._points
+
+    def __eq__(self, other: object) -> bool:
+        return self._points == other._points if isinstance(other, KeyCurve) else NotImplemented
+
+    def __hash__(self) -> int:
+        return hash(self._points)
+
+    def __reduce__(self) -> tuple[object, ...]:
+        return KeyCurve, (dict(self._points),)
+
+    def __repr__(self) -> str:
+        return f"KeyCurve({dict(self._points)})"
+
+
+class Keyed(Ranged[float | Curve | KeyCurve]):
+    """An instrument's number. Unless it is `live`, it is read when a note begins."""
+
+    def __init__(
+        self,
+        default: float,
+        low: float,
+        high: float,
+        unit: str = "",
+        *,
+        help: str,
+        live: bool = False,
+        lazy: bool = False,
+    ) -> None:
+        super().__init__(float(default), low, high, unit, help, GLIDE if live else 0, lazy=lazy)
+
+    if TYPE_CHECKING:  # a dict may be given, and is stored as a KeyCurve
+
+        def __set__(
+            self, instance: HasSettings, value: float | Curve | KeyCurve | Mapping[Any, float]
+        ) -> None: ...
+
+    def check(self, value: object) -> float | Curve | KeyCurve:
+        if isinstance(value, Mapping):
+            try:
+                value = KeyCurve(value)
+            except ValueError as error:
+                raise ValueError(f"{self.owner}: {self.name}: {error}") from None
+        if not isinstance(value, KeyCurve):
+            return self.check_in_time(value)
+        for pitch, level in value.points:
+            if not self.low <= level <= self.high:
+                raise self.refusal(level, f" (at pitch {pitch:g})")
+        return value
+
+    def encode(self, value: float | Curve | KeyCurve) -> Encoded:
+        if isinstance(value, KeyCurve):
+            return value.points[0][1], pack_numbers(value.points)
+        return super().encode(value)

@@ -1,0 +1,244 @@
+"""Parameters, each declared once. Checks, repr, presets, help and docs all read these."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterable, Mapping
+from itertools import islice
+from numbers import Integral
+from typing import Any, Generic, Protocol, Self, TypeVar, overload
+
+import numpy as np
+
+from .._common.names import brief, match, nearest
+from .._common.numbers import finite_number
+from .._kernels.records import pack_numbers
+from .curve import Curve
+from .settings import EDITING, Encoded, Settings, Values
+
+T = TypeVar("T")
+Option = TypeVar("Option", bound=str | int)
+
+# Glide times, chosen short enough to feel immediate. A moving delay bends pitch, so it gets longer.
+GLIDE = 0.03
+SLOW_GLIDE = 0.15
+
+MIX = "From dry at 0 to wet at 1"
+
+HEADINGS = ("Parameter", "Default", "Range", "Meaning")
+
+
+class HasSettings(Protocol):
+    _settings: Settings[Any]
+
+    def _check_together(self, values: Values) -> None: ...
+
+
+class Parameter(ABC, Generic[T]):
+    name: str
+
+    def __init__(self, default: T, *, help: str) -> None:
+        self.default, self.help = default, help
+
+    def __set_name__(self, owner: type, name: str) -> None:
+        self.name, self.owner = name, owner.__name__
+
+    @overload
+    def __get__(self, instance: None, owner: type) -> Self: ...
+    @overload
+    def __get__(self, instance: HasSettings, owner: type) -> T: ...
+    def __get__(self, instance: HasSettings | None, owner: type) -> Self | T:
+        return self if instance is None else instance._settings.values[self.name]
+
+    def __set__(self, instance: HasSettings, value: T) -> None:
+        value = self.check(value)
+        with EDITING:
+            new = {**instance._settings.values, self.name: value}
+            instance._check_together(new)
+            instance._settings.values = new
+
+    @property
+    @abstractmethod
+    def allowed(self) -> str:
+        """The range, in words."""
+
+    @abstractmethod
+    def check(self, value: object) -> T:
+        """The value as it is stored, or ValueError."""
+
+    @property
+    def shown_default(self) -> str:
+        return f"{self.default:g}" if type(self.default) is float else str(self.default).lower()
+
+    def row(self) -> tuple[str, str, str, str]:
+        """Under HEADINGS, for the command line and the manual."""
+        return self.name, self.shown_default, self.allowed, self.help
+
+    def refusal(self, value: object, advice: str = "") -> ValueError:
+        return ValueError(
+            f"{self.owner}: {self.name} must be {self.allowed}, not {brief(value)}{advice}"
+        )
+
+
+class Scalar(Parameter[T]):
+    """A parameter that a kernel knows as one number.
+
+    Args:
+        glide: The seconds in which a change takes effect, or 0 for at once.
+        late: It acts on the output of a kernel that has latency. Its Curve is then delayed by that
+            latency, so that it falls on the audio that it was meant for.
+        lazy: It is costly for the kernel to follow, which may then lag its Curve by 1%.
+    """
+
+    in_layout = False  # it is given once, when the kernel is made
+
+    def __init__(
+        self,
+        default: T,
+        low: float,
+        high: float,
+        unit: str,
+        help: str,
+        glide: float,
+        late: bool = False,
+        lazy: bool = False,
+    ) -> None:
+        super().__init__(default, help=help)
+        self.low, self.high, self.unit = low, high, unit
+        self.glide, self.late, self.lazy = glide, late, lazy
+
+    @abstractmethod
+    def encode(self, value: T) -> Encoded:
+        """A checked value as the kernel takes it."""
+
+
+class Ranged(Scalar[T]):
+    """A continuous parameter."""
+
+    @property
+    def allowed(self) -> str:
+        return f"{self.low:g} to {self.high:g} {self.unit}".rstrip()
+
+    def check_in_time(self, value: object) -> float | Curve:
+        if isinstance(value, Curve):
+            for seconds, level in value.points:
+                if not self.low <= level <= self.high:
+                    raise self.refusal(level, f" (at {seconds:g} s in its Curve)")
+            return value
+        number = finite_number(value)
+        if number is None or not self.low <= number <= self.high:
+            points = isinstance(value, list | tuple | np.ndarray)
+            raise self.refusal(value, "; for automation use wgplug.Curve" if points else "")
+        return number
+
+    def encode(self, value: Any) -> Encoded:
+        return pack_numbers(value.points) if isinstance(value, Curve) else float(value)
+
+
+class Number(Ranged[float | Curve]):
+    def __init__(
+        self,
+        default: float,
+        low: float,
+        high: float,
+        unit: str = "",
+        *,
+        help: str,
+        glide: float = GLIDE,
+        late: bool = False,
+        lazy: bool = False,
+    ) -> None:
+        super().__init__(float(default), low, high, unit, help, glide, late, lazy)
+
+    def check(self, value: object) -> float | Curve:
+        return self.check_in_time(value)
+
+
+class Count(Scalar[int]):
+    """A whole number. The kernel sees it glide, and fades the difference in or out."""
+
+    def __init__(
+        self, default: int, low: int, high: int, *, help: str, glide: float = GLIDE
+    ) -> None:
+        super().__init__(default, low, high, "", help, glide)
+
+    @property
+    def allowed(self) -> str:
+        return f"a whole number from {self.low} to {self.high}"
+
+    def check(self, value: object) -> int:
+        number = finite_number(value)
+        if number is None or not number.is_integer() or not self.low <= number <= self.high:
+            raise self.refusal(value)
+        return int(number)
+
+    def encode(self, value: int) -> float:
+        return value
+
+
+class Size(Count):
+    """A whole number that shapes the kernel."""
+
+    in_layout = True
+
+
+class Switch(Scalar[bool]):
+    """On or off. The kernel sees it glide between 0 and 1."""
+
+    def __init__(
+        self, default: bool, *, help: str, glide: float = GLIDE, late: bool = False
+    ) -> None:
+        super().__init__(default, 0, 1, "", help, glide, late)
+
+    @property
+    def allowed(self) -> str:
+        return "true or false"
+
+    def check(self, value: object) -> bool:
+        if not isinstance(value, Integral | np.bool_) or value not in (0, 1):
+            raise self.refusal(value)
+        return bool(value)
+
+    def encode(self, value: bool) -> float:
+        return value
+
+
+class Choice(Scalar[Option]):
+    """One of a few names or numbers. `codes` has the number by which the kernel knows each."""
+
+    def __init__(
+        self,
+        default: Option,
+        codes: Mapping[Option, int],
+        *,
+        help: str,
+        glide: float = 0,
+        late: bool = False,
+    ) -> None:
+        self.codes: Mapping[Option, int] = codes
+        low, high = min(self.codes.values()), max(self.codes.values())
+        super().__init__(default, low, high, "", help, glide, late)
+
+    @property
+    def allowed(self) -> str:
+        *first, last = map(str, self.codes)
+        return f"{', '.join(first)} or {last}"
+
+    def check(self, value: object) -> Option:
+        names = [option for option in map(str, self.codes) if not option.isdigit()]
+        wanted = match(value, names) if isinstance(value, str) else finite_number(value)
+        for option in self.codes:
+            if option == wanted:
+                return option
+        guess = isinstance(value, str) and nearest(value, names)
+        raise self.refusal(value, f"; did you mean {guess!r}?" if guess else "")
+
+    def encode(self, value: Option) -> float:
+        return self.codes[value]
+
+
+def items_of(value: object) -> list[Any] | None:
+    """The members of a list, an array or a text such as "E2, A2 D3". None for anything else."""
+    if isinstance(value, str):
+        return value.strip("[]() ").replace(",", " ").split()
+    if isinstance(value, Mapping | bytes) or getattr(value, "ndim", 1) == 0:
+        return None
+    return list(islice(value, 100_000)) if isinstance(value, Iterable) else None

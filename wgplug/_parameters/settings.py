@@ -1,0 +1,47 @@
+import threading
+from collections.abc import Iterator, Mapping
+from typing import Any, Generic, TypeVar
+
+T = TypeVar("T")
+Values = Mapping[str, Any]  # by the name of the parameter
+
+# A value as a kernel takes it: a number, a curve's points, or a number and points by pitch.
+Encoded = float | bytes | tuple[float, bytes]
+
+# Held by whoever changes any Settings, and never by audio code.
+EDITING = threading.RLock()
+
+
+class Settings(Generic[T]):
+    """A processor's values by name, or a chain's members, shared with the streams that run it.
+
+    `values` is replaced whole and never changed. So a stream can read it with no lock, and can tell
+    by its identity whether anything has changed.
+    """
+
+    __slots__ = ("values",)
+
+    def __init__(self, values: T) -> None:
+        self.values = values
+
+
+class Table(Mapping[str, T]):
+    """Read-only: a change made inside a setting would go unseen."""
+
+    def __init__(self, items: dict[str, T]) -> None:
+        self._items = items
+
+    def __getitem__(self, name: str) -> T:
+        return self._items[name]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._items)
+
+    def __len__(self) -> int:
+        return len(self._items)
+
+    def __reduce__(self) -> tuple[object, ...]:
+        return dict, (self._items,)
+
+    def __repr__(self) -> str:
+        return repr(self._items)

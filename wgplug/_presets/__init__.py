@@ -1,0 +1,1 @@
+"""Presets: processors saved as TOML, and the ready-made ones."""

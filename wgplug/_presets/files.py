@@ -1,0 +1,220 @@
+"""Preset files: TOML that describes an effect, and is never run. docs/presets.md has the format."""
+
+import errno
+import os
+from collections.abc import Mapping
+from dataclasses import fields, is_dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from .._common.atomic import replacing
+from .._common.messages import explain
+from .._common.names import brief, fold, hint, match, nearest
+from .._common.text import decode_text
+from .._core.containers import MAX_DEPTH, Container, Member, Mix, as_processor
+from .._core.native import Native
+from .._core.processor import Processor
+from .._hosting import pedalboard_data
+from .._parameters.curve import Curve
+from .._parameters.key_curve import KeyCurve
+from .catalogue import PEDALBOARD, create, find_type, ready_made, unknown_effect
+
+FORMAT = 1
+MAX_BYTES = 16 * 2**20
+MAX_EFFECTS = 1000
+
+
+def _take(table: dict[str, Any], name: str) -> Any:
+    """Remove and return a key's value, however the key is spelt."""
+    keys = [key for key in table if fold(key) == name]
+    if len(keys) > 1:
+        raise ValueError(f"{name} is given twice")
+    return table.pop(keys[0]) if keys else None
+
+
+def _read_document(path: Path) -> tuple[str, dict[str, Any]]:
+    """A preset's description, and the table of its effect."""
+    import tomllib
+
+    with path.open("rb") as file:
+        data = file.read(MAX_BYTES + 1)
+    if len(data) > MAX_BYTES:
+        raise ValueError(f"a preset can be {MAX_BYTES >> 20} MiB at most")
+    try:
+        # Names and numbers are ASCII, so a legacy code page can spoil only comments and
+        # descriptions, or a file's name, which then is reported as missing.
+        table = tomllib.loads(decode_text(data, "replace"))
+    except tomllib.TOMLDecodeError as error:
+        raise ValueError(f"not valid TOML: {error}") from None
+    except RecursionError:
+        raise ValueError("its values are nested too deeply") from None
+    version = _take(table, "format")
+    if version is None:
+        guess = nearest("format", table)
+        advice = f"is {guess!r} meant to be it?" if guess else f"begin with `format = {FORMAT}`"
+        raise ValueError(f"the key 'format' is missing; {advice}")
+    if type(version) is not int or version < 1:
+        raise ValueError(f"format must be a version number such as {FORMAT}, not {brief(version)}")
+    if version > FORMAT:
+        raise ValueError(f"format {version} needs a newer wgplug; this one reads up to {FORMAT}")
+    return str(_take(table, "description") or ""), table
+
+
+class _Reader:
+    def __init__(self) -> None:
+        self.open: list[Path] = []  # each file, and then the one it is including
+        self.count = self.size = 0
+
+    @property
+    def folder(self) -> Path:
+        return self.open[-1].parent
+
+    def file(self, path: Path, depth: int) -> Any:
+        if path.resolve() in map(Path.resolve, self.open):
+            raise ValueError(f"{path.name} includes itself")
+        self.open.append(path.absolute())
+        self.size += path.stat().st_size
+        try:
+            if self.size > MAX_BYTES:
+                raise ValueError(
+                    f"a preset and all it includes can be {MAX_BYTES >> 20} MiB at most"
+                )
+            return self.effect(_read_document(path)[1], depth)
+        except ValueError as error:
+            raise ValueError(f"{path}: {error}") from None
+        finally:
+            self.open.pop()
+
+    def include(self, name: object, rest: dict[str, Any], depth: int) -> Any:
+        if rest:
+            raise ValueError(f"an included preset takes no settings, such as {next(iter(rest))!r}")
+        name, shipped = str(name), ready_made()
+        try:
+            own = match(name, shipped) or not (Path(name).suffix or (self.folder / name).exists())
+            return self.file(_locate(name if own else self.folder / name), depth + 1)
+        except OSError as error:
+            raise ValueError(explain(error)) from None
+
+    def effect(self, table: object, depth: int = 0) -> Any:
+        self.count += 1
+        if self.count > MAX_EFFECTS:
+            raise ValueError(f"a preset can hold {MAX_EFFECTS} effects at most")
+        if depth > MAX_DEPTH:
+            raise ValueError(f"chains can be nested {MAX_DEPTH} deep at most")
+        if not isinstance(table, dict):
+            raise ValueError(f"an effect is a table with a type, not {brief(table)}")
+        if (preset := _take(table, "preset")) is not None:
+            return self.include(preset, table, depth)
+        name, members = _take(table, "type"), _take(table, "effects")
+        if name is None and members is None:
+            guesses = [(wanted, nearest(wanted, table)) for wanted in ("type", "effects", "preset")]
+            advice = [f"; did you mean {key!r} for {found!r}?" for key, found in guesses if found]
+            raise ValueError(f"the key 'type' is missing{''.join(advice[:1])}")
+        kind = "Chain" if name is None else find_type(str(name))
+        if kind is None and match(str(name), ready_made()):
+            raise ValueError(f"{name!r} is a preset, not a type: write preset = {name!r}")
+        if kind is None:
+            raise unknown_effect(str(name))
+        if members is not None:
+            table["effects"] = self.members(members, depth + 1)
+        if kind == "pedalboard.Convolution" and (file := _take(table, "impulseresponsefilename")):
+            table["impulse_response_filename"] = str(self.folder / str(file))
+        return create(kind, table.items())
+
+    def members(self, tables: object, depth: int) -> list[Any]:
+        if not isinstance(tables, list):
+            raise ValueError("effects must be a list: begin each one with [[effects]]")
+        members = []
+        for number, table in enumerate(tables, 1):
+            try:
+                members.append(self.effect(table, depth))
+            except ValueError as error:
+                raise ValueError(f"effect {number}: {error}" if depth < 8 else error) from None
+        return members
+
+
+def _locate(preset: str | os.PathLike[str]) -> Path:
+    shipped = ready_made()
+    if isinstance(preset, str) and (name := match(preset, shipped)):
+        return shipped[name]
+    path = Path(preset)
+    if path.exists():
+        return path
+    if isinstance(preset, str) and not path.suffix and path.name == preset:
+        if kind := find_type(preset):
+            raise ValueError(f"{preset!r} is a processor, not a preset: write {kind}()")
+        advice = hint(preset, [*shipped, *(p.name for p in Path().glob("*.toml"))])
+        raise ValueError(f"there is no ready-made effect {preset!r}; {advice}")
+    advice = hint(path.name, [p.name for p in path.parent.glob("*.toml")], "check the path")
+    raise FileNotFoundError(errno.ENOENT, f"no such preset; {advice}", str(path))
+
+
+def load(preset: str | os.PathLike[str]) -> Any:
+    """Open a ready-made effect by its name, or a preset file by its path.
+
+    Returns the processor that was saved: most often a Chain.
+    """
+    return as_processor(_Reader().file(_locate(preset), 0))
+
+
+def describe_ready_made(instruments: bool) -> dict[str, str]:
+    """The description of each ready-made instrument, or of each effect."""
+    return {
+        name: _read_document(path)[0]
+        for name, path in ready_made().items()
+        if load(path).is_instrument == instruments
+    }
+
+
+def _plain(value: object) -> object:
+    if isinstance(value, Curve):
+        return [list(point) for point in value.points]
+    if isinstance(value, KeyCurve):
+        return {repr(pitch).removesuffix(".0"): level for pitch, level in value.points}
+    if is_dataclass(value):
+        parts = {field.name: getattr(value, field.name) for field in fields(value)}
+        return {name: _plain(part) for name, part in parts.items() if part is not None}
+    if isinstance(value, Mapping):
+        return {key: _plain(member) for key, member in value.items()}
+    if isinstance(value, tuple):
+        return list(map(_plain, value))
+    return value.tolist() if isinstance(value, np.ndarray) else value
+
+
+def _table(effect: Any) -> dict[str, Any]:
+    if isinstance(effect, Native):
+        kind, values = effect._kernel, effect._values()
+    elif isinstance(effect, Container):
+        kind, values = "Mix" if isinstance(effect, Mix) else "Chain", {"effects": list(effect)}
+    elif name := pedalboard_data.built_in_name(effect):
+        kind, values = PEDALBOARD + name, pedalboard_data.properties(effect)
+    else:
+        raise ValueError(
+            f"{brief(effect)} cannot be saved: a preset is data, and holds only wgplug's "
+            "processors and pedalboard's built-in plugins"
+        )
+    if "effects" in values:
+        values["effects"] = [_table(member) for member in values["effects"]]
+    if "impulse_response_filename" in values:
+        values["impulse_response_filename"] = str(
+            Path(values["impulse_response_filename"]).absolute()
+        )
+    return {"type": kind, **{name: _plain(value) for name, value in values.items()}}
+
+
+def _count(table: dict[str, Any]) -> int:
+    return 1 + sum(map(_count, table.get("effects", ())))
+
+
+def save(processor: Processor | Member, path: str | os.PathLike[str]) -> None:
+    """Write a processor's settings as a preset file, replacing the file if it exists."""
+    import tomli_w
+
+    table = _table(processor)
+    data = tomli_w.dumps({"format": FORMAT, **table}).encode()
+    if len(data) > MAX_BYTES or _count(table) > MAX_EFFECTS:
+        raise ValueError(f"a preset holds at most {MAX_EFFECTS} effects in {MAX_BYTES >> 20} MiB")
+    with replacing(Path(path), overwrite=True) as partial:
+        partial.write_bytes(data)
