@@ -1,6 +1,8 @@
 # What an audio device calls. With native nodes it takes no GIL, no lock and no memory.
 #
-# A period goes straight through, with no buffer on the way, so a stall cannot add latency.
+# A period goes straight through, with no buffer on the way. The callback also times itself, to
+# count dropouts that the device does not report, and to measure how long audio waits in the
+# device's own buffers. wgplug/_live/backlog.py acts on that measurement.
 
 cdef enum:
     MAX_DEVICE_CHANNELS = 64
@@ -11,6 +13,117 @@ cdef struct Counts:
     int64_t frames, periods, dropouts
     int64_t muted_samples, limited_frames, unrecorded_frames
     double busy_seconds
+
+cdef struct PortAudioTimes:  # PaStreamCallbackTimeInfo, in seconds
+    double captured, now, played
+
+cdef struct Arrival:  # when a callback came, in seconds
+    double now
+    double input_age  # since its first input frame was captured
+    double output_wait  # until its first output frame will be played
+
+cdef struct Delays:  # what the device's timestamps showed during one window, in seconds
+    int64_t number  # of the window, which is 0 until the first has ended
+    double backlog  # the least input that was left waiting after a callback
+    double latency  # the mean of input_age + output_wait
+
+cdef struct Timing:
+    double latency  # what the device promised when it was opened
+    double played  # seconds of audio since the device was last started
+    bint restarted
+    Arrival last
+    double last_period, last_busy
+    double late, late_since  # how far the audio is behind the clock, and when that became too far
+    double quiet_until  # a value of `played`; before it, a flag is part of the last dropout
+    double window_began, least_backlog, latency_sum
+    int64_t window_periods
+    Delays delays
+
+# A device fills its buffers unevenly as it starts. This is added to twice its latency.
+cdef double SETTLING_SECONDS = 0.02
+# A pause this much longer than the device's buffers has certainly emptied them.
+cdef double PAUSE_SECONDS = 0.05
+# Some host APIs give wild timestamps, which must not hide a long stall.
+cdef double LONGEST_WAIT_SECONDS = 0.5
+# The least lost time that counts, since a sound server's own timing wanders by a few milliseconds.
+cdef double LEAST_LOSS_SECONDS = 0.01
+# The share by which a device's clock may run slow. Real ones are within about 0.0001.
+cdef double CLOCK_TOLERANCE = 0.002
+# One stall can raise flags in several periods. Within this time they are one dropout.
+cdef double SAME_DROPOUT_SECONDS = 0.05
+# Callbacks may come in bursts, so they are judged over at least this time and this many periods.
+cdef double WINDOW_SECONDS = 0.1
+cdef int WINDOW_PERIODS = 4
+
+
+cdef bint stays_late(Timing* timing, double now, double buffered) noexcept nogil:
+    """Whether the audio fell behind the clock and has not caught up.
+
+    A late callback alone proves nothing. If a burst of callbacks follows it, no audio was lost.
+    """
+    cdef double elapsed = (now - timing.last.now) * (1 - CLOCK_TOLERANCE)
+    timing.late = max(timing.late + elapsed - timing.last_period, 0)
+    if timing.late <= max(buffered, LEAST_LOSS_SECONDS):
+        timing.late_since = INFINITY
+        return False
+    timing.late_since = min(timing.late_since, now)
+    return now - timing.late_since > max(WINDOW_SECONDS, 2 * buffered)
+
+
+cdef bint lost_audio(Timing* timing, double now, bint flagged, bint settling) noexcept nogil:
+    """Whether a new dropout came before this callback. `flagged` is the device's own report."""
+    cdef double waiting = min(timing.last.output_wait, LONGEST_WAIT_SECONDS)
+    cdef double buffered = max(timing.latency, waiting, timing.last_period)
+    cdef double longest_pause = buffered + timing.last_period + PAUSE_SECONDS
+    cdef bint lost
+    if settling and not timing.restarted:
+        # A sleeping device may take seconds to wake, which loses nothing. Only we can be at fault.
+        lost = timing.last_busy > longest_pause
+    elif now - timing.last.now > longest_pause:
+        lost = True
+    elif timing.played == 0:
+        lost = False  # the gap of a restart belongs to the dropout that caused it
+    else:
+        lost = stays_late(timing, now, buffered)
+        if settling or timing.played < timing.quiet_until:
+            # Flags are to be expected here, so they count only if more time has been lost too.
+            flagged = flagged and timing.late > timing.last_period + SETTLING_SECONDS
+        lost = lost or flagged
+    if lost or timing.played == 0:
+        timing.late, timing.late_since = 0, INFINITY
+    if lost:
+        timing.quiet_until = timing.played + max(SAME_DROPOUT_SECONDS, 2 * timing.latency)
+    return lost
+
+
+cdef void measure_delays(Timing* timing, const Arrival* arrival, double period) noexcept nogil:
+    """Add a callback to the window, and publish the window's result once it is long enough."""
+    if timing.window_periods == 0:
+        timing.window_began, timing.least_backlog, timing.latency_sum = arrival.now, INFINITY, 0
+    timing.window_periods += 1
+    timing.least_backlog = min(timing.least_backlog, max(arrival.input_age - period, 0))
+    timing.latency_sum += arrival.input_age + arrival.output_wait
+    if (
+        timing.window_periods >= WINDOW_PERIODS
+        and arrival.now - timing.window_began >= WINDOW_SECONDS
+    ):
+        timing.delays.backlog = timing.least_backlog
+        timing.delays.latency = timing.latency_sum / timing.window_periods
+        release(&timing.delays.number, timing.delays.number + 1)
+        timing.window_periods = 0
+
+
+cdef bint time_period(
+    Timing* timing, const Arrival* arrival, double period, double busy, bint flagged
+) noexcept nogil:
+    """Take note of a callback, and return whether it follows a new dropout."""
+    cdef bint settling = timing.played < 2 * timing.latency + SETTLING_SECONDS
+    cdef bint lost = lost_audio(timing, arrival.now, flagged, settling)
+    if not settling:
+        measure_delays(timing, arrival, period)
+    timing.last, timing.last_period, timing.last_busy = arrival[0], period, busy
+    timing.played += period
+    return lost
 
 
 @cython.final
@@ -71,6 +184,7 @@ cdef class Deck(Node):
     cdef float gain, recovery  # of the limiter
     cdef Ring recorded
     cdef Counts tally
+    cdef Timing timing
     cdef float[2][MAX_DEVICE_CHANNELS] peaks
     cdef int64_t[LOAD_STEPS] loads
 
@@ -112,8 +226,22 @@ cdef class Deck(Node):
         """Of a PortAudio callback, and of the data that it must be given."""
         return <size_t>&portaudio_callback, <size_t><PyObject*>self
 
-    def render(self, const unsigned char[::1] source, unsigned char[::1] target, bint dropout):
-        """The same work, from a Python callback."""
+    def expect_start(self, double latency):
+        """Prepare to time a device that is about to start. Its callback must not be running."""
+        self.timing.latency, self.timing.restarted = latency, self.tally.periods > 0
+        self.timing.played = self.timing.quiet_until = 0
+        self.timing.window_periods = 0
+
+    def render(
+        self, const unsigned char[::1] source, unsigned char[::1] target, bint dropout,
+        tuple times=None,
+    ):
+        """The same work, from a Python callback. `times` holds the fields of an Arrival."""
+        cdef Arrival arrival
+        cdef const Arrival* timed = NULL
+        if times is not None:
+            arrival.now, arrival.input_age, arrival.output_wait = times
+            timed = &arrival
         cdef Py_ssize_t frames = target.shape[0] // (self.channels * sizeof(float))
         cdef bint given = source is not None
         if given and <size_t>source.shape[0] != frames * self.inputs * sizeof(float):
@@ -121,10 +249,15 @@ cdef class Deck(Node):
         cdef const float* samples = <const float*>&source[0] if given else NULL
         cdef float* out = <float*>&target[0]
         with nogil:
-            self.period(samples, out, frames, dropout)
+            self.period(samples, out, frames, dropout, timed)
 
     def counts(self):
         return self.tally
+
+    def delays(self):
+        """The number, the backlog and the latency of the latest window."""
+        cdef int64_t number = acquire(&self.timing.delays.number)
+        return number, self.timing.delays.backlog, self.timing.delays.latency
 
     def take_peaks(self):
         """Each input's and each output's, since the last call."""
@@ -246,7 +379,8 @@ cdef class Deck(Node):
         self.gain = max(gain, <float>1e-3)  # so that one wild sample does not mute it for long
 
     cdef void period(
-        self, const float* source, float* target, Py_ssize_t frames, bint dropout
+        self, const float* source, float* target, Py_ssize_t frames, bint dropout,
+        const Arrival* arrival,
     ) noexcept nogil:
         cdef double busy, began = seconds_now()
         cdef uint64_t mode = flush_denormals()
@@ -273,6 +407,8 @@ cdef class Deck(Node):
             self.tally.unrecorded_frames += frames
         restore_float_mode(mode)
         busy = seconds_now() - began
+        if arrival != NULL:
+            dropout = time_period(&self.timing, arrival, frames / self.sample_rate, busy, dropout)
         self.tally.frames += frames
         self.tally.periods += 1
         self.tally.dropouts += dropout
@@ -281,8 +417,16 @@ cdef class Deck(Node):
 
 
 cdef int portaudio_callback(
-    const void* source, void* target, unsigned long frames, const void* times, unsigned long flags,
-    void* deck,
+    const void* source, void* target, unsigned long frames, const PortAudioTimes* times,
+    unsigned long flags, void* deck,
 ) noexcept nogil:
-    (<Deck>deck).period(<const float*>source, <float*>target, frames, flags & PORTAUDIO_XRUNS != 0)
+    cdef Arrival arrival = Arrival(now=seconds_now(), input_age=0, output_wait=0)
+    # A time that the host API does not know is 0.
+    if times != NULL and source != NULL and times.captured != 0:
+        arrival.input_age = times.now - times.captured
+    if times != NULL and times.played != 0:
+        arrival.output_wait = times.played - times.now
+    (<Deck>deck).period(
+        <const float*>source, <float*>target, frames, flags & PORTAUDIO_XRUNS != 0, &arrival
+    )
     return 0

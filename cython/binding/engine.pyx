@@ -4,7 +4,7 @@
 
 from cpython.pycapsule cimport PyCapsule_GetPointer
 from cpython.ref cimport PyObject
-from libc.math cimport copysignf, exp, fabsf
+from libc.math cimport INFINITY, copysignf, exp, fabsf
 from libc.stdint cimport int16_t, int32_t, int64_t, uint32_t, uint64_t
 from libc.string cimport memcpy, memset
 

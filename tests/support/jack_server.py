@@ -5,6 +5,7 @@ import shutil
 import subprocess
 import sys
 from contextlib import contextmanager
+from pathlib import Path
 
 import pytest
 
@@ -23,6 +24,7 @@ def jack_server(name, period, *options):
     if not (shutil.which("jackd") and shutil.which("jack_wait")):
         pytest.skip("needs JACK (Debian's jackd2 and libportaudio2)")
     settings = {
+        "ALSA_CONFIG_PATH": str(Path(__file__).with_name("jack_alsa.conf")),
         "JACK_NO_AUDIO_RESERVATION": "1",
         "JACK_NO_START_SERVER": "1",
         "JACK_DEFAULT_SERVER": f"wgplug-{name}-{os.getpid()}",

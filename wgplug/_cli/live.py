@@ -1,3 +1,5 @@
+"""The `wgplug live` command, which runs a stream and shows its meters."""
+
 import math
 import re
 import signal
@@ -22,11 +24,18 @@ from .file_options import Overwrite
 from .messages import report_file, say
 from .table import print_table
 
+# How often the meters are drawn and presets are checked. It is also the longest wait after Ctrl-C.
 REFRESH_SECONDS = 0.1
+# The level of an empty meter. Quieter sound is hard to hear beside sound at full scale.
+METER_FLOOR_DB = -60
+# The characters in a meter's bar, so that its line fits a narrow terminal.
+METER_WIDTH = 40
+# The value of --map: CONTROLLER=EFFECT.PARAMETER, and then :LOW:HIGH if wanted.
 MAPPING = re.compile(r"(\d+)=([\w -]+)\.([\w-]+)(?::(-?[\d.]+):(-?[\d.]+))?")
 
 
 def _list() -> None:
+    """Print a table of the audio devices and a table of the MIDI ports."""
     columns = ("index", "name", "host", "max_input_channels", "max_output_channels")
     devices = [
         [*(str(device[key]) for key in columns), f"{device['default_samplerate']:g}"]
@@ -44,6 +53,7 @@ def _list() -> None:
 
 
 def _parse_mapping(text: str) -> tuple[int, str, str, float | None, float | None]:
+    """Turn the value of --map into the arguments of `Live.map_controller`."""
     found = MAPPING.fullmatch(text.strip())
     with suppress(ValueError):
         if found:
@@ -53,15 +63,17 @@ def _parse_mapping(text: str) -> tuple[int, str, str, float | None, float | None
 
 
 def _meter(label: str, peaks: tuple[float, ...]) -> list[str]:
+    """Draw a level meter for each channel, as one line of text each."""
     lines = []
     for channel, peak in enumerate(peaks, 1):
-        level = max(20 * math.log10(peak), -60) if peak else -60
-        bar = "#" * min(round((60 + level) * 2 / 3), 40)
-        lines.append(f"{label:3} {channel:<2} [{bar:.<40}] {level:5.1f} dB")
+        level = max(20 * math.log10(peak), METER_FLOOR_DB) if peak else METER_FLOOR_DB
+        bar = "#" * min(round(METER_WIDTH * (1 - level / METER_FLOOR_DB)), METER_WIDTH)
+        lines.append(f"{label:3} {channel:<2} [{bar:.<{METER_WIDTH}}] {level:5.1f} dB")
     return lines
 
 
 def _summary(session: Live, stats: _live.LiveStats) -> str:
+    """Describe the stream in one line. Rare troubles appear only if they have happened."""
     troubles = {
         "samples muted": stats.muted_samples,
         "frames limited": stats.limited_frames,
@@ -75,6 +87,7 @@ def _summary(session: Live, stats: _live.LiveStats) -> str:
 
 @contextmanager
 def _display(session: Live) -> Iterator[Callable[[], None]]:
+    """Yield a function that redraws the meters. It does nothing unless stderr is a terminal."""
     if not sys.stderr.isatty():
         yield lambda: None
         return
@@ -94,7 +107,10 @@ def _display(session: Live) -> Iterator[Callable[[], None]]:
 
 @contextmanager
 def _stop_requests() -> Iterator[list[int]]:
-    """After one signal the rest are ignored: one more would abort PortAudio as it closes."""
+    """Yield a list that gains an item when a signal asks the program to stop.
+
+    Later signals are ignored, because one more would abort PortAudio while it closes.
+    """
     caught: list[int] = []
     before = {signal.SIGINT: signal.getsignal(signal.SIGINT)}
     before[signal.SIGTERM] = signal.getsignal(signal.SIGTERM)
@@ -117,7 +133,10 @@ def _stop_requests() -> Iterator[list[int]]:
 
 
 class Watcher:
-    """Reloads the chain when a preset file has changed, and then stayed so for one look."""
+    """Reloads the chain when one of its preset files is saved.
+
+    It waits until two looks in a row find the same files, so that it reads no half-written one.
+    """
 
     def __init__(self, effects: list[str]) -> None:
         self.effects, self.paths = effects, preset_files(effects)
@@ -126,6 +145,7 @@ class Watcher:
         self.loaded = self.seen = self._stamps()
 
     def _stamps(self) -> list[object]:
+        """Return values that change whenever a file is saved."""
         stamps: list[object] = []
         for path in self.paths:
             with suppress(OSError):  # an editor may remove it for a moment
@@ -134,6 +154,7 @@ class Watcher:
         return stamps
 
     def look(self, session: Live) -> None:
+        """Check the files once, and swap in the new chain if they have changed."""
         before, self.seen = self.seen, self._stamps()
         if before == self.seen != self.loaded:
             self.loaded = self.seen
@@ -151,7 +172,9 @@ def live(
     input_device: Annotated[
         str | None, typer.Option("--input", metavar="DEVICE", help="A number, or part of a name.")
     ] = None,
-    output_device: Annotated[str | None, typer.Option("--output", metavar="DEVICE")] = None,
+    output_device: Annotated[
+        str | None, typer.Option("--output", metavar="DEVICE", help="A number, or part of a name.")
+    ] = None,
     input_file: Annotated[Path | None, typer.Option(help="Loop this as the input.")] = None,
     midi: Annotated[str | None, typer.Option(metavar="PORT", help="The MIDI port to hear.")] = None,
     mappings: Annotated[

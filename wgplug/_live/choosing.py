@@ -1,13 +1,19 @@
-"""Devices and ports, by number or by part of a name."""
+"""Finds the device or port that a user means by a number or by part of a name."""
 
 from collections.abc import Mapping
 
 from .._common.names import brief, hint
 
+# Ends an error message, to tell the user where the valid choices are.
 LISTING = "`wgplug live --list` shows them"
 
 
-def choose(wanted: object, names: Mapping[int, str], kind: str) -> int:
+def matches(wanted: object, names: Mapping[int, str], kind: str) -> list[int]:
+    """Return the numbers in `names` that `wanted` could mean. There is at least one.
+
+    Case is ignored. A whole name wins over part of a name, so that "pulse" can be chosen even
+    when "pulse monitor" exists. `kind`, such as "MIDI port", is used in error messages.
+    """
     if not names:
         raise OSError(f"there is no {kind}: connect one, or start the program that provides it")
     if isinstance(wanted, str) and not wanted.isdecimal():
@@ -15,13 +21,19 @@ def choose(wanted: object, names: Mapping[int, str], kind: str) -> int:
         found = [n for n, name in names.items() if name.casefold() == folded] or [
             n for n, name in names.items() if folded in name.casefold()
         ]
-        if len(found) == 1:
-            return found[0]
         if found:
-            options = ", ".join(f"{n} ({names[n]})" for n in found)
-            raise ValueError(f"{wanted!r} fits more than one {kind}; give a number: {options}")
+            return found
         raise ValueError(f"no {kind} is called {wanted!r}; {hint(wanted, names.values(), LISTING)}")
     number = int(wanted) if isinstance(wanted, str) else wanted
     if not isinstance(number, int) or number not in names:
         raise ValueError(f"there is no {kind} number {brief(number)}; {LISTING}")
-    return number
+    return [number]
+
+
+def choose(wanted: object, names: Mapping[int, str], kind: str) -> int:
+    """Return the one number in `names` that `wanted` means. It is an error if several fit."""
+    found = matches(wanted, names, kind)
+    if len(found) > 1:
+        options = ", ".join(f"{n} ({names[n]})" for n in found)
+        raise ValueError(f"{wanted!r} fits more than one {kind}; give a number: {options}")
+    return found[0]

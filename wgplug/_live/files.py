@@ -1,4 +1,4 @@
-"""A file looped as a live stream's input, and a recording of its output."""
+"""Reads the file that a live stream loops as its input, and records the stream's output."""
 
 from __future__ import annotations
 
@@ -22,11 +22,21 @@ from .._io.writing.audio_file import write
 if TYPE_CHECKING:
     from .._kernels.baseline.engine import Deck
 
+# A looped file is held in memory, where ten minutes of stereo at 48 kHz take 230 MB.
 LONGEST_LOOP_SECONDS = 600
+# The largest denominator of a resampling ratio. It is enough for any pair of the usual rates.
+LARGEST_DENOMINATOR = 2000
+# The window of the resampling filter, which keeps aliases about 100 dB down.
+RESAMPLING_WINDOW = ("kaiser", 10)
+# How often the recorder writes. It is far shorter than the audio that the deck can hold.
+WRITE_SECONDS = 0.1
 
 
 def read_loop(path: Path, rate: float, most_channels: int) -> Audio:
-    """The whole file as (frames, channels), at the device's rate."""
+    """Read a whole file as (frames, channels), and resample it to the device's `rate`.
+
+    The callback cannot wait for a disk, so all of this is done before the stream starts.
+    """
     try:
         with open_audio(path) as audio:
             blocks, frames = [], 0
@@ -44,18 +54,23 @@ def read_loop(path: Path, rate: float, most_channels: int) -> Audio:
     if audio.rate != rate:
         from scipy.signal import resample_poly
 
-        up, down = Fraction(rate / audio.rate).limit_denominator(2000).as_integer_ratio()
-        loop = resample_poly(loop, up, down, window=("kaiser", 10), padtype="wrap")
+        ratio = Fraction(rate / audio.rate).limit_denominator(LARGEST_DENOMINATOR)
+        up, down = ratio.as_integer_ratio()
+        loop = resample_poly(loop, up, down, window=RESAMPLING_WINDOW, padtype="wrap")
     return np.ascontiguousarray(loop, np.float32)
 
 
 def check_recording(path: Path, overwrite: bool) -> None:
+    """Raise if a recording cannot go to `path`, so that the user learns it before playing."""
     check_target(path, overwrite)
     formats.check_extension(path.suffix)
 
 
 class Recorder(threading.Thread):
-    """Empties the deck's ring into a file, which appears when the recording ends."""
+    """A thread that writes the deck's output to a file, since the callback must not wait for disks.
+
+    The file appears when the recording ends. Then either `result` or `failure` is set.
+    """
 
     def __init__(self, deck: Deck, path: Path, rate: float, channels: int, overwrite: bool) -> None:
         super().__init__(name="wgplug recorder", daemon=True)
@@ -66,7 +81,7 @@ class Recorder(threading.Thread):
         self.failure: Exception | None = None
 
     def _blocks(self) -> Iterator[Audio]:
-        while not self._ending.wait(0.1):
+        while not self._ending.wait(WRITE_SECONDS):
             yield self._deck.take_recorded()
         yield self._deck.take_recorded()
 
@@ -77,5 +92,6 @@ class Recorder(threading.Thread):
             self.failure = OSError(f"{self._path}: cannot record here: {error}")
 
     def finish(self) -> None:
+        """Write the audio that is left, and wait until the file is complete."""
         self._ending.set()
         self.join()

@@ -1,4 +1,4 @@
-"""A running stream, as its user sees it."""
+"""The public side of live audio: `live` starts a stream, and `Live` controls it."""
 
 import atexit
 import os
@@ -19,23 +19,34 @@ from .._io.options import FileResult
 from .._midi.message import CONTROL_CHANGE, raw_message
 from .conductor import Conductor
 from .controllers import Mapping
-from .device import DeviceStream, find_device
+from .device import DeviceStream
 from .midi_port import listening
+from .pairing import find_output, find_pair
 from .stats import LiveStats, read_stats
 
+# How often changes are passed to the callback. It is shorter than a usual period.
 POLL_SECONDS = 0.002
-IDLE_POLLS = 2000  # about 4 s. Counted, so that a suspended program does not blame the device.
-RECORDING_SECONDS = 10  # that the disk may fall behind by
+# A device that makes no callback for this many polls, about 4 s, is lost. Polls are counted in
+# place of seconds, so that a program that was suspended does not blame the device.
+IDLE_POLLS = 2000
+# The audio that can wait in memory for a slow disk before the recording loses any.
+RECORDING_SECONDS = 10
+# The highest MIDI controller. The numbers above it are channel mode messages.
+LAST_CONTROLLER = 119
+# The range of `block_size`, in frames, which covers the periods that audio devices offer.
+BLOCK_SIZES = (16, 8192)
 
 
 def _whole(name: str, value: object, low: int, high: int) -> int:
+    """Return `value` as an int, or raise if it is not a whole number from `low` to `high`."""
     if isinstance(value, bool) or not isinstance(value, Integral) or not low <= int(value) <= high:
         raise ValueError(f"{name} must be a whole number from {low} to {high}, not {brief(value)}")
     return int(value)
 
 
 def check_controller(number: object) -> int:
-    return _whole("a controller", number, 0, 119)
+    """Return `number` as an int, or raise if it is not the number of a MIDI controller."""
+    return _whole("a controller", number, 0, LAST_CONTROLLER)
 
 
 class Live(metaclass=PublicClass):
@@ -57,19 +68,21 @@ class Live(metaclass=PublicClass):
 
     @property
     def sample_rate(self) -> float:
+        """The stream's sample rate, in Hz."""
         return self._conductor.sample_rate
 
     @property
     def latency_seconds(self) -> float:
-        """The device's, as it reports it but at least a period, and the chain's."""
-        counts = self._stream.deck.counts()
-        period = counts["frames"] / max(counts["periods"], 1) / self.sample_rate
-        device: float = max(self._stream.latency_seconds, period)
-        return device + self._conductor.latency / self.sample_rate
+        """The time from input to output, which is the device's latency plus the chain's.
+
+        On ALSA the device's part is measured as the stream runs. Elsewhere it is what the device
+        reported when it was opened. It is never taken to be less than one period.
+        """
+        return self._stream.latency_seconds + self._conductor.latency / self.sample_rate
 
     @property
     def callback(self) -> Literal["native", "python"]:
-        """Whether the audio callback needs the interpreter."""
+        """The kind of audio callback: "python" needs the GIL, and "native" does not."""
         return "native" if self._stream.in_c and not self._conductor.hosting else "python"
 
     @property
@@ -78,6 +91,7 @@ class Live(metaclass=PublicClass):
         return None if self._recorder is None else self._recorder.result
 
     def stats(self) -> LiveStats:
+        """Return the counts and the load since the start, and the peaks since the last call."""
         return read_stats(self._stream.deck, self.sample_rate, self._conductor.muted_samples)
 
     def swap(self, processor: Processor | Member) -> None:
@@ -123,14 +137,17 @@ class Live(metaclass=PublicClass):
             self.send(data)
 
     def _keep(self) -> None:
-        """Carry changes to the callback, and notice when something has gone wrong."""
+        """Until the stream ends, pass on changes, keep the latency low, and watch for failures."""
         periods, idle = -1, 0
         try:
             while not self._over.wait(POLL_SECONDS):
                 if (count := self._stream.deck.counts()["periods"]) != periods:
                     periods, idle = count, 0
+                    self._stream.drop_backlog()
                     self._conductor.catch_up()
-                elif not self._stream.active or (idle := idle + 1) > IDLE_POLLS:
+                elif (idle := idle + 1) > IDLE_POLLS or not (
+                    self._stream.active or self._stream.revive()
+                ):
                     self._lost = True
                     raise OSError(
                         "the audio device has stopped: reconnect it, or restart its sound server, "
@@ -145,17 +162,18 @@ class Live(metaclass=PublicClass):
             self._over.set()
 
     def _raise_failure(self) -> None:
+        """Raise the failure that ended the stream, if there is one, but only once."""
         failure, self._failure = self._failure, None
         if failure is not None:
             raise failure
 
     def wait(self, seconds: float | None = None) -> None:
-        """Sleep, for ever by default. If the stream fails meanwhile, raise at once."""
+        """Sleep for `seconds`, or for ever. If the stream fails meanwhile, raise at once."""
         self._over.wait(seconds)
         self._raise_failure()
 
     def stop(self) -> None:
-        """Close the device and finish the recording. Raises a failure that `wait` has not."""
+        """Close the device and finish the recording. Raise any failure not yet raised."""
         running = not self._over.is_set()
         self._over.set()
         self._keeper.join()
@@ -188,6 +206,7 @@ def live(
     """Start a chain on an audio device. Use the result in a `with` block, or call its `stop`.
 
     Devices and ports go by number or by part of their name, and are the system's by default.
+    If you name only one device, the other comes from the same host API, such as ALSA or JACK.
 
     Args:
         input_file: Loop this file in place of an input device.
@@ -208,19 +227,22 @@ def live(
         files.check_recording(Path(record), overwrite)
         if input_file is not None and Path(record).resolve() == Path(input_file).resolve():
             raise ValueError(f"{record}: the recording would replace the file that is looped")
-    block = 0 if block_size is None else _whole("block_size", block_size, 16, 8192)
-    output = find_device(output_device, "output")
+    block = 0 if block_size is None else _whole("block_size", block_size, *BLOCK_SIZES)
+    input_named = (input_device, input_channels) != (None, None)
+    if input_file is None and (input_named or not chain.is_instrument):
+        source, output = find_pair(input_device, output_device)
+    else:
+        source, output = None, find_output(output_device)
     rate = check_sample_rate(output["default_samplerate"] if sample_rate is None else sample_rate)
     most = min(output["max_output_channels"], MAX_CHANNELS)
     channels = _whole(
         "num_channels", min(2, most) if num_channels is None else num_channels, 1, most
     )
-    source, looped, inputs = None, None, 0
+    looped, inputs = None, 0
     if input_file is not None:
         looped = files.read_loop(Path(input_file), rate, channels)
         inputs = looped.shape[1]
-    elif not chain.is_instrument or (input_device, input_channels) != (None, None):
-        source = find_device(input_device, "input")
+    elif source is not None:
         most = min(source["max_input_channels"], channels)
         inputs = _whole(
             "input_channels", most if input_channels is None else input_channels, 1, most

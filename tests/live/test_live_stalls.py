@@ -1,0 +1,189 @@
+"""Streams that are stalled on purpose, on real PulseAudio and JACK servers.
+
+A busy machine adds stalls of its own. So these tests take the best of several measurements, and
+give only a lower limit for dropouts. test_live_timing.py checks the exact counts.
+"""
+
+import os
+import subprocess
+from ctypes.util import find_library
+from importlib.util import find_spec
+
+import numpy as np
+import pytest
+import soundfile
+from live_player import freeze, playing
+from numpy.testing import assert_allclose
+from pulse_server import ECHO_DB, RATE, listening, pulse_server, running
+
+import wgplug as wg
+
+from jack_server import jack_server
+from processes import WGPLUG, wait_for
+
+pytestmark = pytest.mark.usefixtures("here")
+
+# A large period lets a stream run without dropouts on a busy machine.
+SAFE_BLOCK = 2048
+
+
+@pytest.fixture(autouse=True)
+def echo_preset(here):
+    if not find_library("portaudio") or not find_spec("sounddevice"):
+        pytest.skip("needs sounddevice and PortAudio (Debian's libportaudio2)")
+    wg.save(wg.Gain(ECHO_DB), "echo.toml")
+
+
+@pytest.fixture
+def pulse():
+    with pulse_server() as (_, environment):
+        yield environment
+
+
+def play_on(player, seconds):
+    end = player.ask()["frames"] + seconds * RATE
+    wait_for(lambda: player.ask()["frames"] >= end)
+
+
+def stall_three_times(player, callback, seconds=0.1):
+    for _ in range(3):
+        if callback == "hosted":
+            player.ask(f"sleep {seconds}")
+        else:
+            freeze(player.process, seconds)
+        play_on(player, 0.3)
+
+
+def wait_for_round_trip(listener, player, longest):
+    """Wait for a click that returns within `longest` seconds, and as late as the stream says."""
+
+    def is_short_and_honest():
+        trips, reported = listener.round_trips(1), player.ask()["latency_seconds"]
+        print(f"measured {trips}, reported {reported}")
+        return trips and trips[0] < longest and abs(reported - trips[0]) < 0.005 + trips[0] / 5
+
+    wait_for(is_short_and_honest, 20)
+
+
+@pytest.mark.parametrize("callback", ["native", "python", "hosted"])
+def test_stalls_add_no_latency_through_pulseaudio(pulse, callback):
+    with (
+        listening(pulse) as listener,
+        playing(pulse, "echo.toml", callback, sample_rate=RATE) as player,
+    ):
+        wait_for_round_trip(listener, player, 0.04)
+        before = player.ask()["dropouts"]
+        stall_three_times(player, callback)
+        wait_for_round_trip(listener, player, 0.04)
+        assert player.ask()["dropouts"] >= before + 3
+
+
+def test_the_backlog_from_waking_an_idle_server_is_dropped_too(pulse):
+    with playing(pulse, "echo.toml", sample_rate=RATE) as player:
+        play_on(player, 0.5)
+        with listening(pulse) as listener:
+            wait_for_round_trip(listener, player, 0.04)
+
+
+@pytest.mark.parametrize("callback", ["native", "python"])
+def test_stalls_do_not_delay_the_notes_of_an_instrument(pulse, callback):
+    def note_delay():
+        wait_for(lambda: np.abs(listener.hear(0.05)).max() < 1e-3)
+        start = listener.frames
+        player.ask("send 144 60 127")
+        wait_for(lambda: np.abs(listener.since(start)).max(initial=0) > 0.01)
+        player.ask("send 128 60 0")
+        return np.argmax(np.abs(listener.since(start)) > 0.01) / RATE
+
+    wg.save(wg.StringSynth(), "synth.toml")
+    with (
+        listening(pulse, clicks=False) as listener,
+        playing(pulse, "synth.toml", callback, sample_rate=RATE) as player,
+    ):
+        play_on(player, 0.2)
+        stall_three_times(player, callback)
+        wait_for(lambda: note_delay() < 0.07, 20)
+        report = player.ask()
+    assert report["dropouts"] >= 3
+    assert report["starts"] == 1
+
+
+def test_a_restart_keeps_the_chains_sound_and_the_recording(pulse):
+    # The input is open, so that the stream restarts, but the string does not listen to it.
+    wg.save(wg.StringSynth(20, variation=0), "synth.toml")
+    options = {"sample_rate": RATE, "input_channels": 1, "record": "take.wav"}
+    with listening(pulse, clicks=False), playing(pulse, "synth.toml", **options) as player:
+        player.ask("send 144 57 100")
+        play_on(player, 0.2)
+        starts = player.ask()["starts"]
+        stall_three_times(player, "native")
+        wait_for(lambda: player.ask()["starts"] > starts)
+        play_on(player, 0.2)
+        frames = player.ask()["frames"]
+    take = soundfile.read("take.wav")[0][:, 0]
+    assert len(take) >= frames
+    synth = wg.load("synth.toml")
+    synth.send([144, 57, 100])
+    expected = synth([], len(take) / RATE, RATE, 2, reset=False)[0]
+    take, expected = (audio[np.argmax(np.abs(audio) > 1e-3) :] for audio in (take, expected))
+    length = min(len(take), len(expected))
+    assert length > RATE
+    assert_allclose(take[:length], expected[:length], atol=1e-3)
+
+
+def test_a_stream_that_portaudio_gives_up_on_is_started_again(pulse):
+    with listening(pulse) as listener, playing(pulse, "echo.toml", sample_rate=RATE) as player:
+        for _ in range(5):
+            play_on(player, 0.1)
+            player.ask("halt")
+        wait_for_round_trip(listener, player, 0.04)
+
+
+def test_a_server_that_goes_away_ends_the_command_and_keeps_the_recording():
+    command = [*WGPLUG, "live", "-e", "echo.toml", "--record", "take.wav"]
+    with (
+        pulse_server() as (server, environment),
+        listening(environment) as listener,
+        running(command, env=environment, stderr=subprocess.PIPE, text=True) as process,
+    ):
+        assert any("native callback" in line for line in process.stderr)
+        wait_for(lambda: listener.round_trips(1))
+        server.terminate()
+        assert "the audio device has stopped" in process.communicate(timeout=30)[1]
+    assert process.returncode == 1
+    assert soundfile.info("take.wav").frames > 0
+
+
+def test_a_healthy_stream_is_not_restarted_and_has_no_dropouts(pulse):
+    def runs_cleanly():
+        with playing(pulse, "echo.toml", sample_rate=RATE, block_size=SAFE_BLOCK) as player:
+            play_on(player, 2)
+            report = player.ask()
+        return (report["starts"], report["dropouts"]) == (1, 0)
+
+    with listening(pulse):
+        assert any(runs_cleanly() for _ in range(4))
+
+
+@pytest.mark.parametrize("callback", ["native", "python"])
+def test_a_freeze_of_the_program_or_of_jack_is_a_dropout(callback):
+    with (
+        jack_server("freezing", SAFE_BLOCK) as (server, settings),
+        playing(os.environ | settings, "echo.toml", callback, output_device="system") as player,
+    ):
+        for frozen in (player.process, server):
+            play_on(player, 0.4)
+            before = player.ask()["dropouts"]
+            freeze(frozen, 1)
+            play_on(player, 0.2)
+            assert player.ask()["dropouts"] > before
+        assert player.ask()["starts"] == 1
+
+
+def test_with_only_one_device_named_the_other_comes_from_its_host_api(pulse):
+    with jack_server("beside", SAFE_BLOCK) as (_, settings):
+        both = pulse | settings | {"ALSA_CONFIG_PATH": pulse["ALSA_CONFIG_PATH"]}
+        for named in ("input_device", "output_device"):
+            with playing(both, "echo.toml", **{named: "system"}) as player:
+                play_on(player, 0.1)
+                assert player.ask()["input_peaks"]
