@@ -1,91 +1,118 @@
 PYTHON ?= python3
 BIN := .venv/bin
-KERNELS := $(wildcard cython/*)
-LIBRARY := build/libwgplug.so
+KERNELS := $(shell find cython -type f)
+FAMILIES := $(basename $(wildcard cython/binding/families/*.pyx))
+PIP = $(BIN)/python -m pip install --quiet --no-compile --disable-pip-version-check
+SUPPORT := PYTHONPATH=tests/support
 
-.PHONY: demo test lint bench speed accuracy instruments docs pictures dist sanitize build library clean
+.PHONY: demo test lint bench speed accuracy instruments docs pictures dist sanitize build dev library clean
 
 demo: build
 	$(BIN)/wgplug demo
 
 # The live tests have the machine to themselves, since a server keeps time.
-test: build
-	$(BIN)/pytest -n auto --maxprocesses 4 --dist loadgroup --ignore-glob '*/test_live*'
-	$(BIN)/pytest tests/test_live*.py
+test: dev
+	$(BIN)/pytest -n auto --maxprocesses 4 --dist loadgroup --ignore tests/live
+	$(BIN)/pytest tests/live
 
 lint: export PATH := $(abspath $(BIN)):$(PATH)
-lint: build
+lint: dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
-	$(BIN)/cython-lint cython/*.pxd cython/*.pxi cython/*.pyx
+	$(BIN)/cython-lint $(filter %.pxd %.pxi %.pyx,$(KERNELS))
+	$(BIN)/python tools/check_layers.py
 	$(BIN)/mypy
-	$(BIN)/python -m mypy.stubtest --mypy-config-file pyproject.toml wgplug._baseline
+	$(BIN)/python -m mypy.stubtest --mypy-config-file pyproject.toml wgplug._kernels.baseline.engine
 
-bench: build
+bench: dev
 	$(BIN)/pytest benches --benchmark-columns=min,median,iqr
 	$(MAKE) --no-print-directory speed
 
-speed: build
-	PYTHONPATH=tests $(BIN)/python benches/speed_table.py
+speed: dev
+	$(SUPPORT) $(BIN)/python benches/speed_table.py
 
-accuracy: build
-	PYTHONPATH=tests $(BIN)/python benches/accuracy.py
+accuracy: dev
+	$(SUPPORT) $(BIN)/python benches/accuracy.py
 
-instruments: build
-	PYTHONPATH=tests $(BIN)/python tools/refit_instruments.py $(NOTES)
+instruments: dev
+	$(SUPPORT) $(BIN)/python tools/refit_instruments.py $(NOTES)
 
 docs: build
 	$(BIN)/python docs/generate.py
 
-pictures: build
-	PYTHONPATH=tests $(BIN)/python docs/pictures.py
+pictures: dev
+	$(SUPPORT) $(BIN)/python docs/pictures.py
 
 # The wheel is built from the sdist, so it shows that nothing was left out of that.
-dist: build
+dist: dev
 	rm -rf dist
 	$(BIN)/python -m build --quiet
 
 # The tests of the kernels, on a copy built with AddressSanitizer and with checks on array indices,
 # conversions and alignment. Python itself is not so built, and its leaks are not ours.
 SANITIZERS := -fsanitize=address,undefined,float-cast-overflow -fno-sanitize-recover=all
-sanitize: build
+sanitize: dev
 	rm -rf build/sanitize
 	mkdir -p build/sanitize
 	cp -R cython wgplug effects tests setup.py pyproject.toml README.md LICENSE build/sanitize
-	cd build/sanitize && rm -f wgplug/*.so && CFLAGS='$(SANITIZERS)' LDFLAGS='$(SANITIZERS)' \
+	cd build/sanitize && rm -f wgplug/_kernels/*/*.so && CFLAGS='$(SANITIZERS)' LDFLAGS='$(SANITIZERS)' \
 		$(abspath $(BIN))/python setup.py --quiet build_ext --inplace
 	cd build/sanitize && WGPLUG_STRESS_STEPS=600 \
-		ASAN_OPTIONS=detect_leaks=0:fast_unwind_on_fatal=0:suppressions=$(abspath tests/sanitize.supp) \
+		ASAN_OPTIONS=detect_leaks=0:fast_unwind_on_fatal=0:suppressions=$(abspath tests/kernels/sanitize.supp) \
 		LD_PRELOAD="$$($(CC) -print-file-name=libasan.so) $$($(CC) -print-file-name=libstdc++.so)" \
 		$(abspath $(BIN))/python -m pytest -q --capture=sys -n auto --maxprocesses 4 \
-		$(foreach name,batch builds docs plugins live_command,--ignore tests/test_$(name).py)
+		$(addprefix --ignore tests/,io/test_batch.py io/test_cluster.py kernels/test_builds.py \
+			docs plugins live/test_live_command.py live/test_live_stalls.py)
 
-build: .venv/built
+# `build` is enough to use wgplug. `dev` adds the tools that test and check it.
+build: .venv/installed build/compiled
+
+dev: build .venv/dev
 
 $(BIN)/python:
 	$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "wgplug needs Python 3.11 or newer: try make PYTHON=python3.12")'
 	$(PYTHON) -m venv --clear .venv
 
-.venv/built: pyproject.toml setup.py $(KERNELS) | $(BIN)/python
-	$(BIN)/python -m pip install --quiet --editable '.[dev]'
+# pip finds the kernels already compiled. After an edit, only the families that it touches are.
+.venv/compilers: pyproject.toml | $(BIN)/python
+	$(PIP) $$($(BIN)/python -c 'import tomllib; print(*tomllib.load(open("$<", "rb"))["build-system"]["requires"])')
+	touch $@
+
+build/compiled: setup.py $(KERNELS) | .venv/compilers
+	$(BIN)/python setup.py --quiet build_ext --inplace
+	touch $@
+
+.venv/installed: pyproject.toml | build/compiled
+	$(PIP) --no-build-isolation --editable .
+	touch $@
+
+.venv/dev: .venv/installed
+	$(PIP) --no-build-isolation --editable '.[dev]'
 	touch $@
 
 # The kernels for hosts that have no Python. Cython's module set-up is unreachable from the exported
 # functions, so the linker drops it, and `-z defs` fails the link if a Python symbol is left.
 library: build
-	$(MAKE) --no-print-directory $(LIBRARY)
+	$(MAKE) --no-print-directory build/libwgplug.so
 
-KERNEL_CC = $(CC) $$(cat cython/cflags.txt) $(CFLAGS) -fPIC -ffunction-sections -fdata-sections \
+family_objects = $(FAMILIES:%=build/objects/$(1)/build/%.o)
+KERNEL_CC = $(CC) $$(cat cython/cflags.txt) $(CFLAGS) -fPIC \
 	-I cython -I "$$($(BIN)/python -c 'import sysconfig; print(sysconfig.get_path("include"))')"
+LINK_LIBRARY = -shared -Wl,--gc-sections,-z,defs,--version-script=cython/binding/library.map -lm
 
 build/library.c: $(KERNELS)
 	mkdir -p $(@D)
-	$(BIN)/python -m cython -I cython -X cdivision=True,cpow=True cython/library.pyx -o $@
+	$(BIN)/python -m cython -I cython -X cdivision=True,cpow=True cython/binding/library.pyx -o $@
 
-$(LIBRARY): build/library.c
-	$(KERNEL_CC) -shared -Wl,--gc-sections,-z,defs,--version-script=cython/library.map $< -lm -o $@
+build/libwgplug.so: build/library.c build/compiled
+	$(KERNEL_CC) -O2 $< $(call family_objects,baseline) $(LINK_LIBRARY) -o $@
+
+# The code that processors other than x86 get. Only tests run it here, so it is compiled quickly.
+build/libwgplug-portable.so: build/library.c build/compiled
+	$(KERNEL_CC) -O1 -fno-unroll-loops -DWG_PORTABLE -DWG_ORDINARY_INLINE $< $(FAMILIES:%=build/%.c) \
+		$(LINK_LIBRARY) -o $@
 
 include plugins/plugins.mk
 
 clean:
-	rm -rf .venv build dist wgplug/*.so *.egg-info
+	rm -rf .venv build dist wgplug/_kernels/*/*.so *.egg-info

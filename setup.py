@@ -15,13 +15,15 @@ from Cython.Build import cythonize
 from setuptools import Extension, setup
 from setuptools.command.build_ext import build_ext
 
-FLAGS = Path("cython/cflags.txt").read_text().split()
+FLAGS = [*Path("cython/cflags.txt").read_text().split(), "-fvisibility=hidden"]
+# The engine is mostly Python's glue, which takes half the time to compile like this.
+ENGINE_FLAGS = ["-O2", "-ftree-vectorize", "-fno-unroll-loops", "-DWG_ORDINARY_INLINE"]
 BUILDS = {"baseline": []}
 if platform.machine().lower() in ("x86_64", "amd64"):
     BUILDS["avx2"] = ["-mavx2", "-mfma"]
 
 SOURCES = [*Path("cython/binding/families").glob("*.pyx"), Path("cython/binding/engine.pyx")]
-HEADERS = [*map(str, Path("cython").rglob("*.h")), "cython/cflags.txt"]
+HEADERS = [*map(str, Path("cython").rglob("*.h")), "cython/cflags.txt", "setup.py"]
 
 
 def extensions():
@@ -34,6 +36,7 @@ def extensions():
         nthreads=os.cpu_count() if platform.system() == "Linux" else 0,  # it needs fork()
         compiler_directives={
             "auto_pickle": False,
+            "binding": False,
             "cdivision": True,
             "cpow": True,
             "emit_code_comments": False,
@@ -41,16 +44,17 @@ def extensions():
     )
     # The largest go first, so that no core is left waiting for one at the end.
     translated.sort(key=lambda module: -Path(module.sources[0]).stat().st_size)
+    by_name = {module.name.rpartition(".")[2]: module for module in translated}
     return [
         Extension(
-            f"wgplug._kernels.{build}.{module.name.rpartition('.')[2]}",
+            f"wgplug._kernels.{build}.{name}",
             module.sources,
             depends=HEADERS,
             include_dirs=["cython", numpy.get_include()],
             define_macros=[("NPY_NO_DEPRECATED_API", "NPY_1_7_API_VERSION")],
-            extra_compile_args=[*FLAGS, *flags],
+            extra_compile_args=[*FLAGS, *flags, *(ENGINE_FLAGS if name == "engine" else [])],
         )
-        for module in translated
+        for name, module in by_name.items()
         for build, flags in BUILDS.items()
     ]
 

@@ -29,15 +29,17 @@ dpf:
 
 bundles: $(PLUGINS:%=$(OUT)/%.vst3/Contents/.built) $(PLUGINS:%=$(OUT)/%.lv2/manifest.ttl)
 
-# Compiles one build of the kernels. Its functions get the build's name as a prefix, and its other
-# symbols become local, so that two builds can be linked into one plugin.
-$(OBJECTS): $(PARTS)/%.o: build/library.c
+# Joins the C interface to one build of the package's own kernels.
+# Its functions get the build's name as a prefix, and its other symbols become local, so
+# that two builds can be linked into one plugin.
+$(OBJECTS): $(PARTS)/%.o: build/library.c build/compiled
 	mkdir -p $(@D)
-	$(KERNEL_CC) $(FLAGS_$*) -c $< -o $@.all
+	$(KERNEL_CC) $(FLAGS_$*) -c $< -o $@.interface
+	$(LD) -r $@.interface $(call family_objects,$*) -o $@.all
 	nm -g --defined-only $@.all | awk '$$3 ~ /^wg_/ { print $$3, "$*_" $$3 }' > $@.names
 	objcopy --redefine-syms $@.names -w --keep-global-symbol '$*_wg_*' $@.all $@
 
-$(PARTS)/%/DistrhoPluginInfo.h: plugins/describe.py $(wildcard wgplug/*.py)
+$(PARTS)/%/DistrhoPluginInfo.h: plugins/describe.py $(shell find wgplug -name '*.py') build/compiled
 	mkdir -p $(@D)
 	$(BIN)/python $< $* > $@.new
 	mv $@.new $@

@@ -29,7 +29,7 @@ include "mailbox.pxi"
 include "nodes.pxi"
 include "rack.pxi"
 include "quantize.pxi"
-include "deck.pxi"
+include "callback.pxi"
 
 
 def event_layout():

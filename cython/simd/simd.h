@@ -24,8 +24,10 @@
 #define WG_INLINE static inline __attribute__((always_inline, unused))
 
 /* The kernels count on their `cdef inline` helpers being specialised for constant arguments. */
+#ifndef WG_ORDINARY_INLINE
 #undef CYTHON_INLINE
 #define CYTHON_INLINE inline __attribute__((always_inline))
+#endif
 
 typedef float wg_vec __attribute__((vector_size(4 * WG_LANES)));
 typedef int32_t wg_ivec __attribute__((vector_size(4 * WG_LANES)));

@@ -16,13 +16,13 @@ RATE = 48000
 
 def on_a_deck(processor):
     """The live callback with no device: its conductor, and a function that runs mono audio."""
-    deck = _kernels.engine.Deck(RATE, 1, 1, None, 0)
-    conductor = Conductor(deck, RATE, 1)
+    callback = _kernels.engine.Callback(RATE, 1, 1, None, 0)
+    conductor = Conductor(callback, RATE, 1)
     conductor.swap(processor)
 
     def run(audio):
         out = np.empty_like(audio)
-        deck.render(audio.view(np.uint8), out.view(np.uint8), False)
+        callback.render(audio.view(np.uint8), out.view(np.uint8), False)
         return out
 
     return conductor, run

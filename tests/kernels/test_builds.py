@@ -9,9 +9,10 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from wgplug import _baseline, _kernels
+from wgplug import _kernels
 
 from measure import noise
+from plugin_hosts import ROOT, make
 from subjects import EFFECTS, busy
 
 pytestmark = pytest.mark.xdist_group("make")  # one at a time in build/
@@ -26,18 +27,16 @@ def test_the_fastest_build_the_processor_has_is_on_offer():
 
 
 def test_each_build_has_its_own_vector_width(kernels):
-    assert (4 if _kernels.engine is _baseline else 8) == _kernels.engine.VECTOR_LANES
+    assert (4 if _kernels.build == "baseline" else 8) == _kernels.engine.VECTOR_LANES
 
 
-@pytest.fixture(scope="module", params=["", "-DWG_PORTABLE"], ids=["x86", "portable"])
-def library(request, tmp_path_factory):
-    """WG_PORTABLE compiles the code that processors other than x86 get."""
+@pytest.fixture(scope="module", params=["libwgplug", "libwgplug-portable"])
+def library(request):
+    """The portable one has the code that processors other than x86 get."""
     if sys.platform != "linux":
         pytest.skip("the link flags are GNU ld's")
-    path = tmp_path_factory.mktemp("library") / "libwgplug.so"
-    settings = [f"LIBRARY={path}", f"BIN={Path(sys.executable).parent}", f"CFLAGS={request.param}"]
-    subprocess.run(["make", "-s", *settings, path], cwd=Path(__file__).parents[2], check=True)
-    return path
+    make(f"build/{request.param}.so", check=True)
+    return ROOT / "build" / f"{request.param}.so"
 
 
 def test_the_library_needs_nothing_but_libc(library):

@@ -248,14 +248,14 @@ def test_a_note_from_the_midi_port_sounds_at_its_pitch_and_controllers_turn_para
 
 
 def test_a_flood_of_notes_is_spread_over_periods_and_none_is_lost():
-    deck = wg._native.engine.Deck(48000, 1, 1, None, 0)
-    conductor = Conductor(deck, 48000, 1)
+    callback = wg._kernels.engine.Callback(48000, 1, 1, None, 0)
+    conductor = Conductor(callback, 48000, 1)
     conductor.swap(wg.StringSynth(variation=0, gain_db=-12))
     for key in range(40, 70):
         conductor.play(Message(0, 0x90, key, 100))
     out = np.empty((40, 128), np.float32)
     for period in out:
-        deck.render(np.zeros(512, np.uint8), period.view(np.uint8), False)
+        callback.render(np.zeros(512, np.uint8), period.view(np.uint8), False)
     notes = [wg.Note(40 + k, k // 13 * 128 / 48000) for k in range(30)]
     expected = wg.StringSynth(variation=0, gain_db=-12)(notes, out.size / 48000, 48000, 1)
     np.testing.assert_allclose(out.ravel(), expected[0], atol=1e-5)

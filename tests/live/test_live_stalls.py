@@ -12,14 +12,14 @@ from importlib.util import find_spec
 import numpy as np
 import pytest
 import soundfile
-from live_player import freeze, playing
 from numpy.testing import assert_allclose
-from pulse_server import ECHO_DB, RATE, listening, pulse_server, running
 
 import wgplug as wg
 
 from jack_server import jack_server
+from live_player import freeze, playing
 from processes import WGPLUG, wait_for
+from pulse_server import ECHO_DB, RATE, listening, pulse_server, running
 
 pytestmark = pytest.mark.usefixtures("here")
 

@@ -14,16 +14,16 @@ PERIOD = FRAMES / RATE
 
 
 class Device:
-    """Calls a deck at times that the test chooses."""
+    """Calls a callback at times that the test chooses."""
 
     def __init__(self, latency=0.015):
-        self.deck, self.now = _kernels.engine.Deck(RATE, 1, 1, None, 0), 1000.0
-        self.deck.expect_start(latency)
+        self.callback, self.now = _kernels.engine.Callback(RATE, 1, 1, None, 0), 1000.0
+        self.callback.expect_start(latency)
 
     def call(self, after=PERIOD, flagged=False, age=PERIOD, wait=0.01):
         self.now += after
         audio = np.zeros(4 * FRAMES, np.uint8)
-        self.deck.render(audio, audio.copy(), flagged, (self.now, age, wait))
+        self.callback.render(audio, audio.copy(), flagged, (self.now, age, wait))
 
     def run(self, seconds, **how):
         for _ in range(round(seconds / PERIOD)):
@@ -31,7 +31,7 @@ class Device:
 
     @property
     def dropouts(self):
-        return self.deck.counts()["dropouts"]
+        return self.callback.counts()["dropouts"]
 
 
 @pytest.mark.parametrize("seconds", [0.025, 0.1, 1, 60])
@@ -62,8 +62,8 @@ def test_bursts_of_callbacks_are_no_dropouts_and_no_backlog(burst, wait):
         card.now += burst * PERIOD
         for left in range(burst, 0, -1):
             card.call(after=0, age=left * PERIOD, wait=wait)
-            assert card.deck.delays()[1] == 0
-    assert card.deck.delays()[0] > 0
+            assert card.callback.delays()[1] == 0
+    assert card.callback.delays()[0] > 0
     assert card.dropouts == 0
 
 
@@ -88,7 +88,7 @@ def test_a_device_that_is_slow_to_wake_is_no_dropout():
 def test_a_restart_is_no_dropout_but_a_stall_just_after_it_is():
     card = Device(latency=0.1)
     card.run(1)
-    card.deck.expect_start(0.1)
+    card.callback.expect_start(0.1)
     card.call(after=0.04, flagged=True)
     card.run(0.02, flagged=True)
     assert card.dropouts == 0
@@ -99,7 +99,7 @@ def test_a_restart_is_no_dropout_but_a_stall_just_after_it_is():
 def test_the_backlog_and_the_latency_come_from_the_timestamps():
     card = Device()
     card.run(0.5, age=0.3, wait=0.02)
-    assert card.deck.delays()[1:] == pytest.approx((0.3 - PERIOD, 0.32))
+    assert card.callback.delays()[1:] == pytest.approx((0.3 - PERIOD, 0.32))
 
 
 @pytest.mark.parametrize(
@@ -129,7 +129,7 @@ def test_without_timestamps_a_dropout_restarts_alsa_only(host, restarts, monkeyp
     sounddevice = SimpleNamespace(RawStream=lambda **_: opened)
     monkeypatch.setattr(device, "portaudio", lambda: sounddevice)
     card, found = Device(), {"index": 0, "host": host}
-    stream = device.DeviceStream(card.deck, found, found, RATE, (1, 1), 0)
+    stream = device.DeviceStream(card.callback, found, found, RATE, (1, 1), 0)
     for stall in (0, 0, 1):
         card.now += stall
         card.run(0.3, age=0, wait=0)

@@ -4,6 +4,10 @@ import re
 
 import numpy as np
 import pytest
+
+import wgplug as wg
+
+from measure import cents, db, rms, spectrum
 from plugin_hosts import (
     CONTROL_CHANGE,
     NOTE_OFF,
@@ -16,10 +20,6 @@ from plugin_hosts import (
     play_lv2,
     plugin_folder,
 )
-
-import wgplug as wg
-
-from measure import cents, db, rms, spectrum
 
 pytestmark = pytest.mark.xdist_group("make")
 

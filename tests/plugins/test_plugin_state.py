@@ -5,9 +5,10 @@ import subprocess
 import sys
 
 import pytest
-from plugin_hosts import Vst3Host, plugin_folder
 
 import wgplug as wg
+
+from plugin_hosts import Vst3Host, plugin_folder
 
 pytestmark = pytest.mark.xdist_group("make")
 

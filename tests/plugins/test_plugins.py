@@ -10,12 +10,12 @@ import numpy as np
 import pedalboard
 import pytest
 import soundfile
-from plugin_hosts import DPF_HEADERS, RATE, ROOT, make, plugin_folder
 
 import wgplug as wg
 from wgplug._parameters.kinds import Choice, Ranged, Switch
 
 from measure import click_db, db, noise, rms, sine
+from plugin_hosts import DPF_HEADERS, RATE, ROOT, make, plugin_folder
 from subjects import busy
 
 pytestmark = pytest.mark.xdist_group("make")

@@ -18,6 +18,7 @@ import pytest
 ROOT = Path(__file__).parents[2]
 DPF_HEADERS = Path(os.environ.get("DPF", "/usr/share/dpf"), "distrho", "src")
 RATE = 48000
+NOT_REBUILT = ["-o", "build", "-o", ".venv/compilers"]
 
 NOTE_OFF, NOTE_ON, CONTROL_CHANGE, PITCH_BEND = 0x80, 0x90, 0xB0, 0xE0
 VST3_BEND = 129  # VST3 treats pitch bend as a controller with this number.
@@ -25,8 +26,8 @@ HIGHEST_DATA, HIGHEST_BEND = 127, 16383
 
 
 def make(*arguments, **options):
-    """Runs make with this Python, and without rebuilding the package."""
-    command = ["make", "-s", f"BIN={Path(sys.executable).parent}", "-o", "build", *arguments]
+    """Runs make with this Python, and without installing the package again."""
+    command = ["make", "-s", f"BIN={Path(sys.executable).parent}", *NOT_REBUILT, *arguments]
     return subprocess.run(command, cwd=ROOT, text=True, **options)
 
 

@@ -20,6 +20,7 @@ BARS = [
 LAST_CHORD = "A2 E3 A3 C4 A4"
 BAR_SECONDS = 1.2
 TRANSPOSITIONS = {"bass": -12, "cello": -12, "harp": 12}
+UTILITIES = ("gain", "highpassfilter", "lowpassfilter")  # not worth a file of their own
 MELODIC = ("cello", "lead-guitar")  # held notes that a chord would only muddy
 
 
@@ -51,7 +52,7 @@ def demo(
     render_file(load("steel-guitar"), piece(), dry, overwrite=True)
     rows.append((dry.name, "the guitar, with no effect"))
     bare = [name.lower() for name, kind in PROCESSORS.items() if not kind().is_instrument]
-    bare.remove("gain")
+    bare = [name for name in bare if name not in UTILITIES]
     for name in (*bare, *describe_ready_made(instruments=False)):
         result = process_file(parse_effect(name), dry, folder / f"{name}.wav", overwrite=True)
         rows.append((result.path.name, f"process -e {name}"))

@@ -1,4 +1,4 @@
-"""Keeps what a deck is running in step with a processor's settings."""
+"""Keeps what a callback is running in step with a processor's settings."""
 
 from __future__ import annotations
 
@@ -17,9 +17,9 @@ from .._hosting.pedalboard_data import flatten, is_plugin
 from .._midi.message import Message
 
 if TYPE_CHECKING:
-    from .._kernels.baseline.engine import Deck
+    from .._kernels.baseline.engine import Callback
 
-HOSTED_BLOCK = 256  # the deck's
+HOSTED_BLOCK = 256  # the callback's
 PATIENCE_SECONDS = 1.0
 
 
@@ -29,8 +29,8 @@ def _hosted_ids(builder: Builder) -> set[int]:
 
 
 class Conductor:
-    def __init__(self, deck: Deck, sample_rate: float, channels: int) -> None:
-        self.deck, self.sample_rate, self.channels = deck, sample_rate, channels
+    def __init__(self, callback: Callback, sample_rate: float, channels: int) -> None:
+        self.callback, self.sample_rate, self.channels = callback, sample_rate, channels
         self.processor: Processor = Chain()
         self.latency = self.muted_samples = 0
         self.failure: Exception | None = None  # of a hosted effect, in the callback
@@ -56,7 +56,7 @@ class Conductor:
 
     def _wait_for_room(self) -> None:
         deadline = time.monotonic() + PATIENCE_SECONDS
-        while self.deck.mailbox.room < 2048 and time.monotonic() < deadline:
+        while self.callback.mailbox.room < 2048 and time.monotonic() < deadline:
             time.sleep(0.001)
 
     def _guarded(self, segment: Segment) -> Segment:
@@ -77,11 +77,11 @@ class Conductor:
 
     def _install(self, builder: Builder, part: Part, how: str) -> None:
         for stage in builder.stages:
-            stage.hand_over(self.deck.mailbox)
+            stage.hand_over(self.callback.mailbox)
         runner = part.runner
         if callable(runner):
             runner = _kernels.engine.Hosted(self._guarded(runner), self.channels)
-        self.deck.install(runner, how)
+        self.callback.install(runner, how)
         was_hosting = self.hosting
         self._builder, self._watched, self.latency = builder, builder.watched, part.latency
         if self.hosting and not was_hosting:

@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any
 from .backlog import BacklogJudge
 
 if TYPE_CHECKING:
-    from .._kernels.baseline.engine import Deck
+    from .._kernels.baseline.engine import Callback
 
 # What sounddevice says about a device, with the name of its host API added as "host".
 Device = dict[str, Any]
@@ -88,7 +88,7 @@ def _refusal(error: Exception, output: Device, rate: float) -> str:
 
 
 class DeviceStream:
-    """A PortAudio stream whose callback runs a deck.
+    """A PortAudio stream that runs one of our Callbacks.
 
     `source` is None for a stream with no input device. `channels` counts the inputs and the
     outputs, and a `block_size` of 0 lets the device choose.
@@ -96,7 +96,7 @@ class DeviceStream:
 
     def __init__(
         self,
-        deck: Deck,
+        callback: Callback,
         source: Device | None,
         output: Device,
         rate: float,
@@ -104,7 +104,7 @@ class DeviceStream:
         block_size: int,
     ) -> None:
         sd = portaudio()
-        self.deck, self.in_c, self.inputs = deck, takes_c_callback(sd), channels[0]
+        self.callback, self.in_c, self.inputs = callback, takes_c_callback(sd), channels[0]
         settings = {
             "samplerate": rate,
             "blocksize": block_size,
@@ -115,10 +115,10 @@ class DeviceStream:
         }
         try:
             if self.in_c:
-                callback, userdata = (sd._ffi.cast("void*", at) for at in deck.addresses)
+                function, userdata = (sd._ffi.cast("void*", at) for at in callback.addresses)
                 kind = "duplex" if source else "output"
                 self._stream = sd._StreamBase(
-                    kind, callback=callback, userdata=userdata, **settings
+                    kind, callback=function, userdata=userdata, **settings
                 )
             elif source:
                 self._stream = sd.RawStream(callback=self._duplex, **settings)
@@ -136,18 +136,20 @@ class DeviceStream:
         self._restarter: threading.Thread | None = None
 
     def _duplex(self, source: Any, target: Any, _: int, times: Any, status: Any) -> None:
-        """Do in Python what the deck's C callback does. A time that is not known is 0."""
+        """Do in Python what the native callback does. A time that is not known is 0."""
         captured, played = times.inputBufferAdcTime, times.outputBufferDacTime
         input_age = times.currentTime - captured if captured and source is not None else 0.0
         output_wait = played - times.currentTime if played else 0.0
-        self.deck.render(source, target, bool(status), (time.monotonic(), input_age, output_wait))
+        self.callback.render(
+            source, target, bool(status), (time.monotonic(), input_age, output_wait)
+        )
 
     def _output(self, target: Any, frames: int, times: Any, status: Any) -> None:
         self._duplex(None, target, frames, times, status)
 
     def start(self) -> None:
-        """Start calling the deck."""
-        self.deck.expect_start(self._promised_latency)
+        """Start calling the callback."""
+        self.callback.expect_start(self._promised_latency)
         try:
             self._stream.start()
         except portaudio().PortAudioError as error:
@@ -165,27 +167,27 @@ class DeviceStream:
     @property
     def _period_seconds(self) -> float:
         """The mean length of a period so far."""
-        counts = self.deck.counts()
+        counts = self.callback.counts()
         return float(counts["frames"] / max(counts["periods"], 1) / self._rate)
 
     @property
     def latency_seconds(self) -> float:
         """The device's latency: measured where it can vary, and otherwise what it promised."""
-        measured = self.deck.delays()[2]
+        measured = self.callback.delays()[2]
         known = measured if self._can_queue and measured > 0 else self._promised_latency
         return max(known, self._period_seconds)
 
     def drop_backlog(self) -> None:
         """Restart the stream if old input is waiting in a queue. Call this often.
 
-        The deck is not touched, so the chain keeps its sound and the recording goes on.
+        The callback is not touched, so the chain keeps its sound and the recording goes on.
         """
         if self._judge is None or self._restarting:
             return
-        window, backlog, latency = self.deck.delays()
+        window, backlog, latency = self.callback.delays()
         if window == self._judged_window:
             return
-        dropouts = self.deck.counts()["dropouts"]
+        dropouts = self.callback.counts()["dropouts"]
         if latency > 0:
             needed = self._judge.needs_restart(backlog, self._period_seconds, dropouts)
         else:  # With no timestamps to measure it by, any dropout may have left a backlog.
@@ -200,7 +202,7 @@ class DeviceStream:
         PortAudio sometimes gives up on ALSA's PulseAudio device after a stall, although the device
         still works.
         """
-        periods = self.deck.counts()["periods"]
+        periods = self.callback.counts()["periods"]
         if periods != self._periods_at_revival:
             self._revivals, self._periods_at_revival = 0, periods
         if not self._can_queue or self._revivals == REVIVAL_ATTEMPTS:
@@ -217,7 +219,9 @@ class DeviceStream:
     def _restart(self) -> None:
         """Stop and start. If that fails, the stream stays inactive, which its owner notices."""
         self._stream.stop()
-        self._judged_window = self.deck.delays()[0]  # a window from before the stop is out of date
+        self._judged_window = self.callback.delays()[
+            0
+        ]  # a window from before the stop is out of date
         with suppress(OSError):
             self.start()
 

@@ -20,7 +20,7 @@ from .._io.source import Decoded
 from .._io.writing.audio_file import write
 
 if TYPE_CHECKING:
-    from .._kernels.baseline.engine import Deck
+    from .._kernels.baseline.engine import Callback
 
 # A looped file is held in memory, where ten minutes of stereo at 48 kHz take 230 MB.
 LONGEST_LOOP_SECONDS = 600
@@ -28,7 +28,7 @@ LONGEST_LOOP_SECONDS = 600
 LARGEST_DENOMINATOR = 2000
 # The window of the resampling filter, which keeps aliases about 100 dB down.
 RESAMPLING_WINDOW = ("kaiser", 10)
-# How often the recorder writes. It is far shorter than the audio that the deck can hold.
+# How often the recorder writes. It is far shorter than the audio that the callback can hold.
 WRITE_SECONDS = 0.1
 
 
@@ -67,14 +67,16 @@ def check_recording(path: Path, overwrite: bool) -> None:
 
 
 class Recorder(threading.Thread):
-    """A thread that writes the deck's output to a file, since the callback must not wait for disks.
+    """A thread that writes the callback's output to a file, since the callback must not wait for disks.
 
     The file appears when the recording ends. Then either `result` or `failure` is set.
     """
 
-    def __init__(self, deck: Deck, path: Path, rate: float, channels: int, overwrite: bool) -> None:
+    def __init__(
+        self, callback: Callback, path: Path, rate: float, channels: int, overwrite: bool
+    ) -> None:
         super().__init__(name="wgplug recorder", daemon=True)
-        self._deck, self._path, self._options = deck, path, Options(overwrite=overwrite)
+        self._callback, self._path, self._options = callback, path, Options(overwrite=overwrite)
         self._audio = Decoded(round(rate), channels, "PCM_24", self._blocks())
         self._ending = threading.Event()
         self.result: FileResult | None = None
@@ -82,8 +84,8 @@ class Recorder(threading.Thread):
 
     def _blocks(self) -> Iterator[Audio]:
         while not self._ending.wait(WRITE_SECONDS):
-            yield self._deck.take_recorded()
-        yield self._deck.take_recorded()
+            yield self._callback.take_recorded()
+        yield self._callback.take_recorded()
 
     def run(self) -> None:
         try:

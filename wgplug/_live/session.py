@@ -92,7 +92,7 @@ class Live(metaclass=PublicClass):
 
     def stats(self) -> LiveStats:
         """Return the counts and the load since the start, and the peaks since the last call."""
-        return read_stats(self._stream.deck, self.sample_rate, self._conductor.muted_samples)
+        return read_stats(self._stream.callback, self.sample_rate, self._conductor.muted_samples)
 
     def swap(self, processor: Processor | Member) -> None:
         """Crossfade to another chain over 50 ms. If it cannot run, the old one carries on."""
@@ -141,7 +141,7 @@ class Live(metaclass=PublicClass):
         periods, idle = -1, 0
         try:
             while not self._over.wait(POLL_SECONDS):
-                if (count := self._stream.deck.counts()["periods"]) != periods:
+                if (count := self._stream.callback.counts()["periods"]) != periods:
                     periods, idle = count, 0
                     self._stream.drop_backlog()
                     self._conductor.catch_up()
@@ -249,14 +249,14 @@ def live(
         )
 
     ring = 0 if record is None else round(RECORDING_SECONDS * rate)
-    deck = _kernels.engine.Deck(rate, inputs, channels, looped, ring)
-    conductor = Conductor(deck, rate, channels)
+    callback = _kernels.engine.Callback(rate, inputs, channels, looped, ring)
+    conductor = Conductor(callback, rate, channels)
     conductor.swap(chain)
     with ExitStack() as stack:
         recording = stack.enter_context(ExitStack())  # finished last, when no more can come
         # rtmidi holds the GIL as it closes, which a Python callback must not be waiting for.
         midi = stack.enter_context(ExitStack())
-        stream = DeviceStream(deck, source, output, rate, (inputs, channels), block)
+        stream = DeviceStream(callback, source, output, rate, (inputs, channels), block)
         session = Live(conductor, stream)
         stack.callback(lambda: stream.close(session._lost))
         if not stream.in_c:
@@ -265,11 +265,11 @@ def live(
             midi.enter_context(listening(midi_port, session._receive))
         stream.start()
         if record is not None:
-            session._recorder = files.Recorder(deck, Path(record), rate, channels, overwrite)
+            session._recorder = files.Recorder(callback, Path(record), rate, channels, overwrite)
             session._recorder.start()
             recording.callback(session._recorder.finish)
         session._keeper.start()
-        # A program that ends without stopping must not free the deck under the callback.
+        # A program that ends without stopping must not free the callback while it runs.
         atexit.register(session.stop)
         stack.callback(atexit.unregister, session.stop)
         session._closing = stack.pop_all()

@@ -10,9 +10,9 @@ import numpy as np
 from .._common.public import PublicClass
 
 if TYPE_CHECKING:
-    from .._kernels.baseline.engine import Deck
+    from .._kernels.baseline.engine import Callback
 
-# The deck counts its callbacks by load, in this many steps to a whole period.
+# The callback counts its periods by load, in this many steps to a whole period.
 STEPS_PER_PERIOD = 1000
 
 
@@ -36,13 +36,13 @@ class LiveStats(metaclass=PublicClass):
     unrecorded_frames: int  # left out of the recording, because the disk fell behind
 
 
-def read_stats(deck: Deck, sample_rate: float, muted_by_hosts: int) -> LiveStats:
-    """Collect a deck's figures, and reset its peaks.
+def read_stats(callback: Callback, sample_rate: float, muted_by_hosts: int) -> LiveStats:
+    """Collect a callback's figures, and reset its peaks.
 
-    `muted_by_hosts` counts the samples that were muted in Python, which the deck does not see.
+    `muted_by_hosts` counts the samples that were muted in Python, which the callback does not see.
     """
-    counts, (inputs, outputs) = deck.counts(), deck.take_peaks()
-    slower = np.cumsum(deck.load_histogram())
+    counts, (inputs, outputs) = callback.counts(), callback.take_peaks()
+    slower = np.cumsum(callback.load_histogram())
     counts["muted_samples"] += muted_by_hosts
     return LiveStats(
         load=counts.pop("busy_seconds") * sample_rate / max(counts["frames"], 1),

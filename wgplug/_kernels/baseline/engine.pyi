@@ -79,7 +79,7 @@ class Hosted(Node):
     ) -> Self: ...
 
 @final
-class Deck(Node):
+class Callback(Node):
     def __new__(
         cls,
         sample_rate: float,

@@ -163,7 +163,7 @@ cdef class Hosted(Node):
 
 
 @cython.final
-cdef class Deck(Node):
+cdef class Callback(Node):
     """`looped` is (frames, inputs) audio to use in place of the device's input, or None."""
 
     cdef readonly Mailbox mailbox
@@ -280,7 +280,7 @@ cdef class Deck(Node):
 
     # In the callback
 
-    cdef void obey(self, Py_ssize_t frames) noexcept nogil:
+    cdef void apply_commands(self, Py_ssize_t frames) noexcept nogil:
         """A note can take 0.1 ms to start, so five start in a millisecond, and the rest wait."""
         cdef double notes = max(5000 * frames / self.sample_rate, 4)
         cdef Ring* ring = &self.mailbox.ring
@@ -389,7 +389,7 @@ cdef class Deck(Node):
             input=self.input, output=self.output, input_stride=STRIDE, output_stride=STRIDE,
             frames=0, phase=0,
         )
-        self.obey(frames)
+        self.apply_commands(frames)
         while done < frames:
             span.frames = min(frames - done, <Py_ssize_t>BLOCK)
             if self.dipping and self.fade_left > self.dip_frames:
@@ -418,7 +418,7 @@ cdef class Deck(Node):
 
 cdef int portaudio_callback(
     const void* source, void* target, unsigned long frames, const PortAudioTimes* times,
-    unsigned long flags, void* deck,
+    unsigned long flags, void* callback,
 ) noexcept nogil:
     cdef Arrival arrival = Arrival(now=seconds_now(), input_age=0, output_wait=0)
     # A time that the host API does not know is 0.
@@ -426,7 +426,7 @@ cdef int portaudio_callback(
         arrival.input_age = times.now - times.captured
     if times != NULL and times.played != 0:
         arrival.output_wait = times.played - times.now
-    (<Deck>deck).period(
+    (<Callback>callback).period(
         <const float*>source, <float*>target, frames, flags & PORTAUDIO_XRUNS != 0, &arrival
     )
     return 0
