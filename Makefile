@@ -55,7 +55,7 @@ sanitize: dev
 	rm -rf build/sanitize
 	mkdir -p build/sanitize
 	cp -R cython wgplug effects tests setup.py pyproject.toml README.md LICENSE build/sanitize
-	cd build/sanitize && rm -f wgplug/_kernels/*/*.so && CFLAGS='$(SANITIZERS)' LDFLAGS='$(SANITIZERS)' \
+	cd build/sanitize && rm -f wgplug/_kernels/*.so wgplug/_kernels/*/*.so && CFLAGS='$(SANITIZERS)' LDFLAGS='$(SANITIZERS)' \
 		$(abspath $(BIN))/python setup.py --quiet build_ext --inplace
 	cd build/sanitize && WGPLUG_STRESS_STEPS=600 \
 		ASAN_OPTIONS=detect_leaks=0:fast_unwind_on_fatal=0:suppressions=$(abspath tests/kernels/sanitize.supp) \
@@ -64,10 +64,10 @@ sanitize: dev
 		$(addprefix --ignore tests/,io/test_batch.py io/test_cluster.py kernels/test_builds.py \
 			docs plugins live/test_live_command.py live/test_live_stalls.py)
 
-# `build` is enough to use wgplug. `dev` adds the tools that test and check it.
-build: .venv/installed build/compiled
+# `build` is enough to use wgplug here. `dev` adds the other build of the kernels, and the tools.
+build: .venv/installed build/compiled-for-here
 
-dev: build .venv/dev
+dev: build/compiled .venv/dev
 
 $(BIN)/python:
 	$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "wgplug needs Python 3.11 or newer: try make PYTHON=python3.12")'
@@ -80,10 +80,14 @@ $(BIN)/python:
 
 build/compiled: setup.py $(KERNELS) | .venv/compilers
 	$(BIN)/python setup.py --quiet build_ext --inplace
+	touch $@ build/compiled-for-here
+
+build/compiled-for-here: setup.py $(KERNELS) | .venv/compilers
+	WGPLUG_ONE_BUILD=1 $(BIN)/python setup.py --quiet build_ext --inplace
 	touch $@
 
-.venv/installed: pyproject.toml | build/compiled
-	$(PIP) --no-build-isolation --editable .
+.venv/installed: pyproject.toml | build/compiled-for-here
+	WGPLUG_ONE_BUILD=1 $(PIP) --no-build-isolation --editable .
 	touch $@
 
 .venv/dev: .venv/installed
@@ -115,4 +119,4 @@ build/libwgplug-portable.so: build/library.c build/compiled
 include plugins/plugins.mk
 
 clean:
-	rm -rf .venv build dist wgplug/_kernels/*/*.so *.egg-info
+	rm -rf .venv build dist wgplug/_kernels/*.so wgplug/_kernels/*/*.so *.egg-info

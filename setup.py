@@ -16,13 +16,16 @@ from setuptools import Extension, setup
 from setuptools.command.build_ext import build_ext
 
 FLAGS = [*Path("cython/cflags.txt").read_text().split(), "-fvisibility=hidden"]
-# The engine is mostly Python's glue, which takes half the time to compile like this.
-ENGINE_FLAGS = ["-O2", "-ftree-vectorize", "-fno-unroll-loops", "-DWG_ORDINARY_INLINE"]
 BUILDS = {"baseline": []}
 if platform.machine().lower() in ("x86_64", "amd64"):
     BUILDS["avx2"] = ["-mavx2", "-mfma"]
+# `make demo` is for this machine alone, and takes half the time with one build.
+CPU_INFO = Path("/proc/cpuinfo")
+if os.environ.get("WGPLUG_ONE_BUILD") and CPU_INFO.exists():
+    fastest = "avx2" if {"avx2", "fma"} <= set(CPU_INFO.read_text().split()) else "baseline"
+    BUILDS = {fastest: BUILDS[fastest]}
 
-SOURCES = [*Path("cython/binding/families").glob("*.pyx"), Path("cython/binding/engine.pyx")]
+SOURCES = [path for path in Path("cython/binding").rglob("*.pyx") if path.stem != "library"]
 HEADERS = [*map(str, Path("cython").rglob("*.h")), "cython/cflags.txt", "setup.py"]
 
 
@@ -45,18 +48,21 @@ def extensions():
     # The largest go first, so that no core is left waiting for one at the end.
     translated.sort(key=lambda module: -Path(module.sources[0]).stat().st_size)
     by_name = {module.name.rpartition(".")[2]: module for module in translated}
-    return [
+    cpu = by_name.pop("cpu")
+    cpu.include_dirs, cpu.extra_compile_args = ["cython"], ["-O1", "-g0"]
+    kernels = [
         Extension(
             f"wgplug._kernels.{build}.{name}",
             module.sources,
             depends=HEADERS,
             include_dirs=["cython", numpy.get_include()],
             define_macros=[("NPY_NO_DEPRECATED_API", "NPY_1_7_API_VERSION")],
-            extra_compile_args=[*FLAGS, *flags, *(ENGINE_FLAGS if name == "engine" else [])],
+            extra_compile_args=[*FLAGS, *flags],
         )
         for name, module in by_name.items()
         for build, flags in BUILDS.items()
     ]
+    return [*kernels, cpu]
 
 
 class BuildKernels(build_ext):

@@ -19,7 +19,7 @@ PLUGIN_LINK = -shared -Wl,--gc-sections,--strip-all,-z,defs,--version-script=$(D
 .PHONY: plugins bundles install-plugins dpf
 .SECONDARY:
 
-plugins: dpf build
+plugins: dpf build/compiled build
 	$(MAKE) --no-print-directory -j$$(nproc) bundles
 
 dpf:

@@ -19,7 +19,7 @@ from runtime.unit cimport (
     unit_process, unit_reset, unit_schedule, unit_start,
 )
 from simd.vector cimport (
-    LANES, cpu_has_avx2, flush_denormals, load, restore_float_mode, store, unzip, vec, zip_sides,
+    LANES, flush_denormals, load, restore_float_mode, store, unzip, vec, zip_sides,
 )
 
 cimport cython
@@ -51,4 +51,3 @@ def event_layout():
 
 
 VECTOR_LANES = <int>LANES
-CPU_HAS_AVX2 = cpu_has_avx2()

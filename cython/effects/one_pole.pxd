@@ -39,8 +39,8 @@ cdef inline void one_pole_reset(void* state) noexcept nogil:
 cdef inline bint one_pole_update(void* state, const double* values, bint snap) noexcept nogil:
     cdef OnePole* f = <OnePole*>state
     cdef const OnePoleValues* v = <const OnePoleValues*>values
-    cdef double cutoff_hz = min(v.cutoff_frequency_hz, f.sample_rate / 2 - <double>NYQUIST_MARGIN_HZ)
-    cdef double g = tan(M_PI * cutoff_hz / f.sample_rate)
+    cdef double highest_hz = f.sample_rate / 2 - <double>NYQUIST_MARGIN_HZ
+    cdef double g = tan(M_PI * min(v.cutoff_frequency_hz, highest_hz) / f.sample_rate)
     ramp_aim(&f.share, g / (1 + g), snap)
     return False
 

@@ -167,7 +167,9 @@ cdef inline void note_off(VoicePool* p, const Channel* channel, double key) noex
             note_follow_channel(&p.notes[k])
 
 
-cdef inline bint is_reached(const Note* n, const MidiPort* port, ChannelSet channels) noexcept nogil:
+cdef inline bint is_reached(
+    const Note* n, const MidiPort* port, ChannelSet channels
+) noexcept nogil:
     """Whether a note is awake, and on one of these channels of this port."""
     if n.state == ASLEEP or n.channel == NULL or n.channel.port != port.channels[0].port:
         return False

@@ -2,8 +2,6 @@
 
 from libc.string cimport memset
 
-from simd.vector cimport wide
-
 cdef enum:
     KEYS = 128
     OCTAVE = 12
@@ -81,7 +79,7 @@ cdef inline void channel_reset(Channel* c, int port) noexcept nogil:
 
 cdef inline int channel_enter_data(Channel* c, int controller, int value) noexcept nogil:
     """Change the selected registered parameter, and return its number, or NO_RPN."""
-    cdef int step, wide, rpn = c.rpn_low
+    cdef int step, total, rpn = c.rpn_low
     if c.rpn_high != 0 or rpn >= RPN_COUNT:
         return NO_RPN
     if controller == DATA_HIGH:
@@ -91,9 +89,9 @@ cdef inline int channel_enter_data(Channel* c, int controller, int value) noexce
     else:
         # The bend range counts in cents, the fine tuning in 14 bits, and the rest in the high byte.
         step = 100 if rpn == BEND_RANGE else 128
-        wide = (1 if rpn <= FINE_TUNING else step) * (1 if controller == DATA_INCREMENT else -1)
-        wide = min(max(wide + step * c.high[rpn] + c.low[rpn], 0), 128 * step - 1)
-        c.high[rpn], c.low[rpn] = wide // step, wide % step
+        total = (1 if rpn <= FINE_TUNING else step) * (1 if controller == DATA_INCREMENT else -1)
+        total = min(max(total + step * c.high[rpn] + c.low[rpn], 0), 128 * step - 1)
+        c.high[rpn], c.low[rpn] = total // step, total % step
     c.has_tuning_program |= rpn == TUNING_PROGRAM
     return rpn
 

@@ -1,6 +1,6 @@
 # A rectilinear mesh of four-port junctions inside a fixed rim.
 #
-# The waves need not be stored: the junctions' velocities apply_commands the same recursion as the centred
+# The waves need not be stored: the junctions' velocities obey the same recursion as the centred
 # difference scheme of a membrane, at a quarter of the memory. A mass on each junction tunes the
 # mesh down, and then that recursion would lose its digits, so it is kept as
 #

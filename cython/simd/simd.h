@@ -9,7 +9,11 @@
 
 #if defined(__SSE2__) && !defined(WG_PORTABLE)
 #define WG_X86 1
+#ifdef __AVX2__
 #include <immintrin.h>
+#else
+#include <emmintrin.h> /* far quicker to compile */
+#endif
 #endif
 
 /* A vector wider than the registers is many times slower, so each build has its own width. */

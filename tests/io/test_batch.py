@@ -248,7 +248,7 @@ def test_a_pedalboard_that_would_kill_the_process_is_refused(here):
 import platform, sys
 from wgplug import _kernels
 from wgplug._cli import run
-_kernels.BUILDS, platform.machine = ("baseline",), lambda: "x86_64"
+_kernels.HAS_AVX2, platform.machine = False, lambda: "x86_64"
 sys.exit(run(["process", "a.wav", "b.wav", "-e", "pedalboard.Reverb"]))
 """
     done = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True)

@@ -40,7 +40,7 @@ def _check_that_it_imports() -> None:
 def module() -> Any:
     """Import pedalboard. Only a chain that has one of its plugins ever needs it."""
     with IMPORTING:
-        old_processor = platform.machine() == "x86_64" and "avx2" not in _kernels.BUILDS
+        old_processor = platform.machine() == "x86_64" and not _kernels.HAS_AVX2
         if old_processor and "pedalboard" not in sys.modules:
             _check_that_it_imports()
         import pedalboard

@@ -5,12 +5,14 @@ family of them. cython/binding/families/family.pxi says what a family holds.
 """
 
 import importlib
+import importlib.util
 import os
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from .cpu import HAS_AVX2 as HAS_AVX2
 from .records import record_type
 
 if TYPE_CHECKING:
@@ -23,11 +25,18 @@ def _module(build_name: str, name: str) -> Any:
     return importlib.import_module(f".{build_name}.{name}", __package__)
 
 
-BUILDS = ("baseline", "avx2") if _module("baseline", "engine").CPU_HAS_AVX2 else ("baseline",)
+# Those that this processor can run, from the slowest. `make demo` compiles only the fastest.
+BUILDS = tuple(
+    name
+    for name in (("baseline", "avx2") if HAS_AVX2 else ("baseline",))
+    if importlib.util.find_spec(f".{name}.engine", __package__)
+)
+if not BUILDS:
+    raise ImportError("wgplug's kernels were not compiled for this processor: install it again")
 build = os.environ.get("WGPLUG_KERNELS", "").strip().lower() or BUILDS[-1]
 if build not in BUILDS:
     raise ImportError(
-        f"WGPLUG_KERNELS is {build!r}, but this processor runs only: {', '.join(BUILDS)}"
+        f"WGPLUG_KERNELS is {build!r}, but this install and processor run only: {', '.join(BUILDS)}"
     )
 
 _finders: dict[str, object] = {}  # each kernel's family, in the build that is in use

@@ -219,9 +219,7 @@ class DeviceStream:
     def _restart(self) -> None:
         """Stop and start. If that fails, the stream stays inactive, which its owner notices."""
         self._stream.stop()
-        self._judged_window = self.callback.delays()[
-            0
-        ]  # a window from before the stop is out of date
+        self._judged_window = self.callback.delays()[0]  # those before the stop are stale
         with suppress(OSError):
             self.start()
 

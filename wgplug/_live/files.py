@@ -67,7 +67,7 @@ def check_recording(path: Path, overwrite: bool) -> None:
 
 
 class Recorder(threading.Thread):
-    """A thread that writes the callback's output to a file, since the callback must not wait for disks.
+    """A thread that writes the output to a file, since the callback must not wait for disks.
 
     The file appears when the recording ends. Then either `result` or `failure` is set.
     """

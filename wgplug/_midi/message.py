@@ -60,9 +60,11 @@ def to_events(messages: Iterable[Message], sample_rate: float) -> Events:
         for message in messages
         for status, first, second in message.parts()
     ]
+    if not rows:  # as in most blocks of a stream
+        return NO_EVENTS
     events = np.zeros(len(rows), EVENT)
-    columns = zip(*rows, strict=True) if rows else ()
-    for name, column in zip(("frame", "first", "status", "second", "port"), columns, strict=False):
+    columns = zip(*rows, strict=True)
+    for name, column in zip(("frame", "first", "status", "second", "port"), columns, strict=True):
         events[name] = column
     return events
 

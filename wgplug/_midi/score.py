@@ -190,6 +190,8 @@ def read_score(midi: Midi, channels: Collection[int] | None) -> Score:
     if song is not None:
         messages, seconds = midi_file.in_seconds(song, name)
     check_seconds(f"the length of {name}", seconds)
+    if not messages and channels is None:  # as in most blocks of a stream
+        return Score([], seconds, name, song is not None)
     if channels is None:
         messages, skipped = _without_drums(messages, name)
     else:

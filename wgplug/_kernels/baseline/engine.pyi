@@ -5,7 +5,6 @@ import numpy as np
 from numpy.typing import NDArray
 from typing_extensions import disjoint_base
 
-CPU_HAS_AVX2: bool
 LOUDEST: float
 SUSPECT: float
 VECTOR_LANES: int
