@@ -1,15 +1,15 @@
-# What an audio device calls. With native nodes it takes no GIL, no lock and no memory.
+# The callback that an audio device calls for each period of audio.
 #
-# A period goes straight through, with no buffer on the way. The callback also times itself, to
-# count dropouts that the device does not report, and to measure how long audio waits in the
-# device's own buffers. wgplug/_live/backlog.py acts on that measurement.
+# With native nodes it takes no GIL and no lock, and allocates no memory. A period goes straight
+# through, with no buffering. timing.pxi watches when the calls arrive.
 
 cdef enum:
     MAX_DEVICE_CHANNELS = 64
-    LOAD_STEPS = 2000  # of the histogram of callback time, each a thousandth of the period
-    PORTAUDIO_XRUNS = 15  # input and output, underflow and overflow
+    LOAD_STEPS = 2000       # bins in the histogram of the time that callbacks take
+    STEPS_IN_PERIOD = 1000  # so the histogram reaches a load of 200%
+    PORTAUDIO_XRUNS = 15    # the four status flags for input and output underflow and overflow
 
-cdef struct Counts:
+cdef struct Counts:  # totals since the callback was made
     int64_t frames, periods, dropouts
     int64_t muted_samples, limited_frames, unrecorded_frames
     double busy_seconds
@@ -17,27 +17,27 @@ cdef struct Counts:
 cdef struct PortAudioTimes:  # PaStreamCallbackTimeInfo, in seconds
     double captured, now, played
 
-cdef struct Arrival:  # when a callback came, in seconds
-    double now
-    double input_age  # since its first input frame was captured
-    double output_wait  # until its first output frame will be played
+cdef struct Arrival:  # the timing of one callback, in seconds
+    double now          # when it was called
+    double input_age    # the time since its first input frame was captured
+    double output_wait  # the time until its first output frame will be played
 
 cdef struct Delays:  # what the device's timestamps showed during one window, in seconds
     int64_t number  # of the window, which is 0 until the first has ended
     double backlog  # the least input that was left waiting after a callback
     double latency  # the mean of input_age + output_wait
 
-cdef struct Timing:
-    double latency  # what the device promised when it was opened
-    double played  # seconds of audio since the device was last started
-    bint restarted
+cdef struct Timing:  # what is remembered from one callback to the next; times are in seconds
+    double latency           # what the device reported when it was opened
+    double played            # the length of the audio since the device was last started
+    bint restarted           # the device has run before
     Arrival last
-    double last_period, last_busy
+    double last_period, last_busy  # the last callback's length of audio, and the time that it took
     double late, late_since  # how far the audio is behind the clock, and when that became too far
-    double quiet_until  # a value of `played`; before it, a flag is part of the last dropout
-    double window_began, least_backlog, latency_sum
+    double quiet_until       # until `played` reaches this, a flag is part of the last dropout
+    double window_began, least_backlog, latency_sum  # for the window that is being measured
     int64_t window_periods
-    Delays delays
+    Delays delays            # the result of the last whole window
 
 # A device fills its buffers unevenly as it starts. This is added to twice its latency.
 cdef double SETTLING_SECONDS = 0.02
@@ -57,7 +57,7 @@ cdef int WINDOW_PERIODS = 4
 
 
 cdef bint stays_late(Timing* timing, double now, double buffered) noexcept nogil:
-    """Whether the audio fell behind the clock and has not caught up.
+    """Return whether the audio fell behind the clock and has not caught up.
 
     A late callback alone proves nothing. If a burst of callbacks follows it, no audio was lost.
     """
@@ -71,13 +71,14 @@ cdef bint stays_late(Timing* timing, double now, double buffered) noexcept nogil
 
 
 cdef bint lost_audio(Timing* timing, double now, bint flagged, bint settling) noexcept nogil:
-    """Whether a new dropout came before this callback. `flagged` is the device's own report."""
+    """Return whether a new dropout came before this callback. `flagged` is the device's report."""
     cdef double waiting = min(timing.last.output_wait, LONGEST_WAIT_SECONDS)
     cdef double buffered = max(timing.latency, waiting, timing.last_period)
     cdef double longest_pause = buffered + timing.last_period + PAUSE_SECONDS
     cdef bint lost
     if settling and not timing.restarted:
-        # A sleeping device may take seconds to wake, which loses nothing. Only we can be at fault.
+        # A sleeping device may take seconds to wake, which loses nothing. So only a callback
+        # that itself took too long counts.
         lost = timing.last_busy > longest_pause
     elif now - timing.last.now > longest_pause:
         lost = True
@@ -116,7 +117,7 @@ cdef void measure_delays(Timing* timing, const Arrival* arrival, double period) 
 cdef bint time_period(
     Timing* timing, const Arrival* arrival, double period, double busy, bint flagged
 ) noexcept nogil:
-    """Take note of a callback, and return whether it follows a new dropout."""
+    """Record a callback, and return whether it follows a new dropout."""
     cdef bint settling = timing.played < 2 * timing.latency + SETTLING_SECONDS
     cdef bint lost = lost_audio(timing, arrival.now, flagged, settling)
     if not settling:
@@ -128,7 +129,10 @@ cdef bint time_period(
 
 @cython.final
 cdef class Hosted(Node):
-    """A node that calls Python: `segment` maps a (channels, frames) array to another, or None."""
+    """A node that calls Python, and so takes the GIL.
+
+    `segment` takes a (channels, frames) array and returns another, or None for silence.
+    """
 
     cdef object segment
 
@@ -143,6 +147,7 @@ cdef class Hosted(Node):
             self.call(span)
 
     cdef void call(self, const Span* span) noexcept:
+        """Pass a copy of the span's input to `segment`, and copy the result to its output."""
         cdef cnp.npy_intp[2] shape = [self.channels, span.frames]
         cdef cnp.ndarray audio = cnp.PyArray_EMPTY(2, shape, cnp.NPY_FLOAT32, 0)
         cdef View view = view_of(audio, False)
@@ -164,15 +169,18 @@ cdef class Hosted(Node):
 
 @cython.final
 cdef class Callback(Node):
-    """`looped` is (frames, inputs) audio to use in place of the device's input, or None."""
+    """Runs a tree of nodes for an audio device, and limits, meters and records the output.
+
+    `looped` is (frames, inputs) audio to repeat in place of the device's input, or None.
+    """
 
     cdef readonly Mailbox mailbox
-    cdef Node latest  # Python's view of the root
-    cdef PyObject* root
-    cdef PyObject* outgoing
-    cdef Command waiting  # for the fade in hand to end, if it has a node
+    cdef Node latest  # the root that Python last installed
+    cdef PyObject* root  # the node that the callback is running
+    cdef PyObject* outgoing  # the old root, during a fade
+    cdef Command waiting  # if it has a node, that is installed when the present fade ends
     cdef Py_ssize_t fade_frames, dip_frames, fade_left
-    cdef bint dipping
+    cdef bint dipping  # the present fade is a DIP, and not a SWAP
     cdef int inputs
     cdef double sample_rate
     cdef cnp.ndarray looped
@@ -181,26 +189,30 @@ cdef class Callback(Node):
     cdef float* input
     cdef float* output
     cdef float* old_output
-    cdef float gain, recovery  # of the limiter
+    cdef float gain, recovery  # the limiter's gain, and the factor by which it rises each frame
     cdef Ring recorded
-    cdef Counts tally
+    cdef Counts totals
     cdef Timing timing
-    cdef float[2][MAX_DEVICE_CHANNELS] peaks
+    cdef float[2][MAX_DEVICE_CHANNELS] peaks  # of the inputs, and of the outputs
     cdef int64_t[LOAD_STEPS] loads
 
     def __cinit__(
         self, double sample_rate, int inputs, int channels, cnp.ndarray looped,
         Py_ssize_t recorded_frames,
     ):
+        cdef double fade_seconds = 0.05  # of a crossfade; both roots run for this long
+        # each way; a shorter dip would click, and a longer one is a gap
+        cdef double dip_seconds = 0.01
+        cdef double release_seconds = 0.2  # of the limiter; a faster release would distort the bass
         if not (0 <= inputs <= MAX_DEVICE_CHANNELS and 1 <= channels <= MAX_DEVICE_CHANNELS):
             raise ValueError("too many channels")
         self.sample_rate, self.inputs, self.channels = sample_rate, inputs, channels
         self.mailbox = Mailbox()
         self.input, self.output = self.take_block(), self.take_block()
         self.old_output = self.take_block()
-        self.fade_frames = <Py_ssize_t>(0.05 * sample_rate)
-        self.dip_frames = <Py_ssize_t>(0.01 * sample_rate)  # each way
-        self.gain, self.recovery = 1, <float>exp(1 / (0.2 * sample_rate))
+        self.fade_frames = <Py_ssize_t>(fade_seconds * sample_rate)
+        self.dip_frames = <Py_ssize_t>(dip_seconds * sample_rate)
+        self.gain, self.recovery = 1, <float>exp(1 / (release_seconds * sample_rate))
         if looped is not None:
             flat_samples(looped)
             self.looped, self.loop = looped, view_of(looped, True)
@@ -210,9 +222,10 @@ cdef class Callback(Node):
         self.recorded.items = <char*>self.take(recorded_frames * self.recorded.item_size)
         arena_touch(&self.arena)
 
-    # From Python
+    # These methods are called from Python.
 
     def install(self, Node node not None, str how):
+        """Make `node` the root. `how` is "replace", "crossfade" or "dip"; see mailbox.pxi."""
         if node.channels != self.channels:
             raise ValueError(f"the node must have {self.channels} channels")
         cdef Command command
@@ -223,12 +236,12 @@ cdef class Callback(Node):
 
     @property
     def addresses(self):
-        """Of a PortAudio callback, and of the data that it must be given."""
+        """The addresses of a PortAudio callback, and of the user data that it must be given."""
         return <size_t>&portaudio_callback, <size_t><PyObject*>self
 
     def expect_start(self, double latency):
         """Prepare to time a device that is about to start. Its callback must not be running."""
-        self.timing.latency, self.timing.restarted = latency, self.tally.periods > 0
+        self.timing.latency, self.timing.restarted = latency, self.totals.periods > 0
         self.timing.played = self.timing.quiet_until = 0
         self.timing.window_periods = 0
 
@@ -236,7 +249,7 @@ cdef class Callback(Node):
         self, const unsigned char[::1] source, unsigned char[::1] target, bint dropout,
         tuple times=None,
     ):
-        """The same work, from a Python callback. `times` holds the fields of an Arrival."""
+        """Process one period for a Python callback. `times` holds the fields of an Arrival."""
         cdef Arrival arrival
         cdef const Arrival* timed = NULL
         if times is not None:
@@ -252,15 +265,16 @@ cdef class Callback(Node):
             self.period(samples, out, frames, dropout, timed)
 
     def counts(self):
-        return self.tally
+        """Return the Counts as a dict."""
+        return self.totals
 
     def delays(self):
-        """The number, the backlog and the latency of the latest window."""
+        """Return the number, the backlog and the latency of the latest window."""
         cdef int64_t number = acquire(&self.timing.delays.number)
         return number, self.timing.delays.backlog, self.timing.delays.latency
 
     def take_peaks(self):
-        """Each input's and each output's, since the last call."""
+        """Return the peak of each input and of each output since the last call."""
         peaks = (
             [self.peaks[0][c] for c in range(self.inputs)],
             [self.peaks[1][c] for c in range(self.channels)],
@@ -269,20 +283,28 @@ cdef class Callback(Node):
         return peaks
 
     def load_histogram(self):
+        """Return how many callbacks took each thousandth of their period."""
         return self.loads
 
     def take_recorded(self):
+        """Remove the output that has been recorded so far, and return it as (frames, channels)."""
         cdef cnp.npy_intp[2] shape = [ring_count(&self.recorded), self.channels]
         cdef cnp.ndarray audio = cnp.PyArray_EMPTY(2, shape, cnp.NPY_FLOAT32, 0)
         if shape[0]:
             ring_read(&self.recorded, audio.data, shape[0])
         return audio
 
-    # In the callback
+    # These methods run in the callback.
 
     cdef void apply_commands(self, Py_ssize_t frames) noexcept nogil:
-        """A note can take 0.1 ms to start, so five start in a millisecond, and the rest wait."""
-        cdef double notes = max(5000 * frames / self.sample_rate, 4)
+        """Carry out the commands in the mailbox, and begin any fade that is due.
+
+        A note can take 0.1 ms to start. So only five are started for each millisecond of audio, and
+        the commands after them wait for the next period.
+        """
+        cdef double notes_a_second = 5000  # they then take half of the period at most
+        cdef double least_notes = 4  # so that a chord starts together even in a very short period
+        cdef double notes = max(notes_a_second * frames / self.sample_rate, least_notes)
         cdef Ring* ring = &self.mailbox.ring
         cdef Command command
         for _ in range(ring_count(ring)):
@@ -291,7 +313,7 @@ cdef class Callback(Node):
                 unit_apply(command.unit, command.setting)
             elif command.kind == PLAY:
                 unit_play_now(command.unit, &command.event)
-                notes -= command.event.status & 0xF0 == 0x90 and command.event.second > 0
+                notes -= command.event.status & 0xF0 == NOTE_ON and command.event.second > 0
                 if notes < 1:
                     break
             elif command.kind != REPLACE and self.root != NULL:
@@ -307,8 +329,12 @@ cdef class Callback(Node):
         if not self.fade_left:
             release(&self.mailbox.settled, ring.read)
 
-    cdef void take_input(self, const float* source, Py_ssize_t frames) noexcept nogil:
-        """With fewer inputs than outputs, the inputs repeat: mono goes to both sides."""
+    cdef void read_input(self, const float* source, Py_ssize_t frames) noexcept nogil:
+        """Copy the device's interleaved input, or the loop, into the input block.
+
+        Samples that are NaN or too large are muted. With fewer inputs than outputs the inputs
+        repeat, so mono goes to both sides.
+        """
         cdef Py_ssize_t c, i
         cdef const float* frame
         cdef float x
@@ -326,7 +352,7 @@ cdef class Callback(Node):
                 x = frame[c]
                 if not fabsf(x) <= loudest:
                     x = 0
-                    self.tally.muted_samples += 1
+                    self.totals.muted_samples += 1
                 self.input[c * STRIDE + i] = x
                 self.peaks[0][c] = max(self.peaks[0][c], fabsf(x))
         for c in range(self.inputs, self.channels):
@@ -336,6 +362,7 @@ cdef class Callback(Node):
             )
 
     cdef void fade_from_outgoing(self, Span span) noexcept nogil:
+        """Run the old root, and crossfade from its output to the new root's."""
         cdef Py_ssize_t c, i, at
         cdef float t
         span.output = self.old_output
@@ -348,7 +375,10 @@ cdef class Callback(Node):
         self.fade_left = max(self.fade_left - span.frames, 0)
 
     cdef void dip(self, const Span* span) noexcept nogil:
-        """The span must not pass the bottom."""
+        """Run the old root as it fades out, or the new one as it fades in.
+
+        The span must not cross the silent point between the two.
+        """
         cdef Py_ssize_t c, i, to_bottom = self.fade_left - self.dip_frames
         cdef float t
         (<Node>(self.outgoing if to_bottom > 0 else self.root)).run(span)
@@ -358,8 +388,13 @@ cdef class Callback(Node):
                 self.output[c * STRIDE + i] *= t * t * (3 - 2 * t)
         self.fade_left = max(self.fade_left - span.frames, 0)
 
-    cdef void give_output(self, float* target, Py_ssize_t frames) noexcept nogil:
-        """Mute what is not a number, and turn down what passes full scale. The rest is exact."""
+    cdef void write_output(self, float* target, Py_ssize_t frames) noexcept nogil:
+        """Interleave the output block into the device's buffer, through a limiter.
+
+        Samples that are NaN or too large are muted, and audio beyond full scale is turned down.
+        Other audio passes unchanged, once the limiter has recovered.
+        """
+        cdef float least_gain = 1e-3  # so that one huge sample does not mute the output for long
         cdef Py_ssize_t c, i
         cdef float x, peak, gain = self.gain, one = 1
         for i in range(frames):
@@ -367,21 +402,25 @@ cdef class Callback(Node):
             for c in range(self.channels):
                 if not fabsf(self.output[c * STRIDE + i]) <= loudest:
                     self.output[c * STRIDE + i] = 0
-                    self.tally.muted_samples += 1
+                    self.totals.muted_samples += 1
                 peak = max(peak, fabsf(self.output[c * STRIDE + i]))
             if gain < one or peak > one:
                 gain = min(gain * self.recovery, one / max(peak, one))
-                self.tally.limited_frames += 1
+                self.totals.limited_frames += 1
             for c in range(self.channels):
                 x = min(max(gain * self.output[c * STRIDE + i], -one), one)
                 target[i * self.channels + c] = x
                 self.peaks[1][c] = max(self.peaks[1][c], fabsf(x))
-        self.gain = max(gain, <float>1e-3)  # so that one wild sample does not mute it for long
+        self.gain = max(gain, least_gain)
 
     cdef void period(
         self, const float* source, float* target, Py_ssize_t frames, bint dropout,
         const Arrival* arrival,
     ) noexcept nogil:
+        """Process one period of interleaved audio.
+
+        `dropout` is the device's own report. `arrival` is NULL if the period is not to be timed.
+        """
         cdef double busy, began = seconds_now()
         cdef uint64_t mode = flush_denormals()
         cdef Py_ssize_t done = 0
@@ -394,32 +433,34 @@ cdef class Callback(Node):
             span.frames = min(frames - done, <Py_ssize_t>BLOCK)
             if self.dipping and self.fade_left > self.dip_frames:
                 span.frames = min(span.frames, self.fade_left - self.dip_frames)
-            self.take_input(source + done * self.inputs if source != NULL else NULL, span.frames)
+            self.read_input(source + done * self.inputs if source != NULL else NULL, span.frames)
             if self.fade_left and self.dipping:
                 self.dip(&span)
             elif self.root != NULL:
                 (<Node>self.root).run(&span)
             if self.fade_left and not self.dipping:
                 self.fade_from_outgoing(span)
-            self.give_output(target + done * self.channels, span.frames)
+            self.write_output(target + done * self.channels, span.frames)
             done += span.frames
         if self.recorded.capacity and not ring_write(&self.recorded, target, frames):
-            self.tally.unrecorded_frames += frames
+            self.totals.unrecorded_frames += frames
         restore_float_mode(mode)
         busy = seconds_now() - began
         if arrival != NULL:
             dropout = time_period(&self.timing, arrival, frames / self.sample_rate, busy, dropout)
-        self.tally.frames += frames
-        self.tally.periods += 1
-        self.tally.dropouts += dropout
-        self.tally.busy_seconds += busy
-        self.loads[<int>min(1000 * busy * self.sample_rate / max(frames, 1), LOAD_STEPS - 1)] += 1
+        self.totals.frames += frames
+        self.totals.periods += 1
+        self.totals.dropouts += dropout
+        self.totals.busy_seconds += busy
+        cdef double steps = <double>STEPS_IN_PERIOD * busy * self.sample_rate / max(frames, 1)
+        self.loads[<int>min(steps, LOAD_STEPS - 1)] += 1
 
 
 cdef int portaudio_callback(
     const void* source, void* target, unsigned long frames, const PortAudioTimes* times,
     unsigned long flags, void* callback,
 ) noexcept nogil:
+    """This is the PaStreamCallback. Its user data is a Callback, and it returns paContinue."""
     cdef Arrival arrival = Arrival(now=seconds_now(), input_age=0, output_wait=0)
     # A time that the host API does not know is 0.
     if times != NULL and source != NULL and times.captured != 0:

@@ -1,4 +1,6 @@
-# What this processor can run. This module is apart, since it is asked before a build is chosen.
+# Tells Python which build of the kernels this processor can run.
+#
+# This is a module of its own, because it is imported before a build is chosen.
 
 from simd.vector cimport cpu_has_avx2
 

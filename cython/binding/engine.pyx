@@ -1,6 +1,7 @@
-# The extension module that runs kernels: on arrays, and in an audio device's callback.
+# The extension module that runs kernels, both on arrays and in an audio device's callback.
 #
-# The kernels themselves are in the modules of families/. The files included here share this scope.
+# The kernels themselves are in the modules of families/. The files that are included here share
+# this module's scope and its cimports.
 
 from cpython.pycapsule cimport PyCapsule_GetPointer
 from cpython.ref cimport PyObject
@@ -9,7 +10,7 @@ from libc.stdint cimport int16_t, int32_t, int64_t, uint32_t, uint64_t
 from libc.string cimport memcpy, memset
 
 from core.arena cimport Arena, arena_free, arena_take, arena_touch
-from core.kernel cimport BLOCK, Event, FindKernel, Kernel, Span, loudest_sample
+from core.kernel cimport BLOCK, NOTE_ON, Event, FindKernel, Kernel, Span, loudest_sample
 from runtime.handover cimport (
     Handover, handover_add_old, handover_init, handover_new_part, handover_old_part,
 )

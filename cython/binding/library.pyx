@@ -1,7 +1,7 @@
-# The kernels behind a C interface, for hosts with no Python in them. `make library` links it.
+# A C interface to the kernels, for hosts that have no Python. `make library` links it.
 #
-# Create an effect, declare and set each parameter by its index in the kernel's struct of
-# values, and then process. plugins/describe.py finds those indices by name.
+# Create an effect, then declare and set each parameter by its index in the kernel's struct of
+# values, and then process audio. plugins/describe.py finds those indices by name.
 
 from libc.math cimport fabsf
 from libc.stdint cimport int64_t, uint64_t
@@ -9,21 +9,28 @@ from libc.stdlib cimport calloc, free
 from libc.string cimport memcpy
 
 from core.arena cimport arena_take, arena_touch
-from core.kernel cimport BLOCK, SYSTEM_EXCLUSIVE, SYSTEM_RESET, Event, Kernel, Span, loudest_sample
+from core.kernel cimport (
+    BLOCK, NOTE_OFF, SYSTEM_EXCLUSIVE, SYSTEM_RESET, Event, Kernel, Span, loudest_sample,
+)
 from runtime.unit cimport (
     Unit, unit_declare, unit_free, unit_init, unit_process, unit_reset, unit_schedule, unit_set,
 )
 from simd.vector cimport LANES, flush_denormals, restore_float_mode
 
 cdef enum:
-    STRIDE = BLOCK + LANES
-    MOST_EVENTS = 8192  # in one call; each byte of a system-exclusive message counts as one
+    STRIDE = BLOCK + LANES  # samples between the channels of a block
+    MOST_EVENTS = 8192      # in one call; each byte of a system-exclusive message counts as one
+    LOWEST_RATE = 8000      # Hz; the kernels are made for this range of sample rates
+    HIGHEST_RATE = 384000
+    DATA_BITS = 0x7F        # of a MIDI data byte
 
 cdef struct Effect:
     Unit unit
-    float* input  # a host's buffers have no room for a kernel's overrun, and may be the same one
+    # Audio is copied through these two blocks. A host's buffers have no room for a kernel's
+    # overrun, and its input and output may be the same buffer.
+    float* input
     float* output
-    Event[MOST_EVENTS] events
+    Event[MOST_EVENTS] events  # for the next call of wg_process
     int event_count
 
 
@@ -39,6 +46,7 @@ cdef extern from * nogil:
 
 
 cdef public void wg_destroy(void* effect) noexcept nogil:
+    """Free an effect. It may be NULL."""
     if effect != NULL:
         unit_free(&(<Effect*>effect).unit)
     free(effect)
@@ -47,12 +55,15 @@ cdef public void wg_destroy(void* effect) noexcept nogil:
 cdef public void* wg_create(
     const char* name, const double* layout, double sample_rate, int channels
 ) noexcept nogil:
-    """NULL for an unknown name, a rate out of range, or no memory. The caller keeps the layout."""
+    """Make the effect that has this name. The caller must keep `layout` alive.
+
+    Return NULL for an unknown name, a missing layout, a rate out of range, or a lack of memory.
+    """
     cdef Kernel kernel
     cdef Effect* e
     if not find_kernel(name, &kernel) or (kernel.lay_out != NULL and layout == NULL):
         return NULL
-    if not 8000 <= sample_rate <= 384000:
+    if not <double>LOWEST_RATE <= sample_rate <= <double>HIGHEST_RATE:
         return NULL
     e = <Effect*>calloc(1, sizeof(Effect))
     if e == NULL:
@@ -70,21 +81,26 @@ cdef public void* wg_create(
 cdef public void wg_declare(
     void* effect, int index, double low, double high, double glide_seconds
 ) noexcept nogil:
-    """A host sends no curves, so the flags that are about them do not matter."""
+    """Give a parameter its range and glide time, before it is first set.
+
+    A host sends no curves, so the two flags of a Control that concern curves are left off.
+    """
     unit_declare(&(<Effect*>effect).unit, index, low, high, glide_seconds, False, False)
 
 
 cdef public void wg_set(void* effect, int index, double value) noexcept nogil:
+    """Make a parameter glide to a new value, from the next tick on."""
     unit_set(&(<Effect*>effect).unit, index, value, NULL, 0)
 
 
 cdef public int wg_latency(void* effect, const double* values) noexcept nogil:
-    """At these settings. It may be asked from any thread."""
+    """Return the latency in frames at these settings. Any thread may call this."""
     cdef const Unit* u = &(<Effect*>effect).unit
     return 0 if u.kernel.latency == NULL else u.kernel.latency(values, u.sample_rate)
 
 
 cdef public void wg_reset(void* effect) noexcept nogil:
+    """Clear the stored sound, and keep the settings."""
     unit_reset(&(<Effect*>effect).unit, 0)
 
 
@@ -98,17 +114,23 @@ cdef inline void add_event(
 cdef public void wg_send(
     void* effect, size_t frame, int status, int first, int second
 ) noexcept nogil:
-    """A MIDI message for an instrument, at a frame of the next call. They must come in order."""
+    """Queue a MIDI message for an instrument, at a frame of the next call of wg_process.
+
+    Messages must be sent in the order of their frames.
+    """
     cdef Effect* e = <Effect*>effect
-    cdef bint known = 0x80 <= status < SYSTEM_EXCLUSIVE or status == SYSTEM_RESET
+    cdef bint known = NOTE_OFF <= status < SYSTEM_EXCLUSIVE or status == SYSTEM_RESET
     if known and e.unit.kernel.play != NULL and e.event_count < MOST_EVENTS:
-        add_event(e, frame, status, first & 127, second & 127)
+        add_event(e, frame, status, first & DATA_BITS, second & DATA_BITS)
 
 
 cdef public void wg_send_sysex(
     void* effect, size_t frame, const unsigned char* data, size_t size
 ) noexcept nogil:
-    """A whole system-exclusive message, from F0 to F7. Half of the room is kept for notes."""
+    """Queue a whole system-exclusive message, from F0 to F7.
+
+    It is dropped if it would fill more than half of the queue. The other half is kept for notes.
+    """
     cdef Effect* e = <Effect*>effect
     cdef size_t k
     if e.unit.kernel.play != NULL and e.event_count + size <= MOST_EVENTS // 2:
@@ -116,8 +138,10 @@ cdef public void wg_send_sysex(
             add_event(e, frame, SYSTEM_EXCLUSIVE, data[k], 0)
 
 
-cdef inline void copy_sound(float* target, const float* source, Py_ssize_t frames) noexcept nogil:
-    """One NaN would stay in a loop for good, so it is muted."""
+cdef inline void copy_valid_samples(
+    float* target, const float* source, Py_ssize_t frames
+) noexcept nogil:
+    """Copy samples, and mute any that is NaN or too large. A NaN would stay in a loop for ever."""
     cdef Py_ssize_t i
     for i in range(frames):
         target[i] = source[i] if fabsf(source[i]) <= loudest_sample() else 0
@@ -126,7 +150,7 @@ cdef inline void copy_sound(float* target, const float* source, Py_ssize_t frame
 cdef public void wg_process(
     void* effect, const float** inputs, float** outputs, size_t frames
 ) noexcept nogil:
-    """An instrument's `inputs` may be NULL."""
+    """Process audio with one buffer for each channel. For an instrument, `inputs` may be NULL."""
     cdef Effect* e = <Effect*>effect
     cdef Span span = Span(
         input=e.input, output=e.output, input_stride=STRIDE, output_stride=STRIDE, frames=0, phase=0
@@ -140,7 +164,7 @@ cdef public void wg_process(
     while done < frames:
         span.frames = min(frames - done, <size_t>BLOCK)
         for c in range(e.unit.channels if inputs != NULL else 0):
-            copy_sound(e.input + c * STRIDE, inputs[c] + done, span.frames)
+            copy_valid_samples(e.input + c * STRIDE, inputs[c] + done, span.frames)
         unit_process(&e.unit, &span)
         for c in range(e.unit.channels):
             memcpy(outputs[c] + done, e.output + c * STRIDE, span.frames * sizeof(float))

@@ -1,32 +1,36 @@
-# Commands from Python to a running audio callback. The GIL makes all senders one writer.
+# The queue of commands from Python to a running audio callback.
+#
+# The queue allows only one writer. Every sender holds the GIL, so together they count as one.
 
 cdef enum:
-    COMMANDS = 4096
+    COMMANDS = 4096  # the capacity of the queue
 
-cdef enum:
-    SET
-    PLAY
-    REPLACE  # the root, by one that runs the same stages
-    SWAP     # the root, by one that shares nothing with it, with a crossfade
-    DIP      # the root, by one that shares some stages: one fades out, and then the other in
+cdef enum:  # the kinds of Command
+    SET      # change a parameter
+    PLAY     # play a MIDI event
+    REPLACE  # replace the root node at once, by one that runs the same stages
+    SWAP     # crossfade to a root that shares no stage with the old one
+    DIP      # fade the old root out and then the new one in, because they share some stages
 
 cdef struct Command:
     int kind
-    Unit* unit
-    Setting setting
-    Event event
-    PyObject* node
+    Unit* unit       # for SET and PLAY
+    Setting setting  # for SET
+    Event event      # for PLAY
+    PyObject* node   # the new root, for the other kinds
 
 
 @cython.final
 cdef class Mailbox:
+    """Carries commands to the callback, and keeps alive the objects that it may still use."""
+
     cdef Arena arena
     cdef Ring ring
-    cdef int64_t settled  # commands whose work is over, fades included
-    cdef list lent        # (command number, what the callback may use until that has settled)
+    cdef int64_t settled  # the number of commands that are finished, with their fades
+    cdef list kept_alive  # (command number, an object that is in use until that has settled)
 
     def __cinit__(self):
-        self.lent = []
+        self.kept_alive = []
         self.ring.item_size, self.ring.capacity = sizeof(Command), COMMANDS
         self.ring.items = <char*>arena_take(&self.arena, COMMANDS * sizeof(Command))
         if self.arena.failed:
@@ -37,13 +41,17 @@ cdef class Mailbox:
 
     @property
     def room(self):
+        """The number of commands that can still be posted."""
         return COMMANDS - (self.ring.written - acquire(&self.settled))
 
     cdef int post(self, const Command* command, object replaced) except -1:
-        """`replaced` is kept alive for the callback, which never frees anything itself."""
+        """Queue a command. `replaced` is kept alive until the command has settled.
+
+        The callback never frees anything itself.
+        """
         if not ring_write(&self.ring, command, 1):
             raise OverflowError("the audio callback is not keeping up with its commands")
-        self.lent.append((self.ring.written, replaced))
-        while self.lent and self.lent[0][0] <= acquire(&self.settled):
-            self.lent.pop(0)
+        self.kept_alive.append((self.ring.written, replaced))
+        while self.kept_alive and self.kept_alive[0][0] <= acquire(&self.settled):
+            self.kept_alive.pop(0)
         return 0

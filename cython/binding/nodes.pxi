@@ -1,10 +1,15 @@
-# The native part of a chain: a tree of nodes that runs a block without the GIL.
+# The native part of a chain is a tree of nodes, which processes a block without the GIL.
+#
+# This file has the base class and the nodes that join others. The leaves are in stage.pxi and
+# hosted.pxi.
 
 cdef enum:
-    STRIDE = BLOCK + 2 * LANES  # between the channels of a block
+    STRIDE = BLOCK + 2 * LANES  # samples between the channels of a block
 
 
 cdef class Node:
+    """The base of everything that can process a span. It owns an arena."""
+
     cdef Arena arena
     cdef int channels
 
@@ -12,12 +17,14 @@ cdef class Node:
         arena_free(&self.arena)
 
     cdef void* take(self, size_t size) except NULL:
+        """Allocate zeroed memory that lasts as long as the node."""
         cdef void* memory = arena_take(&self.arena, size)
         if memory == NULL:
             raise MemoryError
         return memory
 
     cdef float* take_block(self) except NULL:
+        """Allocate a block, which has STRIDE samples for each channel."""
         return <float*>self.take(self.channels * STRIDE * sizeof(float))
 
     cdef void run(self, const Span* span) noexcept nogil:
@@ -26,20 +33,21 @@ cdef class Node:
 
 @cython.final
 cdef class Stage(Node):
-    """One kernel and its sound.
+    """A node that runs one kernel, and holds its state.
 
-    `family` is the FIND of the module that has the kernel. `ranges` has each parameter's
-    (low, high, glide_seconds, late, lazy), and `layout` is the bytes of the doubles that the
-    kernel's `lay_out` takes.
+    `family` is the FIND of the module that has the kernel. `ranges` has each parameter's (low,
+    high, glide_seconds, late, lazy), and `layout` is the bytes of the doubles that the kernel's
+    `lay_out` takes.
     """
 
     cdef Unit unit
-    cdef list curves  # keeps alive what the controls point into
+    cdef list curves  # keeps alive the bytes that the controls point into
     cdef bytes events, layout
-    cdef double* asked  # the settings, for this thread: a live kernel's belong to the callback
+    # This is Python's copy of the settings. Those of a live unit belong to the callback.
+    cdef double* requested
     cdef Mailbox mailbox
-    cdef Stage before   # the stage that it was made to take over from, and so keeps alive
-    cdef PyObject* fading  # that, or one before it which has really run
+    cdef Stage before  # the stage that this one takes over from, which it keeps alive
+    cdef PyObject* fading  # that stage, or the latest one before it that has really run
     cdef Handover handover
 
     def __cinit__(
@@ -58,7 +66,7 @@ cdef class Stage(Node):
         if self.unit.kernel.parameter_count != len(ranges):
             raise ValueError(f"the kernel {name} does not have {len(ranges)} parameters")
         self.channels = channels
-        self.asked = <double*>self.take(len(ranges) * sizeof(double))
+        self.requested = <double*>self.take(len(ranges) * sizeof(double))
         self.curves = [None] * len(ranges)
         for index, (low, high, glide_seconds, late, lazy) in enumerate(ranges):
             unit_declare(&self.unit, index, low, high, glide_seconds, late, lazy)
@@ -68,9 +76,10 @@ cdef class Stage(Node):
 
     @property
     def latency(self):
+        """The latency in frames, at the settings that were last requested."""
         if self.unit.kernel.latency == NULL:
             return 0
-        return self.unit.kernel.latency(self.asked, self.unit.sample_rate)
+        return self.unit.kernel.latency(self.requested, self.unit.sample_rate)
 
     def set(self, int index, value):
         """Glide to a number, or onto a curve given as the bytes of its points' doubles.
@@ -82,14 +91,14 @@ cdef class Stage(Node):
         if not 0 <= index < self.unit.kernel.parameter_count:
             raise IndexError(index)
         if isinstance(value, tuple):
-            self.asked[index], keys = value
+            self.requested[index], keys = value
         elif isinstance(value, bytes):
             points = value
         else:
-            self.asked[index] = value
+            self.requested[index] = value
         command.kind, command.unit = SET, &self.unit
         command.setting = Setting(
-            index=index, constant=self.asked[index],
+            index=index, constant=self.requested[index],
             points=<const double*><const char*>points, keys=<const double*><const char*>keys,
             point_count=len(points) // (2 * sizeof(double)),
             key_count=len(keys) // (2 * sizeof(double)),
@@ -101,7 +110,10 @@ cdef class Stage(Node):
         self.curves[index] = value
 
     def hand_over(self, Mailbox mailbox not None):
-        """Do the slow part of starting, and from now on reach the kernel only by `mailbox`."""
+        """Prepare the stage for an audio callback. From now on, changes go through `mailbox`.
+
+        This does the slow part of starting, so that the callback does not have to.
+        """
         if self.mailbox is None:
             with nogil:
                 arena_touch(&self.unit.arena)
@@ -118,7 +130,7 @@ cdef class Stage(Node):
         self.mailbox.post(&command, self)
 
     def schedule(self, bytes events not None, long long now):
-        """Replace an instrument's events to come. `now` is the present, in their frames."""
+        """Replace an instrument's coming events. `now` is the present time, in their frames."""
         if self.unit.kernel.play == NULL:
             raise TypeError("this kernel plays no notes")
         self.events = events
@@ -127,31 +139,39 @@ cdef class Stage(Node):
         )
 
     def reset(self, Py_ssize_t wait):
+        """Begin a new stream, whose input arrives `wait` frames late."""
         unit_reset(&self.unit, wait)
         self.before, self.handover.left = None, 0
 
     def take_over(self, Stage before not None):
-        """Join the stream that `before` is running, and let that ring out and fade."""
+        """Continue the stream that `before` is running, while that stage rings out and fades."""
         unit_reset(&self.unit, 0)
         handover_init(&self.handover, self.take_block(), self.take_block(), self.unit.sample_rate)
         self.before, self.fading = before, <PyObject*>before
 
     def forget_faded(self):
+        """Release the earlier stages that have finished fading."""
         cdef Stage last = self
         while last.before is not None and acquire(&last.handover.left):
             last = last.before
         last.before = None
 
     def energy(self):
+        """Return the energy that the kernel stores, if it can report that."""
         if self.unit.kernel.energy == NULL:
             raise TypeError("this kernel keeps no account of energy")
         return self.unit.kernel.energy(self.unit.state) if self.unit.started else 0.0
 
     cdef bint waiting(self) noexcept nogil:
+        """Return whether this stage has a handover that has not yet begun."""
         return self.handover.left == self.handover.frames > 0
 
     cdef void run(self, const Span* span) noexcept nogil:
-        """One handover at a time, so two kernels run at most. Of those that wait, the last wins."""
+        """Run the kernel, and also the one that it replaces during a handover.
+
+        Only one handover runs at a time, so at most two kernels run. If several stages are waiting,
+        the newest takes over and the others never run.
+        """
         if self.handover.left == 0:
             unit_process(&self.unit, span)
             return
@@ -159,7 +179,7 @@ cdef class Stage(Node):
             while (<Stage>self.fading).waiting():
                 self.fading = (<Stage>self.fading).fading
             if (<Stage>self.fading).handover.left:
-                self.unit.origin += span.frames  # its events keep their time, or come late
+                self.unit.origin += span.frames  # its events stay on time, or are played late
                 (<Stage>self.fading).unit.event_count = 0
                 (<Stage>self.fading).run(span)
                 return
@@ -172,6 +192,8 @@ cdef class Stage(Node):
 
 
 cdef class Group(Node):
+    """The base of the nodes that have children."""
+
     cdef tuple owned
     cdef PyObject** children
     cdef Py_ssize_t count
@@ -189,6 +211,8 @@ cdef class Group(Node):
 
 @cython.final
 cdef class Series(Group):
+    """Runs its children one after another. With no children, it copies its input."""
+
     cdef void run(self, const Span* span) noexcept nogil:
         cdef Span step = span[0]
         cdef Py_ssize_t k
@@ -210,6 +234,8 @@ cdef class Series(Group):
 
 @cython.final
 cdef class Parallel(Group):
+    """Gives each child the same input, and adds their outputs."""
+
     cdef void run(self, const Span* span) noexcept nogil:
         cdef Span branch = span[0]
         cdef Py_ssize_t k, channel, i

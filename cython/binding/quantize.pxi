@@ -1,16 +1,21 @@
-# Floats to the integers of a file, in one pass.
+# Converts float samples to the integers of an audio file, in one pass.
 
 
 cdef inline float triangular_noise(uint32_t position) noexcept nogil:
-    """From -1 to 1: the two halves of a hash of the sample's position, so blocks do not matter."""
-    cdef uint32_t x = position * 0x9E3779B9U
-    x = (x ^ (x >> 16)) * 0x85EBCA6BU
-    x = (x ^ (x >> 13)) * 0xC2B2AE35U
-    x ^= x >> 16
-    return <float>(<int32_t>(x >> 16) - <int32_t>(x & 0xFFFFU)) * <float>(1 / 65536.0)
+    """Return dither from -1 to 1, with a triangular distribution.
+
+    It is the difference of the two halves of a hash of the sample's position, so it does not depend
+    on the block size. The hash is a golden-ratio multiply and then part of MurmurHash3's final mix.
+    """
+    cdef uint32_t bits = position * 0x9E3779B9U
+    bits = (bits ^ (bits >> 16)) * 0x85EBCA6BU
+    bits = (bits ^ (bits >> 13)) * 0xC2B2AE35U
+    bits ^= bits >> 16
+    return <float>(<int32_t>(bits >> 16) - <int32_t>(bits & 0xFFFFU)) * <float>(1 / 65536.0)
 
 
 cdef inline bint fits_exactly(const float* samples, Py_ssize_t count, float scale) noexcept nogil:
+    """Return whether every sample, multiplied by `scale`, is a whole number within the range."""
     cdef Py_ssize_t i
     cdef float x
     for i in range(count):
@@ -23,6 +28,7 @@ cdef inline bint fits_exactly(const float* samples, Py_ssize_t count, float scal
 cdef inline void to_16_bits(
     const float* samples, int16_t* out, Py_ssize_t count, int bits, float noise, uint32_t position
 ) noexcept nogil:
+    """Dither, clip and round to at most 16 bits. `noise` is the dither's peak, in steps."""
     cdef float x, scale = 1 << (bits - 1), top = scale - 1, half = 0.5
     cdef int32_t step = 1 << (16 - bits)
     cdef Py_ssize_t i
@@ -36,6 +42,7 @@ cdef inline void to_16_bits(
 cdef inline void to_32_bits(
     const float* samples, int32_t* out, Py_ssize_t count, int bits
 ) noexcept nogil:
+    """Clip and round to more than 16 bits, with no dither."""
     cdef double x, top = (1LL << (bits - 1)) - 1
     cdef int32_t step = 1 << (32 - bits)
     cdef Py_ssize_t i
@@ -45,31 +52,33 @@ cdef inline void to_32_bits(
 
 
 cdef inline const float* flat_samples(cnp.ndarray audio) except NULL:
+    """Return the samples of a contiguous float32 array. Raise TypeError for any other."""
     if not (is_plain_float32(audio) and cnp.PyArray_IS_C_CONTIGUOUS(audio)):
         raise TypeError("audio must be a contiguous float32 array")
     return <const float*>audio.data
 
 
 def measure(cnp.ndarray audio not None):
-    """The peak of finite, contiguous audio, and how many of its samples are beyond full scale."""
+    """Return the peak of finite, contiguous audio, and how many samples are beyond full scale."""
     cdef const int32_t* bits = <const int32_t*>flat_samples(audio)
     cdef Py_ssize_t i, over = 0, count = cnp.PyArray_SIZE(audio)
     cdef int32_t size, largest = 0
     cdef float peak
     with nogil:
         for i in range(count):
-            size = bits[i] & 0x7fffffff
+            size = bits[i] & MAGNITUDE_BITS
             largest = max(largest, size)
-            over += size > 0x3f800000
+            over += size > BITS_OF_ONE
     memcpy(&peak, &largest, sizeof(float))
     return peak, over
 
 
 def quantize(cnp.ndarray audio not None, int bits, bint dither, long long position):
-    """Round and clip to `bits`, at the top of an int16, or of an int32 for more than 16.
+    """Round and clip audio to `bits` bits.
 
-    Dither is for 16 bits and fewer. A block that they hold exactly, such as silence, gets none.
-    `position` is the number of samples that came before.
+    The result is in the top bits of an int16, or of an int32 for more than 16 bits. Dither applies
+    only to 16 bits and fewer. A block that those bits hold exactly, such as silence, gets none.
+    `position` is the number of samples that came before this block.
     """
     if not 8 <= bits <= 32:
         raise ValueError("bits must be 8 to 32")

@@ -1,4 +1,4 @@
-# Runs a node over NumPy arrays of any strides, a cache-sized block at a time.
+# Runs a node over NumPy arrays, one cache-sized block at a time.
 
 cnp.import_array()
 
@@ -9,15 +9,20 @@ SUSPECT = 16.0
 cdef float suspect = SUSPECT
 
 cdef enum:
-    BRIEF = 512  # samples: a call this short is over before another thread could use the GIL
+    SHORT_CALL_SAMPLES = 512  # such a call ends before another thread could use the GIL
 
-cdef struct View:
+cdef enum:  # parts of a float, seen as an int32
+    MAGNITUDE_BITS = 0x7FFFFFFF  # everything but the sign
+    BITS_OF_ONE = 0x3F800000
+
+cdef struct View:  # the audio in a NumPy array, in a form that can be used without the GIL
     float* data
     Py_ssize_t channels, frames
     Py_ssize_t channel_step, frame_step  # in samples
 
 
 cdef inline bint is_plain_float32(cnp.ndarray audio) noexcept:
+    """Return whether an array is aligned, native float32, with one or two dimensions."""
     return (
         cnp.PyArray_TYPE(audio) == cnp.NPY_FLOAT32 and cnp.PyArray_ISBEHAVED_RO(audio)
         and 1 <= audio.ndim <= 2
@@ -25,6 +30,7 @@ cdef inline bint is_plain_float32(cnp.ndarray audio) noexcept:
 
 
 cdef inline View view_of(cnp.ndarray audio, bint frames_first) noexcept:
+    """Describe an array whose shape is (channels, frames), or the reverse if `frames_first`."""
     cdef int time = 0 if frames_first else audio.ndim - 1
     cdef View view = View(
         data=<float*>audio.data, channels=1, frames=audio.shape[time], channel_step=0,
@@ -36,34 +42,37 @@ cdef inline View view_of(cnp.ndarray audio, bint frames_first) noexcept:
     return view
 
 
-cdef inline bint run_is_within(
-    const float* run, Py_ssize_t count, Py_ssize_t step, float peak
+cdef inline bint all_within(
+    const float* samples, Py_ssize_t count, Py_ssize_t step, float peak
 ) noexcept nogil:
-    """Without its sign, a float's bits sort as it does, with infinity and NaN on top."""
-    cdef const int32_t* bits = <const int32_t*>run
+    """Return whether every sample is a number no larger than `peak`.
+
+    Without the sign bit, floats sort in the same order as their bits, with infinity and NaN last.
+    """
+    cdef const int32_t* bits = <const int32_t*>samples
     cdef int32_t limit, excess = 0
     cdef Py_ssize_t i
     memcpy(&limit, &peak, sizeof(float))
     for i in range(count):
-        excess |= limit - (bits[i * step] & 0x7fffffff)
+        excess |= limit - (bits[i * step] & MAGNITUDE_BITS)
     return excess >= 0
 
 
 cdef bint view_is_within(View v, float peak) noexcept nogil:
     cdef Py_ssize_t channel
     if v.frame_step == v.channels and (v.channel_step == 1 or v.channels == 1):
-        return run_is_within(v.data, v.channels * v.frames, 1, peak)
+        return all_within(v.data, v.channels * v.frames, 1, peak)
     for channel in range(v.channels):
         if v.frame_step == 1:
-            if not run_is_within(v.data + channel * v.channel_step, v.frames, 1, peak):
+            if not all_within(v.data + channel * v.channel_step, v.frames, 1, peak):
                 return False
-        elif not run_is_within(v.data + channel * v.channel_step, v.frames, v.frame_step, peak):
+        elif not all_within(v.data + channel * v.channel_step, v.frames, v.frame_step, peak):
             return False
     return True
 
 
 def is_within(cnp.ndarray audio not None, float peak):
-    """Whether every sample of a float32 (channels, frames) array is a number within ±peak."""
+    """Return whether every sample of a float32 (channels, frames) array is within ±peak."""
     if not is_plain_float32(audio):
         raise TypeError("audio must be a native float32 array")
     cdef View view = view_of(audio, False)
@@ -86,6 +95,10 @@ cdef inline void copy_strided(
 
 
 cdef inline void view_read(View v, Py_ssize_t at, float* block, Py_ssize_t frames) noexcept nogil:
+    """Copy frames from an array, starting at frame `at`, into a block.
+
+    Interleaved stereo is common, so it has a vectorised path.
+    """
     cdef const float* source = v.data + at * v.frame_step
     cdef Py_ssize_t channel, i, done = 0
     cdef vec[2] sides
@@ -105,6 +118,7 @@ cdef inline void view_read(View v, Py_ssize_t at, float* block, Py_ssize_t frame
 cdef inline void view_write(
     View v, Py_ssize_t at, const float* block, Py_ssize_t frames
 ) noexcept nogil:
+    """Copy a block into an array, starting at frame `at`. This is the reverse of view_read."""
     cdef float* target = v.data + at * v.frame_step
     cdef Py_ssize_t channel, i, done = 0
     if v.channels == v.frame_step == 2 and v.channel_step == 1:
@@ -120,6 +134,8 @@ cdef inline void view_write(
 
 @cython.final
 cdef class Rack(Node):
+    """Runs the tree of nodes under `root` on arrays."""
+
     cdef Node root
     cdef float* input
     cdef float* output
@@ -128,25 +144,27 @@ cdef class Rack(Node):
         self.root, self.channels = root, root.channels
         self.input, self.output = self.take_block(), self.take_block()
 
-    cdef void pump(self, View source, View target, Py_ssize_t skip) noexcept nogil:
-        """Run the source and then silence, drop `skip` frames, and fill the target."""
+    cdef void run_views(self, View source, View target, Py_ssize_t skip) noexcept nogil:
+        """Process the source followed by silence, drop the first `skip` frames, and fill the
+        target.
+        """
         cdef uint64_t mode = flush_denormals()
         cdef Py_ssize_t done = 0, total = skip + target.frames
-        cdef Py_ssize_t channel, given, dropped
+        cdef Py_ssize_t channel, available, dropped
         cdef Span span
         cdef float* row
         while done < total:
             span.frames = min(total - done, <Py_ssize_t>BLOCK)
-            # Kernels work straight on the arrays wherever their overrun stays inside them.
+            # Kernels work directly on the arrays wherever their overrun stays inside them.
             if source.frame_step == 1 and done + span.frames + LANES <= source.frames:
                 span.input, span.input_stride = source.data + done, source.channel_step
             else:
                 span.input, span.input_stride = self.input, STRIDE
-                given = max(0, min(span.frames, source.frames - done))
-                view_read(source, done, self.input, given)
-                for channel in range(self.channels if given < span.frames else 0):
-                    row = self.input + channel * STRIDE + given
-                    memset(row, 0, (span.frames - given) * sizeof(float))
+                available = max(0, min(span.frames, source.frames - done))
+                view_read(source, done, self.input, available)
+                for channel in range(self.channels if available < span.frames else 0):
+                    row = self.input + channel * STRIDE + available
+                    memset(row, 0, (span.frames - available) * sizeof(float))
             if target.frame_step == 1 and skip <= done <= total - span.frames - LANES:
                 span.output, span.output_stride = target.data + done - skip, target.channel_step
                 self.root.run(&span)
@@ -161,19 +179,19 @@ cdef class Rack(Node):
         restore_float_mode(mode)
 
     def process(self, cnp.ndarray audio not None, cnp.ndarray out not None, Py_ssize_t skip=0):
-        """Run (channels, frames) audio and then silence. Drop `skip` frames, and fill `out`."""
+        """Process (channels, frames) audio and then silence. Drop `skip` frames, and fill `out`."""
         if not (is_plain_float32(audio) and is_plain_float32(out)):
             raise TypeError("audio must be a native float32 array")
         cdef View source = view_of(audio, False), target = view_of(out, False)
         if not source.channels == target.channels == self.channels:
             raise ValueError(f"audio must have {self.channels} channels")
         with nogil:
-            self.pump(source, target, skip)
+            self.run_views(source, target, skip)
 
     def resume(self, audio, int ndim, bint frames_first, tuple watched):
-        """The short way to a stream's next block: no Python but this call.
+        """Process a stream's next block by the fast path, which runs no other Python code.
 
-        Returns None, having done nothing, if the block needs converting or checking, or if any
+        Return None, having done nothing, if the block needs converting or checking, or if any
         (settings, values) pair in `watched` is out of date.
         """
         if not cnp.PyArray_CheckExact(audio):
@@ -189,9 +207,9 @@ cdef class Rack(Node):
                 return None
         cdef cnp.ndarray out = cnp.PyArray_EMPTY(ndim, block.shape, cnp.NPY_FLOAT32, 0)
         cdef View target = view_of(out, frames_first)
-        if source.frames * source.channels <= BRIEF:
-            self.pump(source, target, 0)
+        if source.frames * source.channels <= SHORT_CALL_SAMPLES:
+            self.run_views(source, target, 0)
         else:
             with nogil:
-                self.pump(source, target, 0)
+                self.run_views(source, target, 0)
         return out

@@ -1,47 +1,51 @@
-# The memory of one kernel: taken piece by piece in `init`, and freed all at once.
+# An arena owns the memory of one kernel. The kernel allocates from it in `init`, and all of that
+# memory is freed at once.
 
 from libc.stdint cimport uintptr_t
 from libc.stdlib cimport calloc, free
 
 cdef enum:
-    CACHE_LINE = 64
+    CACHE_LINE = 64       # bytes
+    SMALLEST_PAGE = 4096  # bytes; a step of this size misses no page of memory
 
-cdef struct Piece:  # the start of each allocation
-    Piece* before
-    size_t size
+cdef struct Allocation:  # the header at the start of each allocation
+    Allocation* previous
+    size_t size  # in bytes, with the header and the padding
 
 cdef struct Arena:
-    Piece* newest
-    bint failed  # some piece was NULL; the owner checks this once, after `init`
+    Allocation* newest  # the head of a linked list
+    bint failed         # an allocation returned NULL; the owner checks this once, after `init`
 
 
 cdef inline void* arena_take(Arena* arena, size_t size) noexcept nogil:
-    """Return `size` zeroed bytes that start on a cache line."""
-    size += sizeof(Piece) + CACHE_LINE
-    cdef Piece* piece = <Piece*>calloc(1, size)
-    if piece == NULL:
+    """Allocate `size` zeroed bytes that start on a cache line. Return NULL if that fails."""
+    size += sizeof(Allocation) + CACHE_LINE
+    cdef Allocation* allocation = <Allocation*>calloc(1, size)
+    if allocation == NULL:
         arena.failed = True
         return NULL
-    piece.before, piece.size = arena.newest, size
-    arena.newest = piece
-    return <void*>((<uintptr_t>(piece + 1) + CACHE_LINE - 1) // CACHE_LINE * CACHE_LINE)
+    allocation.previous, allocation.size = arena.newest, size
+    arena.newest = allocation
+    return <void*>((<uintptr_t>(allocation + 1) + CACHE_LINE - 1) // CACHE_LINE * CACHE_LINE)
 
 
 cdef inline void arena_touch(Arena* arena) noexcept nogil:
-    """Have the system map every page now, and not at its first use in an audio callback."""
-    cdef Piece* piece = arena.newest
+    """Write to every page, so that the system maps it now and not in an audio callback."""
+    cdef Allocation* allocation = arena.newest
     cdef volatile char* byte
     cdef size_t at
-    while piece != NULL:
-        byte = <volatile char*>piece
-        for at in range(0, piece.size, 4096):
+    while allocation != NULL:
+        byte = <volatile char*>allocation
+        at = 0
+        while at < allocation.size:
             byte[at] = byte[at]
-        piece = piece.before
+            at += SMALLEST_PAGE
+        allocation = allocation.previous
 
 
 cdef inline void arena_free(Arena* arena) noexcept nogil:
-    cdef Piece* piece
+    cdef Allocation* allocation
     while arena.newest != NULL:
-        piece = arena.newest
-        arena.newest = piece.before
-        free(piece)
+        allocation = arena.newest
+        arena.newest = allocation.previous
+        free(allocation)

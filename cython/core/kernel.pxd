@@ -1,25 +1,29 @@
-# The contract between an effect's kernel and whatever runs it.
+# The contract between a kernel, which is one effect or instrument, and the code that runs it.
 #
 # Time is cut into ticks of TICK frames, counted from the start of the stream. Parameters are read
-# once a tick and coefficients ramp in between. A sample's arithmetic depends on its place in that
-# grid and never on where a call began, so any split of a signal gives the same bits.
+# once a tick, and coefficients ramp in between. The arithmetic for a sample depends on its place in
+# that grid and never on where a call began, so any split of a signal gives the same bits.
+#
+# Comments in the kernels cite two sources. "Smith" is the chapter "Digital Waveguide Models" of
+# Julius O. Smith's Physical Audio Signal Processing. "Smith and Rocchesso" is his paper with Davide
+# Rocchesso on digital waveguide networks.
 
 from libc.stdint cimport int16_t, int32_t, int64_t
 
 from core.arena cimport Arena
 
 cdef enum:
-    TICK = 64
-    BLOCK = 256  # the longest span: a chain's buffers at this size stay in the first-level cache
+    TICK = 64    # frames; a shorter tick would follow parameters more closely, and cost more
+    BLOCK = 256  # the longest span: a chain's buffers of this size stay in the first-level cache
 
-cdef struct Span:
+cdef struct Span:  # the audio that one call of `process` works on
     # Input and output never overlap. A kernel works in whole vectors, so it may read and write up
-    # to LANES - 1 samples past `frames`; nothing it keeps may depend on those.
+    # to LANES - 1 samples past `frames`. Its state must not depend on those samples.
     const float* input
     float* output
-    Py_ssize_t input_stride, output_stride  # from one channel to the next
+    Py_ssize_t input_stride, output_stride  # samples from one channel to the next
     Py_ssize_t frames
-    int phase  # frames since the tick began
+    int phase                               # frames since the tick began
 
 cdef enum:  # an Event's status. A channel message has its channel in the low four bits.
     NOTE_OFF = 0x80
@@ -31,22 +35,24 @@ cdef enum:  # an Event's status. A channel message has its channel in the low fo
     SYSTEM_RESET = 0xFF
 
 cdef struct Event:  # a MIDI message
-    int64_t frame
-    double first    # its first data byte, which for a note may be a fractional pitch
-    int16_t status, second
-    int32_t port
+    int64_t frame           # the time at which it takes effect
+    double first            # its first data byte, which for a note may be a fractional pitch
+    int16_t status, second  # its status byte and its second data byte
+    int32_t port            # the MIDI port; each has 16 channels of its own
 
-# Take memory and note the format. Memory from the arena is not to be touched until `reset`.
+# Allocate memory and store the format. Do not touch memory from the arena until `reset`.
 ctypedef void (*Init)(void* state, Arena* arena, double sample_rate, int channels) noexcept nogil
-# Forget the sound. An `update` with `snap` follows.
+# Clear the stored sound. An `update` with `snap` always follows.
 ctypedef void (*Reset)(void* state) noexcept nogil
-# At the start of a tick: aim at `values` by its end, or with `snap` be there already. It is
-# called again after the last change, so that ramps level off, and while it returns True.
+# Take new parameters at the start of a tick, and ramp to them by its end. With `snap`, jump to them
+# at once. This is called once more after the last change, so that the ramps stop, and again at each
+# tick for as long as it returns True.
 ctypedef bint (*Update)(void* state, const double* values, bint snap) noexcept nogil
+# Turn a span's input into its output, with no allocation and no Python.
 ctypedef void (*Process)(void* state, const Span* span) noexcept nogil
 
-cdef struct Kernel:
-    size_t state_size
+cdef struct Kernel:  # the sizes and the functions of one kind of processor
+    size_t state_size  # in bytes
     int parameter_count
     bint tick_by_tick  # spans must end at every tick, and not only while a parameter moves
     Init init
@@ -56,34 +62,42 @@ cdef struct Kernel:
 
     # The rest may be NULL.
 
-    # Before `init`: take the settings that cannot glide, such as a network's wiring, as numbers
-    # that the caller keeps. Returns how many parameters they add.
+    # Take the settings that cannot glide, such as a network's wiring, and return how many
+    # parameters they add. This is called before `init`. The caller keeps the numbers alive.
     int (*lay_out)(void* state, const double* layout) noexcept nogil
-    # Frames by which the output is late at these settings.
+    # Return the latency in frames at these settings.
     int (*latency)(const double* values, double sample_rate) noexcept nogil
-    # The sum of the squares of the waves that it holds.
+    # Return the stored energy, which is the sum of the squares of the stored waves.
     double (*energy)(const void* state) noexcept nogil
 
-    # Instruments only. `play` comes between spans, at the event's own frame.
+    # The last three are for instruments. `play` takes an event, between spans and at its own frame.
     void (*play)(void* state, const Event* event) noexcept nogil
-    # Take the controllers' positions from the kernel that this one replaces.
+    # Copy the positions of the MIDI controllers from the kernel that this one replaces.
     void (*inherit)(void* state, const void* before) noexcept nogil
-    # Let a parameter follow (pitch, value) pairs, which the caller owns; or with none, its value.
+    # Make a parameter follow (pitch, value) pairs, which the caller owns. With no pairs, the
+    # parameter has its plain value at every pitch.
     void (*map_keys)(void* state, int index, const double* points, int count) noexcept nogil
 
-# Fill in the kernel of a name and return True, or return False. Each family has one of these.
+# Fill in the Kernel that has this name and return True, or return False if there is none. Each
+# family of kernels has one such function.
 ctypedef bint (*FindKernel)(const char* name, void* kernel) noexcept nogil
 
 
 cdef inline float loudest_sample() noexcept nogil:
-    """The largest input accepted. It leaves single precision room for drive, feedback, squares."""
+    """Return the largest input sample that is accepted.
+
+    Single precision reaches 3e38, so this leaves room for drive, feedback and squaring.
+    """
     return <float>1e12
 
 
 cdef inline Kernel new_kernel(
     size_t state_size, size_t values_size, Init init, Reset reset, Update update, Process process
 ) noexcept nogil:
-    """`values_size` is that of the struct of doubles that holds the kernel's parameters."""
+    """Return a Kernel that has only the required functions.
+
+    `values_size` is the size of the struct of doubles that holds the kernel's parameters.
+    """
     return Kernel(
         state_size=state_size, parameter_count=values_size // sizeof(double), tick_by_tick=True,
         init=init, reset=reset, update=update, process=process,
@@ -92,6 +106,7 @@ cdef inline Kernel new_kernel(
 
 
 cdef inline Span channel_of(const Span* span, int channel) noexcept nogil:
+    """Return the part of a span that belongs to one channel."""
     cdef Span part = span[0]
     part.input += channel * span.input_stride
     part.output += channel * span.output_stride

@@ -1,4 +1,4 @@
-# Small functions of one number: limits, blends and changes of unit.
+# Small scalar functions for limiting, interpolating and converting units.
 
 from libc.math cimport exp, log
 
@@ -11,12 +11,12 @@ cdef inline double bounded(double x, double low, double high) noexcept nogil:
 
 
 cdef inline double between(double a, double b, double t) noexcept nogil:
-    """Blend from `a` at t = 0 to `b` at t = 1. This form gives exactly `b` at the end."""
+    """Interpolate from `a` at t = 0 to `b` at t = 1. This form gives exactly `b` at the end."""
     return b + (1 - t) * (a - b)
 
 
 cdef inline double smoothstep(double t) noexcept nogil:
-    """Rise from 0 to 1 as `t` does, with no slope at either end."""
+    """Rise from 0 to 1 as `t` does, with zero slope at both ends."""
     t = bounded(t, 0, 1)
     return t * t * (3 - 2 * t)
 
@@ -26,10 +26,10 @@ cdef inline double decibels_to_gain(double decibels) noexcept nogil:
 
 
 cdef inline double decay_rate(double t60_seconds, double sample_rate) noexcept nogil:
-    """The nepers a sample that lose 60 dB, a factor of 1000, in `t60_seconds`."""
+    """Convert a decay time to nepers a sample. The level falls by 60 dB, or 1000 times, in T60."""
     return log(1000) / (t60_seconds * sample_rate)
 
 
 cdef inline double travel(double metres, double sample_rate) noexcept nogil:
-    """The samples that sound takes to go so far."""
+    """Return the time in samples that sound takes to travel a distance through air."""
     return metres * sample_rate / <double>SPEED_OF_SOUND

@@ -1,4 +1,4 @@
-# Coefficients that move without a click: in a straight line across each tick.
+# Ramps move a coefficient in a straight line across each tick, so that a change does not click.
 
 from libc.math cimport fabs
 
@@ -6,41 +6,45 @@ from core.kernel cimport TICK, Span
 from simd.vector cimport LANES, lane_numbers, load, splat, store, vec
 
 cdef struct Ramp:
-    float start, step, target  # at the start of this tick, from frame to frame, and at its end
+    float start   # the value at the start of this tick
+    float step    # the change from one frame to the next
+    float target  # the value at the end of this tick
 
 
 cdef inline void ramp_aim(Ramp* ramp, double target, bint snap) noexcept nogil:
-    """Go from the last target to a new one during this tick. With `snap`, be there already."""
+    """Ramp from the last target to a new one during this tick. With `snap`, jump there at once."""
     ramp.start = <float>target if snap else ramp.target
     ramp.target = <float>target
     ramp.step = (ramp.target - ramp.start) / <float>TICK
 
 
 cdef inline float ramp_value(Ramp ramp, float time) noexcept nogil:
-    """The value at `time` frames into the tick."""
+    """Return the value at `time` frames into the tick."""
     return ramp.start + ramp.step * time
 
 
 cdef inline vec ramp_at(Ramp ramp, vec time) noexcept nogil:
-    """The values for a vector of frames, whose times come from tick_time."""
+    """Return the values for a vector of frames, whose times come from tick_time."""
     return splat(ramp.start) + splat(ramp.step) * time
 
 
 cdef inline bint ramp_is_zero(Ramp ramp) noexcept nogil:
+    """Return whether the value is 0 for the whole of this tick."""
     return ramp.start == 0 and ramp.target == 0
 
 
 cdef inline vec tick_time(Py_ssize_t phase) noexcept nogil:
-    """Each lane's place in the tick, for a vector that begins `phase` frames into it."""
+    """Return each lane's time in the tick, for a vector that begins `phase` frames into it."""
     return splat(<float>phase) + lane_numbers()
 
 
 cdef inline vec mixed(vec dry, vec wet, Ramp mix, vec time) noexcept nogil:
+    """Blend a vector of frames, from `dry` where `mix` is 0 to `wet` where it is 1."""
     return dry + ramp_at(mix, time) * (wet - dry)
 
 
 cdef inline void mix_into(Span span, const float* wet, Ramp mix) noexcept nogil:
-    """Write a span of one channel, as a blend of its input and `wet`."""
+    """Write the output of a span of one channel, as a blend of its input and `wet`."""
     cdef Py_ssize_t i
     for i from 0 <= i < span.frames by LANES:
         store(
@@ -52,10 +56,12 @@ cdef inline void mix_into(Span span, const float* wet, Ramp mix) noexcept nogil:
 cdef inline double approach(double now, double wanted, double seconds, double rate) noexcept nogil:
     """Move a value for one tick along an exponential glide whose time constant is `seconds`.
 
-    The glide ends exactly, once the gap is too small to hear.
+    The gap shrinks by e^-x, with x = TICK / (seconds rate). The glide ends exactly on `wanted`,
+    once the gap is too small to hear.
     """
+    cdef double inaudible = 1e-6
     if now == wanted:
         return now
     cdef double x = <double>TICK / (seconds * rate)
     now = wanted + (now - wanted) / (1 + x * (1 + x * (0.5 + x / 6)))  # the series of e^x
-    return wanted if fabs(now - wanted) < 1e-6 else now
+    return wanted if fabs(now - wanted) < inaudible else now

@@ -1,33 +1,41 @@
-# Allpasses. The second-order one is (a2 + a1 z^-1 + z^-2) / (1 + a1 z^-1 + a2 z^-2).
+# First- and second-order allpass filters. The second-order one is
 #
-# A string's loop uses it for stiffness, and to read its line between samples: unlike a Lagrange
-# read it loses nothing, so a high note rings as long as it is asked to.
+#     H(z) = (a2 + a1 z^-1 + z^-2) / (1 + a1 z^-1 + a2 z^-2).
+#
+# A string's loop uses it for stiffness (Smith, "Stiff String Synthesis Models"), and for the
+# fractional part of its delay. Unlike Lagrange interpolation it has no loss, so a high note rings
+# for as long as it is asked to.
 
 from libc.math cimport atan2, cos, sin, sqrt
 
-cdef struct Allpass:
+cdef struct Allpass:  # the coefficients of a second-order allpass
     double a1, a2  # both 0 for a plain delay of two samples
 
-cdef struct AllpassState:
+cdef struct AllpassState:  # its last two inputs and outputs
     double x1, x2, y1, y2
 
-cdef struct Lattice:  # a first-order allpass as a rotation, so its state's square is its energy
+# A first-order allpass in normalised lattice form. Each step is a rotation, so the square of its
+# state is its stored energy.
+cdef struct Lattice:
     double sine, cosine
 
-cdef struct Lag:  # what a filter does to a sine
-    double phase  # radians
-    double group  # samples
+cdef struct Lag:  # how much a filter delays a sine
+    double phase  # the phase lag, in radians
+    double group  # the group delay, in samples
 
 
 cdef inline double allpass_step(Allpass f, AllpassState* s, double x) noexcept nogil:
-    # The newest output enters last, so only one multiply-add waits for it.
+    # The newest output is used last, so only one multiply-add has to wait for it.
     cdef double y = f.a2 * x + s.x2 + f.a1 * s.x1 - f.a2 * s.y2 - f.a1 * s.y1
     s.x2, s.x1, s.y2, s.y1 = s.x1, x, s.y1, y
     return y
 
 
 cdef inline Lag allpass_lag(Allpass f, double sine, double cosine) noexcept nogil:
-    """At the frequency with this sine and cosine. The lag is twice the angle of z A(z)."""
+    """Return the lag at the frequency that has this sine and cosine.
+
+    The phase lag is twice the angle of z A(z), where A is the filter's denominator.
+    """
     cdef double real = (1 + f.a2) * cosine + f.a1, imaginary = (1 - f.a2) * sine
     return Lag(
         phase=2 * atan2(imaginary, real),
@@ -36,18 +44,28 @@ cdef inline Lag allpass_lag(Allpass f, double sine, double cosine) noexcept nogi
 
 
 cdef inline double shortest_allpass_delay() noexcept nogil:
-    """In samples. A delay is split so that allpass_for_delay gets from this to one sample more."""
+    """Return the least delay, in samples, to give allpass_for_delay when splitting a delay.
+
+    The allpass then gets from 1.35 to 2.35 samples. That leaves a margin of 0.15 at each end of its
+    range, so a delay can drift a little without being split again.
+    """
     return 1.35
 
 
 cdef inline Allpass allpass_for_delay(double delay, double w) noexcept nogil:
-    """A delay of about 1.2 to 2.5 samples: exact at `w` radians a sample, and near it elsewhere.
+    """Design an allpass with a delay of about 1.2 to 2.5 samples.
 
-    A lag of d w needs sin(h) + a1 sin(h + w) + a2 sin(h + 2 w) = 0, with h = (d / 2 - 1) w. The
-    second such equation, near 8 kHz at 44.1 kHz, keeps the upper partials in tune. If `w` is that
-    high itself, the second goes lower.
+    The delay is exact at `w` radians a sample, and close elsewhere. A phase lag of d w needs
+
+        sin(h) + a1 sin(h + w) + a2 sin(h + 2 w) = 0,  with h = (d / 2 - 1) w.
+
+    The same equation at a second frequency v keeps the upper partials in tune. If `w` is near that
+    frequency or above it, v moves below `w`, so that the two equations stay independent.
     """
-    cdef double v = max(1.15, 1.15 * w) if w < 1.1 else 0.5
+    cdef double usual_v = 1.15  # radians a sample, which is near 8 kHz at 44.1 kHz
+    cdef double least_ratio = 1.15  # of v to w
+    cdef double high_w = 1.1, v_for_high_w = 0.5
+    cdef double v = max(usual_v, least_ratio * w) if w < high_w else v_for_high_w
     cdef double h = (delay / 2 - 1) * w, g = (delay / 2 - 1) * v
     cdef double p0 = sin(h), p1 = sin(h + w), p2 = 2 * cos(w) * p1 - p0
     cdef double q0 = sin(g), q1 = sin(g + v), q2 = 2 * cos(v) * q1 - q0
@@ -56,7 +74,10 @@ cdef inline Allpass allpass_for_delay(double delay, double w) noexcept nogil:
 
 
 cdef inline Lattice lattice_for_delay(double delay) noexcept nogil:
-    """Exact at low frequencies. With no delay it passes its input unchanged."""
+    """Design a first-order allpass that has this delay, in samples, at low frequencies.
+
+    With a delay of 0, it passes its input unchanged.
+    """
     return Lattice(sine=2 * sqrt(delay) / (1 + delay), cosine=(1 - delay) / (1 + delay))
 
 

@@ -1,12 +1,13 @@
-# The linear solver behind the filter designs, which run where there is no Python.
+# A linear solver for the filter designs, which run without Python and so cannot use NumPy.
 
 from libc.math cimport sqrt
 
 
 cdef inline bint cholesky_solve(double* matrix, double* vector, int size) noexcept nogil:
-    """Solve a symmetric system in place, given the lower triangle of its row-major matrix.
+    """Solve a symmetric linear system by Cholesky factorisation.
 
-    Returns False if the matrix is not positive definite.
+    Only the lower triangle of the row-major `matrix` is read, and it is overwritten. The solution
+    replaces `vector`. Return False if the matrix is not positive definite.
     """
     cdef int i, j, k
     cdef double total

@@ -1,13 +1,14 @@
-# The hand-over between two copies of something that cannot glide, such as a filter's design.
+# A crossfade between two copies of something that cannot glide, such as a filter's design.
 
 from core.kernel cimport TICK
 from core.maths cimport smoothstep
 from core.ramp cimport Ramp, ramp_aim, ramp_is_zero
 
 cdef struct Crossfade:
-    int current      # which of the two copies is, or is becoming, the one heard
-    int tick, ticks  # progress; negative while the new copy fills its filters unheard
-    Ramp old         # the share of the other copy
+    int current  # the copy, 0 or 1, that is heard or is fading in
+    int tick     # progress; it is negative while the new copy fills its filters and is not heard
+    int ticks    # the length of the fade
+    Ramp old     # the gain of the other copy
 
 
 cdef inline void crossfade_reset(Crossfade* fade) noexcept nogil:
@@ -16,15 +17,19 @@ cdef inline void crossfade_reset(Crossfade* fade) noexcept nogil:
     ramp_aim(&fade.old, 0, True)
 
 
-cdef inline void crossfade_begin(Crossfade* fade, int unheard, double frames) noexcept nogil:
-    """Swap the copies. The new one runs for at least `unheard` frames before it fades in."""
+cdef inline void crossfade_begin(Crossfade* fade, int warm_up, double frames) noexcept nogil:
+    """Swap the copies, and start a fade that lasts about `frames`.
+
+    The new copy runs for at least `warm_up` frames before it begins to fade in.
+    """
     fade.current = 1 - fade.current
-    fade.tick = -1 - unheard // TICK
+    fade.tick = -1 - warm_up // TICK
     fade.ticks = 1 + <int>frames // TICK
     ramp_aim(&fade.old, 1, True)
 
 
 cdef inline void crossfade_tick(Crossfade* fade) noexcept nogil:
+    """Advance the fade. Call this once at the start of each tick."""
     fade.tick = min(fade.tick + 1, fade.ticks)
     ramp_aim(&fade.old, 1 - smoothstep(<double>fade.tick / fade.ticks), False)
 

@@ -1,8 +1,8 @@
 # A delay line for several channels.
 #
-# It slides along a straight buffer and moves its history back to the front when it reaches the
-# end. The past is therefore contiguous: head[-n] is the sample n frames ago, and a vector can be
-# read at any delay with no mask and no seam. The move costs at most one copy a sample.
+# The write position, or head, moves along a straight buffer. When it reaches the end, the history
+# is copied back to the front. The past is therefore contiguous: head[-n] is the sample n frames
+# ago, and a vector can be read at any delay with no wrapping. This costs at most one copy a sample.
 
 from libc.string cimport memcpy, memset
 
@@ -12,38 +12,45 @@ from simd.vector cimport LANES
 
 cdef struct DelayLine:
     float* samples
-    Py_ssize_t stride    # from one channel to the next
-    Py_ssize_t position  # of the head
+    Py_ssize_t stride    # samples from one channel to the next
+    Py_ssize_t position  # the index of the head
     Py_ssize_t history   # frames that can be read behind the head
-    Py_ssize_t limit     # past this position a whole span no longer fits
+    Py_ssize_t limit     # past this position, a whole span no longer fits
     int channels
-    int brief            # frames by which the longest span falls short of BLOCK
+    int span_shortfall   # BLOCK minus the longest span; a line for short spans needs less memory
 
 
 cdef inline Py_ssize_t history_for(double longest_delay) noexcept nogil:
-    """In whole vectors. The interpolators reach three samples past the delay."""
+    """Return the frames of history that a delay needs, in whole vectors.
+
+    The interpolators read up to three samples past the delay.
+    """
     return (<Py_ssize_t>longest_delay + 4 + LANES) // LANES * LANES
 
 
 cdef inline void delay_keep(DelayLine* line, double longest_delay) noexcept nogil:
-    """Set how much history is kept, up to what the line was sized for. Less takes less cache.
+    """Set how much history is kept, up to what the line was sized for.
 
-    A running line can be asked for more, if its readers move back more slowly than time passes.
+    A shorter history uses less of the buffer, and so less cache. A running line can be asked for
+    more, provided that its delays grow by less than one sample a frame.
     """
     line.history = history_for(longest_delay)
-    line.limit = line.history + max(line.history, 2 * (BLOCK - line.brief))
+    line.limit = line.history + max(line.history, 2 * (BLOCK - line.span_shortfall))
 
 
 cdef inline void delay_need(DelayLine* line, double longest_delay) noexcept nogil:
-    """Keep less history in the same room, so that less is moved. The same proviso holds."""
-    cdef Py_ssize_t most = min(line.limit // 2, line.limit - 2 * (BLOCK - line.brief))
+    """Set how much history is kept, without changing how much of the buffer is used.
+
+    A shorter history is then less to copy. As with delay_keep, delays must grow slowly.
+    """
+    cdef Py_ssize_t most = min(line.limit // 2, line.limit - 2 * (BLOCK - line.span_shortfall))
     line.history = min(history_for(longest_delay), most)
 
 
 cdef inline size_t delay_size(DelayLine* line, int channels, double longest_delay) noexcept nogil:
-    """Lay a line out, and return how many samples of memory it must be given."""
+    """Set a line's dimensions, and return how many samples of memory it must be given."""
     delay_keep(line, longest_delay)
-    line.stride = line.limit + BLOCK - line.brief + 2 * LANES
+    line.stride = line.limit + BLOCK - line.span_shortfall + 2 * LANES
     line.channels = channels
     return channels * line.stride
 
@@ -63,11 +70,12 @@ cdef inline void delay_reset(DelayLine* line) noexcept nogil:
 
 
 cdef inline float* delay_head(const DelayLine* line, int channel) noexcept nogil:
-    """Where the next sample goes. There is room for a whole span."""
+    """Return where the next sample is to be written. There is room for a whole span."""
     return line.samples + channel * line.stride + line.position
 
 
 cdef inline void delay_advance(DelayLine* line, Py_ssize_t frames) noexcept nogil:
+    """Move the head past the frames that were just written to every channel."""
     cdef int channel
     line.position += frames
     if line.position > line.limit:

@@ -1,9 +1,10 @@
-# Keeps a resonator's level near its input's.
+# The governor is an automatic gain control that keeps a resonator's level near its input's.
 #
-# No fixed gain can: one that suits noise lets a steady tone on a partial build up by 20 to 50 dB.
-# So the governor turns the output down once its peak power is twice the input's. Both peaks fall
-# as fast as the resonator decays, so the gain stands still while it rings freely, and the decay
-# time stays exact. Only their ratio counts, so it behaves the same at any volume.
+# No fixed gain can do that: one that suits noise lets a steady tone on a partial build up by 20 to
+# 50 dB. So the governor turns the output down once its peak power is twice the input's. Both peaks
+# fall as fast as the resonator decays, so the gain is constant while the resonator rings freely,
+# and the decay time stays exact. Only the ratio of the peaks counts, so the governor behaves the
+# same at any volume.
 
 from libc.math cimport exp, sqrt
 from libc.string cimport memset
@@ -14,33 +15,38 @@ from dsp.lanes cimport WAVE_VECTORS
 from simd.vector cimport LANES, lane_sum, load, splat, squares_of, store, vec
 
 cdef enum:
-    METER_POLES = 2
+    METER_POLES = 2  # one-pole lowpasses in series, which smooth the power
 
-cdef struct Meter:
-    vec[WAVE_VECTORS] samples  # this tick's, by phase
-    double[METER_POLES] power
+cdef struct Meter:  # follows the peak power of one signal
+    vec[WAVE_VECTORS] samples  # the samples of this tick, indexed by phase
+    double[METER_POLES] power  # the states of the lowpasses
     double peak
 
-cdef struct Governor:  # of one channel
+cdef struct Governor:  # the state for one channel
     Meter input, output
-    double level
+    double level  # the gain at the end of this tick
     Ramp gain
 
-cdef struct GovernorRates:  # the share of each that survives a tick
-    double power, peak, cut
+cdef struct GovernorRates:  # one-pole coefficients, for steps of one tick
+    double power    # smooths the measured power
+    double peak     # lets the peak fall
+    double release  # lets the gain rise again; it falls at once
 
 
 cdef inline GovernorRates governor_rates(
     double period, double decay, double sample_rate
 ) noexcept nogil:
-    """For a resonator of this period in samples, and decay in nepers a sample.
+    """Return the rates for a resonator, given its period in samples and its decay in nepers a
+    sample.
 
-    Smoothing for half a period, and easing off slowly, keep a note from modulating itself.
+    The power is smoothed over half a period, and the release is slow. Otherwise the gain would
+    follow the waveform and distort it.
     """
+    cdef double release_seconds = 0.1, release_periods = 8  # the longer of the two is used
     return GovernorRates(
         power=exp(-2 * <double>TICK / period),
         peak=exp(-2 * decay * <double>TICK),
-        cut=exp(-<double>TICK / max(0.1 * sample_rate, 8 * period)),
+        release=exp(-<double>TICK / max(release_seconds * sample_rate, release_periods * period)),
     )
 
 
@@ -51,6 +57,7 @@ cdef inline void governor_reset(Governor* g) noexcept nogil:
 
 
 cdef inline double meter_tick(Meter* meter, GovernorRates rates) noexcept nogil:
+    """Measure the tick that has just ended, and return the peak power."""
     cdef double power = lane_sum(squares_of(<float*>meter.samples, TICK))
     cdef int i
     for i in range(METER_POLES):
@@ -61,16 +68,23 @@ cdef inline double meter_tick(Meter* meter, GovernorRates rates) noexcept nogil:
 
 
 cdef inline void governor_tick(Governor* g, GovernorRates rates) noexcept nogil:
-    cdef double allowed = 2 * meter_tick(&g.input, rates), heard = meter_tick(&g.output, rates)
-    cdef double wanted = sqrt(allowed / heard) if heard > allowed else 1
-    g.level = min(wanted, wanted + rates.cut * (g.level - wanted))
+    """Set the gain for the next tick from the levels of the last one."""
+    cdef double most_ratio = 2  # of output power to input power, which is 3 dB
+    cdef double allowed = most_ratio * meter_tick(&g.input, rates)
+    cdef double actual = meter_tick(&g.output, rates)
+    cdef double wanted = sqrt(allowed / actual) if actual > allowed else 1
+    g.level = min(wanted, wanted + rates.release * (g.level - wanted))
     ramp_aim(&g.gain, g.level, False)
 
 
 cdef inline void governors_begin(
     Governor* governors, int channels, GovernorRates rates, const Span* span
 ) noexcept nogil:
-    """Before a span's other work, which then hides this long chain of arithmetic."""
+    """Update every channel's gain, if this span begins a tick.
+
+    Call this before the span's other work, so that the processor can overlap that work with this
+    long serial calculation.
+    """
     cdef int channel
     for channel in range(channels if span.phase == 0 else 0):
         governor_tick(&governors[channel], rates)
@@ -79,7 +93,7 @@ cdef inline void governors_begin(
 cdef inline void governor_put(
     Governor* g, Span span, Py_ssize_t i, vec wet, vec gain, vec mix
 ) noexcept nogil:
-    """Meter a vector of a span of one channel, and write its output."""
+    """Meter one vector of a span of one channel, and write its mixed output."""
     cdef vec dry = load(span.input + i)
     store(<float*>g.input.samples + span.phase + i, dry)
     store(<float*>g.output.samples + span.phase + i, wet)
@@ -87,6 +101,7 @@ cdef inline void governor_put(
 
 
 cdef inline void governor_mix(Governor* g, Span span, const float* wet, Ramp mix) noexcept nogil:
+    """Write the output of a span of one channel, as a blend of its input and the governed `wet`."""
     cdef vec time = tick_time(span.phase)
     cdef Ramp gain = g.gain
     cdef Py_ssize_t i

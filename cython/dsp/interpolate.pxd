@@ -1,14 +1,15 @@
-# Reading a delay line between its samples.
+# Linear and Lagrange interpolation, for reading a delay line between its samples.
 #
-# `now` points at the present of the first lane. Each later lane is one frame on, and each has its
-# own delay. A Lagrange read is centred, where its gain never exceeds 1, so it uses samples newer
-# than the delay: one for the cubic, two for the quintic. (The allpass read is in allpass.pxd.)
+# `now` points at the present sample of the first lane. Each later lane is one frame later, and has
+# its own delay. A Lagrange read is centred, because its gain then never exceeds 1. So it uses
+# samples that are newer than the delay: one for the cubic, and two for the quintic. Allpass
+# interpolation is in allpass.pxd.
 
 from simd.vector cimport gather4, ivec, lane_numbers, load, splat, to_float, truncate, vec
 
 
 cdef inline vec split_delay(vec delay, ivec* index) noexcept nogil:
-    """Find each lane's sample at the whole part of its delay, and return the fraction."""
+    """Set `index` to each lane's offset at the whole part of its delay, and return the fraction."""
     cdef ivec whole = truncate(delay)
     index[0] = truncate(lane_numbers()) - whole
     return delay - to_float(whole)
@@ -23,23 +24,26 @@ cdef inline vec read_linear(const float* now, vec delay) noexcept nogil:
 
 
 cdef inline vec cubic(const vec* x, vec t) noexcept nogil:
-    """Four-point Lagrange interpolation in Newton's form, `t` of the way from x[2] back to x[1]."""
+    """Interpolate `t` of the way from x[2] back to x[1].
+
+    This is four-point Lagrange interpolation in Newton's form.
+    """
     cdef vec first = x[1] - x[2]
     cdef vec second = first - (x[2] - x[3])
     cdef vec third = (x[0] - x[3]) - splat(3) * first
-    cdef vec bend = splat(0.5) * second + (t * splat(1 / 6.0) + splat(1 / 6.0)) * third
-    return x[2] + t * (first + (t - splat(1)) * bend)
+    cdef vec curvature = splat(0.5) * second + (t * splat(1 / 6.0) + splat(1 / 6.0)) * third
+    return x[2] + t * (first + (t - splat(1)) * curvature)
 
 
 cdef inline vec read_cubic(const float* now, const ivec* index, vec fraction) noexcept nogil:
-    """At a delay that split_delay has taken apart."""
+    """Read at a delay that split_delay has divided into `index` and `fraction`."""
     cdef vec[4] x
     gather4(now - 2, index, x)
     return cubic(x, fraction)
 
 
 cdef inline vec read_cubic_run(const float* whole, vec fraction) noexcept nogil:
-    """With the same whole delay in every lane, the loads are contiguous."""
+    """Read with the same whole delay in every lane, so that the loads are contiguous."""
     cdef vec[4] x
     cdef int k
     for k in range(4):
@@ -48,7 +52,10 @@ cdef inline vec read_cubic_run(const float* whole, vec fraction) noexcept nogil:
 
 
 cdef inline void quintic_weights(vec t, vec* weight) noexcept nogil:
-    """Six-point Lagrange weights, oldest sample first, for the nodes 3, 2, 1, 0, -1, -2."""
+    """Find the six Lagrange weights for the fraction `t`.
+
+    The oldest sample comes first, so the nodes are 3, 2, 1, 0, -1 and -2.
+    """
     cdef vec a = t - splat(3), b = t - splat(2), c = t - splat(1)
     cdef vec e = t + splat(1), f = t + splat(2)
     cdef vec outer = a * f, middle = b * e, inner = c * t
@@ -61,7 +68,11 @@ cdef inline void quintic_weights(vec t, vec* weight) noexcept nogil:
 
 
 cdef inline vec quintic(const vec* x, vec t) noexcept nogil:
-    """The same in Everett's form, which is quicker when `t` moves: from x[3] back to x[2]."""
+    """Interpolate `t` of the way from x[3] back to x[2].
+
+    This is six-point Lagrange interpolation in Everett's form, which is quicker than finding the
+    weights when `t` changes at every sample.
+    """
     cdef vec[4] second
     cdef vec two = splat(2), u = splat(1) - t, newer, older
     cdef int k
@@ -83,6 +94,7 @@ cdef inline vec read_quintic(const float* now, vec delay) noexcept nogil:
 
 
 cdef inline vec read_quintic_run(const float* whole, vec fraction) noexcept nogil:
+    """Read with the same whole delay in every lane, so that the loads are contiguous."""
     cdef vec[6] x
     cdef int k
     for k in range(6):

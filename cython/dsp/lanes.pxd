@@ -1,55 +1,63 @@
-# Recursive filters side by side: a ramp for each lane, and the way from rows in time to lanes.
+# Helpers for running LANES recursive filters at once, one in each lane of a vector.
+#
+# A recursive filter cannot be vectorised along time. So signals are transposed from rows, which
+# each hold one signal, to vectors, which each hold one frame of every signal.
 
 from core.kernel cimport TICK
 from simd.vector cimport LANES, load, splat, store, transpose, vec
 
 cdef enum:
-    WAVE = TICK + LANES  # frames in a scratch row
+    WAVE = TICK + LANES  # frames in a scratch row: a tick, and room for a vector's overrun
     WAVE_VECTORS = WAVE // LANES
     TICK_VECTORS = TICK // LANES
 
-cdef struct LaneRamp:
+cdef struct LaneRamp:  # a Ramp for each lane
     float[LANES] start, step, target
 
 
 cdef inline void lane_aim(LaneRamp* ramp, int lane, double target, bint snap) noexcept nogil:
+    """Set one lane's target, as ramp_aim does."""
     ramp.start[lane] = <float>target if snap else ramp.target[lane]
     ramp.target[lane] = <float>target
     ramp.step[lane] = (ramp.target[lane] - ramp.start[lane]) / <float>TICK
 
 
 cdef inline vec lane_at(const LaneRamp* ramp, vec time) noexcept nogil:
+    """Return every lane's value at `time` frames into the tick."""
     return load(ramp.start) + load(ramp.step) * time
 
 
 cdef inline vec lane_ramp_at(const LaneRamp* ramp, int lane, vec time) noexcept nogil:
-    """One lane's ramp, for vectors that run along time."""
+    """Return one lane's values, for a vector of successive frames."""
     return splat(ramp.start[lane]) + splat(ramp.step[lane]) * time
 
 
 cdef inline void lanes_aim(LaneRamp* ramp, vec target, bint snap) noexcept nogil:
+    """Set every lane's target, as ramp_aim does."""
     store(ramp.start, target if snap else load(ramp.target))
     store(ramp.target, target)
     store(ramp.step, (target - load(ramp.start)) * splat(1.0 / <double>TICK))
 
 
 cdef inline void rows_to_lanes(const float** rows, vec* waves, Py_ssize_t frames) noexcept nogil:
-    cdef const float* kept[LANES]  # where no store can reach them
+    """Transpose LANES rows of samples into one vector for each frame."""
+    cdef const float* local_rows[LANES]  # a copy, which the compiler knows that no store can change
     cdef Py_ssize_t i, k
     for k in range(LANES):
-        kept[k] = rows[k]
+        local_rows[k] = rows[k]
     for i from 0 <= i < frames by LANES:
-        transpose(kept, i, waves + i)
+        transpose(local_rows, i, waves + i)
 
 
 cdef inline void lanes_to_rows(const vec* waves, float** rows, Py_ssize_t frames) noexcept nogil:
+    """Transpose one vector for each frame back into LANES rows of samples."""
     cdef const float* frame[LANES]
-    cdef float* kept[LANES]
+    cdef float* local_rows[LANES]
     cdef vec[LANES] tile
     cdef Py_ssize_t i, k
     for k in range(LANES):
-        frame[k], kept[k] = <const float*>(waves + k), rows[k]
+        frame[k], local_rows[k] = <const float*>(waves + k), rows[k]
     for i from 0 <= i < frames by LANES:
         transpose(frame, i * LANES, tile)
         for k in range(LANES):
-            store(kept[k] + i, tile[k])
+            store(local_rows[k] + i, tile[k])

@@ -1,6 +1,9 @@
-# A low-frequency oscillator. Its phase is a 64-bit fraction of a turn, which wraps by itself and
-# never loses precision.
+# The phase and the waveforms of a low-frequency oscillator.
+#
+# The phase is a 64-bit fraction of a turn, so it wraps by overflow and never loses precision. The
+# waveforms take a phase in turns, from -1/2 to 1/2.
 
+from libc.math cimport fmod
 from libc.stdint cimport int32_t, int64_t, uint64_t
 
 from simd.vector cimport splat, to_float, truncate, vabs, vcopysign, vec, vmin, vsqrt
@@ -9,28 +12,42 @@ ctypedef uint64_t Phase
 
 
 cdef inline Phase to_phase(double turns) noexcept nogil:
-    """`turns` is from 0 up to, but not including, 1."""
-    return <Phase><int64_t>(turns * 9223372036854775808.0) << 1
+    """Convert turns, from 0 up to but not including 1, to a Phase."""
+    cdef double two_to_the_63 = 9223372036854775808.0
+    return <Phase><int64_t>(turns * two_to_the_63) << 1
 
 
 cdef inline float to_turns(Phase phase) noexcept nogil:
-    """From -1/2 to 1/2."""
-    return <float><int32_t>(phase >> 32) * <float>(1 / 4294967296.0)
+    """Convert a Phase to turns, from -1/2 to 1/2."""
+    cdef double two_to_the_32 = 4294967296.0
+    return <float><int32_t>(phase >> 32) * <float>(1 / two_to_the_32)
+
+
+cdef inline Phase staggered_phase(int number) noexcept nogil:
+    """Return a starting phase for one of several oscillators.
+
+    Steps of the golden angle spread the phases evenly, however many oscillators are in use.
+    """
+    cdef double golden_angle = 0.381966  # turns
+    return to_phase(fmod(golden_angle * number, 1))
 
 
 cdef inline vec lfo_wrap(vec turns) noexcept nogil:
-    """From -1/2 to 1/2, for anything above -1/2."""
+    """Wrap any number of turns above -1/2 into the range from -1/2 to 1/2."""
     return turns - to_float(truncate(turns + splat(0.5)))
 
 
 cdef inline vec lfo_fold(vec turns) noexcept nogil:
-    """A sharp triangle from -1 to 1, in step with sin(2 pi turns)."""
+    """Return a triangle wave from -1 to 1 with sharp tips, in phase with sin(2 pi turns)."""
     cdef vec size = vabs(turns)
     return vcopysign(splat(4) * vmin(size, splat(0.5) - size), turns)
 
 
 cdef inline vec lfo_sine(vec turns) noexcept nogil:
-    """Taylor's series to the 11th power on a quarter turn: within 6e-8."""
+    """Return sin(2 pi turns).
+
+    This is the Taylor series to the 11th power on a quarter turn, which is within 6e-8.
+    """
     cdef vec x = lfo_fold(turns) * splat(1.5707963267948966)
     cdef vec s = x * x
     cdef vec high = splat(-1 / 5040.0) + s * (splat(1 / 362880.0) + s * splat(-1 / 39916800.0))
@@ -38,8 +55,13 @@ cdef inline vec lfo_sine(vec turns) noexcept nogil:
 
 
 cdef inline vec lfo_triangle(vec turns) noexcept nogil:
-    """A triangle whose tips are hyperbolas: a sharp tip is a jump in a swept tap's pitch."""
+    """Return a triangle wave whose tips are rounded into hyperbolas.
+
+    A sharp tip would make the pitch of a swept tap jump.
+    """
+    cdef double rounding = 0.02  # each tip then takes about 1% of the cycle
+    cdef double peak = 1.9801  # sqrt(4 + rounding^2) - rounding
     cdef vec x = lfo_fold(turns)
-    cdef vec blunt = splat(0.02 * 0.02)  # the turn takes about 1% of the cycle
+    cdef vec square = splat(rounding * rounding)
     cdef vec below = splat(1) + x, above = splat(1) - x
-    return (vsqrt(below * below + blunt) - vsqrt(above * above + blunt)) * splat(1 / 1.9801)
+    return (vsqrt(below * below + square) - vsqrt(above * above + square)) * splat(1 / peak)

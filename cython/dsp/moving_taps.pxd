@@ -1,8 +1,9 @@
 # Up to eight taps on one delay line, each swept by its own oscillator.
 #
-# The oscillators are evaluated twice a tick, side by side in one vector. In between, each delay
-# follows the parabola through the tick's start, middle and end; straight segments would put
-# sidebands at the tick rate near -70 dB. Even and odd channels are the two sides of the stereo.
+# The oscillators are evaluated twice a tick, one in each lane of a vector. In between, each delay
+# follows the parabola through its values at the start, middle and end of the tick. Straight
+# segments would put sidebands at the tick rate, near -70 dB. Even channels are the left side of the
+# stereo image, and odd channels are the right.
 
 from libc.math cimport fmod, sqrt
 
@@ -10,57 +11,72 @@ from core.kernel cimport TICK
 from core.maths cimport bounded
 from core.ramp cimport Ramp, ramp_aim, ramp_at, tick_time
 from dsp.interpolate cimport read_cubic, read_cubic_run, split_delay
-from dsp.lfo cimport Phase, lfo_sine, lfo_triangle, to_phase, to_turns
+from dsp.lfo cimport Phase, lfo_sine, lfo_triangle, staggered_phase, to_phase, to_turns
 from simd.vector cimport LANES, clamp, ivec, load, splat, store, vabs, vec, vmax, vmin
 
 cdef enum:
     MAX_TAPS = 8
     SHORTEST_SWEEP = 2  # samples: the cubic then reads only the past, as feedback requires
 
-cdef struct Sweep:  # the settings, with delays in samples
-    double count    # fractional while a tap fades in or out
-    double rate     # cycles a sample
-    double centre
-    double depth    # the swing either way, as a share of the most there is room for
-    double widest   # a limit on that room
-    double triangle  # 0 for a sine, 1 for a triangle
-    double stereo   # turns, under 1, by which the odd channels lead
+cdef struct Sweep:  # the settings of the taps, with delays in samples
+    double count     # the number of taps, which is fractional while one fades in or out
+    double rate      # cycles a sample
+    double centre    # the mean delay
+    double depth     # the swing either way, as a fraction of the most that there is room for
+    double widest    # an upper limit on that room
+    double triangle  # 0 for a sine, and 1 for a triangle
+    double stereo    # the turns, less than 1, by which the odd channels lead
 
-cdef struct Paths:  # the parabolas of one side, a tap to each lane
-    float[MAX_TAPS] start, slope, curve, end
-    float[MAX_TAPS] least, most  # bounds on the delay during this tick
+cdef struct Paths:  # each tap's delay during this tick, for one side
+    float[MAX_TAPS] start, slope, curve  # delay = start + slope t + curve t^2, at t frames
+    float[MAX_TAPS] end                  # the delay at the end of the tick
+    float[MAX_TAPS] least, most          # bounds on the delay during the tick
 
-cdef struct MovingTaps:
-    Phase[MAX_TAPS] phase, half_tick
-    double[MAX_TAPS] rates, centres  # of each tap, over the setting
+cdef struct MovingTaps:  # a field that ends in `_was` holds the value at the start of the tick
+    Phase[MAX_TAPS] phase, half_tick  # each oscillator's phase, and its step in half a tick
+    double[MAX_TAPS] rates, centres   # each tap's multiple of the Sweep's rate and centre
     Sweep sweep
-    bint recounting
+    bint count_changed                # in the last tick, so the gain ramps still have to be stopped
     Phase stereo_was, stereo
     float[MAX_TAPS] centre_was, centre, swing_was, swing
     float triangle_was, triangle
-    Ramp[MAX_TAPS] gain  # their squares add up to 1: unrelated taps add in power
-    double total_gain
-    int count, sounding, sides  # `sounding` includes a tap that is fading out
-    float longest
+    Ramp[MAX_TAPS] gain  # the squares add up to 1, because uncorrelated taps add in power
+    double total_gain                 # the sum of the gains
+    int count, sounding               # taps in use; `sounding` includes one that is fading out
+    int sides                         # 1 for mono, and otherwise 2
+    float longest                     # the longest delay that the line allows
     Paths[2] paths
 
 
-cdef inline double scatter(int tap, double irrational) noexcept nogil:
-    """From -1 to 1: 0 for the first tap, and evenly spread however many follow."""
+cdef inline double low_discrepancy(int tap, double irrational) noexcept nogil:
+    """Return a number from -1 to 1 for a tap.
+
+    It is 0 for the first tap. Steps of an irrational size spread the rest evenly, however many are
+    in use.
+    """
     return 2 * fmod(0.5 + tap * irrational, 1) - 1
 
 
+cdef inline double centre_spread() noexcept nogil:
+    """Return the fraction by which a tap's centre delay can differ from the setting."""
+    return 0.25
+
+
 cdef inline double taps_longest(double centre, double widest) noexcept nogil:
-    """The delay line needed by a sweep of at most this centre and swing."""
-    return 1.25 * centre + widest + 2 * SHORTEST_SWEEP
+    """Return the longest delay that a sweep with this centre and this swing can reach."""
+    return (1 + centre_spread()) * centre + widest + 2 * SHORTEST_SWEEP
 
 
 cdef inline void taps_init(MovingTaps* taps, int channels, double longest) noexcept nogil:
+    """Give each tap a rate and a centre of its own, so that no two taps move together."""
+    cdef double rate_spread = 0.2  # the fraction by which a tap's rate can differ from the setting
+    # These are the fractional parts of the golden ratio and the plastic number. Two different steps
+    # keep a tap's rate unrelated to its centre.
+    cdef double golden = 0.618034, plastic = 0.324718
     cdef int k
     for k in range(MAX_TAPS):
-        # Rates within 20% and centres within 25% of the setting, so no two taps move together.
-        taps.rates[k] = 1 + 0.2 * scatter(k, 0.618034)
-        taps.centres[k] = 1 + 0.25 * scatter(k, 0.324718)
+        taps.rates[k] = 1 + rate_spread * low_discrepancy(k, golden)
+        taps.centres[k] = 1 + centre_spread() * low_discrepancy(k, plastic)
     taps.sides = min(channels, 2)
     taps.longest = <float>longest
 
@@ -68,10 +84,11 @@ cdef inline void taps_init(MovingTaps* taps, int channels, double longest) noexc
 cdef inline void taps_reset(MovingTaps* taps) noexcept nogil:
     cdef int k
     for k in range(MAX_TAPS):
-        taps.phase[k] = to_phase(fmod(0.381966 * k, 1))  # the golden angle
+        taps.phase[k] = staggered_phase(k)
 
 
 cdef inline vec taps_delay(vec turns, vec centre, vec swing, float triangle) noexcept nogil:
+    """Return the delays of a vector of taps whose oscillators are at the phases `turns`."""
     cdef vec wave = lfo_sine(turns)
     if triangle != 0:
         wave += splat(triangle) * (lfo_triangle(turns) - wave)
@@ -79,6 +96,7 @@ cdef inline vec taps_delay(vec turns, vec centre, vec swing, float triangle) noe
 
 
 cdef inline void taps_count(MovingTaps* taps, double count, bint snap) noexcept nogil:
+    """Set the taps' gains for a number of taps that may be fractional."""
     cdef int k, whole = <int>count
     cdef double fading = count - whole, scale = 1 / sqrt(max(whole + fading * fading, 1))
     for k in range(MAX_TAPS):
@@ -89,6 +107,7 @@ cdef inline void taps_count(MovingTaps* taps, double count, bint snap) noexcept 
 
 
 cdef inline void taps_aim(MovingTaps* taps, Sweep sweep, bint snap) noexcept nogil:
+    """Glide to new settings during this tick. With `snap`, jump to them at once."""
     cdef Sweep* was = &taps.sweep
     cdef double centre
     cdef int k
@@ -99,9 +118,9 @@ cdef inline void taps_aim(MovingTaps* taps, Sweep sweep, bint snap) noexcept nog
         centre = max(sweep.centre * taps.centres[k], <double>SHORTEST_SWEEP)
         taps.centre[k] = <float>centre
         taps.swing[k] = <float>(sweep.depth * min(sweep.widest, centre - <double>SHORTEST_SWEEP))
-    if snap or taps.recounting or sweep.count != was.count:
+    if snap or taps.count_changed or sweep.count != was.count:
         taps_count(taps, sweep.count, snap)
-    taps.recounting, taps.sweep = sweep.count != was.count, sweep
+    taps.count_changed, taps.sweep = sweep.count != was.count, sweep
     taps.triangle = <float>sweep.triangle
     taps.stereo = to_phase(sweep.stereo)
     if snap:
@@ -109,6 +128,7 @@ cdef inline void taps_aim(MovingTaps* taps, Sweep sweep, bint snap) noexcept nog
 
 
 cdef inline void taps_keep_settings(MovingTaps* taps) noexcept nogil:
+    """Store the present settings as those from which the next tick starts."""
     cdef int k
     for k from 0 <= k < MAX_TAPS by LANES:
         store(taps.centre_was + k, load(taps.centre + k))
@@ -117,7 +137,7 @@ cdef inline void taps_keep_settings(MovingTaps* taps) noexcept nogil:
 
 
 cdef inline void taps_place(MovingTaps* taps) noexcept nogil:
-    """Put the taps where the present phases and settings have them, with no glide."""
+    """Move the taps straight to the delays that the present phases and settings give."""
     cdef float[MAX_TAPS] turns
     cdef int side, k
     for side in range(taps.sides):
@@ -134,9 +154,9 @@ cdef inline void taps_place(MovingTaps* taps) noexcept nogil:
 
 
 cdef inline void taps_tick(MovingTaps* taps) noexcept nogil:
-    """Lay out the next tick's parabolas."""
+    """Work out the parabolas for the next tick, and advance the oscillators."""
     cdef float[MAX_TAPS] middle_turns, end_turns
-    cdef vec start, middle, end, bend, centre, swing, half = splat(0.5)
+    cdef vec start, middle, end, curvature, centre, swing, half = splat(0.5)
     cdef Phase stereo_middle = taps.stereo_was // 2 + taps.stereo // 2
     cdef Paths* paths
     cdef int side, k
@@ -155,22 +175,24 @@ cdef inline void taps_tick(MovingTaps* taps) noexcept nogil:
                 half * (swing + load(taps.swing_was + k)),
                 (taps.triangle + taps.triangle_was) / 2,
             )
-            bend = (end - middle) - (middle - start)
+            curvature = (end - middle) - (middle - start)  # the second difference
             store(paths.start + k, start)
-            store(paths.slope + k, (end - start - bend - bend) * splat(1.0 / <double>TICK))
-            store(paths.curve + k, bend * splat(2.0 / <double>(TICK * TICK)))
+            store(
+                paths.slope + k, (end - start - curvature - curvature) * splat(1.0 / <double>TICK)
+            )
+            store(paths.curve + k, curvature * splat(2.0 / <double>(TICK * TICK)))
             store(paths.end + k, end)
-            # A parabola passes beyond three evenly spaced points by at most bend / 8.
-            bend = vabs(bend) * splat(0.125)
-            store(paths.least + k, vmin(vmin(start, middle), end) - bend)
-            store(paths.most + k, vmax(vmax(start, middle), end) + bend)
+            # A parabola passes beyond three evenly spaced points by at most curvature / 8.
+            curvature = vabs(curvature) * splat(0.125)
+            store(paths.least + k, vmin(vmin(start, middle), end) - curvature)
+            store(paths.most + k, vmax(vmax(start, middle), end) + curvature)
     for k in range(MAX_TAPS):
         taps.phase[k] += 2 * taps.half_tick[k]
     taps_keep_settings(taps)
 
 
 cdef inline int taps_shortest(const MovingTaps* taps, int channel) noexcept nogil:
-    """A whole number of samples that no tap goes below during this tick."""
+    """Return a whole number of samples that no tap's delay goes below during this tick."""
     cdef float least = taps.longest
     cdef int k
     for k in range(taps.sounding):
@@ -182,7 +204,7 @@ cdef inline void taps_read(
     const MovingTaps* taps, int channel, const float* now, float* total, Py_ssize_t frames,
     Py_ssize_t phase,
 ) noexcept nogil:
-    """Write the sum of the taps."""
+    """Read the taps from the line whose head is `now`, and write their sum to `total`."""
     cdef const Paths* p = &taps.paths[channel & 1]
     cdef ivec[TICK] index
     cdef float[TICK + LANES] fraction
@@ -195,14 +217,14 @@ cdef inline void taps_read(
         whole = max(<Py_ssize_t>p.least[k], SHORTEST_SWEEP)
         gain = taps.gain[k]
         time = tick_time(phase)
-        if p.most[k] < whole + 1:
+        if p.most[k] < whole + 1:  # the whole part of the delay is constant during this tick
             start -= splat(whole)
             for i from 0 <= i < frames by LANES:
                 x = read_cubic_run(now + i - whole, start + time * (slope + time * curve))
                 store(total + i, ramp_at(gain, time) * x + (load(total + i) if k else splat(0)))
                 time += splat(LANES)
             continue
-        # Two passes: in one, each load would wait on a long chain of arithmetic for its address.
+        # This takes two passes. In one pass, each load would wait for its address to be worked out.
         low, high = splat(whole), splat(taps.longest)
         for i from 0 <= i < frames by LANES:
             x = clamp(start + time * (slope + time * curve), low, high)

@@ -1,41 +1,45 @@
-# One change of rate, by an FIR filter in polyphase form.
+# One change of sample rate, by an FIR filter in polyphase form.
 #
-# A signal at F times the base rate is kept as F rows, one for each phase, so nothing is ever
-# interleaved and every load is contiguous. Each output row is a short FIR over each input row.
+# A signal at F times the base rate is stored as F rows, one for each phase. So nothing is
+# interleaved, and every load is contiguous. Each output row is a sum of short FIR filters, one over
+# each input row.
 
 from core.kernel cimport BLOCK
 from simd.vector cimport LANES, load, splat, store, vec
 
 cdef enum:
-    MAX_PHASES = 16
-    MAX_ROWS = 40
-    MAX_TERMS = 256
-    TERM_TAPS = 4
-    TILE = 8                   # vectors of output held in registers
-    ROW_HISTORY = 96           # the longest filter, per phase, and the delay of a plain phase
+    MAX_PHASES = 16   # the highest oversampling factor
+    MAX_ROWS = 40     # for all the signals of one channel
+    MAX_TERMS = 256   # for one filter
+    TERM_TAPS = 4     # the most taps in a Term
+    TILE = 8          # vectors of output that are held in registers
+    ROW_HISTORY = 96  # frames: enough for the longest filter per phase, and a plain phase's delay
     ROW = ROW_HISTORY + BLOCK + TILE * LANES
 
-cdef struct Rows:              # which rows of a channel's memory are in use
+cdef struct Rows:  # the rows of a channel's memory that are in use
     int count
-    int[MAX_ROWS] history      # frames that each must keep from span to span
+    int[MAX_ROWS] history  # the frames that each must keep from one span to the next
 
-cdef struct Signal:
+cdef struct Signal:  # where each phase of a signal is stored
     int phases
-    int[MAX_PHASES] row, lag   # a phase that is a plain delay is an earlier row, read late
+    # a phase that is a plain delay reads an earlier row, `lag` frames late
+    int[MAX_PHASES] row, lag
 
+# A group of taps that lie LANES frames apart. The vectors of a tile then share their loads, so
+# eleven loads feed thirty-two multiplies. Tap by tap, unaligned loads would limit the speed.
 cdef struct Term:
-    # Taps that lie LANES apart. The vectors of a tile then share their loads: eleven feed
-    # thirty-two multiplies, where tap by tap the unaligned loads would set the pace.
-    int offset, count
+    int offset  # of the oldest input sample, in a channel's memory
+    int count   # of taps
     float[TERM_TAPS] tap
 
 cdef struct Polyphase:
     Signal output
-    int[MAX_PHASES + 1] first_term  # an output phase with no terms is a plain delay
+    int[MAX_PHASES + 1] first_term  # of each output phase; a phase with no terms is a plain delay
     Term[MAX_TERMS] terms
 
 
 cdef inline int rows_add(Rows* rows) noexcept nogil:
+    """Take one more row into use, and return its number."""
     rows.history[rows.count] = 0
     rows.count += 1
     return rows.count - 1
@@ -49,12 +53,12 @@ cdef inline void signal_init(Signal* signal, Rows* rows, int phases) noexcept no
 
 
 cdef inline int signal_offset(const Signal* signal, int phase) noexcept nogil:
-    """Where a phase's present is, in a channel's memory."""
+    """Return the offset of a phase's present sample in a channel's memory."""
     return signal.row[phase] * ROW + ROW_HISTORY - signal.lag[phase]
 
 
 cdef inline int signal_reach(const Signal* signal, Rows* rows, int phase, int lag) noexcept nogil:
-    """The offset of a phase `lag` frames ago. Its row will keep that much history."""
+    """Return the offset of a phase `lag` frames ago, and make its row keep that much history."""
     cdef int row = signal.row[phase]
     rows.history[row] = max(rows.history[row], signal.lag[phase] + lag)
     return signal_offset(signal, phase) - lag
@@ -72,16 +76,20 @@ cdef inline void polyphase_init(
     Polyphase* p, Rows* rows, const Signal* source, int phases,
     const double* taps, int length, int delay,
 ) noexcept nogil:
-    """Filter `source` into `phases` rows, with `delay` more samples at the filter's own rate."""
+    """Divide an FIR filter into the terms that turn `source` into a signal of `phases` rows.
+
+    `delay` adds that many samples of delay, at the higher of the two rates.
+    """
     cdef int fastest = max(phases, source.phases), used = 0
     cdef int phase, branch, first, oldest, start, lag, index
-    cdef double gain = fastest // source.phases  # makes up for the zeros that raise a rate
+    cdef double gain = fastest // source.phases  # makes up for the zeros that upsampling inserts
     cdef Term* term = NULL
     p.output.phases = phases
     for phase in range(phases):
         p.first_term[phase] = used
         for branch in range(source.phases):
-            # This branch, `lag` frames ago, meets tap number first + lag * fastest.
+            # The sample of this branch from `lag` frames ago is multiplied by tap number first +
+            # lag * fastest.
             first = phase * (fastest // phases) - branch * (fastest // source.phases) - delay
             oldest = (length - 1 - first) // fastest
             for start in range(oldest, max(oldest - LANES, -1), -1):
@@ -111,7 +119,7 @@ cdef inline void polyphase_init(
 cdef inline const Term* terms_add(
     vec* total, int width, const Term* term, const Term* end, int count, const float* memory
 ) noexcept nogil:
-    """Add the terms that have `count` taps, and return the next.
+    """Add the terms that have `count` taps to `total`, and return the next term.
 
     `width` and `count` are constants at each call, so the inner loops unroll into registers.
     """
@@ -129,6 +137,7 @@ cdef inline const Term* terms_add(
 cdef inline void polyphase_tile(
     const Polyphase* p, int phase, float* memory, int width
 ) noexcept nogil:
+    """Compute `width` vectors of one output phase."""
     cdef vec[TILE] total
     cdef const Term* term = p.terms + p.first_term[phase]
     cdef const Term* end = p.terms + p.first_term[phase + 1]
@@ -145,6 +154,7 @@ cdef inline void polyphase_tile(
 
 
 cdef inline void polyphase_run(const Polyphase* p, float* memory, Py_ssize_t frames) noexcept nogil:
+    """Filter a span of one channel, whose rows begin at `memory`."""
     cdef Py_ssize_t i
     cdef int phase
     for phase in range(p.output.phases):

@@ -1,4 +1,6 @@
-# Moving taps on a line with feedback, mixed with a dry signal: the flanger and the chorus.
+# Moving taps on a delay line with feedback, mixed with a dry signal.
+#
+# The flanger and the chorus are both built on this.
 
 from libc.math cimport sqrt
 
@@ -14,7 +16,7 @@ from simd.vector cimport LANES, copy_vectors, load, splat, store, vec
 cdef struct SweptDelay:
     DelayLine line
     MovingTaps taps
-    Ramp feedback, dry, wet
+    Ramp feedback, dry, wet  # gains
 
 
 cdef inline void swept_init(
@@ -32,18 +34,20 @@ cdef inline void swept_reset(SweptDelay* s) noexcept nogil:
 cdef inline void swept_aim(
     SweptDelay* s, Sweep sweep, double feedback, double dry, double wet, bint snap
 ) noexcept nogil:
+    """Glide to a new sweep and new gains during this tick. With `snap`, jump to them at once."""
     taps_aim(&s.taps, sweep, snap)
-    # The loop takes the taps' mean, so its gain stays below 1 even when they all agree.
+    # The mean of the taps is fed back, so the loop gain stays below 1 even if they are in phase.
     feedback /= s.taps.total_gain
     ramp_aim(&s.feedback, feedback, snap)
     ramp_aim(&s.dry, dry, snap)
-    # A loop of gain g raises broadband power by 1 / (1 - g^2). Undo that.
+    # A loop of gain g raises broadband power by 1 / (1 - g^2). The wet gain makes up for that.
     ramp_aim(&s.wet, wet * sqrt(1 - feedback * feedback), snap)
 
 
 cdef inline void swept_process(
     SweptDelay* s, const Span* span, const float* dry, Py_ssize_t dry_stride
 ) noexcept nogil:
+    """Process a span. The dry signal is given apart from the input, so that it can be delayed."""
     cdef Ramp feedback = s.feedback, dry_gain = s.dry, wet_gain = s.wet
     cdef Py_ssize_t i, done, frames, lookahead
     cdef float[TICK + LANES] taps
@@ -58,7 +62,8 @@ cdef inline void swept_process(
         source = span.input + channel * span.input_stride
         target = span.output + channel * span.output_stride
         head = delay_head(&s.line, channel)
-        lookahead = taps_shortest(&s.taps, channel) - 1  # frames that read only what is written
+        # Only this many frames can be read before the line must be written again.
+        lookahead = taps_shortest(&s.taps, channel) - 1
         if lookahead < span.frames and ramp_is_zero(feedback):
             copy_vectors(head, source, span.frames)
             lookahead = TICK

@@ -1,24 +1,26 @@
-# A tap at a fractional delay that rests, or glides when its parameter does.
+# A tap that reads a delay line at a fractional delay, which may be constant or may glide.
 #
-# It is quintic: a cubic leaves a comb's null at 5 kHz only 45 dB deep at 44.1 kHz. Below two
-# samples the quintic would need the future, and the tap is linear.
+# The interpolation is quintic, because a cubic leaves a comb's null at 5 kHz only 45 dB deep at
+# 44.1 kHz. Below a delay of two samples the quintic would need future samples, so there the
+# interpolation is linear.
 
 from core.ramp cimport Ramp, ramp_aim, ramp_at, tick_time
 from dsp.interpolate cimport quintic_weights, read_linear, read_quintic, read_quintic_run
 from simd.vector cimport LANES, clamp, if_less, lane, load, splat, store, vec, vmax
 
 cdef enum:
-    TAP_REACH = 2  # how much newer than its delay the newest sample read is
+    TAP_REACH = 2  # the tap reads samples that are up to this much newer than its delay
 
 cdef struct Tap:
-    Ramp delay
-    float shortest, longest  # during this tick
-    Py_ssize_t oldest        # at rest: the offset of the sample under weight[0]
-    float[6] weight
-    int whole                # gliding: the whole delay if it stays the same in this tick, or 0
+    Ramp delay         # in samples
+    float shortest, longest  # the limits of the delay during this tick
+    Py_ssize_t oldest  # for a constant delay: the offset of the sample that weight[0] multiplies
+    float[6] weight    # for a constant delay: the interpolation weights
+    int whole  # for a gliding delay: its whole part if that is constant in this tick, or else 0
 
 
 cdef inline void tap_aim(Tap* tap, double delay_samples, bint snap) noexcept nogil:
+    """Glide to a new delay during this tick. With `snap`, jump to it at once."""
     cdef vec[6] weight
     cdef int k, whole
     cdef float fraction
@@ -45,6 +47,7 @@ cdef inline void tap_aim(Tap* tap, double delay_samples, bint snap) noexcept nog
 
 
 cdef inline vec tap_read(const Tap* tap, const float* now, vec time) noexcept nogil:
+    """Read one vector of frames, which begins at `now` in the line. `time` is from tick_time."""
     cdef const float* x
     cdef vec delay, reach = splat(TAP_REACH)
     if tap.delay.step == 0:
@@ -56,7 +59,7 @@ cdef inline vec tap_read(const Tap* tap, const float* now, vec time) noexcept no
         )
     if tap.whole:
         return read_quintic_run(now - tap.whole, ramp_at(tap.delay, time) - splat(tap.whole))
-    # Lanes past the end of the tick would run on beyond the line.
+    # Lanes past the end of the tick would continue the ramp, and could read outside the line.
     delay = clamp(ramp_at(tap.delay, time), splat(tap.shortest), splat(tap.longest))
     if tap.shortest >= <float>TAP_REACH:
         return read_quintic(now, delay)
@@ -66,7 +69,10 @@ cdef inline vec tap_read(const Tap* tap, const float* now, vec time) noexcept no
 cdef inline void tap_run(
     Tap tap, const float* now, float* target, Py_ssize_t frames, Py_ssize_t phase
 ) noexcept nogil:
-    """tap_read over a span, with a loop for each case."""
+    """Read a span into `target`.
+
+    The three loops look alike, but the compiler reduces tap_read to a different case in each.
+    """
     cdef Py_ssize_t i
     if tap.delay.step == 0:
         for i from 0 <= i < frames by LANES:
@@ -80,18 +86,19 @@ cdef inline void tap_run(
 
 
 cdef inline bint tap_is_whole(const Tap* tap) noexcept nogil:
+    """Return whether the delay is a constant whole number of samples."""
     return tap.delay.step == 0 and tap.delay.target == <int>tap.delay.target
 
 
 cdef inline Py_ssize_t tap_lookahead(const Tap* tap) noexcept nogil:
-    """How many frames tap_row can give from what is already in the line."""
+    """Return how many frames tap_row can give from what is already in the line."""
     return <Py_ssize_t>tap.shortest - (0 if tap_is_whole(tap) else TAP_REACH)
 
 
 cdef inline const float* tap_row(
     const Tap* tap, const float* now, float* scratch, Py_ssize_t frames, Py_ssize_t phase
 ) noexcept nogil:
-    """The delayed samples: in the line itself if they can be, and otherwise in `scratch`."""
+    """Return the delayed samples: in the line itself for a whole delay, or else in `scratch`."""
     if tap_is_whole(tap):
         return now - <Py_ssize_t>tap.delay.target
     tap_run(tap[0], now, scratch, frames, phase)

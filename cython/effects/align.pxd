@@ -1,5 +1,6 @@
-# A delay of whole frames, which holds a Mix's early branch back for its latest one. If a branch's
-# latency changes while streaming, the old and the new delay are crossfaded.
+# A delay of whole frames, which lines up a branch of a Mix with the branch of most latency.
+#
+# If a branch's latency changes during a stream, the old and the new delay are crossfaded.
 
 from core.arena cimport Arena
 from core.kernel cimport Kernel, Span, new_kernel
@@ -11,7 +12,7 @@ from dsp.delay_line cimport DelayLine, delay_advance, delay_head, delay_init, de
 from simd.vector cimport LANES, copy_vectors, load, store, vec
 
 cdef enum:
-    ALIGN_LONGEST = 16384  # frames; a longer wait takes several of these in series
+    ALIGN_LONGEST = 16384  # frames; a longer delay takes several of these in series
 
 cdef struct AlignValues:  # the one parameter
     double frames
@@ -19,7 +20,7 @@ cdef struct AlignValues:  # the one parameter
 cdef struct Align:
     DelayLine line
     Crossfade fade
-    Py_ssize_t[2] delay
+    Py_ssize_t[2] delay  # in frames, for each side of the crossfade
     double sample_rate
 
 
@@ -40,13 +41,14 @@ cdef inline void align_reset(void* state) noexcept nogil:
 
 
 cdef inline bint align_update(void* state, const double* values, bint snap) noexcept nogil:
+    cdef double fade_seconds = 0.02  # a shorter fade would click, and a longer one would comb
     cdef Align* a = <Align*>state
     cdef Py_ssize_t wanted = <Py_ssize_t>(<const AlignValues*>values).frames
     crossfade_tick(&a.fade)
     if snap:
         a.delay[0] = a.delay[1] = wanted
     elif wanted != a.delay[a.fade.current] and not crossfade_running(&a.fade):
-        crossfade_begin(&a.fade, 0, 0.02 * a.sample_rate)
+        crossfade_begin(&a.fade, 0, fade_seconds * a.sample_rate)
         a.delay[a.fade.current] = wanted
     return crossfade_running(&a.fade)
 

@@ -1,4 +1,4 @@
-# Several swept taps on one line.
+# The chorus, which mixes its input with several swept taps on one delay line.
 
 from core.arena cimport Arena
 from core.kernel cimport Kernel, Span, new_kernel
@@ -9,12 +9,13 @@ cdef struct ChorusValues:  # wgplug.Chorus's parameters, by their names there
     double rate_hz, depth, centre_delay_ms, feedback, mix, voices, spread
 
 cdef enum:
-    CHORUS_LONGEST_MS = 100
-    CHORUS_WIDEST_MS = 10  # the swing at full depth, as in pedalboard.Chorus
+    CHORUS_LONGEST_MS = 100  # the top of centre_delay_ms's range
+    CHORUS_WIDEST_MS = 10    # the swing at full depth, as in pedalboard.Chorus
 
 cdef struct Chorus:
     SweptDelay swept
-    double sample_rate, widest
+    double sample_rate
+    double widest  # CHORUS_WIDEST_MS in samples
 
 
 cdef inline void chorus_init(

@@ -1,9 +1,11 @@
-# A pickup under a string, as a feedforward comb (Smith, "Equivalent Forms" and "Related Forms").
+# A pickup under a string, modelled as a feedforward comb (Smith, "Related Forms").
 #
 # A wave passes the pickup, and returns inverted from the near end D = position / frequency later.
-# Two coils a spacing s apart, summed in their true timing, factor into that comb and a second:
-#     H(z) = (1 - depth z^-D) (1 + z^-S) / 2,   S = s / (2 frequency),
-# scaled by 1 / (1 + |depth|) so that no frequency is raised.
+# Two coils a spacing s apart, summed with their true timing, factor into that comb and a second:
+#
+#     H(z) = (1 - depth z^-D) (1 + z^-S) / 2,   S = s / (2 frequency).
+#
+# The result is scaled by 1 / (1 + |depth|), so that no frequency is made louder.
 
 from libc.math cimport fabs
 
@@ -14,12 +16,15 @@ from dsp.delay_line cimport DelayLine, delay_advance, delay_head, delay_init, de
 from dsp.tap cimport Tap, tap_aim, tap_read, tap_run
 from simd.vector cimport LANES, copy_vectors, load, splat, store, vec
 
+cdef enum:
+    STORE_DISTANCE = 8 * LANES  # frames; loading from a more recent store stalls the processor
+
 cdef struct CombPickupValues:  # wgplug.CombPickup's parameters, by their names there
     double frequency_hz, position, depth, coil_spacing
 
 cdef struct CombPickup:
     DelayLine line
-    Tap echo, second_coil, second_echo
+    Tap echo, second_coil, second_echo  # at the delays D, S and D + S
     Ramp direct_gain, echo_gain
     double sample_rate
 
@@ -27,9 +32,10 @@ cdef struct CombPickup:
 cdef inline void comb_init(
     void* state, Arena* arena, double sample_rate, int channels
 ) noexcept nogil:
+    cdef double most_periods = 1.1, lowest_hz = 20  # the parameters' ranges allow no longer D + S
     cdef CombPickup* c = <CombPickup*>state
     c.sample_rate = sample_rate
-    delay_init(&c.line, arena, channels, 1.1 * sample_rate / 20)  # D + S at their longest
+    delay_init(&c.line, arena, channels, most_periods * sample_rate / lowest_hz)
 
 
 cdef inline void comb_reset(void* state) noexcept nogil:
@@ -48,24 +54,28 @@ cdef inline bint comb_update(void* state, const double* values, bint snap) noexc
     return False
 
 
-cdef inline void comb_still(
+cdef inline void comb_run_constant(
     const CombPickup* c, const float* source, float* head, float* target, Py_ssize_t frames
 ) noexcept nogil:
-    """One coil with nothing moving: the common case, in one pass if the echo is far enough back."""
+    """Process one channel in the common case, which has one coil and constant settings.
+
+    If the echo is far enough back, the line is written and read in one pass.
+    """
     cdef Tap echo = c.echo
     cdef vec x, direct = splat(c.direct_gain.start), gain = splat(c.echo_gain.start)
     cdef Py_ssize_t i
-    echo.delay.step = 0  # as it is already, but now the compiler knows
-    if echo.shortest < 8 * LANES:  # a load from a store just made would stall
+    echo.delay.step = 0  # it is 0 already, but this lets the compiler simplify tap_read
+    if echo.shortest < STORE_DISTANCE:
         copy_vectors(head, source, frames)
     for i from 0 <= i < frames by LANES:
         x = load(source + i)
-        if echo.shortest >= 8 * LANES:
+        if echo.shortest >= STORE_DISTANCE:
             store(head + i, x)
         store(target + i, direct * x + gain * tap_read(&echo, head + i, x))
 
 
-cdef inline void comb_moving(const CombPickup* c, float* head, Span span) noexcept nogil:
+cdef inline void comb_run_general(const CombPickup* c, float* head, Span span) noexcept nogil:
+    """Process one channel when there are two coils, or a setting is moving."""
     cdef float[3][BLOCK + LANES] taps
     cdef Ramp direct_gain = c.direct_gain, echo_gain = c.echo_gain
     cdef bint two_coils = c.second_coil.longest > 0
@@ -93,9 +103,9 @@ cdef inline void comb_process(void* state, const Span* span) noexcept nogil:
     for channel in range(c.line.channels):
         part = channel_of(span, channel)
         if c.second_coil.longest > 0 or c.echo.delay.step or c.echo_gain.step or c.direct_gain.step:
-            comb_moving(c, delay_head(&c.line, channel), part)
+            comb_run_general(c, delay_head(&c.line, channel), part)
         else:
-            comb_still(c, part.input, delay_head(&c.line, channel), part.output, span.frames)
+            comb_run_constant(c, part.input, delay_head(&c.line, channel), part.output, span.frames)
     delay_advance(&c.line, span.frames)
 
 

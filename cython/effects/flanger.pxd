@@ -1,4 +1,6 @@
-# One swept tap. Through zero, the dry path is delayed and the tap swings to either side of it.
+# The flanger, which mixes its input with one swept tap.
+#
+# For through-zero flanging the dry path is delayed too, and the tap swings to either side of it.
 
 from core.arena cimport Arena, arena_take
 from core.kernel cimport TICK, Kernel, Span, new_kernel
@@ -17,19 +19,20 @@ cdef enum:  # the values of `waveform`, which glides from one to the other
     TRIANGLE = 1
 
 cdef enum:
-    FLANGER_LONGEST_MS = 20
-    THROUGH_ZERO_MS = 5  # the most the tap can lead the dry path by, and so the latency
+    FLANGER_LONGEST_MS = 20  # the top of centre_delay_ms's range
+    THROUGH_ZERO_MS = 5      # the most by which the tap can lead the dry path; it sets the latency
     DRY_STRIDE = TICK + LANES
 
 cdef struct Flanger:
     SweptDelay swept
-    DelayLine input
-    float* dry
-    Ramp through_zero
+    DelayLine input    # delays the dry path
+    float* dry         # a row of DRY_STRIDE frames for each channel
+    Ramp through_zero  # fades the dry path from direct at 0 to delayed at 1
     double sample_rate
 
 
 cdef inline int through_zero_delay(double sample_rate) noexcept nogil:
+    """Return the delay of the dry path for through-zero flanging, in frames."""
     return <int>(sample_rate * <double>THROUGH_ZERO_MS / 1000) + SHORTEST_SWEEP
 
 
@@ -73,7 +76,7 @@ cdef inline bint flanger_update(void* state, const double* values, bint snap) no
 
 cdef inline void flanger_process(void* state, const Span* span) noexcept nogil:
     cdef Flanger* f = <Flanger*>state
-    cdef Ramp late = f.through_zero
+    cdef Ramp through_zero = f.through_zero
     cdef Py_ssize_t i, delay = through_zero_delay(f.sample_rate)
     cdef int channel
     cdef const float* source
@@ -87,7 +90,7 @@ cdef inline void flanger_process(void* state, const Span* span) noexcept nogil:
         for i from 0 <= i < span.frames by LANES:
             x = load(source + i)
             store(head + i, x)
-            x += ramp_at(late, tick_time(span.phase + i)) * (load(head + i - delay) - x)
+            x += ramp_at(through_zero, tick_time(span.phase + i)) * (load(head + i - delay) - x)
             store(dry + i, x)
     delay_advance(&f.input, span.frames)
     swept_process(&f.swept, span, f.dry, DRY_STRIDE)

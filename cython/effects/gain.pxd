@@ -1,4 +1,4 @@
-# A change of level.
+# A gain in decibels. This is the smallest kernel, and a good one to copy for a new effect.
 
 from core.arena cimport Arena
 from core.kernel cimport Kernel, Span, new_kernel

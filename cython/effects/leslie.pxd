@@ -1,6 +1,8 @@
-# A rotating speaker: a crossover, and for each band a tap that follows its rotor's mouth.
+# A rotating speaker. A crossover sends the treble to a horn and the bass to a drum.
 #
-# From far off, a mouth at radius r and angle a is nearer by r cos a. It is loudest when nearest.
+# Each of these rotors is a delay tap that follows the distance to the rotor's mouth, which gives
+# the Doppler shift. For a distant listener, a mouth at radius r and angle a is nearer by r cos a.
+# The mouth is loudest when it is nearest.
 
 from libc.math cimport M_PI, ceil, sqrt, tan
 from libc.string cimport memset
@@ -22,16 +24,17 @@ cdef struct LeslieValues:  # wgplug.Leslie's parameters, by their names there
     double speed, mix, horn_radius_m, drum_radius_m, tremolo, balance, inertia, spread
 
 cdef enum:
-    CROSSOVER_HZ = 800
-    WIDEST_ROTOR_CM = 30
+    CROSSOVER_HZ = 800    # the usual crossover of a Leslie cabinet
+    WIDEST_ROTOR_CM = 30  # the top of the range of both radii
 
 cdef struct Rotor:
     DelayLine line
-    Phase phase       # at the start of the tick
-    Phase tick_phase
-    double speed      # turns a sample
-    double wanted, keep
-    Ramp swing, level, tremolo
+    Phase phase                # the angle at the start of this tick
+    Phase tick_phase           # the angle that it turns through during this tick
+    double speed               # turns a sample
+    double wanted_speed, pole  # a one-pole lowpass on the speed models the inertia
+    Ramp swing                 # the radius, in samples
+    Ramp level, tremolo
 
 cdef struct CrossoverState:
     AllpassState second
@@ -39,11 +42,13 @@ cdef struct CrossoverState:
 
 cdef struct Leslie:
     Rotor horn, drum
-    Allpass second    # a third-order Butterworth pair is the sum and the difference of these
+    # The sum and the difference of these allpasses are a third-order Butterworth crossover.
+    Allpass second
     Lattice first
-    CrossoverState* states
-    float centre      # the delay of a rotor's axis
-    Ramp spread, mix
+    CrossoverState* states  # one for each channel
+    float centre            # the delay from a rotor's axis, in samples
+    Ramp spread             # the angle between the two microphones, in turns
+    Ramp mix
     double sample_rate
 
 
@@ -62,19 +67,24 @@ cdef inline void leslie_init(
 
 
 cdef inline void leslie_reset(void* state) noexcept nogil:
+    cdef double drum_angle = 0.3  # turns; any angle will do that starts the rotors out of step
     cdef Leslie* s = <Leslie*>state
     delay_reset(&s.horn.line)
     delay_reset(&s.drum.line)
     memset(s.states, 0, s.horn.line.channels * sizeof(CrossoverState))
-    s.horn.phase, s.drum.phase = 0, to_phase(0.3)
+    s.horn.phase, s.drum.phase = 0, to_phase(drum_angle)
     s.horn.tick_phase = s.drum.tick_phase = 0
 
 
 cdef inline void rotor_aim(
     Rotor* r, double speed, double lag, double swing, double level, double tremolo, bint snap
 ) noexcept nogil:
-    """`lag` is the time constant of its speed, and `swing` its radius, both in samples."""
-    r.wanted, r.keep = speed, lag / (lag + <double>TICK)
+    """Give a rotor new settings.
+
+    `speed` is in turns a sample. `lag` is the time constant of the speed and `swing` is the radius,
+    both in samples.
+    """
+    r.wanted_speed, r.pole = speed, lag / (lag + <double>TICK)
     if snap:
         r.speed = speed
     ramp_aim(&r.swing, swing, snap)
@@ -84,17 +94,20 @@ cdef inline void rotor_aim(
 
 
 cdef inline bint leslie_update(void* state, const double* values, bint snap) noexcept nogil:
-    """The drum is the heavier, and turns a little slower. Its wide mouth beams less."""
+    # The drum is heavier than the horn and turns a little slower. Its wide mouth is less
+    # directional. At an `inertia` of 1, a change of speed takes them about 1 s and 5 s.
+    cdef double horn_seconds = 0.3, drum_seconds = 1.8  # time constants
+    cdef double horn_tremolo = 0.9, drum_tremolo = 0.6, drum_speed = 0.85
     cdef Leslie* s = <Leslie*>state
     cdef const LeslieValues* v = <const LeslieValues*>values
     cdef double rate = s.sample_rate
     rotor_aim(
-        &s.horn, v.speed / rate, 0.3 * v.inertia * rate, travel(v.horn_radius_m, rate),
-        min(1 + v.balance, 1), 0.9 * v.tremolo, snap,
+        &s.horn, v.speed / rate, horn_seconds * v.inertia * rate, travel(v.horn_radius_m, rate),
+        min(1 + v.balance, 1), horn_tremolo * v.tremolo, snap,
     )
     rotor_aim(
-        &s.drum, 0.85 * v.speed / rate, 1.8 * v.inertia * rate, travel(v.drum_radius_m, rate),
-        min(1 - v.balance, 1), 0.6 * v.tremolo, snap,
+        &s.drum, drum_speed * v.speed / rate, drum_seconds * v.inertia * rate,
+        travel(v.drum_radius_m, rate), min(1 - v.balance, 1), drum_tremolo * v.tremolo, snap,
     )
     ramp_aim(&s.spread, v.spread / 2, snap)
     ramp_aim(&s.mix, v.mix, snap)
@@ -102,14 +115,16 @@ cdef inline bint leslie_update(void* state, const double* values, bint snap) noe
 
 
 cdef inline void rotor_tick(Rotor* r) noexcept nogil:
+    """Advance a rotor's angle and speed to the next tick."""
     r.phase += r.tick_phase
-    r.speed = r.wanted + r.keep * (r.speed - r.wanted)
+    r.speed = r.wanted_speed + r.pole * (r.speed - r.wanted_speed)
     r.tick_phase = to_phase(r.speed * <double>TICK)
 
 
 cdef inline void rotor_add(
     const Rotor* r, const Leslie* s, int channel, Span span, float* wet
 ) noexcept nogil:
+    """Add the sound of one rotor, as one channel's microphone hears it, to `wet`."""
     cdef const float* head = delay_head(&r.line, channel)
     cdef ivec[TICK_VECTORS] index
     cdef float[WAVE] fraction, gain
@@ -133,6 +148,7 @@ cdef inline void rotor_add(
 
 
 cdef inline void leslie_split(Leslie* s, int channel, Span span) noexcept nogil:
+    """Run the crossover on one channel, and write each band into its rotor's line."""
     cdef float* high = delay_head(&s.horn.line, channel)
     cdef float* low = delay_head(&s.drum.line, channel)
     cdef CrossoverState state = s.states[channel]

@@ -1,7 +1,8 @@
 # First-order lowpass and highpass filters, with a slope of 6 dB an octave.
 #
-# The lowpass is the bilinear transform of 1 / (1 + s), with its cutoff prewarped, and the highpass
-# is the input less that. The state is a trapezoidal integrator's, so the cutoff can move freely.
+# The lowpass is the bilinear transform of 1 / (1 + s), with its cutoff prewarped. The highpass is
+# the input minus the lowpass. The state is that of a trapezoidal integrator, so the cutoff can move
+# freely.
 
 from libc.math cimport M_PI, tan
 from libc.string cimport memset
@@ -11,13 +12,13 @@ from core.kernel cimport Kernel, Span, channel_of, new_kernel
 from core.ramp cimport Ramp, ramp_aim, ramp_value
 
 cdef enum:
-    NYQUIST_MARGIN_HZ = 100  # the cutoff stays this far below it, where the prewarp is infinite
+    NYQUIST_MARGIN_HZ = 100  # the cutoff stays this far below Nyquist, where g is infinite
 
 cdef struct OnePoleValues:  # the parameter of wgplug.LowpassFilter and HighpassFilter
     double cutoff_frequency_hz
 
 cdef struct OnePole:
-    Ramp share      # g / (1 + g), with g = tan(pi cutoff / rate)
+    Ramp gain       # g / (1 + g), with g = tan(pi cutoff / rate)
     double* states  # one for each channel
     double sample_rate
     int channels
@@ -41,24 +42,25 @@ cdef inline bint one_pole_update(void* state, const double* values, bint snap) n
     cdef const OnePoleValues* v = <const OnePoleValues*>values
     cdef double highest_hz = f.sample_rate / 2 - <double>NYQUIST_MARGIN_HZ
     cdef double g = tan(M_PI * min(v.cutoff_frequency_hz, highest_hz) / f.sample_rate)
-    ramp_aim(&f.share, g / (1 + g), snap)
+    ramp_aim(&f.gain, g / (1 + g), snap)
     return False
 
 
 cdef inline void one_pole_run(OnePole* f, const Span* span, bint highpass) noexcept nogil:
-    cdef Ramp ramp = f.share
-    cdef double x, low, share, held
+    cdef Ramp ramp = f.gain
+    cdef double x, low, gain, state
     cdef Span part
     cdef Py_ssize_t i
     cdef int channel
     for channel in range(f.channels):
-        part, held = channel_of(span, channel), f.states[channel]
+        part, state = channel_of(span, channel), f.states[channel]
         for i in range(part.frames):
-            x, share = part.input[i], ramp_value(ramp, <float>(part.phase + i))
-            low = held + share * (x - held)
-            held = (1 - 2 * share) * held + 2 * share * x  # 2 low - held, with a shorter chain
+            x, gain = part.input[i], ramp_value(ramp, <float>(part.phase + i))
+            low = state + gain * (x - state)
+            # This equals 2 low - state, but does not have to wait for `low`.
+            state = (1 - 2 * gain) * state + 2 * gain * x
             part.output[i] = <float>(x - low if highpass else low)
-        f.states[channel] = held
+        f.states[channel] = state
 
 
 cdef inline void lowpass_process(void* state, const Span* span) noexcept nogil:

@@ -1,4 +1,6 @@
-# The string resonator's state, and how it follows its settings.
+# The state of the string resonator, and how it follows its settings.
+#
+# string_resonator.pxd processes the audio.
 
 from libc.math cimport exp, fabs, log, sqrt
 from libc.stdint cimport int64_t
@@ -32,28 +34,33 @@ cdef struct ResonatorValues:  # wgplug.StringResonator's parameters, by their na
     double sustain, taps, tap_rate_hz, tap_depth_ms, tap_gain
 
 cdef enum:
-    LOWEST_HZ = 20
-    DEEPEST_TAP_MS = 20
-    HEARD_AT = SUSTAINER_LAG + TAP_REACH  # no tap may reach what the sustainer has yet to finish
+    LOWEST_HZ = 20       # the bottom of frequency_hz's range
+    DEEPEST_TAP_MS = 20  # the top of tap_depth_ms's range
+    # The output is read this far behind the head, so that no tap reaches samples that the sustainer
+    # has not finished.
+    OUTPUT_LAG = SUSTAINER_LAG + TAP_REACH
 
-cdef struct Levelled:  # what `rates` and `wanted_drive` were found for
+cdef struct LevelSettings:  # the settings that `rates` and `wanted_drive` were worked out for
     double period, decay, sustained
 
 cdef struct Resonator:
     DelayLine input, string
-    Tap excite, pickup
+    Tap excite, pickup       # the echoes of the two combs
     StringSettings settings
-    StringLoop[2] loops  # a stiffness filter cannot glide, so a new one is faded in
+    StringLoop[2] loops      # a stiffness filter cannot glide, so a new one is faded in
     Crossfade fade
-    int64_t rested       # ticks since that was last done
+    int64_t ticks_since_fit  # of the stiffness filter, not counting the fade
     Sustainer sustainer
     MovingTaps taps
-    Ramp* offsets  # each channel's DC: the cubic can make some, and a moving tap would pass it on
-    Governor* governors
+    Ramp* offsets  # each channel's DC, which the cubic can make and a moving tap would pass on
+    Governor* governors      # one for each channel
     GovernorRates rates
-    Levelled levelled
+    LevelSettings level_settings
     double wanted_drive
-    Ramp drive, tap_gain, level, mix
+    Ramp drive               # the gain into the loop
+    Ramp tap_gain
+    Ramp level               # the gain out of the loop
+    Ramp mix
     double sample_rate
 
 
@@ -83,38 +90,46 @@ cdef inline void resonator_reset(void* state) noexcept nogil:
     delay_reset(&r.string)
     crossfade_reset(&r.fade)
     taps_reset(&r.taps)
-    r.rested = 0
+    r.ticks_since_fit = 0
     for channel in range(r.string.channels):
         ramp_aim(&r.offsets[channel], 0, True)
         governor_reset(&r.governors[channel])
 
 
 cdef inline bint differs(double a, double b, double tolerance) noexcept nogil:
+    """Return whether two positive numbers differ by more than a fraction of the larger."""
     return fabs(a - b) > tolerance * max(a, b)
 
 
 cdef inline bint needs_refit(StringSettings fitted, StringSettings s, bint moving) noexcept nogil:
-    """While settings move, a fit serves until its partials are about a cent out."""
+    """Return whether the stiffness filter must be designed again for the settings `s`.
+
+    While the settings are moving, a design is kept until its partials are about a cent out. Once
+    they have stopped, any difference counts.
+    """
+    cdef double period_tolerance = 0.005, stiffness_tolerance = 0.01  # fractions
+    cdef double loss_tolerance = 2e-4  # nepers a trip
     if fitted.inharmonicity == 0 and s.inharmonicity == 0:
         return False
     return (
-        differs(fitted.period, s.period, 0.005 * moving)
-        or differs(fitted.inharmonicity, s.inharmonicity, 0.01 * moving)
-        or fabs(treble_loss(fitted) - treble_loss(s)) > 2e-4 * moving
+        differs(fitted.period, s.period, period_tolerance * moving)
+        or differs(fitted.inharmonicity, s.inharmonicity, stiffness_tolerance * moving)
+        or fabs(treble_loss(fitted) - treble_loss(s)) > loss_tolerance * moving
     )
 
 
 cdef inline void resonator_warm_up(Resonator* r, StringLoop* loop) noexcept nogil:
-    """Run a new loop over the last two periods, so that its filters join in mid-sound."""
-    cdef float[TICK + LANES] unheard
+    """Run a new loop over the last two periods, so that its filters do not start from silence."""
+    cdef float[TICK + LANES] discarded
     cdef Py_ssize_t back, first = (2 * <Py_ssize_t>r.settings.period // TICK + 1) * TICK
     cdef int channel
     for channel in range(r.string.channels):
         for back from first >= back > 0 by TICK:
-            loop_run(loop, channel, delay_head(&r.string, channel) - back, unheard, TICK, 0)
+            loop_run(loop, channel, delay_head(&r.string, channel) - back, discarded, TICK, 0)
 
 
 cdef inline Py_ssize_t resonator_lookahead(const Resonator* r) noexcept nogil:
+    """Return how many frames the loops in use can run from what is already in the line."""
     cdef Py_ssize_t frames = loop_lookahead(&r.loops[r.fade.current])
     if crossfade_running(&r.fade):
         frames = min(frames, loop_lookahead(&r.loops[1 - r.fade.current]))
@@ -122,7 +137,11 @@ cdef inline Py_ssize_t resonator_lookahead(const Resonator* r) noexcept nogil:
 
 
 cdef inline bint resonator_tune(Resonator* r, StringSettings s, bint snap) noexcept nogil:
-    """Aim the loop at new settings. Returns True while there is more to do."""
+    """Aim the loop at new settings. Return True if another update is needed at the next tick."""
+    # A fit takes as long as processing 30 ms of sound. So while only the stiffness or the loss is
+    # moving, fits are at least this far apart.
+    cdef double refit_seconds = 0.08
+    cdef double fade_seconds = 0.01  # long enough not to click; a fade also lasts at least a period
     cdef bint retuning = not snap and s.period != r.settings.period
     cdef bint moving = (
         retuning or s.inharmonicity != r.settings.inharmonicity
@@ -136,13 +155,16 @@ cdef inline bint resonator_tune(Resonator* r, StringSettings s, bint snap) noexc
         if crossfade_running(&r.fade):
             loop_aim(&r.loops[1 - r.fade.current], s, retuning, False)
             return True
-        r.rested += 1
+        r.ticks_since_fit += 1
         if not needs_refit(loop.fitted, s, moving):
             return loop.gliding or moving
-        if moving and r.rested * TICK < 0.08 * r.sample_rate and s.period == loop.fitted.period:
-            return True  # a fit takes as long as 30 ms of sound
-        r.rested = 0
-        crossfade_begin(&r.fade, 0, max(0.01 * r.sample_rate, s.period))
+        if (
+            moving and r.ticks_since_fit * TICK < refit_seconds * r.sample_rate
+            and s.period == loop.fitted.period
+        ):
+            return True
+        r.ticks_since_fit = 0
+        crossfade_begin(&r.fade, 0, max(fade_seconds * r.sample_rate, s.period))
         loop = &r.loops[r.fade.current]
     loop_start(loop, s, r.sample_rate)
     loop_aim(loop, s, retuning, True)
@@ -154,6 +176,8 @@ cdef inline bint resonator_tune(Resonator* r, StringSettings s, bint snap) noexc
 cdef inline void resonator_aim_taps(
     Resonator* r, const ResonatorValues* v, bint snap
 ) noexcept nogil:
+    """Aim the moving taps, and set the output level that suits them."""
+    cdef double quadrature = 0.25  # turns between the sweeps of the left and the right side
     cdef double swing = v.tap_depth_ms * r.sample_rate / 2000
     cdef bint asleep = r.taps.sounding == 0
     if v.taps > 0 or not asleep or snap:
@@ -162,7 +186,7 @@ cdef inline void resonator_aim_taps(
             Sweep(
                 count=v.taps, rate=v.tap_rate_hz / r.sample_rate,
                 centre=swing + <double>SHORTEST_SWEEP, depth=1, widest=swing, triangle=0,
-                stereo=0.25,
+                stereo=quadrature,
             ),
             snap,
         )
@@ -174,19 +198,23 @@ cdef inline void resonator_aim_taps(
 
 
 cdef inline bint resonator_update(void* state, const double* values, bint snap) noexcept nogil:
+    cdef double most_lengthening = 20  # of a quiet wave's decay time, at full sustain
+    # while the pitch glides, levels are worked out again after each 1%
+    cdef double glide_tolerance = 0.01
     cdef Resonator* r = <Resonator*>state
     cdef const ResonatorValues* v = <const ResonatorValues*>values
     cdef double period = max(r.sample_rate / v.frequency_hz, <double>SHORTEST_PERIOD)
     cdef double decay = decay_rate(v.decay_seconds, r.sample_rate)
-    # Like an amplifier, sustain gives back most of the loss. The cubic takes it from loud waves.
-    cdef double sustained = decay * exp(-log(20) * v.sustain) if v.sustain else decay
+    # Sustain makes up most of the loss, as an amplifier does. The cubic restores that loss for loud
+    # waves.
+    cdef double sustained = decay * exp(-log(most_lengthening) * v.sustain) if v.sustain else decay
     if not snap:
         period = next_period(r.settings.period, period)
     cdef StringSettings s = StringSettings(
         period=period, decay=sustained, inharmonicity=v.inharmonicity,
         treble_share=treble_share(v.brightness, r.sample_rate / period),
     )
-    cdef double slack = 0 if period == r.settings.period else 0.01
+    cdef double tolerance = 0 if period == r.settings.period else glide_tolerance
     cdef bint unsettled = resonator_tune(r, s, snap)
     if resonator_lookahead(r) > SUSTAINER_LAG:
         sustainer_aim(&r.sustainer, (decay - sustained) * period, snap)
@@ -195,14 +223,14 @@ cdef inline bint resonator_update(void* state, const double* values, bint snap) 
     delay_need(&r.input, period + TICK)  # the echo may be gliding in from a longer period
     delay_need(&r.string, max(3 * period, r.taps.longest) + 2 * TICK)
     tap_aim(&r.excite, v.excite_position * period, snap)
-    tap_aim(&r.pickup, <double>HEARD_AT + v.pickup_position * period, snap)
+    tap_aim(&r.pickup, <double>OUTPUT_LAG + v.pickup_position * period, snap)
     if (
-        snap or differs(period, r.levelled.period, slack) or decay != r.levelled.decay
-        or sustained != r.levelled.sustained
+        snap or differs(period, r.level_settings.period, tolerance)
+        or decay != r.level_settings.decay or sustained != r.level_settings.sustained
     ):
         r.wanted_drive = loop_drive(decay * period, 2)  # the first comb doubles the power
         r.rates = governor_rates(period, sustained, r.sample_rate)
-        r.levelled = Levelled(period=period, decay=decay, sustained=sustained)
+        r.level_settings = LevelSettings(period=period, decay=decay, sustained=sustained)
     ramp_aim(&r.drive, r.wanted_drive, snap)
     ramp_aim(&r.mix, v.mix, snap)
     resonator_aim_taps(r, v, snap)

@@ -1,4 +1,7 @@
-# An oversampled clipper. Curve and factor cannot glide, so there are two clippers to crossfade.
+# The soft clipper, which is oversampled and anti-aliased.
+#
+# The curve and the oversampling factor cannot glide, so there are two clippers, and a change
+# crossfades from one to the other.
 
 from libc.string cimport memcpy, memset
 
@@ -13,8 +16,8 @@ from dsp.crossfade cimport (
 from dsp.dc_blocker cimport remove_dc
 from dsp.delay_line cimport DelayLine, delay_advance, delay_head, delay_init, delay_reset
 from dsp.oversampler cimport (
-    Oversampler, Oversampling, oversampler_design, oversampler_init, oversampler_input,
-    oversampler_lower, oversampler_memory, oversampler_raise, oversampler_reset,
+    Oversampler, Oversampling, oversampler_design, oversampler_downsample, oversampler_init,
+    oversampler_input, oversampler_memory, oversampler_reset, oversampler_upsample,
     oversampling_latency,
 )
 from dsp.polyphase cimport MAX_PHASES, ROW_HISTORY, signal_offset
@@ -26,30 +29,32 @@ cdef struct SoftClipValues:  # wgplug.SoftClip's parameters, by their names ther
 cdef struct Clipper:
     Oversampler oversampler
     int curve, factor, latency
-    double* dc  # for each channel
+    double* dc  # the state of each channel's DC blocker
 
 cdef struct SoftClip:
     Clipper[2] clippers
     Crossfade fade
-    DelayLine dry_line
+    DelayLine dry_line  # delays the dry signal by the clipper's latency
     Ramp drive, bias, dry, wet
     double sample_rate
 
 
 cdef inline Oversampling soft_clip_plan(int factor, double sample_rate) noexcept nogil:
-    """Filters that keep aliases out of the band below 20 kHz: by 85 dB, and by 95 dB from 8x up.
+    """Return the filters for an oversampling factor and a sample rate.
 
-    At 44.1 kHz the room above that band is half as wide as at 48, and takes twice the taps.
+    Their lengths keep aliases in the band below 20 kHz down by 85 dB, and by 95 dB from 8x up. At
+    44.1 kHz the transition band is half as wide as at 48 kHz, so it takes about twice the taps.
     """
-    cdef bint narrow = sample_rate < 48000, fine = factor >= 8
-    cdef double edge = 20 / 44.1 if narrow else 20 / 48.0
+    cdef double passband_khz = 20
+    cdef bint low_rate = sample_rate < 48000, high_factor = factor >= 8
+    cdef double edge = passband_khz / 44.1 if low_rate else passband_khz / 48.0
     return Oversampling(
         factor=factor,
         edge=edge,
         stop=1 - edge,
-        steep_taps=(80 if fine else 64) if narrow else (48 if fine else 32),
-        raising_taps=12 if fine else 8,
-        lowering_taps=12 if fine else 6,
+        steep_taps=(80 if high_factor else 64) if low_rate else (48 if high_factor else 32),
+        up_taps=12 if high_factor else 8,
+        down_taps=12 if high_factor else 6,
         averaged=True,
     )
 
@@ -79,6 +84,7 @@ cdef inline void soft_clip_reset(void* state) noexcept nogil:
 
 
 cdef inline void clipper_start(Clipper* c, int curve, Oversampling plan) noexcept nogil:
+    """Clear a clipper, and give it a curve and a plan. Its filters are designed only if needed."""
     if c.factor != plan.factor:
         oversampler_design(&c.oversampler, plan)
     oversampler_reset(&c.oversampler)
@@ -86,6 +92,7 @@ cdef inline void clipper_start(Clipper* c, int curve, Oversampling plan) noexcep
 
 
 cdef inline bint soft_clip_update(void* state, const double* values, bint snap) noexcept nogil:
+    cdef double fade_seconds = 0.02  # a shorter fade would click, and a longer one would comb
     cdef SoftClip* s = <SoftClip*>state
     cdef const SoftClipValues* v = <const SoftClipValues*>values
     cdef Clipper* old = &s.clippers[s.fade.current]
@@ -100,7 +107,7 @@ cdef inline bint soft_clip_update(void* state, const double* values, bint snap) 
     if not snap:
         if v.curve == old.curve and v.oversample == old.factor:
             return False
-        crossfade_begin(&s.fade, 2 * ROW_HISTORY, 0.02 * s.sample_rate)
+        crossfade_begin(&s.fade, 2 * ROW_HISTORY, fade_seconds * s.sample_rate)
         memcpy(s.clippers[s.fade.current].dc, old.dc, s.dry_line.channels * sizeof(double))
     clipper_start(
         &s.clippers[s.fade.current], <int>v.curve, soft_clip_plan(<int>v.oversample, s.sample_rate)
@@ -111,29 +118,33 @@ cdef inline bint soft_clip_update(void* state, const double* values, bint snap) 
 cdef inline void clipper_shape(
     const Oversampler* o, float* memory, int curve, int factor, Ramp bias, bint biased, Span span
 ) noexcept nogil:
-    """Map the raised rows to the shaped ones: f(x + bias) - f(bias), so silence stays silent."""
+    """Apply the curve to the upsampled rows, and write the shaped rows.
+
+    The result is f(x + bias) - f(bias), so that silence stays silent.
+    """
     cdef Py_ssize_t[MAX_PHASES] source, target
-    cdef vec before, now, y, size, offset = splat(0), rest = splat(0)
+    cdef vec before, now, y, size, offset = splat(0), at_offset = splat(0)
     cdef Py_ssize_t i
     cdef int phase
     for phase in range(factor):
-        source[phase] = signal_offset(&o.raised, phase)
+        source[phase] = signal_offset(&o.upsampled, phase)
         target[phase] = signal_offset(&o.shaped, phase)
     for i from 0 <= i < span.frames by LANES:
         before = load(memory + source[factor - 1] + i - 1)
         if biased:
             offset = ramp_at(bias, tick_time(span.phase + i))
-            rest = curve_value(curve, offset)
+            at_offset = curve_value(curve, offset)
             before += offset
         for phase in range(factor):
             now = load(memory + source[phase] + i)
             if biased:
                 now += offset
-            # No mean at 1x: with no room above the band, its droop could not be undone.
+            # The mean is not used at 1x, because there is no room above the band to correct its
+            # droop.
             y = curve_value(curve, now) if factor == 1 else curve_mean(curve, before, now)
-            if biased:  # rounding would leave 1e-8 in silence
+            if biased:  # rounding would otherwise leave about 1e-8 in silence
                 size = vabs(now - offset) + vabs(before - offset)
-                y = if_less(splat(0), size, y - rest, splat(0))
+                y = if_less(splat(0), size, y - at_offset, splat(0))
             store(memory + target[phase] + i, y)
             before = now
 
@@ -141,13 +152,13 @@ cdef inline void clipper_shape(
 cdef inline const float* clipper_run(
     SoftClip* s, Clipper* c, int channel, Span span
 ) noexcept nogil:
-    """Return the wet signal."""
+    """Run one clipper on one channel, and return the wet signal. Also store the dry signal."""
     cdef const Oversampler* o = &c.oversampler
     cdef const float* source = span.input + channel * span.input_stride
     cdef float* dry = delay_head(&s.dry_line, channel)
     cdef float* memory = oversampler_memory(o, channel)
     cdef float* audio = oversampler_input(o, channel)
-    cdef bint biased = not ramp_is_zero(s.bias), lopsided = biased or c.curve == SQUARE
+    cdef bint biased = not ramp_is_zero(s.bias), asymmetric = biased or c.curve == SQUARE
     cdef Ramp drive = s.drive
     cdef vec x, time = tick_time(span.phase)
     cdef Py_ssize_t i
@@ -156,8 +167,9 @@ cdef inline const float* clipper_run(
         store(dry + i, x)
         store(audio + i, ramp_at(drive, time) * x)
         time += splat(LANES)
-    oversampler_raise(o, channel, span.frames)
-    # Constant arguments give each case a loop of its own. The default's is fully unrolled.
+    oversampler_upsample(o, channel, span.frames)
+    # Constant arguments make the compiler build a loop for each case. It unrolls the loop for the
+    # default settings completely.
     if c.curve == CUBIC and c.factor == 4 and not biased:
         clipper_shape(o, memory, CUBIC, 4, s.bias, False, span)
     elif c.curve == CUBIC:
@@ -168,9 +180,9 @@ cdef inline const float* clipper_run(
         clipper_shape(o, memory, HARD, c.factor, s.bias, biased, span)
     else:
         clipper_shape(o, memory, SQUARE, c.factor, s.bias, biased, span)
-    audio = oversampler_lower(o, channel, span.frames)
-    if lopsided or c.dc[channel] != 0:
-        remove_dc(audio, span.frames, &c.dc[channel], s.sample_rate, lopsided)
+    audio = oversampler_downsample(o, channel, span.frames)
+    if asymmetric or c.dc[channel] != 0:
+        remove_dc(audio, span.frames, &c.dc[channel], s.sample_rate, asymmetric)
     return audio
 
 

@@ -1,5 +1,8 @@
-# A string driven at one point and heard at another: a comb, a loop and a comb, in series (Smith,
-# "Equivalent Forms"). The second comb and the moving taps read the loop's own line.
+# Processes the audio of the string resonator, whose state is in resonator.pxd.
+#
+# A string that is driven at one point and heard at another is a comb, a loop and a second comb in
+# series (Smith, "Equivalent Forms" and "Related Forms"). The second comb and the moving taps read
+# the loop's own delay line.
 
 from core.kernel cimport TICK, Kernel, Span, channel_of, new_kernel
 from core.ramp cimport Ramp, ramp_aim, ramp_at, ramp_is_zero, tick_time
@@ -10,7 +13,7 @@ from dsp.lanes cimport WAVE
 from dsp.moving_taps cimport taps_read, taps_tick
 from dsp.tap cimport Tap, tap_read, tap_run
 from effects.resonator cimport (
-    HEARD_AT, Resonator, ResonatorValues, resonator_init, resonator_lookahead, resonator_reset,
+    OUTPUT_LAG, Resonator, ResonatorValues, resonator_init, resonator_lookahead, resonator_reset,
     resonator_update,
 )
 from simd.vector cimport LANES, lane_sum, load, splat, store, vec
@@ -21,7 +24,10 @@ from waveguide.sustainer cimport SUSTAINER_LAG, sustainer_run
 cdef inline void resonator_excite(
     Resonator* r, int channel, Span span, float* echo
 ) noexcept nogil:
-    """The excitation is what this puts in the input's line, less `echo`."""
+    """Run the first comb: write the scaled input to its line, and its delayed copy to `echo`.
+
+    The excitation of the loop is the first of these minus the second.
+    """
     cdef const float* source = span.input + channel * span.input_stride
     cdef float* head = delay_head(&r.input, channel)
     cdef Ramp drive = r.drive
@@ -33,9 +39,10 @@ cdef inline void resonator_excite(
     tap_run(r.excite, head, echo, span.frames, span.phase)
 
 
-cdef inline void resonator_ring(
+cdef inline void resonator_run_loop(
     Resonator* r, int channel, Span span, const float* echo
 ) noexcept nogil:
+    """Run the loop for a span of one channel, and add the excitation to it."""
     cdef float[2][TICK + LANES] arriving
     cdef float* head = delay_head(&r.string, channel)
     cdef const float* driven = delay_head(&r.input, channel)
@@ -61,9 +68,10 @@ cdef inline void resonator_ring(
 
 
 cdef inline void resonator_track_offset(Resonator* r, int channel) noexcept nogil:
-    """A 3 Hz lowpass on the mean of each tick."""
-    cdef const float* tick = delay_head(&r.string, channel) - HEARD_AT - TICK
-    cdef double offset = r.offsets[channel].target, share = 20 * <double>TICK / r.sample_rate
+    """Estimate the DC in the moving taps, by a lowpass on the mean of each tick."""
+    cdef double cutoff = 20  # radians a second, which is about 3 Hz and far below the lowest pitch
+    cdef const float* tick = delay_head(&r.string, channel) - OUTPUT_LAG - TICK
+    cdef double offset = r.offsets[channel].target, share = cutoff * <double>TICK / r.sample_rate
     cdef vec total = splat(0)
     cdef int i
     for i from 0 <= i < TICK by LANES:
@@ -72,8 +80,8 @@ cdef inline void resonator_track_offset(Resonator* r, int channel) noexcept nogi
     ramp_aim(&r.offsets[channel], offset, False)
 
 
-cdef inline void resonator_listen_still(Resonator* r, int channel, Span span) noexcept nogil:
-    """In one pass, when only the governor can be moving."""
+cdef inline void resonator_output_constant(Resonator* r, int channel, Span span) noexcept nogil:
+    """Do the work of resonator_output in one pass, when only the governor's gain can be moving."""
     cdef const float* head = delay_head(&r.string, channel)
     cdef Governor* governor = &r.governors[channel]
     cdef vec wet, time = tick_time(span.phase)
@@ -81,14 +89,15 @@ cdef inline void resonator_listen_still(Resonator* r, int channel, Span span) no
     cdef Ramp gain = governor.gain
     cdef Tap pickup = r.pickup
     cdef Py_ssize_t i
-    pickup.delay.step = 0  # as it is already, but now the compiler knows
+    pickup.delay.step = 0  # it is 0 already, but this lets the compiler simplify tap_read
     for i from 0 <= i < span.frames by LANES:
-        wet = level * (load(head + i - HEARD_AT) - tap_read(&pickup, head + i, time))
+        wet = level * (load(head + i - OUTPUT_LAG) - tap_read(&pickup, head + i, time))
         governor_put(governor, span, i, wet, ramp_at(gain, time), mix)
         time += splat(LANES)
 
 
-cdef inline void resonator_listen(Resonator* r, int channel, Span span) noexcept nogil:
+cdef inline void resonator_output(Resonator* r, int channel, Span span) noexcept nogil:
+    """Write one channel's output, from the pickup's comb and the moving taps."""
     cdef const float* head = delay_head(&r.string, channel)
     cdef Ramp level = r.level, tap_gain = r.tap_gain, offset = r.offsets[channel]
     cdef vec time, moving
@@ -96,14 +105,14 @@ cdef inline void resonator_listen(Resonator* r, int channel, Span span) noexcept
     cdef Py_ssize_t i
     tap_run(r.pickup, head, wet, span.frames, span.phase)
     if r.taps.sounding:
-        taps_read(&r.taps, channel, head - HEARD_AT, taps, span.frames, span.phase)
+        taps_read(&r.taps, channel, head - OUTPUT_LAG, taps, span.frames, span.phase)
         for i from 0 <= i < span.frames by LANES:
             time = tick_time(span.phase + i)
             moving = ramp_at(tap_gain, time) * (load(taps + i) - ramp_at(offset, time))
             store(wet + i, load(wet + i) - moving)
     time = tick_time(span.phase)
     for i from 0 <= i < span.frames by LANES:
-        store(wet + i, ramp_at(level, time) * (load(head + i - HEARD_AT) - load(wet + i)))
+        store(wet + i, ramp_at(level, time) * (load(head + i - OUTPUT_LAG) - load(wet + i)))
         time += splat(LANES)
     governor_mix(&r.governors[channel], channel_of(&span, channel), wet, r.mix)
 
@@ -119,11 +128,11 @@ cdef inline void resonator_process(void* state, const Span* span) noexcept nogil
         if span.phase == 0 and r.taps.sounding:
             resonator_track_offset(r, channel)
         resonator_excite(r, channel, span[0], echo)
-        resonator_ring(r, channel, span[0], echo)
+        resonator_run_loop(r, channel, span[0], echo)
         if r.taps.sounding or r.pickup.delay.step or r.level.step or r.mix.step:
-            resonator_listen(r, channel, span[0])
+            resonator_output(r, channel, span[0])
         else:
-            resonator_listen_still(r, channel, channel_of(span, channel))
+            resonator_output_constant(r, channel, channel_of(span, channel))
     delay_advance(&r.input, span.frames)
     delay_advance(&r.string, span.frames)
 

@@ -11,7 +11,7 @@ from core.kernel cimport (
     CONTROL_CHANGE, END_OF_SCORE, NOTE_OFF, NOTE_ON, PITCH_BEND, SYSTEM_EXCLUSIVE, SYSTEM_RESET,
     Event,
 )
-from dsp.noise cimport stir
+from dsp.noise cimport hash_combine
 from instruments.key_map cimport KeyMaps
 from instruments.note cimport (
     ASLEEP, FADING, SOUNDING, Note, NoteState, nearest_key, note_detach, note_fade_out,
@@ -156,7 +156,10 @@ cdef inline void note_on(VoicePool* p, Channel* channel, double key, int velocit
     retune(p, n)
     note_follow_channel(n)
     p.played[counter] += 1
-    p.kind.play(p.instrument, slot, fresh, softened, stir(stir(p.seed, counter), p.played[counter]))
+    p.kind.play(
+        p.instrument, slot, fresh, softened,
+        hash_combine(hash_combine(p.seed, counter), p.played[counter]),
+    )
 
 
 cdef inline void note_off(VoicePool* p, const Channel* channel, double key) noexcept nogil:

@@ -1,14 +1,17 @@
-# A rectilinear mesh of four-port junctions inside a fixed rim.
+# A membrane, modelled as a rectilinear mesh of four-port junctions inside a fixed rim.
 #
-# The waves need not be stored: the junctions' velocities obey the same recursion as the centred
-# difference scheme of a membrane, at a quarter of the memory. A mass on each junction tunes the
-# mesh down, and then that recursion would lose its digits, so it is kept as
+# The waves need not be stored. The junctions' velocities obey the same recursion as the centred
+# difference scheme for a membrane, which takes a quarter of the memory. A mass on each junction
+# tunes the mesh down. That recursion would then lose its digits, so it is computed as
 #
-#     velocity += c (sum of the four neighbours' stretch - 4 stretch) - loss
-#     stretch += c velocity
+#     velocity += c (sum of the four neighbours' displacements - 4 displacement) - loss
+#     displacement += c velocity
 #
-# where c is the Courant number, 1 / sqrt(2) with no mass. In this form tuning moves no energy.
-# The grid is one flat row. A still junction between its rows is the rim on both sides.
+# where c is the Courant number, which is 1 / sqrt(2) with no mass. In this form, a change of tuning
+# does not change the stored energy.
+#
+# The grid is stored as one flat array. One fixed junction between successive rows is the rim for
+# both of them.
 
 from libc.math cimport M_PI, hypot, sin, sqrt
 from libc.string cimport memset
@@ -22,7 +25,7 @@ from dsp.governor cimport (
 )
 from dsp.lanes cimport WAVE
 from simd.vector cimport (
-    LANES, clamp, lane_numbers, lane_sum, load, one_back, one_on, splat, vabs, vec, vmin,
+    LANES, clamp, lane_numbers, lane_sum, load, shift_next, shift_previous, splat, vabs, vec, vmin,
 )
 
 cdef struct MeshValues:  # wgplug.Mesh's parameters, by their names there
@@ -33,32 +36,33 @@ cdef struct MeshLayout:
     double width, height  # in junctions
 
 cdef enum:
-    PATCH = 6  # vectors: three rows, each of which may lie across two
+    PATCH = 6  # vectors in a Patch: three rows, each of which may lie across two vectors
 
-cdef struct Patch:  # weights on three by three junctions
+cdef struct Patch:  # the weights of a point on the three by three junctions around it
     vec[PATCH] weights
-    int[PATCH] places
+    int[PATCH] places  # the index of each vector in the grid
 
-cdef struct Spot:   # a driver or a pickup, which fades from one patch to the next
-    Patch start, end
+cdef struct Transducer:  # a driver or a pickup; when it moves, it fades from one patch to the next
+    Patch start, end  # at the start and at the end of this tick
     double x, y
     bint moving
 
 cdef struct Mesh:
     int width, height, channels
-    int vectors, margin      # in the grid, and in the zeros on either side of it
-    vec* inside              # 1 for a junction that moves
-    vec* edges               # how many of its neighbours are on the rim
-    vec* loss                # the share of a junction's velocity that a step takes
-    vec* give                # and of the pull on it that counts
-    vec* grids               # for each channel: the velocities, and two copies of the stretch
-    int newest
-    double lowest, edge_share  # of the lowest mode: the root of its eigenvalue; see mesh_update
-    Spot driver
-    Spot[2] pickups
+    int vectors, margin  # the lengths of a grid, and of the zeros on either side of it
+    vec* inside          # 1 for a junction that moves, and 0 for the rim
+    vec* edges           # how many of a junction's neighbours are on the rim
+    vec* loss            # the fraction of a junction's velocity that is lost in a step
+    vec* force_gain      # the gain from the force on a junction to its velocity
+    vec* grids           # for each channel: two copies of the displacements, and the velocities
+    int newest           # which copy of the displacements is the present one
+    double lowest        # the square root of the lowest mode's eigenvalue
+    double edge_share    # how much the edge damps the lowest mode; see mesh_update
+    Transducer driver
+    Transducer[2] pickups
     Ramp courant, drive, mix
-    double everywhere, at_edge  # the resistances that `loss` and `give` were made for
-    Governor* governors
+    double everywhere, at_edge  # the resistances that `loss` and `force_gain` were made for
+    Governor* governors  # one for each channel
     GovernorRates rates
     double sample_rate
 
@@ -71,6 +75,7 @@ cdef inline int mesh_lay_out(void* state, const double* layout) noexcept nogil:
 
 
 cdef inline vec* mesh_grid(const Mesh* m, int channel, int which) noexcept nogil:
+    """Return a channel's displacements if `which` is 0 or 1, and its velocities if it is 2."""
     return m.grids + m.margin + (3 * channel + which) * (m.vectors + m.margin)
 
 
@@ -89,7 +94,7 @@ cdef inline void mesh_init(
     m.edge_share = (across * sin(across) ** 2 + down * sin(down) ** 2) / (across + down)
     m.inside = <vec*>arena_take(arena, 4 * m.vectors * sizeof(vec))
     m.edges = m.inside + m.vectors
-    m.loss, m.give = m.edges + m.vectors, m.edges + 2 * m.vectors
+    m.loss, m.force_gain = m.edges + m.vectors, m.edges + 2 * m.vectors
     m.grids = <vec*>arena_take(arena, mesh_bytes(m))
     m.governors = <Governor*>arena_take(arena, channels * sizeof(Governor))
 
@@ -109,36 +114,41 @@ cdef inline void mesh_reset(void* state) noexcept nogil:
 
 
 cdef inline vec patch_weight(vec offset) noexcept nogil:
-    """Linear interpolation between the means of neighbours. It is deaf to the checkerboard modes,
-    which mirror the low ones and belong to no membrane."""
+    """Return the weight of a junction that is `offset` junctions from a point, along one axis.
+
+    This is linear interpolation between the means of neighbouring junctions. It rejects the
+    checkerboard modes, which mirror the low modes and which a real membrane does not have.
+    """
     return clamp(splat(0.75) - splat(0.5) * vabs(offset), splat(0), splat(0.5))
 
 
-cdef inline void spot_aim(Spot* spot, const Mesh* m, double x, double y, bint snap) noexcept nogil:
-    """`x` and `y` are fractions of the way from rim to rim."""
+cdef inline void transducer_aim(
+    Transducer* point, const Mesh* m, double x, double y, bint snap
+) noexcept nogil:
+    """Move a driver or a pickup. `x` and `y` are fractions of the way from rim to rim."""
     cdef double column = x * (m.width + 1) - 1, row = y * (m.height + 1) - 1
     cdef int k, line, place, first = max(<int>(column + 0.5) - 1, 0)
     cdef vec columns, weight
-    if spot.moving or snap:
-        spot.start = spot.end
-    spot.moving = not snap and (x != spot.x or y != spot.y)
-    if not (snap or spot.moving):
+    if point.moving or snap:
+        point.start = point.end
+    point.moving = not snap and (x != point.x or y != point.y)
+    if not (snap or point.moving):
         return
-    spot.x, spot.y = x, y
+    point.x, point.y = x, y
     for k in range(PATCH):
         line = max(<int>(row + 0.5) - 1, 0) + k // 2
         place = (line * (m.width + 1) + first) // LANES + k % 2
         columns = lane_numbers() + splat(place * LANES - line * (m.width + 1))
         weight = patch_weight(columns - splat(column)) * patch_weight(splat(line - row))
         weight *= clamp(vmin(columns + splat(1), splat(m.width) - columns), splat(0), splat(1))
-        spot.end.weights[k] = weight if line < m.height else splat(0)
-        spot.end.places[k] = min(place, m.vectors)
+        point.end.weights[k] = weight if line < m.height else splat(0)
+        point.end.places[k] = min(place, m.vectors)
     if snap:
-        spot.start = spot.end
+        point.start = point.end
 
 
-cdef inline void mesh_load(Mesh* m, double everywhere, double at_edge) noexcept nogil:
-    """Put a resistance on each junction, in nepers a sample."""
+cdef inline void mesh_set_losses(Mesh* m, double everywhere, double at_edge) noexcept nogil:
+    """Put a resistance, in nepers a sample, on every junction, and more on those at the edge."""
     cdef vec resistance
     cdef int i
     if everywhere == m.everywhere and at_edge == m.at_edge:
@@ -146,43 +156,56 @@ cdef inline void mesh_load(Mesh* m, double everywhere, double at_edge) noexcept 
     m.everywhere, m.at_edge = everywhere, at_edge
     for i in range(m.vectors):
         resistance = splat(<float>everywhere) + splat(<float>at_edge) * m.edges[i]
-        m.give[i] = m.inside[i] / (splat(1) + resistance)
-        m.loss[i] = (resistance + resistance) * m.give[i]
+        m.force_gain[i] = m.inside[i] / (splat(1) + resistance)
+        m.loss[i] = (resistance + resistance) * m.force_gain[i]
 
 
 cdef inline bint mesh_update(void* state, const double* values, bint snap) noexcept nogil:
+    # This is just below 1 / sqrt(2). Single precision could round the exact limit upwards, and the
+    # highest mode would then grow.
+    cdef double most_courant = 0.707106
+    cdef double share_margin = 0.03  # keeps some of the lowest mode's decay for the inner junctions
+    cdef double most_edge = 0.05  # much more resistance would clamp the edge, and change the pitch
+    cdef double mirror_start = 0.93, mirror_slope = 0.9
+    # a tuned level; with more, the governor would turn it down more often
+    cdef double drive_scale = 7
     cdef Mesh* m = <Mesh*>state
     cdef const MeshValues* v = <const MeshValues*>values
     cdef double half_w = M_PI * min(v.frequency_hz / m.sample_rate, 0.5)
     cdef double decay = decay_rate(v.decay_seconds, m.sample_rate)
-    # Single precision could round the limit upwards, where the highest mode would grow.
-    cdef double courant = min(2 * sin(half_w) / m.lowest, 0.707106)
-    # Resistances along the edge take `edge` from a mode that is as lively there as any can be, and
-    # edge_share of that from the lowest. Much more would clamp the edge, and change the pitch.
-    cdef double reach = 4.0 / (m.width + 1) + 4.0 / (m.height + 1)
-    cdef double edge = v.damping * min(decay / (0.03 + m.edge_share), 0.05 * courant * reach)
-    # Not the mirror image, which would be the same sound but for the signs of its modes.
-    cdef double opposite = 0.93 - 0.9 * v.pickup_x
-    mesh_load(m, decay - edge * m.edge_share, edge / reach)
+    cdef double courant = min(2 * sin(half_w) / m.lowest, most_courant)
+    # The resistances along the edge take `edge` nepers a sample from a mode that moves as much
+    # there as any mode can. They take edge_share of that from the lowest mode.
+    cdef double edge_weight = 4.0 / (m.width + 1) + 4.0 / (m.height + 1)
+    cdef double edge = v.damping * min(
+        decay / (share_margin + m.edge_share), most_edge * courant * edge_weight
+    )
+    # The second pickup moves towards this place. The exact mirror image would give the same sound
+    # as the first, apart from the signs of the modes.
+    cdef double opposite = mirror_start - mirror_slope * v.pickup_x
+    mesh_set_losses(m, decay - edge * m.edge_share, edge / edge_weight)
     ramp_aim(&m.courant, courant, snap)
-    # An impulse leaves N modes, each of amplitude 1 / N, in a band as wide as the Courant number.
-    ramp_aim(&m.drive, 7 * sqrt((decay + edge / 4) * m.width * m.height * courant), snap)
+    # An impulse excites N modes, each with amplitude 1 / N, in a band whose width goes with the
+    # Courant number. The drive makes up for that and for the decay.
+    ramp_aim(&m.drive, drive_scale * sqrt((decay + edge / 4) * m.width * m.height * courant), snap)
     ramp_aim(&m.mix, v.mix, snap)
-    spot_aim(&m.driver, m, v.input_x, v.input_y, snap)
-    spot_aim(&m.pickups[0], m, v.pickup_x, v.pickup_y, snap)
+    transducer_aim(&m.driver, m, v.input_x, v.input_y, snap)
+    transducer_aim(&m.pickups[0], m, v.pickup_x, v.pickup_y, snap)
     if m.channels > 1:
-        spot_aim(&m.pickups[1], m, between(v.pickup_x, opposite, v.spread), v.pickup_y, snap)
+        transducer_aim(&m.pickups[1], m, between(v.pickup_x, opposite, v.spread), v.pickup_y, snap)
     m.rates = governor_rates(2 * M_PI / (courant * m.lowest), decay, m.sample_rate)
     return False
 
 
-cdef inline void patch_push(const Patch* p, vec* velocity, float force) noexcept nogil:
+cdef inline void patch_drive(const Patch* p, vec* velocity, float force) noexcept nogil:
+    """Add a force to the velocities of the junctions under a patch."""
     cdef int k
     for k in range(PATCH):
         velocity[p.places[k]] += splat(force) * p.weights[k]
 
 
-cdef inline vec patch_hear(const Patch* p, const vec* velocity) noexcept nogil:
+cdef inline vec patch_read(const Patch* p, const vec* velocity) noexcept nogil:
+    """Return the weighted velocities under a patch. The sum of the lanes is the output."""
     cdef vec total = splat(0)
     cdef int k
     for k in range(PATCH):
@@ -191,29 +214,31 @@ cdef inline vec patch_hear(const Patch* p, const vec* velocity) noexcept nogil:
 
 
 cdef inline void mesh_step(
-    const Mesh* m, vec* velocity, const vec* stretch, vec* stretched, vec courant
+    const Mesh* m, vec* velocity, const vec* displacement, vec* next_displacement, vec courant
 ) noexcept nogil:
-    cdef const float* above = <const float*>stretch - (m.width + 1)
-    cdef const float* below = <const float*>stretch + (m.width + 1)
+    """Advance the whole mesh by one sample, with the recursion at the top of this file."""
+    cdef const float* above = <const float*>displacement - (m.width + 1)
+    cdef const float* below = <const float*>displacement + (m.width + 1)
     cdef const vec* loss = m.loss
-    cdef const vec* give = m.give
-    cdef vec before = splat(0), here = stretch[0], after, pull, moved
+    cdef const vec* force_gain = m.force_gain
+    cdef vec before = splat(0), here = displacement[0], after, laplacian, new_velocity
     cdef Py_ssize_t i
     for i in range(m.vectors):
-        after = stretch[i + 1]
-        pull = (
-            (one_back(before, here) + one_on(here, after))
+        after = displacement[i + 1]
+        laplacian = (
+            (shift_previous(before, here) + shift_next(here, after))
             + (load(above + i * LANES) + load(below + i * LANES)) - splat(4) * here
         )
-        moved = velocity[i] + (courant * give[i] * pull - loss[i] * velocity[i])
-        velocity[i] = moved
-        stretched[i] = here + courant * moved
+        new_velocity = velocity[i] + (courant * force_gain[i] * laplacian - loss[i] * velocity[i])
+        velocity[i] = new_velocity
+        next_displacement[i] = here + courant * new_velocity
         before, here = here, after
 
 
-cdef inline void mesh_ring(Mesh* m, int channel, Span span, float* wet) noexcept nogil:
+cdef inline void mesh_run(Mesh* m, int channel, Span span, float* wet) noexcept nogil:
+    """Drive the mesh with a span of one channel, and write the pickup's signal to `wet`."""
     cdef vec* velocity = mesh_grid(m, channel, 2)
-    cdef const Spot* pickup = &m.pickups[channel & 1]
+    cdef const Transducer* pickup = &m.pickups[channel & 1]
     cdef float force, time, share
     cdef vec heard
     cdef int newest = m.newest
@@ -223,17 +248,17 @@ cdef inline void mesh_ring(Mesh* m, int channel, Span span, float* wet) noexcept
         share = time / <float>TICK
         force = ramp_value(m.drive, time) * span.input[i]
         if m.driver.moving:
-            patch_push(&m.driver.end, velocity, share * force)
+            patch_drive(&m.driver.end, velocity, share * force)
             force -= share * force
-        patch_push(&m.driver.start, velocity, force)
+        patch_drive(&m.driver.start, velocity, force)
         mesh_step(
             m, velocity, mesh_grid(m, channel, newest), mesh_grid(m, channel, 1 - newest),
             ramp_at(m.courant, splat(time)),
         )
         newest = 1 - newest
-        heard = patch_hear(&pickup.start, velocity)
+        heard = patch_read(&pickup.start, velocity)
         if pickup.moving:
-            heard += splat(share) * (patch_hear(&pickup.end, velocity) - heard)
+            heard += splat(share) * (patch_read(&pickup.end, velocity) - heard)
         wet[i] = lane_sum(heard)
 
 
@@ -243,7 +268,7 @@ cdef inline void mesh_process(void* state, const Span* span) noexcept nogil:
     cdef int channel
     governors_begin(m.governors, m.channels, m.rates, span)
     for channel in range(m.channels):
-        mesh_ring(m, channel, channel_of(span, channel), wet)
+        mesh_run(m, channel, channel_of(span, channel), wet)
         governor_mix(&m.governors[channel], channel_of(span, channel), wet, m.mix)
     m.newest ^= span.frames & 1
 

@@ -1,8 +1,11 @@
-# Any junctions, joined by any waveguides, from the flat arrays that wgplug/_wiring.py writes.
+# Runs any network of waveguides and junctions, from the flat arrays that wgplug/_networks/wiring.py
+# writes. waveguide/junction.pxd has the scattering equations.
 #
-# The arithmetic is double. A single-precision coefficient is a gain of 1 +- 6e-8, and a lossless
-# network meets it a million times. Waves are stored single: their rounding has no bias.
-# The junctions run in turn, each over as many frames as the shortest waveguide holds.
+# The arithmetic is in double precision. A single-precision coefficient is a gain of 1 +- 6e-8, and
+# a wave in a lossless network is multiplied by it a million times. The waves are stored in single
+# precision, because their rounding has no bias.
+#
+# The junctions run in turn, each for as many frames as the shortest waveguide holds.
 
 from libc.math cimport sqrt
 from libc.string cimport memset
@@ -14,7 +17,7 @@ from dsp.delay_line cimport delay_advance
 from dsp.lanes cimport WAVE
 from simd.vector cimport LANES, splat_wide, wide
 from waveguide.junction cimport (
-    Reactance, ReactanceState, junction_answer, junction_sum, reactance_move, reactance_push,
+    Reactance, ReactanceState, junction_reflect, junction_sum, reactance_advance, reactance_force,
     three_multiply,
 )
 from waveguide.rail cimport (
@@ -22,8 +25,8 @@ from waveguide.rail cimport (
 )
 
 cdef enum:
-    WIDE_LANES = LANES // 2
-    ROW = TICK // WIDE_LANES  # vectors
+    WIDE_LANES = LANES // 2   # doubles in a `wide` vector
+    ROW = TICK // WIDE_LANES  # `wide` vectors in a tick
 
 cdef struct NetworkValues:  # wgplug.Network's parameter, followed by each waveguide's impedance
     double mix
@@ -32,43 +35,45 @@ cdef struct NetworkLayout:  # followed by the junctions, and then by their ports
     double junctions, waveguides
 
 cdef struct JunctionLayout:
-    double ports, series
-    double load   # its ports' impedance, or for a parallel junction their admittance
+    double ports          # how many it has
+    double series         # 1 for a series junction, and 0 for a parallel one
+    double load           # the load's impedance, or for a parallel junction its admittance
     Reactance reactance
-    double input, output  # gains
+    double input, output  # the gains from the network's input and to its output
 
 cdef struct PortLayout:
-    double waveguide, partner  # the partner is the port at the waveguide's other end
+    double waveguide  # the index of its waveguide
+    double partner    # the index of the port at the other end of that waveguide
     RailLayout rail
 
-cdef struct Port:
+cdef struct Port:  # one end of a waveguide
     Rail arriving
-    Rail* leaving
+    Rail* leaving              # the partner's `arriving`
     int waveguide
     double impedance
-    double root, step, target  # a ramp
+    double root, step, target  # a ramp of the root of the impedance, or of the admittance
 
 cdef struct Junction:
-    JunctionLayout given
+    JunctionLayout layout
     Port* ports
-    int count
-    bint moving
-    bint bare      # two ports in parallel, and nothing else
-    double total   # of the roots' squares
-    double scale, norm  # 1 / (total + load), and the root of the total
-    ReactanceState* states
+    int count               # of ports
+    bint moving             # an impedance is ramping during this tick
+    bint two_port           # it is two ports in parallel, with no load, input or output
+    double total            # the sum of the squares of the ports' roots
+    double scale, norm      # 1 / (total + load), and sqrt(total)
+    ReactanceState* states  # one for each channel
 
 cdef struct Network:
     const NetworkLayout* layout
     Junction* junctions
     Port* ports
     int junction_count, port_count, channels
-    Py_ssize_t lookahead
-    wide* waves  # scratch: a row for each port of a junction
-    wide* roots
+    Py_ssize_t lookahead  # the frames that the shortest waveguide holds, up to TICK
+    wide* waves           # scratch space, with a row for each port of a junction
+    wide* roots           # the same, for the ports' roots
     Ramp mix
 
-cdef struct Chunk:
+cdef struct Chunk:  # a part of a span of one channel, no longer than the lookahead
     const float* input
     float* output
     Py_ssize_t done, frames, phase
@@ -102,9 +107,9 @@ cdef inline void network_init(
         n.lookahead = min(n.lookahead, n.ports[k].arriving.whole)
     for k in range(n.junction_count):
         j = &n.junctions[k]
-        j.given, j.ports, j.count = junctions[k], n.ports + first, <int>junctions[k].ports
-        j.bare = j.count == 2 and not (
-            j.given.series or j.given.load or j.given.input or j.given.output
+        j.layout, j.ports, j.count = junctions[k], n.ports + first, <int>junctions[k].ports
+        j.two_port = j.count == 2 and not (
+            j.layout.series or j.layout.load or j.layout.input or j.layout.output
         )
         j.states = <ReactanceState*>arena_take(arena, channels * sizeof(ReactanceState))
         first += j.count
@@ -123,6 +128,7 @@ cdef inline void network_reset(void* state) noexcept nogil:
 
 
 cdef inline void junction_aim(Junction* j, const double* impedances, bint snap) noexcept nogil:
+    """Ramp a junction's ports to the waveguides' new impedances during this tick."""
     cdef bint was_moving = j.moving
     cdef Port* p
     cdef int k
@@ -132,14 +138,14 @@ cdef inline void junction_aim(Junction* j, const double* impedances, bint snap) 
         p.root = p.target
         if p.impedance != impedances[p.waveguide]:
             p.impedance = impedances[p.waveguide]
-            p.target = sqrt(p.impedance if j.given.series else 1 / p.impedance)
+            p.target = sqrt(p.impedance if j.layout.series else 1 / p.impedance)
         if snap:
             p.root = p.target
         p.step = (p.target - p.root) / <double>TICK
         j.moving |= p.step != 0
         j.total += p.root * p.root
     if snap or was_moving:
-        j.scale, j.norm = 1 / (j.total + j.given.load), sqrt(j.total)
+        j.scale, j.norm = 1 / (j.total + j.layout.load), sqrt(j.total)
 
 
 cdef inline bint network_update(void* state, const double* values, bint snap) noexcept nogil:
@@ -151,8 +157,13 @@ cdef inline bint network_update(void* state, const double* values, bint snap) no
     return False
 
 
-cdef inline void scatter_bare(const Junction* j, wide* waves, Py_ssize_t vectors) noexcept nogil:
-    """Leaves in each port's row the wave for the other port."""
+cdef inline void scatter_two_port(
+    const Junction* j, wide* waves, Py_ssize_t vectors
+) noexcept nogil:
+    """Scatter at a constant two-port junction, with three multiplies a sample.
+
+    Afterwards, each port's row holds the wave that leaves by the other port.
+    """
     cdef double a = j.ports[0].root, b = j.ports[1].root
     cdef wide reflection = splat_wide((a * a - b * b) * j.scale)
     cdef wide ratio = splat_wide(b / a), inverse = splat_wide(a / b)
@@ -164,14 +175,17 @@ cdef inline void scatter_bare(const Junction* j, wide* waves, Py_ssize_t vectors
 cdef inline void scatter_ports(
     const Junction* j, wide* waves, wide* roots, Chunk c, bint moving
 ) noexcept nogil:
-    """The input is a source at the junction, and the output is its motion. Both are scaled as
-    waves are, so neither depends on the unit of impedance."""
+    """Scatter at any junction, with its load, its input and its output.
+
+    The input is a source at the junction, and the output is the junction's motion. Both are
+    normalised as the waves are, so neither depends on the unit of impedance.
+    """
     cdef wide[ROW] motions, totals
     cdef double* motion = <double*>motions
     cdef double* total = <double*>totals
-    cdef JunctionLayout g = j.given
+    cdef JunctionLayout g = j.layout
     cdef Py_ssize_t i, k, vectors = (c.frames + WIDE_LANES - 1) // WIDE_LANES
-    cdef double root, step, push, scale = j.scale, norm = j.norm
+    cdef double root, step, force, scale = j.scale, norm = j.norm
     for k in range(j.count):
         root, step = j.ports[k].root, j.ports[k].step
         if moving:
@@ -187,14 +201,14 @@ cdef inline void scatter_ports(
         for i in range(c.frames):
             motion[i] += g.input * c.input[i] * (sqrt(total[i]) if moving else norm)
     if g.reactance.mass or g.reactance.spring:
-        # All the ports share this one second-order filter.
+        # All the ports share this one second-order filter (Smith and Rocchesso, equation 58).
         for i in range(c.frames):
-            push = reactance_push(g.reactance, j.states[c.channel])
-            motion[i] += -push if g.series else push * g.load
+            force = reactance_force(g.reactance, j.states[c.channel])
+            motion[i] += -force if g.series else force * g.load
             motion[i] *= 1 / (total[i] + g.load) if moving else scale
-            reactance_move(
+            reactance_advance(
                 g.reactance, &j.states[c.channel],
-                motion[i] if g.series else (motion[i] - push) * g.load,
+                motion[i] if g.series else (motion[i] - force) * g.load,
             )
     else:
         for i in range(vectors):
@@ -206,17 +220,18 @@ cdef inline void scatter_ports(
         for i in range(c.frames):
             c.output[i] += <float>(g.output * motion[i] * (sqrt(total[i]) if moving else norm))
     for i in range(vectors):
-        junction_answer(waves + i, ROW, roots + i * moving, ROW, j.count, motions[i])
+        junction_reflect(waves + i, ROW, roots + i * moving, ROW, j.count, motions[i])
 
 
 cdef inline void junction_run(Network* n, const Junction* j, Chunk c) noexcept nogil:
-    cdef bint crossed = j.bare and not j.moving
-    cdef double sign = 1 if j.given.series or crossed else -1
+    """Read the waves that arrive at a junction during a chunk, scatter them, and send them on."""
+    cdef bint crossed = j.two_port and not j.moving
+    cdef double sign = 1 if j.layout.series or crossed else -1
     cdef int k
     for k in range(j.count):
         rail_read(&j.ports[k].arriving, c.channel, c.done, <double*>(n.waves + k * ROW), c.frames)
     if crossed:
-        scatter_bare(j, n.waves, (c.frames + WIDE_LANES - 1) // WIDE_LANES)
+        scatter_two_port(j, n.waves, (c.frames + WIDE_LANES - 1) // WIDE_LANES)
     elif j.moving:
         scatter_ports(j, n.waves, n.roots, c, True)
     else:
@@ -250,6 +265,7 @@ cdef inline void network_process(void* state, const Span* span) noexcept nogil:
 
 
 cdef inline double network_energy(const void* state) noexcept nogil:
+    """Return the sum of the squares of all stored waves (Smith and Rocchesso, section 6)."""
     cdef const Network* n = <const Network*>state
     cdef ReactanceState held
     cdef double total = 0

@@ -1,11 +1,13 @@
-# A stereo reverb: a pre-delay, a diffuser, and a tank of 16 lines around one lossless junction.
+# A stereo reverb, made of a pre-delay, a diffuser and a tank. The tank is a feedback delay network
+# of 16 lines around one lossless junction. reverb_lines.pxd holds the delay lines.
 #
-# The junction is two layers of four-ports, which shares every wave equally among all 16 lines.
-# Modulation turns pairs of its outputs through slowly swinging angles (Smith and Rocchesso, 10).
-# That too is lossless, where a swept delay would dull the tail and waver in pitch. So the decay is
-# set by each line's two shelves alone.
+# The junction is two layers of four-ports, which share every wave equally among all 16 lines.
+# Modulation rotates pairs of the junction's outputs through slowly changing angles. A lossless
+# junction of normalised waves stays lossless while it varies (Smith and Rocchesso, section 4.1),
+# whereas a swept delay would dull the tail and make its pitch waver. So only the two shelving
+# filters on each line set the decay.
 
-from libc.math cimport M_PI, fmod, log, sqrt, tan
+from libc.math cimport M_PI, log, sqrt, tan
 from libc.string cimport memcmp, memset
 
 from core.arena cimport Arena, arena_take
@@ -15,10 +17,10 @@ from core.ramp cimport Ramp, mixed, ramp_aim, ramp_at, tick_time
 from dsp.lanes cimport (
     WAVE, WAVE_VECTORS, LaneRamp, lane_at, lane_ramp_at, lanes_aim, lanes_to_rows, rows_to_lanes,
 )
-from dsp.lfo cimport Phase, lfo_sine, to_phase, to_turns
+from dsp.lfo cimport Phase, lfo_sine, staggered_phase, to_phase, to_turns
 from networks.reverb_lines cimport (
-    DIFFUSER, PREDELAY, TANK, Lines, heard_length, line_head, line_row, lines_advance, lines_aim,
-    lines_init, lines_reset,
+    DIFFUSER, PREDELAY, TANK, Lines, effective_length, line_head, line_row, lines_advance,
+    lines_aim, lines_init, lines_reset,
 )
 from simd.vector cimport LANES, copy_vectors, load, splat, store, vec, vmin
 from simd.vector_math cimport vexp
@@ -30,25 +32,28 @@ cdef struct ReverbValues:  # wgplug.WaveguideReverb's parameters, by their names
     double bass_hz, treble_hz
 
 cdef enum:
-    LONGEST_PREDELAY_MS = 250
-    BANKS = TANK // LANES         # vectors of lines
-    ANGLES = TANK // 2
+    LONGEST_PREDELAY_MS = 250  # the top of predelay_ms's range
+    BANKS = TANK // LANES      # vectors that hold one sample of every line
+    ANGLES = TANK // 2         # one for each pair of lines
     ANGLE_VECTORS = ANGLES // LANES
+    LEFT_LINE = 3              # the lines whose inputs are also the reverb's outputs
+    RIGHT_LINE = 12
 
-cdef struct Shelf:  # for every line
-    Ramp corner
+cdef struct Shelf:  # a first-order shelving filter on every line of the tank
+    Ramp corner                 # see corner_gain
     LaneRamp[BANKS] high, rise  # the gain above the corner, and how much more there is below it
 
 cdef struct Reverb:
     Lines lines
-    Shelf[2] shelves              # for the treble and the bass
-    int shelf_count               # the bass's is left out while it is flat
-    vec* states                   # of each shelf, for each pair
-    ReverbValues values
-    bint ramping, ramping_lines
-    Phase[ANGLES] phase, tick_phase
-    LaneRamp[ANGLE_VECTORS] sine, cosine
-    double swing                  # turns
+    Shelf[2] shelves                      # for the treble and the bass
+    int shelf_count                       # the bass shelf is skipped while it is flat
+    vec* states                           # of each shelf, for each stereo pair
+    ReverbValues values                   # at the last update
+    bint ramping                          # the shelves are moving during this tick
+    bint ramping_lines                    # the lines' lengths were changing at the last update
+    Phase[ANGLES] phase, tick_phase       # each angle's oscillator, and its step in a tick
+    LaneRamp[ANGLE_VECTORS] sine, cosine  # of each angle
+    double swing                          # the largest angle, in turns
     Ramp drive, width, mix
     int channels
 
@@ -56,6 +61,9 @@ cdef struct Reverb:
 cdef inline void reverb_init(
     void* state, Arena* arena, double sample_rate, int channels
 ) noexcept nogil:
+    # The oscillators run at 0.3 to 1.1 Hz, in a shuffled order, so that no two angles move
+    # together.
+    cdef double slowest_hz = 0.3, rate_ratio = 1.2
     cdef Reverb* r = <Reverb*>state
     cdef int k, pairs = (channels + 1) // 2
     r.channels = channels
@@ -63,8 +71,10 @@ cdef inline void reverb_init(
     lines_init(
         &r.lines, arena, sample_rate, pairs, sample_rate * <double>LONGEST_PREDELAY_MS / 1000
     )
-    for k in range(ANGLES):  # 0.3 to 1.1 Hz
-        r.tick_phase[k] = to_phase(0.3 * 1.2 ** (3 * k % ANGLES) * <double>TICK / sample_rate)
+    for k in range(ANGLES):
+        r.tick_phase[k] = to_phase(
+            slowest_hz * rate_ratio ** (3 * k % ANGLES) * <double>TICK / sample_rate
+        )
 
 
 cdef inline void reverb_reset(void* state) noexcept nogil:
@@ -73,11 +83,14 @@ cdef inline void reverb_reset(void* state) noexcept nogil:
     lines_reset(&r.lines)
     memset(r.states, 0, r.lines.pairs * 2 * BANKS * sizeof(vec))
     for k in range(ANGLES):
-        r.phase[k] = to_phase(fmod(0.381966 * k, 1))
+        r.phase[k] = staggered_phase(k)
 
 
-cdef inline void reverb_turn(Reverb* r, bint snap) noexcept nogil:
-    """Aim the angles at the end of the tick. A chord lies inside the circle, so it adds nothing."""
+cdef inline void reverb_modulate(Reverb* r, bint snap) noexcept nogil:
+    """Ramp the sines and cosines to the angles at the end of this tick.
+
+    A straight ramp follows a chord of the unit circle, so its gain never exceeds 1.
+    """
     cdef float[ANGLES] turns
     cdef vec angle
     cdef int k
@@ -90,13 +103,21 @@ cdef inline void reverb_turn(Reverb* r, bint snap) noexcept nogil:
         lanes_aim(&r.cosine[k], lfo_sine(angle + splat(0.25)), snap)
 
 
-cdef inline double corner_step(double hz, double sample_rate) noexcept nogil:
-    """The step of a trapezoidal one-pole lowpass, which is 0 at half the sample rate."""
-    cdef double t = tan(M_PI * min(hz / sample_rate, 0.45))
+cdef inline double corner_gain(double hz, double sample_rate) noexcept nogil:
+    """Return the coefficient of lowpass_step for a corner frequency.
+
+    It is t / (1 + t), with t = tan(pi hz / sample_rate).
+    """
+    cdef double highest = 0.45  # of the sample rate; t is infinite at 0.5
+    cdef double t = tan(M_PI * min(hz / sample_rate, highest))
     return t / (1 + t)
 
 
 cdef inline bint reverb_update(void* state, const double* values, bint snap) noexcept nogil:
+    cdef double most_treble_loss = 40  # nepers a trip; it keeps vexp well within its range
+    # nepers, or 6 dB; a much higher first-order shelf reaches the mids
+    cdef double most_bass_boost = 0.7
+    cdef double widest_angle = 0.125  # turns; a pair of lines is then mixed equally
     cdef Reverb* r = <Reverb*>state
     cdef const ReverbValues* v = <const ReverbValues*>values
     cdef double rate = r.lines.sample_rate, decay = decay_rate(v.decay_seconds, rate), mean = 0
@@ -105,20 +126,19 @@ cdef inline bint reverb_update(void* state, const double* values, bint snap) noe
     cdef float[TANK] lengths
     cdef int k
     for k in range(TANK):
-        lengths[k] = <float>heard_length(&r.lines, k)
+        lengths[k] = <float>effective_length(&r.lines, k)
         mean += lengths[k] / <double>TANK
     for k in range(BANKS):
-        # Each line loses in proportion to its length, so every mode decays alike.
+        # Each line loses in proportion to its length, so every mode decays at the same rate.
         loss = splat(<float>decay) * load(lengths + k * LANES)
-        high = vexp(-vmin(loss * treble, splat(40)))
+        high = vexp(-vmin(loss * treble, splat(most_treble_loss)))
         lanes_aim(&r.shelves[0].high[k], high, snap)
         lanes_aim(&r.shelves[0].rise[k], vexp(-loss) - high, snap)
-        # A first-order shelf of much more than 6 dB would reach far into the middle.
-        loss = vmin(loss * splat(<float>(1 - 1 / v.bass)), splat(0.7))
+        loss = vmin(loss * splat(<float>(1 - 1 / v.bass)), splat(most_bass_boost))
         lanes_aim(&r.shelves[1].high[k], splat(1), snap)
         lanes_aim(&r.shelves[1].rise[k], vexp(loss) - splat(1), snap)
-    ramp_aim(&r.shelves[0].corner, corner_step(v.treble_hz, rate), snap)
-    ramp_aim(&r.shelves[1].corner, corner_step(v.bass_hz, rate), snap)
+    ramp_aim(&r.shelves[0].corner, corner_gain(v.treble_hz, rate), snap)
+    ramp_aim(&r.shelves[1].corner, corner_gain(v.bass_hz, rate), snap)
     r.shelf_count = 1 + (v.bass != 1 or (r.values.bass != 1 and not snap))
     cdef bint changed = memcmp(v, &r.values, sizeof(r.values))
     r.ramping = not snap and (changed or unsettled or r.ramping_lines)
@@ -126,16 +146,19 @@ cdef inline bint reverb_update(void* state, const double* values, bint snap) noe
     ramp_aim(&r.drive, loop_drive(decay * mean, 2), snap)
     ramp_aim(&r.width, (1 - v.width) / 2, snap)
     ramp_aim(&r.mix, v.mix, snap)
-    r.swing = v.modulation / 8
+    r.swing = v.modulation * widest_angle
     if snap:
-        reverb_turn(r, True)
+        reverb_modulate(r, True)
     return unsettled
 
 
 cdef inline void reverb_diffuse(
     Reverb* r, int pair, Span left, Span right, vec* diffused
 ) noexcept nogil:
-    """Give each sample 1024 echoes on each of four signals, one row after another."""
+    """Run the pre-delay and the diffuser, and write four rows of WAVE frames to `diffused`.
+
+    Each of the five stages turns an echo into four, so an input sample has 1024 echoes in each row.
+    """
     cdef float[4][WAVE] scratch
     cdef const float* rows[4]
     cdef float* heads[4]
@@ -167,6 +190,7 @@ cdef inline void reverb_diffuse(
 
 
 cdef inline vec lowpass_step(vec* state, vec x, vec corner) noexcept nogil:
+    """Filter one sample through a trapezoidal one-pole lowpass, whose gain at Nyquist is 0."""
     cdef vec before = state[0]
     state[0] = (splat(1) - corner - corner) * before + (corner + corner) * x
     return splat(0.5) * (before + state[0])
@@ -175,7 +199,10 @@ cdef inline vec lowpass_step(vec* state, vec x, vec corner) noexcept nogil:
 cdef inline void reverb_shelve(
     const Shelf* shelf, vec* states, vec* waves, bint ramping, Py_ssize_t frames, Py_ssize_t phase
 ) noexcept nogil:
-    """A shelf lies between its two gains, so the two in series are passive."""
+    """Run one shelf on every line of the tank, in place.
+
+    A shelf's gain lies between its high and its low gain, so the two shelves in series are passive.
+    """
     cdef vec[BANKS] state, high, rise
     cdef vec x, time, corner = splat(shelf.corner.start)
     cdef Py_ssize_t i, k
@@ -198,6 +225,8 @@ cdef inline void reverb_scatter(
     const Reverb* r, float** arrived, const vec* diffused, float** heads, Py_ssize_t frames,
     Py_ssize_t phase,
 ) noexcept nogil:
+    """Run the tank's junction: mix the arriving waves, add the input, rotate, and write the lines.
+    """
     cdef vec[TANK] x
     cdef vec time, sine, cosine, a, b
     cdef Py_ssize_t i, k
@@ -215,11 +244,13 @@ cdef inline void reverb_scatter(
             sine = lane_ramp_at(&r.sine[k // LANES], k % LANES, time)
             cosine = lane_ramp_at(&r.cosine[k // LANES], k % LANES, time)
             a, b = x[2 * k], x[2 * k + 1]
+            # These steps shuffle the outputs, and reach each of the 16 lines once.
             store(heads[(6 * k + 3) % TANK] + i, cosine * a + sine * b)
             store(heads[(6 * k + 10) % TANK] + i, cosine * b - sine * a)
 
 
 cdef inline void reverb_pair(Reverb* r, int pair, Span left, Span right) noexcept nogil:
+    """Process a span of one stereo pair of channels."""
     cdef vec[4 * WAVE_VECTORS] diffused
     cdef vec[BANKS * WAVE] waves
     cdef float[TANK][WAVE] scratch
@@ -247,9 +278,10 @@ cdef inline void reverb_pair(Reverb* r, int pair, Span left, Span right) noexcep
     reverb_scatter(r, arrived, diffused, heads, frames, phase)
     for i from 0 <= i < frames by LANES:
         # Two of the junction's outputs are orthogonal sums of all the lines. Each has 1/16 of the
-        # power of both inputs.
+        # power of both inputs, so a gain of sqrt(8) restores the power of one.
         time = tick_time(phase + i)
-        a, b = splat(sqrt(8)) * load(heads[3] + i), splat(sqrt(8)) * load(heads[12] + i)
+        a = splat(sqrt(8)) * load(heads[LEFT_LINE] + i)
+        b = splat(sqrt(8)) * load(heads[RIGHT_LINE] + i)
         cross = ramp_at(width, time) * (b - a)
         store(right.output + i, mixed(load(right.input + i), b - cross, mix, time))
         store(left.output + i, mixed(load(left.input + i), a + cross, mix, time))
@@ -259,9 +291,9 @@ cdef inline void reverb_process(void* state, const Span* span) noexcept nogil:
     cdef Reverb* r = <Reverb*>state
     cdef int k
     if span.phase == 0:
-        reverb_turn(r, False)
+        reverb_modulate(r, False)
     for k in range(0, r.channels, 2):
-        # A channel with no partner is both inputs, and hears the left.
+        # A channel with no partner feeds both inputs, and gets the left output.
         reverb_pair(r, k // 2, channel_of(span, k), channel_of(span, min(k + 1, r.channels - 1)))
     lines_advance(&r.lines, span.frames)
 

@@ -1,10 +1,11 @@
-# The reverb's delays. Each is a whole number of samples, so a trip through it loses nothing.
+# The reverb's delay lines. Each has a whole number of samples, so it needs no lossy interpolation.
 #
-# A length changes by a crossfade, which bends no pitch. A crossfade within the tank does lose a
-# little, so its lines take turns, two at a time.
+# A length changes by a crossfade, which does not bend the pitch. A crossfade inside the tank does
+# lose a little energy, so the tank's lines change in groups of two, one group at a time.
 #
-# These lines are rings, and not DelayLines: with so many, sliding took a sixth of the time. A ring
-# is a whole number of ticks, so no write wraps. Its start is repeated past its end for the reads.
+# These lines are circular buffers, and not DelayLines: with so many lines, copying the history took
+# a sixth of the time. A buffer is a whole number of ticks long, so no write wraps. Its start is
+# repeated after its end, so that no read wraps either.
 
 from libc.string cimport memset
 
@@ -19,35 +20,39 @@ from dsp.noise cimport uniform
 from simd.vector cimport LANES, copy_vectors, load, store
 
 cdef enum:
-    TANK = 16
-    STAGES = 5                      # of the diffuser, each with four lines
-    DIFFUSER = TANK                 # where its lines begin
-    PREDELAY = DIFFUSER + 4 * STAGES
+    TANK = 16                         # lines in the tank, which come first
+    STAGES = 5                        # of the diffuser, each with four lines
+    DIFFUSER = TANK                   # the index of the diffuser's first line
+    PREDELAY = DIFFUSER + 4 * STAGES  # the index of the first of the two pre-delay lines
     LINES = PREDELAY + 2
-    TURNS = TANK // 2 + 1           # the last is for all the lines outside the tank
+    GROUPS = TANK // 2 + 1            # the last group is all the lines outside the tank
+    TANK_SEED = 11                    # the seeds are arbitrary, but others would change the sound
+    DIFFUSER_SEED = 12
 
 cdef struct Line:
-    float* samples                  # `size` + WAVE for each stereo pair
+    float* samples  # `size` + WAVE samples for each stereo pair
     int size, position
 
 cdef struct Lines:
     Line[LINES] lines
-    int pairs
-    int[LINES] length, old_length
-    double[PREDELAY] proportion     # to the shortest line of the tank
+    int pairs                      # of channels
+    int[LINES] length, old_length  # in samples, after and before the present crossfade
+    double[PREDELAY] proportion    # each line's length over the result of shortest_line
     Crossfade fade
-    int turn
+    int group                      # the group that changed last
     double sample_rate
 
 
 cdef inline double shortest_line(double size, double sample_rate) noexcept nogil:
-    """From 10 to 50 ms."""
-    return 0.01 * 5 ** size * sample_rate
+    """Return the samples that the tank's lengths start from: 10 ms at size 0, and 50 ms at 1."""
+    cdef double smallest_seconds = 0.01, size_ratio = 5
+    return smallest_seconds * size_ratio ** size * sample_rate
 
 
 cdef inline int wanted_length(
     const Lines* s, int k, double shortest, double predelay
 ) noexcept nogil:
+    """Return the whole number of samples that line k should have at these settings."""
     if k >= PREDELAY:
         return <int>(predelay + 0.5)
     return <int>(shortest * s.proportion[k] + 0.5)
@@ -62,10 +67,12 @@ cdef inline float* line_start(const Lines* s, int k, int pair) noexcept nogil:
 
 
 cdef inline float* line_head(const Lines* s, int k, int pair) noexcept nogil:
+    """Return where line k's next sample is to be written."""
     return line_start(s, k, pair) + s.lines[k].position
 
 
 cdef inline const float* line_past(const Lines* s, int k, int pair, int length) noexcept nogil:
+    """Return the sample that was written to line k `length` frames ago."""
     cdef int at = s.lines[k].position - length
     return line_start(s, k, pair) + (at + s.lines[k].size if at < 0 else at)
 
@@ -81,17 +88,25 @@ cdef inline void lines_advance(Lines* s, int frames) noexcept nogil:
 cdef inline void lines_init(
     Lines* s, Arena* arena, double sample_rate, int pairs, double longest_predelay
 ) noexcept nogil:
+    """Choose the lines' proportions, and allocate enough for the largest size."""
+    cdef double tank_ratio = 3  # the tank's lengths are spread over this ratio
+    cdef double jitter = 0.4  # of the step between two lengths; it keeps the echoes from coinciding
+    # The diffuser's first stage spans this fraction of the shortest line, and each later stage
+    # spans this many times more. Longer stages would spread the echoes more, and soften the attack.
+    cdef double first_stage = 0.05, stage_ratio = 2.2
     cdef double shortest = shortest_line(1, sample_rate)
     cdef int k, stage
     s.sample_rate, s.pairs = sample_rate, pairs
     for k in range(TANK):
-        # Unevenly over a ratio of 3, with long and short ones at every four-port.
-        s.proportion[k] = 3 ** ((7 * k % TANK + 0.4 + 0.4 * uniform(11, k)) / <double>TANK)
+        # Steps of 7 shuffle the lengths, so that every four-port has long and short lines.
+        s.proportion[k] = tank_ratio ** (
+            (7 * k % TANK + jitter + jitter * uniform(TANK_SEED, k)) / <double>TANK
+        )
     for k in range(4 * STAGES):
-        # A stage gives each echo four, spread over 2.2 times the span of the stage before.
         stage = k // 4
         s.proportion[DIFFUSER + k] = (
-            0.05 * 2.2 ** stage * ((k + stage) % 4 + 0.5 + 0.4 * uniform(12, k)) / 4
+            first_stage * stage_ratio ** stage
+            * ((k + stage) % 4 + 0.5 + jitter * uniform(DIFFUSER_SEED, k)) / 4
         )
     for k in range(LINES):
         s.lines[k].size = (wanted_length(s, k, shortest, longest_predelay) // TICK + 3) * TICK
@@ -101,14 +116,16 @@ cdef inline void lines_init(
 cdef inline void lines_reset(Lines* s) noexcept nogil:
     cdef int k
     crossfade_reset(&s.fade)
-    s.turn = 0
+    s.group = 0
     for k in range(LINES):
         memset(s.lines[k].samples, 0, line_bytes(s, k))
         s.lines[k].position = 0
 
 
 cdef inline bint lines_aim(Lines* s, double size, double predelay, bint snap) noexcept nogil:
-    """Returns True until every line has its length."""
+    """Move the lengths towards new settings. Return True until every line has its new length."""
+    # for each group; a longer fade is smoother, but follows more slowly
+    cdef double fade_seconds = 0.015
     cdef double shortest
     cdef bint changed = False
     cdef int k
@@ -117,26 +134,30 @@ cdef inline bint lines_aim(Lines* s, double size, double predelay, bint snap) no
         return True
     shortest = shortest_line(size, s.sample_rate)
     s.old_length = s.length
-    for _ in range(TURNS):
-        s.turn = (s.turn + 1) % TURNS
-        for k in range(2 * s.turn, 2 * s.turn + 2 if s.turn < TURNS - 1 else LINES):
+    for _ in range(GROUPS):
+        s.group = (s.group + 1) % GROUPS
+        for k in range(2 * s.group, 2 * s.group + 2 if s.group < GROUPS - 1 else LINES):
             s.length[k] = wanted_length(s, k, shortest, predelay)
             changed |= s.length[k] != s.old_length[k]
         if changed and not snap:
-            crossfade_begin(&s.fade, -TICK, 0.015 * s.sample_rate)
+            crossfade_begin(&s.fade, -TICK, fade_seconds * s.sample_rate)
             return True
     s.old_length = s.length
     return False
 
 
-cdef inline double heard_length(const Lines* s, int k) noexcept nogil:
+cdef inline double effective_length(const Lines* s, int k) noexcept nogil:
+    """Return line k's length, blended between the old and the new one during a crossfade."""
     return s.length[k] + s.fade.old.target * (s.old_length[k] - s.length[k])
 
 
 cdef inline const float* line_row(
     const Lines* s, int k, int pair, float* scratch, Py_ssize_t frames, Py_ssize_t phase
 ) noexcept nogil:
-    """The line's output. If it is shorter than the span, its input must have been written."""
+    """Return line k's output for a span: in the line itself, or in `scratch` during a crossfade.
+
+    If the line is shorter than the span, its input must have been written already.
+    """
     cdef const float* new = line_past(s, k, pair, s.length[k])
     cdef const float* old
     cdef Py_ssize_t i

@@ -1,6 +1,8 @@
-# Strings that stand on one bridge. The input shakes the bridge, and the strings push back on it.
+# Sympathetic strings on one shared bridge. The input drives them all, and they exchange energy
+# through the bridge (Smith and Rocchesso, section 5.3).
 #
-# The loops' filters run a string to a lane, and the bridge then runs along time.
+# The loops' filters run with one string in each lane. The bridge then runs with successive frames
+# in the lanes.
 
 from libc.math cimport sqrt
 from libc.string cimport memcmp, memset
@@ -33,33 +35,34 @@ cdef struct SympatheticLayout:  # followed by each string's frequency in Hz
 
 cdef enum:
     MAX_STRINGS = 32
-    PACE = 8  # ticks from one design to the next, while the settings move
+    DESIGN_TICKS = 8  # between designs while settings move; fewer would follow faster and cost more
+    PICKUP_SEED = 21  # it is arbitrary, but another would change the sound
 
 cdef struct LoopDesign:
     LoopFilter filter
-    double read, drive
+    double read, drive  # the delay of the tap in samples, and the input gain
 
 cdef struct OpenString:
-    double period
+    double period            # in samples
     DelayLine line
     Tap read
-    int pickup  # the lag of its comb, which also keeps the loop's DC from being heard
+    int pickup               # the delay of its output comb, which also removes the loop's DC
     Ramp drive
-    LoopDesign origin, goal
+    LoopDesign origin, goal  # it glides from one to the other in DESIGN_TICKS
 
 cdef struct Sympathetic:
     const double* frequencies_hz
-    int count, banks, channels
+    int count, banks, channels    # a bank is LANES strings
     OpenString[MAX_STRINGS] strings
-    BankLoop* loops           # `banks` for each channel
-    vec[MAX_STRINGS] shares   # see bridge_scatter
-    double total_period, longest
-    SympatheticValues designed
-    int step                  # ticks since then
-    bint ramping
-    double give_origin, give_goal
-    Ramp give, mix
-    Governor* governors
+    BankLoop* loops               # `banks` of them for each channel
+    vec[MAX_STRINGS] shares       # each string's share of the bridge's motion; see bridge_scatter
+    double total_period, longest  # the sum and the largest of the periods
+    SympatheticValues designed    # the settings of the last design
+    int step                      # ticks since that design
+    bint ramping                  # the loops' filters are moving during this tick
+    double coupling_origin, coupling_goal
+    Ramp coupling, mix
+    Governor* governors           # one for each channel
     GovernorRates rates
     double sample_rate
 
@@ -75,6 +78,9 @@ cdef inline int sympathetic_lay_out(void* state, const double* layout) noexcept 
 cdef inline void sympathetic_init(
     void* state, Arena* arena, double sample_rate, int channels
 ) noexcept nogil:
+    # Each string is heard at a slightly different place, so that their combs do not all remove the
+    # same partials.
+    cdef double pickup_position = 0.27, pickup_jitter = 0.04
     cdef Sympathetic* s = <Sympathetic*>state
     cdef OpenString* string
     cdef int k
@@ -84,12 +90,15 @@ cdef inline void sympathetic_init(
     for k in range(s.count):
         string = &s.strings[k]
         string.period = sample_rate / s.frequencies_hz[k]
-        string.pickup = <int>((0.27 + 0.04 * uniform(21, k)) * string.period + 0.5)
+        string.pickup = <int>(
+            (pickup_position + pickup_jitter * uniform(PICKUP_SEED, k)) * string.period + 0.5
+        )
         delay_init(&string.line, arena, channels, string.period)
         s.total_period += string.period
         s.longest = max(s.longest, string.period)
     for k in range(s.count):
-        # With impedance in proportion to period, the bridge takes the same dB a second from each.
+        # Each impedance is in proportion to the period, so the bridge takes the same number of
+        # decibels a second from every string.
         s.shares[k] = splat(<float>sqrt(s.strings[k].period / s.total_period))
 
 
@@ -104,9 +113,12 @@ cdef inline void sympathetic_reset(void* state) noexcept nogil:
 
 
 cdef inline void sympathetic_design(Sympathetic* s, const SympatheticValues* v) noexcept nogil:
+    """Design every loop and the bridge for new settings, as the goal of the next glide."""
+    cdef double most_bridge_share = 0.9  # of the decay, so that each loop keeps a loss of its own
+    cdef double most_coupling = 0.2  # the split of the decay below holds only for a small coupling
     cdef double decay = decay_rate(v.decay_seconds, s.sample_rate)
-    # The part of a lone string's decay that the bridge takes. The rest is the string's own.
-    cdef double bridge = min(0.9 * v.coupling * decay, 0.2 / s.total_period)
+    # This is the part of a single string's decay that the bridge causes. Its loop causes the rest.
+    cdef double bridge = min(most_bridge_share * v.coupling * decay, most_coupling / s.total_period)
     cdef StringSettings settings
     cdef OpenString* string
     cdef Tap read
@@ -122,7 +134,7 @@ cdef inline void sympathetic_design(Sympathetic* s, const SympatheticValues* v) 
         string.goal.read = read.delay.target
         # The comb doubles the power, and the strings' powers add.
         string.goal.drive = loop_drive(decay * string.period, 2 * s.count)
-    s.give_origin, s.give_goal = s.give_goal, bridge * s.total_period
+    s.coupling_origin, s.coupling_goal = s.coupling_goal, bridge * s.total_period
     s.rates = governor_rates(s.longest, decay, s.sample_rate)
     s.designed, s.step = v[0], 0
 
@@ -135,13 +147,13 @@ cdef inline bint sympathetic_update(void* state, const double* values, bint snap
     cdef int k, channel
     ramp_aim(&s.mix, v.mix, snap)
     v.mix = 0
-    if snap or (s.step >= PACE and memcmp(&v, &s.designed, sizeof(v))):
+    if snap or (s.step >= DESIGN_TICKS and memcmp(&v, &s.designed, sizeof(v))):
         sympathetic_design(s, &v)
-    s.ramping = not snap and s.step < PACE
-    if s.step > PACE:
+    s.ramping = not snap and s.step < DESIGN_TICKS
+    if s.step > DESIGN_TICKS:
         return False
-    s.step = PACE + 1 if snap else s.step + 1
-    cdef double t = min(s.step / <double>PACE, 1)
+    s.step = DESIGN_TICKS + 1 if snap else s.step + 1
+    cdef double t = min(s.step / <double>DESIGN_TICKS, 1)
     for k in range(s.count):
         string = &s.strings[k]
         loop = filter_between(string.origin.filter, string.goal.filter, t)
@@ -149,13 +161,14 @@ cdef inline bint sympathetic_update(void* state, const double* values, bint snap
             bank_loop_aim(&s.loops[channel * s.banks + k // LANES], k % LANES, loop, 1, snap)
         tap_aim(&string.read, between(string.origin.read, string.goal.read, t), snap)
         ramp_aim(&string.drive, between(string.origin.drive, string.goal.drive, t), snap)
-    ramp_aim(&s.give, between(s.give_origin, s.give_goal, t), snap)
+    ramp_aim(&s.coupling, between(s.coupling_origin, s.coupling_goal, t), snap)
     return not snap
 
 
-cdef inline void sympathetic_ring(
+cdef inline void sympathetic_run_loops(
     Sympathetic* s, int channel, Span span, Py_ssize_t done, Py_ssize_t frames
 ) noexcept nogil:
+    """Run every string's loop and the bridge for `frames`, starting `done` frames into the span."""
     cdef float[LANES][WAVE] scratch
     cdef vec[MAX_STRINGS * WAVE_VECTORS] arrived
     cdef vec[WAVE] waves
@@ -178,7 +191,7 @@ cdef inline void sympathetic_ring(
         lanes_to_rows(waves, targets, frames)
     for i from 0 <= i < frames by LANES:
         bridge_scatter(
-            arrived + i // LANES, row, s.shares, s.count, ramp_at(s.give, tick_time(phase + i))
+            arrived + i // LANES, row, s.shares, s.count, ramp_at(s.coupling, tick_time(phase + i))
         )
     for k in range(s.count):
         string = &s.strings[k]
@@ -204,7 +217,7 @@ cdef inline void sympathetic_process(void* state, const Span* span) noexcept nog
     for channel in range(s.channels):
         part = channel_of(span, channel)
         for done from 0 <= done < span.frames by lookahead:
-            sympathetic_ring(s, channel, part, done, min(lookahead, span.frames - done))
+            sympathetic_run_loops(s, channel, part, done, min(lookahead, span.frames - done))
         memset(wet, 0, sizeof(wet))
         for k in range(s.count):
             head, lag = delay_head(&s.strings[k].line, channel), s.strings[k].pickup

@@ -1,8 +1,12 @@
-# A Kelly-Lochbaum ladder, with a section for each sample of travel and its junctions in lanes.
+# An acoustic tube of changing cross-section, modelled as a Kelly-Lochbaum ladder.
 #
-# Place 0 is the open end, and junction j stands at place j. The closed end is a wall at any place
-# between samples. The inward rail runs on past the last junction, and what would come back from
-# the wall is read from it: the mirror image. So the length can glide with no new state to invent.
+# The ladder has one section for each sample of travel. Its junctions are normalised two-ports
+# (Smith and Rocchesso, section 8.1), one in each lane of a vector. Place 0 is the open end, and
+# junction j is at place j.
+#
+# The closed end is a wall, which can be at any place between samples. The inward rail continues
+# past the last junction, and the wall's reflection is read from there as a mirror image. So the
+# length can glide, and no new state has to be made up.
 
 from libc.math cimport ceil, exp, fabs, floor
 from libc.string cimport memcpy, memset
@@ -15,7 +19,7 @@ from dsp.governor cimport (
     Governor, GovernorRates, governor_mix, governor_rates, governor_reset, governors_begin,
 )
 from dsp.lanes cimport WAVE
-from simd.vector cimport LANES, if_less, lane_numbers, load, one_back, one_on, splat, vec
+from simd.vector cimport LANES, if_less, lane_numbers, load, shift_next, shift_previous, splat, vec
 from simd.vector_math cimport vexp
 from waveguide.junction cimport three_multiply
 from waveguide.loss_filter cimport loop_drive
@@ -27,33 +31,46 @@ cdef struct TubeLayout:  # followed by each shape: the integral of its log area,
     double shapes, points
 
 cdef enum:
-    LONGEST_TUBE_M = 2
-    PAST_THE_END = 6   # places that the mirror image needs
+    LONGEST_TUBE_M = 2  # the top of length_m's range
+    PAST_THE_END = 6    # places beyond the last junction that the mirror image needs
 
-cdef struct TubeEnds:  # of one channel
-    float[4] input     # the newest first
-    float lips         # the state of the open end's lowpass
+cdef struct TubeEnds:  # the state of both ends, for one channel
+    float[4] input  # the last input samples, with the newest first
+    float lowpass   # the state of the open end's reflection filter
 
 cdef struct Tube:
     const TubeLayout* layout
-    int channels, room  # vectors in a rail
-    vec* rails          # for each channel, the inward and the outward
-    TubeEnds* ends
-    float* wet          # a row for each channel
-    float* edges        # scratch for the design
-    vec* start          # each junction's transformer ratio, across the tick
-    vec* end
-    vec* reflection     # at rest
-    vec* inverse
-    Ramp reach          # the wall's place, less 3/4: every junction up to there is in use
-    int last            # junction
-    bint grown, moving
+    int channels
+    int capacity         # vectors in a rail
+    vec* rails           # the inward and the outward rail of each channel
+    TubeEnds* ends       # one for each channel
+    float* wet           # a row for each channel
+    float* areas         # scratch space for the sections' log areas
+    vec* start           # each junction's transformer ratio at the start of this tick
+    vec* end             # the same at the end of this tick
+    vec* reflection      # the reflection coefficients that go with `end`
+    vec* inverse         # 1 / end
+    Ramp reach           # the wall's place minus wall_gap; every junction up to here is in use
+    int last             # the last junction in use
+    bint grown           # a junction came into use at this tick
+    bint moving          # the length or the shape is changing during this tick
     double morph
-    double flare        # the gain that gives every shape the same bass
-    Ramp keep, corner, level, mix
-    Governor* governors
+    double bass_gain     # gives every shape the same level in the bass
+    Ramp gain            # of a wave through one section
+    Ramp corner          # the coefficient of the open end's lowpass
+    Ramp level, mix
+    Governor* governors  # one for each channel
     GovernorRates rates
     double sample_rate
+
+
+cdef inline double wall_gap() noexcept nogil:
+    """Return the least distance from the last junction to the wall, in samples.
+
+    The mirror image is then at least 1.5 samples past the junction, so the spline that reads it
+    uses only waves that have already passed the junction.
+    """
+    return 0.75
 
 
 cdef inline int tube_lay_out(void* state, const double* layout) noexcept nogil:
@@ -66,29 +83,33 @@ cdef inline void tube_init(
 ) noexcept nogil:
     cdef Tube* t = <Tube*>state
     t.channels, t.sample_rate = channels, sample_rate
-    t.room = (<int>travel(LONGEST_TUBE_M, sample_rate) + PAST_THE_END) // LANES + 3
-    t.rails = <vec*>arena_take(arena, 2 * channels * t.room * sizeof(vec))
+    t.capacity = (<int>travel(LONGEST_TUBE_M, sample_rate) + PAST_THE_END) // LANES + 3
+    t.rails = <vec*>arena_take(arena, 2 * channels * t.capacity * sizeof(vec))
     t.ends = <TubeEnds*>arena_take(arena, channels * sizeof(TubeEnds))
     t.governors = <Governor*>arena_take(arena, channels * sizeof(Governor))
     t.wet = <float*>arena_take(arena, channels * WAVE * sizeof(float))
-    t.edges = <float*>arena_take(arena, 2 * t.room * sizeof(vec))
-    t.start = <vec*>arena_take(arena, 4 * t.room * sizeof(vec))
-    t.end, t.reflection, t.inverse = t.start + t.room, t.start + 2 * t.room, t.start + 3 * t.room
+    t.areas = <float*>arena_take(arena, 2 * t.capacity * sizeof(vec))
+    t.start = <vec*>arena_take(arena, 4 * t.capacity * sizeof(vec))
+    t.end = t.start + t.capacity
+    t.reflection, t.inverse = t.start + 2 * t.capacity, t.start + 3 * t.capacity
 
 
 cdef inline void tube_reset(void* state) noexcept nogil:
     cdef Tube* t = <Tube*>state
     cdef int k
-    memset(t.rails, 0, 2 * t.channels * t.room * sizeof(vec))
+    memset(t.rails, 0, 2 * t.channels * t.capacity * sizeof(vec))
     memset(t.ends, 0, t.channels * sizeof(TubeEnds))
     for k in range(t.channels):
         governor_reset(&t.governors[k])
-    for k in range(t.room):
+    for k in range(t.capacity):
         t.start[k] = t.end[k] = splat(1)
 
 
 cdef inline double shape_integral(const Tube* t, double morph, double place) noexcept nogil:
-    """Of the log area, from the open end to a fraction of the length."""
+    """Return the integral of the log area, from the open end to the fraction `place` of the length.
+
+    It is interpolated between the layout's points, and by `morph` between its shapes.
+    """
     cdef int shapes = <int>t.layout.shapes, points = <int>t.layout.points
     cdef double across = morph * (shapes - 1), along = place * (points - 1)
     cdef int shape = min(<int>across, shapes - 2), point = min(<int>along, points - 2)
@@ -98,49 +119,64 @@ cdef inline double shape_integral(const Tube* t, double morph, double place) noe
     return first + (across - shape) * (second - first)
 
 
-cdef inline void two_port_for(vec ratio, vec* reflection, vec* inverse) noexcept nogil:
+cdef inline void two_port_coefficients(vec ratio, vec* reflection, vec* inverse) noexcept nogil:
+    """Find the reflection coefficient and 1 / ratio for three_multiply, with a single division.
+
+    reflection = (1 - ratio^2) / (1 + ratio^2), by Smith and Rocchesso's equations 77 and 78.
+    """
     cdef vec square = ratio * ratio, both = splat(1) / (ratio + ratio * square)
     reflection[0] = (splat(1) - square) * ratio * both
     inverse[0] = (splat(1) + square) * both
 
 
 cdef inline void tube_shape(Tube* t) noexcept nogil:
-    """A section has the mean log area of its stretch. Near the wall the sections all take the same
-    stretch, so a junction comes into use, and goes out of it, while it scatters nothing."""
-    cdef double reach = t.reach.target, scale = 1 / (reach + 0.75)
+    """Work out every junction's coefficients for the present length and shape.
+
+    Each section gets the mean log area of its part of the tube. The sections next to the wall all
+    get the same area, so a junction scatters nothing at the moment when it comes into use or goes
+    out of use.
+    """
+    # so an extreme shape is corrected by -18 to 6 dB only
+    cdef double least_gain = 0.125, most_gain = 2
+    cdef double reach = t.reach.target, scale = 1 / (reach + wall_gap())
     cdef double before = 0, after
     cdef int j, whole = <int>reach
-    cdef float* area = t.edges + 1  # by the junction at its open side
+    cdef float* area = t.areas + 1  # indexed by the junction on the section's open side
     for j in range(whole):
         after = shape_integral(t, t.morph, (j + 1) * scale)
         area[j], before = <float>((after - before) / scale), after
     after = shape_integral(t, t.morph, reach * scale)
     area[whole] = <float>((after - shape_integral(t, t.morph, (reach - 1) * scale)) / scale)
     area[-1] = area[0]
-    t.flare = bounded(exp((area[0] - area[whole]) / 2), 0.125, 2)
+    t.bass_gain = bounded(exp((area[0] - area[whole]) / 2), least_gain, most_gain)
     for j in range(whole + 1, whole + PAST_THE_END + LANES + 1):
         area[j] = area[whole]
     for j in range((whole + 1 + PAST_THE_END) // LANES + 1):
         t.end[j] = vexp(splat(0.5) * (load(area + j * LANES) - load(area + j * LANES - 1)))
-        two_port_for(t.end[j], &t.reflection[j], &t.inverse[j])
+        two_port_coefficients(t.end[j], &t.reflection[j], &t.inverse[j])
 
 
 cdef inline bint tube_update(void* state, const double* values, bint snap) noexcept nogil:
+    # of the length, at brightness 0; more would make the darkest tube darker
+    cdef double most_lag = 0.16
+    cdef double least_lag = 1e-3  # samples; it keeps the lowpass's pole inside the unit circle
+    cdef double most_step = 0.25  # samples a tick, so the wall moves at 1.3 m/s at most
     cdef Tube* t = <Tube*>state
     cdef const TubeValues* v = <const TubeValues*>values
     cdef double places = travel(v.length_m, t.sample_rate)
     cdef double decay = decay_rate(v.decay_seconds, t.sample_rate)
-    # The open end lets the highs out. Its lowpass delays the rest, and the ladder is that much
-    # shorter. The corner goes with the tube's own pitch, so the delay is the same share of any.
-    cdef double lag = 0.16 * (1 - v.brightness) ** 2 * places + 1e-3
-    cdef float wanted = <float>max(places - lag / 2 - 0.75, 1), reach = wanted
-    cdef int last = t.last
-    if not snap:  # at 1.3 m/s at most, and a tick ends at each junction on the way
-        reach = <float>bounded(wanted, t.reach.target - 0.25, t.reach.target + 0.25)
+    # The open end radiates the treble, so its reflection is a lowpass. That delays the wave by
+    # `lag`, and the ladder is shortened to make up for it. The corner follows the tube's own pitch,
+    # so the delay is the same fraction of any length.
+    cdef double lag = most_lag * (1 - v.brightness) ** 2 * places + least_lag
+    cdef float wanted = <float>max(places - lag / 2 - wall_gap(), 1), reach = wanted
+    cdef int previous_last = t.last
+    if not snap:  # limit the wall's speed, and end a tick at each junction on the way
+        reach = <float>bounded(wanted, t.reach.target - most_step, t.reach.target + most_step)
         reach = <float>bounded(reach, ceil(t.reach.target) - 1, floor(t.reach.target) + 1)
     ramp_aim(&t.reach, reach, snap)
     t.last = <int>min(t.reach.start, reach)
-    t.grown = t.last > last and not snap
+    t.grown = t.last > previous_last and not snap
     cdef size_t used = ((t.last + 2 + PAST_THE_END) // LANES + 1) * sizeof(vec)
     t.moving = not snap and (t.reach.step != 0 or t.morph != v.morph)
     memcpy(t.start, t.end, used)
@@ -148,17 +184,21 @@ cdef inline bint tube_update(void* state, const double* values, bint snap) noexc
         t.morph = v.morph
         tube_shape(t)
     ramp_aim(&t.corner, 1 / (1 + 2 * lag), snap)
-    # The image in a moving wall is stretched, and would gain up to twice the wall's speed.
-    ramp_aim(&t.keep, exp(-decay - 2 * fabs(t.reach.step) / (reach + 0.75)), snap)
-    t.rates = governor_rates(4 * (reach + 0.75), decay, t.sample_rate)
+    # A moving wall stretches its mirror image, which could gain up to twice the wall's speed. The
+    # sections lose that much more.
+    ramp_aim(&t.gain, exp(-decay - 2 * fabs(t.reach.step) / (reach + wall_gap())), snap)
+    t.rates = governor_rates(4 * (reach + wall_gap()), decay, t.sample_rate)
     # The open end takes about half the power.
-    ramp_aim(&t.level, t.flare * loop_drive(2 * decay * places, 0.5), snap)
+    ramp_aim(&t.level, t.bass_gain * loop_drive(2 * decay * places, 0.5), snap)
     ramp_aim(&t.mix, v.mix, snap)
     return reach != wanted
 
 
 cdef inline float spline(const float* x, float place) noexcept nogil:
-    """A quadratic B-spline, which dulls the highs by the same amount at any fraction."""
+    """Read `x` between its samples with a quadratic B-spline.
+
+    This loses about the same amount of treble at any fraction of a sample.
+    """
     cdef int middle = <int>(place + <float>0.5)
     cdef float u = place - middle, a = <float>0.5 - u, b = <float>0.5 + u
     return (
@@ -167,67 +207,75 @@ cdef inline float spline(const float* x, float place) noexcept nogil:
     )
 
 
-cdef inline float from_the_wall(
-    const vec* inward, const TubeEnds* ends, int junction, float reach, float keep
+cdef inline float wall_reflection(
+    const vec* inward, const TubeEnds* ends, int junction, float reach, float gain
 ) noexcept nogil:
-    """The mirror image, and the input, which has lost some of itself on the way."""
-    cdef float gap = reach - junction + <float>0.75
-    cdef float given = spline(ends.input, gap - <float>0.25) * (1 - gap * (1 - keep))
-    return spline(<const float*>inward + junction, gap + gap) + given
+    """Return the wave that comes back from the wall to a junction.
+
+    It is the mirror image of the inward wave, plus the input. The input enters at the wall, and has
+    the loss of its way to the junction.
+    """
+    cdef float gap = reach - junction + <float>wall_gap()
+    cdef float source = spline(ends.input, gap - <float>0.25) * (1 - gap * (1 - gain))
+    return spline(<const float*>inward + junction, gap + gap) + source
 
 
 cdef inline float tube_step(
-    Tube* t, int channel, float given, float time, bint moving
+    Tube* t, int channel, float source, float time, bint moving
 ) noexcept nogil:
-    """Returns the wave that reaches the open end."""
-    cdef vec* inward = t.rails + 2 * channel * t.room
-    cdef vec* outward = inward + t.room
+    """Advance one channel by one sample, and return the wave that reaches the open end."""
+    cdef vec* inward = t.rails + 2 * channel * t.capacity
+    cdef vec* outward = inward + t.capacity
     cdef TubeEnds* ends = &t.ends[channel]
     cdef Py_ssize_t k, vectors = (t.last + PAST_THE_END) // LANES + 1
-    cdef float reach = ramp_value(t.reach, time), kept = ramp_value(t.keep, time)
+    cdef float reach = ramp_value(t.reach, time), gain = ramp_value(t.gain, time)
     ends.input[3], ends.input[2], ends.input[1] = ends.input[2], ends.input[1], ends.input[0]
-    ends.input[0] = given
+    ends.input[0] = source
     if t.grown and time == 0:
-        (<float*>outward)[t.last - 1] = from_the_wall(inward, ends, t.last - 1, reach, kept)
-    cdef vec wall = splat(from_the_wall(inward, ends, t.last, reach, kept))
-    cdef float heard = (<float*>outward)[0], step = ramp_value(t.corner, time) * (heard - ends.lips)
-    cdef vec returned = splat(-(ends.lips + step)), places = lane_numbers()
+        (<float*>outward)[t.last - 1] = wall_reflection(inward, ends, t.last - 1, reach, gain)
+    cdef vec wall = splat(wall_reflection(inward, ends, t.last, reach, gain))
+    cdef float heard = (<float*>outward)[0]
+    cdef float step = ramp_value(t.corner, time) * (heard - ends.lowpass)
+    cdef vec returned = splat(-(ends.lowpass + step)), places = lane_numbers()
     cdef vec a, b, ratio, reflection, inverse, a_before = splat(0), b_before = splat(0)
-    ends.lips += step + step
+    ends.lowpass += step + step
     for k in range(vectors):
         a, b = inward[k], if_less(places, splat(t.last), outward[k], wall)
         ratio, reflection, inverse = t.end[k], t.reflection[k], t.inverse[k]
         if moving:
             ratio = t.start[k] + splat(time / <float>TICK) * (ratio - t.start[k])
-            two_port_for(ratio, &reflection, &inverse)
+            two_port_coefficients(ratio, &reflection, &inverse)
         if k == 0:
             a = if_less(places, splat(1), returned, a)
         three_multiply(&a, &b, reflection, ratio, inverse)
-        a, b = a * splat(kept), b * splat(kept)
-        inward[k] = one_back(a_before, a)
+        a, b = a * splat(gain), b * splat(gain)
+        inward[k] = shift_previous(a_before, a)
         if k:
-            outward[k - 1] = one_on(b_before, b)
+            outward[k - 1] = shift_next(b_before, b)
         a_before, b_before = a, b
         places += splat(LANES)
-    outward[vectors - 1] = one_on(b_before, b_before)
+    outward[vectors - 1] = shift_next(b_before, b_before)
     return heard
 
 
 cdef inline void tube_process(void* state, const Span* span) noexcept nogil:
-    """A step waits on the one before it, so the channels take turns frame by frame."""
+    """Run the channels in turn for each frame.
+
+    Each step has to wait for the channel's previous step, so this lets the processor overlap them.
+    """
     cdef Tube* t = <Tube*>state
-    cdef float time, given, heard
+    cdef float time, source, heard
     cdef Py_ssize_t i
     cdef int channel
     governors_begin(t.governors, t.channels, t.rates, span)
     for i in range(span.frames):
         time = <float>(span.phase + i)
         for channel in range(t.channels):
-            given = span.input[channel * span.input_stride + i]
+            source = span.input[channel * span.input_stride + i]
             if t.moving:
-                heard = tube_step(t, channel, given, time, True)
+                heard = tube_step(t, channel, source, time, True)
             else:
-                heard = tube_step(t, channel, given, time, False)
+                heard = tube_step(t, channel, source, time, False)
             t.wet[channel * WAVE + i] = heard * ramp_value(t.level, time)
     for channel in range(t.channels):
         governor_mix(

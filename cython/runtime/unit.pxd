@@ -1,4 +1,4 @@
-# A running effect: a kernel, its controls, and the clock that drives both.
+# A unit is one running processor: a kernel, its controls, and the clock that drives both.
 
 from libc.stdint cimport int64_t
 from libc.string cimport memset
@@ -10,36 +10,36 @@ from runtime.control cimport (
     control_set,
 )
 
-cdef struct Setting:  # a parameter's new value. The caller owns the points.
-    int index
+cdef struct Setting:  # a parameter's new setting; the caller owns the points
+    int index             # of the parameter
     double constant
-    const double* points  # (seconds, value)
-    const double* keys    # (pitch, value), for an instrument
+    const double* points  # (seconds, value) pairs, for a curve in time
+    const double* keys    # (pitch, value) pairs, for an instrument's key curve
     int point_count, key_count
 
 cdef struct Unit:
     Kernel kernel
     Arena arena
-    void* state
-    Control* controls
-    double* values    # what the kernel was last given
-    double* settings  # what the user last asked for
+    void* state          # the kernel's own struct
+    Control* controls    # one for each parameter
+    double* values       # the parameters that the kernel was last given
+    double* settings     # the parameters that the user last asked for
     double sample_rate, frame_seconds
     int channels
-    int latency
-    int64_t clock     # frames processed; negative while waiting for a late input to begin
-    const Event* events  # still to come, in order; the caller owns them
+    int latency          # in frames, at `settings`
+    int64_t clock        # frames processed; it is negative until a delayed input begins
+    const Event* events  # the events still to come, in order; the caller owns them
     Py_ssize_t event_count
-    int64_t origin    # the events' frame at which `clock` was 0
-    bint started      # the kernel has been reset for this stream
-    bint awake        # something may change at the next tick
-    bint unsettled    # the kernel needs an update at the next tick even if nothing changes
+    int64_t origin       # the time, in the events' frames, at which `clock` was 0
+    bint started         # the kernel has been reset for this stream
+    bint awake           # something may change at the next tick
+    bint unsettled       # the kernel needs an update at the next tick, even if nothing changes
 
 
 cdef inline bint unit_init(
     Unit* u, Kernel kernel, const double* layout, double sample_rate, int channels
 ) noexcept nogil:
-    """Take all the memory the unit will ever use. Returns False if there was none."""
+    """Allocate all the memory that the unit will ever use. Return False if that fails."""
     memset(u, 0, sizeof(Unit))
     u.kernel, u.sample_rate, u.channels = kernel, sample_rate, channels
     u.frame_seconds = 1 / sample_rate
@@ -68,7 +68,7 @@ cdef inline void unit_declare(
 
 
 cdef inline double unit_seconds(const Unit* u, int index, int64_t frame) noexcept nogil:
-    """The time, on the input's clock, of the audio that a parameter acts on at `frame`."""
+    """Return the time, on the input's clock, of the audio that a parameter acts on at `frame`."""
     if u.latency and u.controls[index].late:
         frame -= u.latency
     return frame * u.frame_seconds
@@ -87,16 +87,17 @@ cdef inline void unit_set(
 
 
 cdef inline void unit_apply(Unit* u, Setting s) noexcept nogil:
+    """Set a parameter, together with its key curve if the kernel is an instrument."""
     if u.kernel.map_keys != NULL:
         u.kernel.map_keys(u.state, s.index, s.keys, s.key_count)
     unit_set(u, s.index, s.constant, s.points, s.point_count)
 
 
 cdef inline void unit_reset(Unit* u, int64_t wait) noexcept nogil:
-    """Begin a stream whose input is `wait` frames late.
+    """Begin a new stream, whose input arrives `wait` frames late.
 
-    Those frames are skipped, so sweeps and curves fall on the same audio wherever the unit
-    stands in a chain.
+    Those frames are skipped, so sweeps and curves act on the same audio wherever the unit is in a
+    chain.
     """
     u.clock, u.started = -wait, False
     u.awake = True
@@ -105,23 +106,27 @@ cdef inline void unit_reset(Unit* u, int64_t wait) noexcept nogil:
 cdef inline void unit_schedule(
     Unit* u, const Event* events, Py_ssize_t count, int64_t now
 ) noexcept nogil:
-    """Replace the events to come. `now` is the present, in their frames."""
+    """Replace the events that are to come. `now` is the present time, in their frames."""
     u.events, u.event_count, u.origin = events, count, now - u.clock
 
 
 cdef inline void unit_take_switches(Unit* u) noexcept nogil:
-    """A setting with no glide must reach a note that follows it at once, in mid-tick."""
+    """Give the kernel any changed setting that has no glide, without waiting for the next tick.
+
+    A note that directly follows such a change must be played with the new setting.
+    """
     cdef Control* control
     cdef int i
     for i in range(u.kernel.parameter_count):
         control = &u.controls[i]
-        if control.keep == 0 and control.count == 0 and u.values[i] != control.constant:
+        if control.pole == 0 and control.count == 0 and u.values[i] != control.constant:
             control_rewind(control, 0)
             u.values[i] = control.value
             u.kernel.update(u.state, u.values, False)
 
 
 cdef inline void unit_snap(Unit* u) noexcept nogil:
+    """Make every parameter jump to its setting at the present time."""
     cdef int i
     for i in range(u.kernel.parameter_count):
         control_rewind(&u.controls[i], unit_seconds(u, i, max(u.clock, 0)))
@@ -130,13 +135,17 @@ cdef inline void unit_snap(Unit* u) noexcept nogil:
 
 
 cdef inline void unit_start(Unit* u) noexcept nogil:
+    """Clear the kernel's sound, and give it its first parameters."""
     u.kernel.reset(u.state)
     u.started = True
     unit_snap(u)
 
 
 cdef inline void unit_join(Unit* u, Unit* before) noexcept nogil:
-    """Take up the stream that `before` is running. The events to come are now this one's alone."""
+    """Continue the stream that `before` is running, with its clock and its MIDI controllers.
+
+    From now on only this unit plays events, so those of `before` are dropped.
+    """
     u.origin += u.clock - before.clock
     u.clock, before.event_count = before.clock, 0
     if u.started:
@@ -148,7 +157,7 @@ cdef inline void unit_join(Unit* u, Unit* before) noexcept nogil:
 
 
 cdef inline void unit_play_now(Unit* u, const Event* event) noexcept nogil:
-    """The unit must have started."""
+    """Play an event at once. The unit must have started."""
     if u.awake:
         unit_take_switches(u)
     u.kernel.play(u.state, event)
@@ -164,6 +173,7 @@ cdef inline Py_ssize_t unit_play(Unit* u, Py_ssize_t frames) noexcept nogil:
 
 
 cdef inline void unit_tick(Unit* u) noexcept nogil:
+    """Advance the controls by one tick, and update the kernel if that is needed."""
     cdef bint moved = False, pending = False
     cdef double before
     cdef Control* control
@@ -184,7 +194,7 @@ cdef inline void unit_tick(Unit* u) noexcept nogil:
 
 
 cdef inline void unit_process(Unit* u, const Span* whole) noexcept nogil:
-    """Run up to BLOCK frames, cut at the ticks where that is needed."""
+    """Process up to BLOCK frames. The span is cut at events, and at ticks where that is needed."""
     cdef Span span = whole[0]
     cdef Py_ssize_t left = whole.frames
     cdef int channel

@@ -1,5 +1,5 @@
-/* What Cython cannot say: vector types, shuffles, flush-to-zero and CPU detection.
- * Written with the vector extensions of GCC and Clang, so it builds for any processor. */
+/* The parts that cannot be written in Cython: vector types, shuffles, flush-to-zero and CPU
+ * detection. This uses the vector extensions of GCC and Clang, so it builds for any processor. */
 #ifndef WG_SIMD_H
 #define WG_SIMD_H
 
@@ -12,7 +12,7 @@
 #ifdef __AVX2__
 #include <immintrin.h>
 #else
-#include <emmintrin.h> /* far quicker to compile */
+#include <emmintrin.h> /* this compiles far faster than immintrin.h */
 #endif
 #endif
 
@@ -27,7 +27,7 @@
 
 #define WG_INLINE static inline __attribute__((always_inline, unused))
 
-/* The kernels count on their `cdef inline` helpers being specialised for constant arguments. */
+/* Force inlining, because the kernels rely on their helpers being specialised for constants. */
 #ifndef WG_ORDINARY_INLINE
 #undef CYTHON_INLINE
 #define CYTHON_INLINE inline __attribute__((always_inline))
@@ -79,7 +79,7 @@ WG_INLINE wg_vec wg_sqrt(wg_vec v) {
 #endif
 
 #ifdef WG_X86
-/* Four lanes from `low` and, if there are eight, four from `high`. */
+/* Load four lanes from `low` and, if there are eight lanes, four more from `high`. */
 WG_INLINE wg_vec wg_load_fours(const float *low, const float *high) {
 #if WG_LANES == 8
     return _mm256_insertf128_ps(_mm256_castps128_ps256(_mm_loadu_ps(low)), _mm_loadu_ps(high), 1);
@@ -101,10 +101,11 @@ WG_INLINE void wg_transpose_fours(const wg_vec *row, wg_vec *out) {
 }
 #endif
 
-/* out[k][lane] = base[index[lane] + k] for k < 4. One load a lane and a transpose is faster
- * than four hardware gathers, and costs the same however far apart the lanes are. */
+/* Gather four successive samples for each lane: out[k][lane] = base[index[lane] + k].
+ * One load a lane and a transpose is faster than four hardware gathers, and costs the same
+ * however far apart the lanes are. */
 WG_INLINE void wg_gather4(const float *base, const wg_ivec *index, wg_vec *out) {
-    /* Through memory: extracting lanes from a register would compete with the shuffles. */
+    /* Read the indices from memory. Extracting lanes would compete with the shuffles. */
     const volatile int32_t *at = (const volatile int32_t *)index;
 #ifdef WG_X86
     wg_vec row[4];
@@ -116,7 +117,8 @@ WG_INLINE void wg_gather4(const float *base, const wg_ivec *index, wg_vec *out) 
 #endif
 }
 
-/* out[k][lane] = row[lane][at + k]. Loading by halves does a third of the shuffling for free. */
+/* Transpose a square tile: out[k][lane] = row[lane][at + k].
+ * Loading half a vector at a time saves a third of the shuffles. */
 WG_INLINE void wg_transpose(const float *const *row, ptrdiff_t at, wg_vec *out) {
 #ifdef WG_X86
     for (int first = 0; first < WG_LANES; first += 4) {
@@ -131,26 +133,27 @@ WG_INLINE void wg_transpose(const float *const *row, ptrdiff_t at, wg_vec *out) 
 #endif
 }
 
-/* From two vectors that are neighbours in a row, the vector that begins one lane into `low`, and
- * the one that begins one lane before `high`. A load from memory just written would stall. */
+/* `low` and `high` are neighbours in a row. wg_shift_next returns the vector that begins one lane
+ * into `low`, and wg_shift_previous the one that begins one lane before `high`. An unaligned load
+ * would give the same, but it stalls if the memory has just been written. */
 #if defined(WG_X86) && WG_LANES == 8
 #define WG_ACROSS(low, high) _mm256_permute2x128_si256((__m256i)(low), (__m256i)(high), 0x21)
-WG_INLINE wg_vec wg_one_on(wg_vec low, wg_vec high) {
+WG_INLINE wg_vec wg_shift_next(wg_vec low, wg_vec high) {
     return (wg_vec)_mm256_alignr_epi8(WG_ACROSS(low, high), (__m256i)low, 4);
 }
-WG_INLINE wg_vec wg_one_back(wg_vec low, wg_vec high) {
+WG_INLINE wg_vec wg_shift_previous(wg_vec low, wg_vec high) {
     return (wg_vec)_mm256_alignr_epi8((__m256i)high, WG_ACROSS(low, high), 12);
 }
 #else
-WG_INLINE wg_vec wg_one_on(wg_vec low, wg_vec high) {
+WG_INLINE wg_vec wg_shift_next(wg_vec low, wg_vec high) {
     return (wg_vec){low[1], low[2], low[3], high[0]};
 }
-WG_INLINE wg_vec wg_one_back(wg_vec low, wg_vec high) {
+WG_INLINE wg_vec wg_shift_previous(wg_vec low, wg_vec high) {
     return (wg_vec){low[3], high[0], high[1], high[2]};
 }
 #endif
 
-/* By halves, which is a shorter chain than lane after lane. */
+/* Add up the lanes. Adding them in pairs has less latency than adding one after another. */
 WG_INLINE float wg_lane_sum(wg_vec v) {
 #if defined(WG_X86) && WG_LANES == 8
     __m128 four = _mm256_castps256_ps128(v) + _mm256_extractf128_ps(v, 1);
@@ -161,7 +164,7 @@ WG_INLINE float wg_lane_sum(wg_vec v) {
 #endif
 }
 
-/* Two vectors of stereo frames to a vector of each side, and back. */
+/* wg_unzip splits interleaved stereo frames into a vector for each side. wg_zip joins them. */
 #if defined(WG_X86) && WG_LANES == 8
 WG_INLINE void wg_unzip(const float *frames, wg_vec *sides) {
     wg_vec a = wg_load_fours(frames, frames + 8), b = wg_load_fours(frames + 4, frames + 12);
@@ -186,20 +189,22 @@ WG_INLINE void wg_zip(wg_vec left, wg_vec right, float *frames) {
 /* Treat denormals as zero, and return the mode to restore afterwards. */
 #if defined(__SSE2__)
 #include <xmmintrin.h>
+#define WG_FLUSH_BITS 0x8040 /* flush-to-zero and denormals-are-zero, in MXCSR */
 WG_INLINE void wg_restore_float_mode(uint64_t mode) { _mm_setcsr((unsigned)mode); }
 WG_INLINE uint64_t wg_flush_denormals(void) {
     uint64_t mode = _mm_getcsr();
-    _mm_setcsr((unsigned)mode | 0x8040);
+    _mm_setcsr((unsigned)mode | WG_FLUSH_BITS);
     return mode;
 }
 #elif defined(__aarch64__)
+#define WG_FLUSH_BITS (1 << 24) /* flush-to-zero, in FPCR */
 WG_INLINE void wg_restore_float_mode(uint64_t mode) {
     __asm__ __volatile__("msr fpcr, %0" : : "r"(mode));
 }
 WG_INLINE uint64_t wg_flush_denormals(void) {
     uint64_t mode;
     __asm__ __volatile__("mrs %0, fpcr" : "=r"(mode));
-    wg_restore_float_mode(mode | 1 << 24);
+    wg_restore_float_mode(mode | WG_FLUSH_BITS);
     return mode;
 }
 #else

@@ -1,6 +1,10 @@
-# Vectors of LANES floats. Cython takes `vec` for a float and passes its operators through to C.
-# A bare literal is a double, so a constant meets a vector as splat(constant).
-# Loops over vectors are written `for ... from ... by LANES`: range() needs a literal step.
+# Vectors of LANES floats. simd.h defines them, and explains the less obvious operations.
+#
+# Cython treats `vec` as a float, and passes its operators through to C. A bare literal is a double,
+# so write a constant as splat(constant) to combine it with a vector.
+#
+# A loop that steps by LANES or TICK is a `while` loop. Cython turns range() into a C loop only if
+# the step is a literal number, and LANES is not known until the C is compiled.
 
 from libc.stdint cimport int32_t, uint64_t
 
@@ -14,12 +18,12 @@ cdef extern from "simd/simd.h" nogil:
 
     vec load "wg_load" (const float* source)
     void store "wg_store" (float* target, vec v)
-    vec splat "wg_splat" (float x)
+    vec splat "wg_splat" (float x)  # x in every lane
     ivec splat_int "wg_splat_int" (int32_t x)
     wide splat_wide "wg_splat_wide" (double x)
     float lane "wg_lane" (vec v, int index)
     float lane_sum "wg_lane_sum" (vec v)
-    vec lane_numbers "wg_lane_numbers" ()
+    vec lane_numbers "wg_lane_numbers" ()  # 0, 1, 2 and so on
 
     ivec truncate "wg_truncate" (vec v)
     vec to_float "wg_to_float" (ivec v)
@@ -31,14 +35,14 @@ cdef extern from "simd/simd.h" nogil:
     vec vmin "wg_min" (vec a, vec b)
     vec vmax "wg_max" (vec a, vec b)
     vec vsqrt "wg_sqrt" (vec v)
-    vec if_less "wg_if_less" (vec a, vec b, vec yes, vec no)
+    vec if_less "wg_if_less" (vec a, vec b, vec yes, vec no)  # yes if a < b, lane by lane
 
     void gather4 "wg_gather4" (const float* base, const ivec* index, vec* out)
     void transpose "wg_transpose" (const float** rows, Py_ssize_t at, vec* out)
     void unzip "wg_unzip" (const float* frames, vec* sides)
     void zip_sides "wg_zip" (vec left, vec right, float* frames)
-    vec one_on "wg_one_on" (vec low, vec high)
-    vec one_back "wg_one_back" (vec low, vec high)
+    vec shift_next "wg_shift_next" (vec low, vec high)
+    vec shift_previous "wg_shift_previous" (vec low, vec high)
 
     uint64_t flush_denormals "wg_flush_denormals" ()
     void restore_float_mode "wg_restore_float_mode" (uint64_t mode)
@@ -50,7 +54,10 @@ cdef inline vec clamp(vec v, vec low, vec high) noexcept nogil:
 
 
 cdef inline vec squares_of(const float* samples, int count) noexcept nogil:
-    """Their sum, still spread over the lanes. `count` is a multiple of 16."""
+    """Sum the squares of `count` samples, which must be a multiple of 16.
+
+    Each lane of the result holds a part of the sum. lane_sum gives the total.
+    """
     cdef vec even = splat(0), odd = splat(0)
     cdef int i
     for i from 0 <= i < count by 2 * LANES:
@@ -60,7 +67,10 @@ cdef inline vec squares_of(const float* samples, int count) noexcept nogil:
 
 
 cdef inline void copy_vectors(float* target, const float* source, Py_ssize_t count) noexcept nogil:
-    """Copy `count` samples, rounded up to whole vectors. The target may overlap from below."""
+    """Copy `count` samples, rounded up to whole vectors.
+
+    The two ranges may overlap if the target begins before the source.
+    """
     cdef Py_ssize_t i
     for i from 0 <= i < count by LANES:
         store(target + i, load(source + i))

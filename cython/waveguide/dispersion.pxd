@@ -1,8 +1,10 @@
-# Stiffness as a cascade of allpass sections, fitted to the partials of the string in hand.
+# Models a string's stiffness with a cascade of allpass sections, fitted to its partials.
 #
-# Partial k rings where the whole loop lags by 2 pi k. A plain delay supplies most of that, and the
-# sections the rest. They start evenly spread over that remaining phase, which is already within
-# some cents, and a few Levenberg-Marquardt steps bring every partial within one.
+# Stiffness makes high frequencies travel faster, and one allpass filter in the loop can stand for
+# the whole string (Smith, "Stiff String Synthesis Models"). Partial k rings where the whole loop
+# lags by 2 pi k. A plain delay supplies most of that lag, and the sections supply the rest. They
+# start evenly spread over that remaining phase, which is already within some cents. A few
+# Levenberg-Marquardt steps then bring every partial within one cent.
 
 from libc.math cimport M_PI, atan2, ceil, cos, exp, fabs, log, sin, sqrt, tan
 
@@ -12,36 +14,41 @@ from dsp.cholesky cimport cholesky_solve
 from waveguide.loss_filter cimport loss_lag
 
 cdef enum:
-    MAX_SECTIONS = 13
+    MAX_SECTIONS = 13        # more would fit a stiffer string, and cost more for every sample
     MAX_PARTIALS = 48
+    ESSENTIAL_PARTIALS = 20  # these are fitted even if they need many sections
+    MAX_FIT_STEPS = 40       # limits the time that starting a note can take
     UNKNOWNS = 2 * MAX_SECTIONS
 
-cdef struct Dispersion:
+cdef struct Dispersion:  # the designed filter
     int count
     Allpass[MAX_SECTIONS] sections
 
-cdef struct Winding:  # a sum of angles, as a product: one arctangent then serves for them all
+# A sum of angles, kept as a product of complex numbers so that it needs only one arctangent.
+cdef struct AngleSum:
     double real, imaginary
-    int turns
+    int turns  # whole turns, which the product cannot show
 
-cdef struct Partials:  # what is to be fitted
+cdef struct Partials:  # the targets of the fit
     int count
     double[MAX_PARTIALS] w       # radians a sample
     double[MAX_PARTIALS] warped  # tan(w / 2)
-    double[MAX_PARTIALS] lag     # due from the sections and the delay together
+    double[MAX_PARTIALS] lag     # the phase lag that the sections and the delay must add up to
 
-cdef struct Fit:
+cdef struct Fit:  # one candidate design, and its errors
     # A section lags by 2 atan2(b t, 1 - c t^2) at t = tan(w / 2). The unknowns are ln b and ln c,
-    # so whatever their values, it is stable.
+    # so the section is stable whatever their values are.
     double[UNKNOWNS] unknowns
-    double[MAX_PARTIALS] cents
-    double[MAX_PARTIALS][UNKNOWNS] slopes
-    double delay, worst, squares
+    double[MAX_PARTIALS] cents             # the error of each partial
+    double[MAX_PARTIALS][UNKNOWNS] slopes  # the Jacobian of the errors
+    double delay                           # the plain delay, in samples
+    double worst, squares                  # the largest error, and the sum of the squared errors
 
 
 cdef inline void dispersion_run(
     const Dispersion* d, AllpassState* states, float* audio, Py_ssize_t frames
 ) noexcept nogil:
+    """Filter audio through the sections, in place."""
     cdef Py_ssize_t i
     cdef int k
     cdef double x
@@ -52,8 +59,8 @@ cdef inline void dispersion_run(
         audio[i] = <float>x
 
 
-cdef inline void wind(Winding* w, double real, double imaginary) noexcept nogil:
-    """Add an angle from 0 to pi."""
+cdef inline void angle_add(AngleSum* w, double real, double imaginary) noexcept nogil:
+    """Add the angle of a complex number, which must be from 0 to pi."""
     cdef bint below = w.imaginary < 0
     w.real, w.imaginary = (
         w.real * real - w.imaginary * imaginary, w.real * imaginary + w.imaginary * real
@@ -61,44 +68,58 @@ cdef inline void wind(Winding* w, double real, double imaginary) noexcept nogil:
     w.turns += below and w.imaginary >= 0
 
 
-cdef inline double winding_angle(Winding w) noexcept nogil:
+cdef inline double angle_total(AngleSum w) noexcept nogil:
     return atan2(w.imaginary, w.real) + 2 * M_PI * (w.turns + (w.imaginary < 0))
 
 
 cdef inline Lag dispersion_lag(const Dispersion* d, double sine, double cosine) noexcept nogil:
-    cdef Winding total = Winding(real=1, imaginary=0, turns=0)
+    """Return the lag of all the sections, at the frequency that has this sine and cosine."""
+    cdef AngleSum total = AngleSum(real=1, imaginary=0, turns=0)
     cdef Allpass f
     cdef double group = 0
     cdef int k
     for k in range(d.count):
         f = d.sections[k]
-        wind(&total, (1 + f.a2) * cosine + f.a1, (1 - f.a2) * sine)
+        angle_add(&total, (1 + f.a2) * cosine + f.a1, (1 - f.a2) * sine)
         group += allpass_lag(f, sine, cosine).group
-    return Lag(phase=2 * winding_angle(total), group=group)
+    return Lag(phase=2 * angle_total(total), group=group)
 
 
 cdef inline double surplus_turns(double inharmonicity, int k) noexcept nogil:
-    """Turns of phase up to partial k beyond those of a delay as quick as the string is there."""
+    """Return the turns of phase that the sections must supply up to partial k.
+
+    That is k minus the turns of a plain delay that equals the string's group delay at partial k,
+    which comes to B k^3 / (1 + 2 B k^2).
+    """
     return k * inharmonicity * k * k / (1 + 2 * inharmonicity * k * k)
 
 
 cdef inline int sections_needed(double inharmonicity, int partials) noexcept nogil:
-    """Each supplies one turn of phase. With fewer than 2.5 to spare, the fit converges slowly."""
-    return min(<int>ceil(surplus_turns(inharmonicity, partials) + 2.5), partials - 1, MAX_SECTIONS)
+    """Return how many sections to use for this many partials. Each supplies one turn of phase."""
+    cdef double spare_turns = 2.5  # with fewer to spare, the fit converges slowly
+    cdef int wanted = <int>ceil(surplus_turns(inharmonicity, partials) + spare_turns)
+    return min(wanted, partials - 1, MAX_SECTIONS)
 
 
 cdef inline void partials_of_stiff_string(
     Partials* p, double w1, double inharmonicity, double loss_pole, double sample_rate
 ) noexcept nogil:
-    """The first twenty up to 10 kHz, and more while six sections are enough for them."""
-    cdef double w, top = 2 * M_PI * 10000 / sample_rate
+    """List the partials to fit, and the lag that each needs apart from the loss filter's.
+
+    These are the first twenty, and more for as long as six sections are enough for them.
+    """
+    cdef double top_hz = 10000  # fitting higher partials would take more sections
+    # tan(w / 2) grows without limit towards half the sample rate
+    cdef double highest_w = 0.85 * M_PI
+    cdef double most_surplus = 3.5  # turns, for which sections_needed gives six
+    cdef double w, top = 2 * M_PI * top_hz / sample_rate
     cdef int k
     p.count = 0
     for k in range(1, MAX_PARTIALS + 1):
         w = k * w1 * sqrt((1 + inharmonicity * k * k) / (1 + inharmonicity))
-        if w > 0.85 * M_PI or (k > 2 and w > top):
+        if w > highest_w or (k > 2 and w > top):
             break
-        if k > 20 and surplus_turns(inharmonicity, k) > 3.5:
+        if k > ESSENTIAL_PARTIALS and surplus_turns(inharmonicity, k) > most_surplus:
             break
         p.w[k - 1], p.warped[k - 1] = w, tan(w / 2)
         p.lag[k - 1] = 2 * M_PI * k - loss_lag(loss_pole, sin(w), cos(w), 0).phase
@@ -106,7 +127,7 @@ cdef inline void partials_of_stiff_string(
 
 
 cdef inline double warped_at_lag(const Partials* p, double delay, double lag) noexcept nogil:
-    """The frequency at which the sections together must reach `lag`."""
+    """Return the frequency, as tan(w / 2), at which the sections together must lag by `lag`."""
     cdef double t0 = 0, lag0 = 0, lag1
     cdef int k
     for k in range(p.count):
@@ -118,11 +139,12 @@ cdef inline double warped_at_lag(const Partials* p, double delay, double lag) no
 
 
 cdef inline double first_delay(const Partials* p, int sections) noexcept nogil:
-    """The delay that puts the last section's centre on the last partial."""
+    """Return the plain delay that puts the last section's centre on the last partial."""
     return (p.lag[p.count - 1] - 2 * M_PI * (sections - 0.5)) / p.w[p.count - 1]
 
 
 cdef inline void fit_begin(Fit* fit, const Partials* p, int sections) noexcept nogil:
+    """Make the first guess, in which each section covers an equal part of the phase."""
     cdef double delay = first_delay(p, sections), turn = 2 * M_PI * (sections - 0.5) / sections
     cdef double centre, width, size
     cdef int j
@@ -134,23 +156,24 @@ cdef inline void fit_begin(Fit* fit, const Partials* p, int sections) noexcept n
 
 
 cdef inline void fit_measure(Fit* fit, const Partials* p, int sections) noexcept nogil:
-    """Each partial's error and its slopes, with the delay set so that the first is exact."""
+    """Find each partial's error and its slopes. The delay is set to make the first partial exact.
+    """
     cdef double[UNKNOWNS] coefficient, slope, first_slope
     cdef double lag, real, imaginary, size, cents, ratio
-    cdef Winding total
+    cdef AngleSum total
     cdef int j, k
     for j in range(2 * sections):
         coefficient[j] = exp(fit.unknowns[j])
     fit.worst = fit.squares = 0
     for k in range(p.count):
-        total = Winding(real=1, imaginary=0, turns=0)
+        total = AngleSum(real=1, imaginary=0, turns=0)
         for j in range(sections):
             imaginary = coefficient[2 * j] * p.warped[k]
             real = 1 - coefficient[2 * j + 1] * p.warped[k] * p.warped[k]
-            wind(&total, real, imaginary)
+            angle_add(&total, real, imaginary)
             size = 2 * imaginary / (real * real + imaginary * imaginary)
             slope[2 * j], slope[2 * j + 1] = size * real, size * (1 - real)
-        lag = 2 * winding_angle(total)
+        lag = 2 * angle_total(total)
         if k == 0:
             fit.delay = (p.lag[0] - lag) / p.w[0]
             first_slope = slope
@@ -165,6 +188,11 @@ cdef inline void fit_measure(Fit* fit, const Partials* p, int sections) noexcept
 cdef inline void fit_step(
     const Fit* fit, Fit* trial, int partials, int size, double damping
 ) noexcept nogil:
+    """Take one Levenberg-Marquardt step from `fit`, and put the new unknowns in `trial`.
+
+    The step solves (J'J + damping I) step = -J' errors. Each unknown moves by at most 1, which
+    changes its coefficient by a factor of e.
+    """
     cdef double[UNKNOWNS * UNKNOWNS] matrix
     cdef double[UNKNOWNS] step
     cdef int i, j, k
@@ -184,23 +212,28 @@ cdef inline void fit_step(
 cdef inline void dispersion_fit(
     Dispersion* d, const Partials* p, int sections, double least_delay
 ) noexcept nogil:
+    """Fit a given number of sections. Set d.count to 0 if they leave less than `least_delay`."""
+    cdef double tolerance_cents = 0.7  # leaves a margin below one cent
+    # The damping falls after a good step and rises after a bad one. These factors trade the size of
+    # the steps against the number that are wasted.
+    cdef double first_damping = 10, after_success = 4, after_failure = 6
     cdef Fit[2] fits
     cdef Fit* best = &fits[0]
     cdef Fit* trial = &fits[1]
-    cdef double b, c, damping = 10
+    cdef double b, c, damping = first_damping
     cdef int j
     fit_begin(best, p, sections)
     fit_measure(best, p, sections)
-    for _ in range(40):
-        if best.worst < 0.7:
+    for _ in range(MAX_FIT_STEPS):
+        if best.worst < tolerance_cents:
             break
         fit_step(best, trial, p.count, 2 * sections, damping)
         fit_measure(trial, p, sections)
         if trial.squares < best.squares and trial.delay >= min(least_delay, best.delay):
             best, trial = trial, best
-            damping /= 4
+            damping /= after_success
         else:
-            damping *= 6
+            damping *= after_failure
     d.count = sections if best.delay >= least_delay else 0
     for j in range(d.count):
         b, c = exp(best.unknowns[2 * j]), exp(best.unknowns[2 * j + 1])
@@ -211,16 +244,19 @@ cdef inline void dispersion_design(
     Dispersion* d, double w1, double inharmonicity, double loss_pole, double sample_rate,
     double least_delay, double spare,
 ) noexcept nogil:
-    """Stretch the partials to k w1 sqrt((1 + B k^2) / (1 + B)), leaving `least_delay` samples.
+    """Design the sections that put partial k at k w1 sqrt((1 + B k^2) / (1 + B)).
 
-    To leave `spare` samples more, it fits fewer partials.
+    B is the inharmonicity, and `w1` is the first partial in radians a sample. At least
+    `least_delay` samples of the loop remain plain delay. To leave `spare` samples more for a pitch
+    bend, fewer partials are fitted.
     """
+    cdef double spare_margin = 1.1  # so that the widest bend does not use all of the spare delay
     cdef Partials partials
     d.count = 0
     if inharmonicity == 0:
         return
     partials_of_stiff_string(&partials, w1, inharmonicity, loss_pole, sample_rate)
-    least_delay += 1.1 * spare
+    least_delay += spare_margin * spare
     cdef int sections = sections_needed(inharmonicity, partials.count)
     while spare > 0 and partials.count > 3 and first_delay(&partials, sections) < least_delay:
         partials.count -= 1

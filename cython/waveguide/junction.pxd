@@ -1,12 +1,17 @@
-# What joins waveguides (Smith and Rocchesso, sections 4 to 8).
+# Scattering junctions, which join waveguides, and the loads on them.
 #
-# Waves are normalised: their squares are their power, so an impedance can move without changing
-# the energy in store. The lanes of a vector are separate junctions, or one at successive frames.
+# The waves are normalised, so the square of a wave is its power. An impedance can then change
+# without changing the stored energy (Smith and Rocchesso, section 4.1). The lanes of a vector are
+# separate junctions, or one junction at successive frames.
 #
-# An N-port takes O(N). With r the roots of the ports' impedances, a series junction moves at the
-# velocity m = 2 r.w / (r.r + load), and answers w - m r: with no load, a Householder reflection.
-# A parallel junction is its dual. There r are the roots of the admittances, m is the pressure, and
-# the answer has the other sign.
+# A junction of N ports takes O(N) operations (section 8, equation 64). Let w be the arriving waves,
+# and r the square roots of the ports' impedances. A series junction moves at the velocity
+#
+#     m = 2 r.w / (r.r + load)
+#
+# and sends out the waves w - m r (section 5.3, equations 58 and 59). With no load, that is a
+# Householder reflection. A parallel junction is the dual: r holds the square roots of the
+# admittances, m is the pressure, and the outgoing waves have the opposite sign.
 
 from libc.math cimport sqrt
 
@@ -16,16 +21,19 @@ ctypedef fused Wave:
     vec
     wide
 
-cdef struct Reactance:  # a mass and a spring, by the bilinear transform: the roots of their ports'
-    double mass, spring  # impedances
+# A mass and a spring, made discrete by the bilinear transform (Smith and Rocchesso, equations 56
+# and 57). Each acts as one more port of the junction.
+cdef struct Reactance:
+    double mass, spring  # the square roots of the impedances of those ports
 
-cdef struct ReactanceState:  # the wave that each will send back
+cdef struct ReactanceState:  # the wave that the mass and the spring will each send back
     double mass, spring
 
 
 cdef inline Wave junction_sum(
     Wave* waves, Py_ssize_t stride, Wave* roots, Py_ssize_t root_stride, int count
 ) noexcept nogil:
+    """Return r.w, the sum of the arriving waves weighted by their ports' roots."""
     cdef Wave total = roots[0] * waves[0]
     cdef int k
     for k in range(1, count):
@@ -33,86 +41,116 @@ cdef inline Wave junction_sum(
     return total
 
 
-cdef inline void junction_answer(
+cdef inline void junction_reflect(
     Wave* waves, Py_ssize_t stride, Wave* roots, Py_ssize_t root_stride, int count, Wave motion
 ) noexcept nogil:
+    """Replace the arriving waves w by the outgoing waves w - m r, where m is `motion`."""
     cdef int k
     for k in range(count):
         waves[k * stride] = waves[k * stride] - roots[k * root_stride] * motion
 
 
 cdef inline void bridge_scatter(
-    vec* waves, Py_ssize_t stride, vec* shares, int count, vec give
+    vec* waves, Py_ssize_t stride, vec* shares, int count, vec coupling
 ) noexcept nogil:
-    """Strings on one bridge that is loaded by a resistance.
+    """Scatter the waves of strings that meet at one bridge, which is loaded by a resistance.
 
-    `shares` are the roots scaled to a unit vector b, and give = 2 R / (R + load). The waves are
-    multiplied by I - give b b'. Motion along b moves the bridge and has eigenvalue 1 - give; all
-    other motion has 1. So no change of b or of `give`, from 0 to 2, can add energy.
+    `shares` are the roots scaled to a unit vector b, and coupling = 2 R / (R + load), where R is
+    the strings' total impedance. The waves are multiplied by I - coupling b b'. Motion along b
+    moves the bridge and has the eigenvalue 1 - coupling. All other motion has the eigenvalue 1. So
+    no change of b, or of `coupling` between 0 and 2, can add energy.
     """
-    cdef vec motion = give * junction_sum(waves, stride, shares, 1, count)
-    junction_answer(waves, stride, shares, 1, count, motion)
+    cdef vec motion = coupling * junction_sum(waves, stride, shares, 1, count)
+    junction_reflect(waves, stride, shares, 1, count, motion)
 
 
 cdef inline void four_port(vec* waves, Py_ssize_t stride) noexcept nogil:
-    """A series junction of four equal impedances. Each wave is shared equally among all ports."""
+    """Scatter at a series junction of four equal impedances.
+
+    The power of each wave is shared equally among all the ports. The matrix is the negative of
+    Smith and Rocchesso's equation 41, with N = 4.
+    """
     cdef vec total = (waves[0] + waves[stride]) + (waves[2 * stride] + waves[3 * stride])
     cdef int k
     for k in range(4):
         waves[k * stride] -= splat(0.5) * total
 
 
-cdef inline void one_multiply(Wave* onward, Wave* back, Wave reflection) noexcept nogil:
-    """Pressure waves cross from impedance R1 to R2 and back. reflection = (R2 - R1) / (R2 + R1)."""
-    cdef Wave scattered = reflection * (onward[0] - back[0])
-    onward[0] = onward[0] + scattered
-    back[0] = back[0] + scattered
+cdef inline void one_multiply(Wave* forward, Wave* backward, Wave reflection) noexcept nogil:
+    """Scatter pressure waves, in place, at a step from impedance R1 to R2.
+
+    `forward` travels from R1 to R2, and reflection = (R2 - R1) / (R2 + R1). See Smith and
+    Rocchesso, equations 75 to 77.
+    """
+    cdef Wave scattered = reflection * (forward[0] - backward[0])
+    forward[0] = forward[0] + scattered
+    backward[0] = backward[0] + scattered
 
 
 cdef inline void three_multiply(
-    Wave* onward, Wave* back, Wave reflection, Wave ratio, Wave inverse
+    Wave* forward, Wave* backward, Wave reflection, Wave ratio, Wave inverse
 ) noexcept nogil:
-    """The same for normalised waves, through a transformer of ratio sqrt(R1 / R2)."""
-    onward[0] = onward[0] * ratio
-    one_multiply(onward, back, reflection)
-    back[0] = back[0] * inverse
+    """Scatter normalised waves, in place, at a step from impedance R1 to R2.
+
+    This is one_multiply behind a transformer, with ratio = sqrt(R1 / R2) and inverse = 1 / ratio.
+    See Smith and Rocchesso, section 8.1 and equation 78.
+    """
+    forward[0] = forward[0] * ratio
+    one_multiply(forward, backward, reflection)
+    backward[0] = backward[0] * inverse
 
 
-cdef inline double reactance_push(Reactance r, ReactanceState s) noexcept nogil:
-    """The force on a load is this, plus its velocity times its resistance and its ports'."""
+cdef inline double reactance_force(Reactance r, ReactanceState s) noexcept nogil:
+    """Return the part of the force on a load that comes from its stored waves.
+
+    The whole force is this, plus the velocity times the sum of the load's resistance and the
+    impedances of its two ports.
+    """
     return 2 * (r.mass * s.mass + r.spring * s.spring)
 
 
-cdef inline void reactance_move(Reactance r, ReactanceState* s, double velocity) noexcept nogil:
+cdef inline void reactance_advance(Reactance r, ReactanceState* s, double velocity) noexcept nogil:
+    """Update the stored waves of the mass and the spring, given the load's velocity."""
     s.mass = -s.mass - r.mass * velocity
     s.spring += r.spring * velocity
 
 
 cdef inline double saturate(double wave, double inverse_limit) noexcept nogil:
-    """A gain that falls as the wave grows. It never passes 1, so it can only take energy."""
+    """Limit a wave softly, to at most 1 / inverse_limit.
+
+    The gain falls as the wave grows and never exceeds 1, so this can only remove energy.
+    """
     return wave / sqrt(1 + (wave * inverse_limit) * (wave * inverse_limit))
 
 
-cdef inline vec bow_push(vec slip, vec grip) noexcept nogil:
-    """The velocity that a bow adds to a string which would otherwise slip under it by `slip`.
+cdef inline vec bow_friction(vec relative, vec grip) noexcept nogil:
+    """Return the velocity that a bow adds to a string.
 
-    Up to `grip` the string sticks. Beyond it, friction falls to 30% of its peak. The push has the
-    sign of the slip and never more than its size, so a still bow only takes energy.
+    `relative` is the bow's velocity minus the velocity that the string would have without it. Up to
+    `grip`, the string sticks to the bow. Beyond that it slips, and the friction falls from its peak
+    with the cube of grip / relative. The result has the sign of `relative` and is never larger, so
+    a bow at rest can only remove energy.
     """
-    cdef vec ratio = vmin(grip / (vabs(slip) + splat(1e-20)), splat(1))
-    cdef vec sliding = grip * (splat(0.3) + splat(0.7) * ratio * ratio * ratio)
-    return if_less(vabs(slip), grip, slip, vcopysign(sliding, slip))
+    # These parts of the peak friction add up to 1. The first remains however fast the string slips.
+    cdef double sliding_share = 0.3, falling_share = 0.7
+    cdef double tiny = 1e-20  # avoids 0 / 0
+    cdef vec ratio = vmin(grip / (vabs(relative) + splat(tiny)), splat(1))
+    cdef vec sliding = grip * (splat(sliding_share) + splat(falling_share) * ratio * ratio * ratio)
+    return if_less(vabs(relative), grip, relative, vcopysign(sliding, relative))
 
 
-cdef inline vec buzz_step(vec* state, vec x, vec lean, vec swing) noexcept nogil:
-    """A curved bridge, which shortens the string while the string leans on it.
+cdef inline vec buzz_step(vec* state, vec x, vec displacement, vec swing) noexcept nogil:
+    """Filter one sample through a curved bridge, which shortens the string while the two touch.
 
-    This is a first-order allpass whose delay moves between 1 and 1 + 2 swing samples with `lean`.
-    In this normalised form each step is a rotation, so it trades energy between partials and adds
-    none, however its angle moves.
+    This is a first-order allpass whose delay moves between 1 and 1 + 2 swing samples as the
+    string's displacement changes. In this normalised form each step is a rotation. So it moves
+    energy between partials and adds none, however fast its angle changes. A lane with no `swing` is
+    bypassed.
     """
+    # The displacement that gives half the swing. A smaller one makes the contact more abrupt.
+    cdef double knee = 0.02
     cdef vec one = splat(1)
-    cdef vec delay = one + swing + swing * lean / (vabs(lean) + splat(0.02))
+    cdef vec delay = one + swing + swing * displacement / (vabs(displacement) + splat(knee))
     cdef vec scale = one / (one + delay)
     cdef vec cosine = (one - delay) * scale, sine = splat(2) * vsqrt(delay) * scale
     cdef vec y = cosine * x + sine * state[0]

@@ -1,67 +1,71 @@
-# The loops of LANES voices, run side by side.
+# A bank runs the loops of LANES voices at once, one voice in each lane.
 #
-# A loop is serial in time, so the vectors go across voices. Each string keeps a delay line of its
-# own, and square tiles are transposed between time and lanes on the way in and out. A voice has up
-# to MAX_LOOPS loops (strings times polarisations), which meet at its bridge or its bow.
+# A loop is serial in time, so the vectors go across voices. Each string has a delay line of its
+# own, and square tiles of samples are transposed between time and lanes on the way in and out. A
+# voice has up to MAX_LOOPS loops, one for each polarisation of each string. They are joined at the
+# voice's bridge or its bow.
 
 from libc.string cimport memset
 
 from dsp.lanes cimport WAVE, LaneRamp, lane_aim, lane_at, lanes_to_rows, rows_to_lanes
 from dsp.sections cimport (
-    Motion, Sections, motion_keep, motion_of, section_clear, section_step, sections_add,
+    Motion, Sections, motion_of, motion_store, section_clear, section_step, sections_add,
 )
 from simd.vector cimport LANES, if_less, load, splat, store, vec
-from waveguide.junction cimport bow_push, bridge_scatter, buzz_step
+from waveguide.junction cimport bow_friction, bridge_scatter, buzz_step
 from waveguide.string_design cimport LoopFilter
 
 cdef enum:
-    MAX_LOOPS = 6
+    MAX_LOOPS = 6        # three strings with two polarisations each
     MAX_EXCITATIONS = 3  # loops that may each have an excitation of their own
-    GROUP = 4            # sections run in one pass: enough to hide each other's latency
-    BANK_SECTIONS = 16   # MAX_SECTIONS and the amplifier's, in whole groups
-    BANK_CUTS = 16       # see fitted_loop.pxd
+    GROUP = 4            # sections that run in one pass: enough to hide each other's latency
+    BANK_SECTIONS = 16   # MAX_SECTIONS and one for amplifier feedback, rounded up to whole groups
+    BANK_CUTS = 16       # one for each fitted partial; see instruments/strings/fitted_loop.pxd
 
-cdef struct BankLoop:  # the same loop of every voice
-    LaneRamp feed, pole, a1, a2
-    float[LANES] loss
-    float[LANES] buzz, buzz_swing, displacement, dc, displacement_rate
-    float[LANES] x2, y1, y2  # the tuning allpass's past; its x1 is `loss`
-    Sections[BANK_SECTIONS] sections
-    Sections[BANK_CUTS] cuts
-    float[LANES] uncut  # their last input
-    float[LANES] drive  # the loop's share of the excitation
+cdef struct BankLoop:  # the filters of one loop of every voice
+    LaneRamp b0, pole, a1, a2         # the coefficients of the loss filter and the tuning allpass
+    float[LANES] loss                 # the state of the loss filter
+    float[LANES] buzz, buzz_swing     # the state and the swing of buzz_step
+    float[LANES] displacement, dc     # the string's displacement at a buzzing bridge, and its DC
+    float[LANES] displacement_rate    # the coefficient of the lowpass that gives the displacement
+    float[LANES] x2, y1, y2           # the state of the tuning allpass, whose x1 is `loss`
+    Sections[BANK_SECTIONS] sections  # in series, for stiffness and amplifier feedback
+    Sections[BANK_CUTS] cuts          # in parallel, for the extra loss of single partials
+    float[LANES] cuts_input           # the last sample that went into the cuts
+    float[LANES] drive                # the gain of the first excitation into this loop
 
 cdef struct Bank:
     BankLoop[MAX_LOOPS] loops
-    vec[MAX_LOOPS] shares  # see bridge_scatter
+    vec[MAX_LOOPS] shares  # each loop's share of the bridge's motion; see bridge_scatter
     LaneRamp bridge_coupling
-    float[LANES] bowed       # 1 or 0
+    float[LANES] bowed     # 1 for a bowed voice, and otherwise 0
 
-cdef struct BankNeeds:  # the most that any sounding voice asks for
+cdef struct BankNeeds:  # the most that any sounding voice needs, so that the bank can skip the rest
     int loops, sections, excitations
     int[MAX_LOOPS] cuts
     bint ramping, coupled, bowed, buzzing
 
-cdef struct BankRows:   # each lane's samples in time
-    const float* arriving[MAX_LOOPS][LANES]
-    float* leaving[MAX_LOOPS][LANES]
-    # The first excitation goes to every loop by its `drive`, or is a bow's speed. Each later one
-    # goes to the loop of its own number.
+cdef struct BankRows:  # where each lane's samples are, as rows in time
+    const float* arriving[MAX_LOOPS][LANES]  # the waves that are read from the delay lines
+    float* leaving[MAX_LOOPS][LANES]         # the waves that are written back to them
+    # The first excitation goes to every loop through its `drive`, or is a bow's speed. Each later
+    # one goes to the loop of the same number.
     const float* excitation[MAX_EXCITATIONS][LANES]
-    const float* grip[LANES]
+    const float* grip[LANES]                 # see bow_friction
 
 
 cdef inline void bank_loop_aim(
     BankLoop* s, int lane, LoopFilter f, double damper, bint snap
 ) noexcept nogil:
-    lane_aim(&s.feed, lane, f.loss.feed * damper, snap)
+    """Ramp one lane to a new loop filter, with the extra gain `damper` on each trip."""
+    lane_aim(&s.b0, lane, f.loss.b0 * damper, snap)
     lane_aim(&s.pole, lane, f.loss.pole, snap)
     lane_aim(&s.a1, lane, f.tuning.a1, snap)
     lane_aim(&s.a2, lane, f.tuning.a2, snap)
 
 
 cdef inline void bank_clear(Bank* bank, int lane) noexcept nogil:
-    """Silence a lane, and leave it joined to nothing."""
+    """Silence a lane, and turn off all its filters and couplings."""
     cdef LoopFilter nothing
     cdef BankLoop* s
     cdef int k, j
@@ -76,7 +80,7 @@ cdef inline void bank_clear(Bank* bank, int lane) noexcept nogil:
             section_clear(&s.sections[j], lane)
         for j in range(BANK_CUTS):
             section_clear(&s.cuts[j], lane)
-        s.uncut[lane] = 0
+        s.cuts_input[lane] = 0
         (<float*>bank.shares)[k * LANES + lane] = 0
     lane_aim(&bank.bridge_coupling, lane, 0, True)
     bank.bowed[lane] = 0
@@ -85,20 +89,21 @@ cdef inline void bank_clear(Bank* bank, int lane) noexcept nogil:
 cdef inline void bank_loop_tune(
     BankLoop* s, vec* waves, bint ramping, Py_ssize_t frames, Py_ssize_t phase
 ) noexcept nogil:
-    """The loss filter and the tuning allpass.
+    """Run the loss filter and the tuning allpass on `waves`, in place.
 
-    This allpass is in direct form: its past is plain signal, so it can ramp with no click.
+    The allpass is in direct form. Its state is then plain signal, so its coefficients can ramp
+    without a click.
     """
     cdef vec x1 = load(s.loss), x2 = load(s.x2), y1 = load(s.y1), y2 = load(s.y2)
-    cdef vec feed = load(s.feed.start), pole = load(s.pole.start)
+    cdef vec b0 = load(s.b0.start), pole = load(s.pole.start)
     cdef vec x, time, a1 = load(s.a1.start), a2 = load(s.a2.start)
     cdef Py_ssize_t i
     for i in range(frames):
         if ramping:
             time = splat(<float>(phase + i))
-            feed, pole = lane_at(&s.feed, time), lane_at(&s.pole, time)
+            b0, pole = lane_at(&s.b0, time), lane_at(&s.pole, time)
             a1, a2 = lane_at(&s.a1, time), lane_at(&s.a2, time)
-        x = pole * x1 + feed * waves[i]
+        x = pole * x1 + b0 * waves[i]
         waves[i] = a2 * x + x2 + a1 * x1 - a2 * y2 - a1 * y1
         x2, x1, y2, y1 = x1, x, y1, waves[i]
     store(s.loss, x1)
@@ -110,23 +115,29 @@ cdef inline void bank_loop_tune(
 cdef inline void bank_loop_cut(
     BankLoop* s, vec* waves, int count, Py_ssize_t frames
 ) noexcept nogil:
-    cdef vec[WAVE] pairs
-    cdef vec before = load(s.uncut)
+    """Run the first `count` cuts on `waves`, in place, in passes of six or four."""
+    cdef vec[WAVE] sums
+    cdef vec before = load(s.cuts_input)
     cdef Py_ssize_t i
     cdef int first = 0
     for i in range(frames):
-        pairs[i], before = waves[i] + before, waves[i]
-    store(s.uncut, before)
+        sums[i], before = waves[i] + before, waves[i]
+    store(s.cuts_input, before)
     while count - first > 4 and first + 6 <= BANK_CUTS:
-        sections_add(s.cuts + first, 6, pairs, waves, frames)
+        sections_add(s.cuts + first, 6, sums, waves, frames)
         first += 6
     if first < count:
-        sections_add(s.cuts + first, 4, pairs, waves, frames)
+        sections_add(s.cuts + first, 4, sums, waves, frames)
 
 
 cdef inline void bank_loop_filter(
     BankLoop* s, vec* waves, const BankNeeds* needs, int cuts, Py_ssize_t frames, Py_ssize_t phase
 ) noexcept nogil:
+    """Run every filter of one loop on `waves`, in place: loss, tuning, sections, cuts and buzz."""
+    # The buzz makes DC, which would lift the string off the bridge and later turn back into sound.
+    # Each trip removes `dc_drain` of it. The DC is tracked at `dc_rate` times the rate of the
+    # displacement. free_tune_loop corrects the tuning for these two values.
+    cdef double dc_drain = 0.2, dc_rate = 0.1
     cdef vec x, state, dc
     cdef Motion[GROUP] group
     cdef Py_ssize_t i, first, k
@@ -144,7 +155,7 @@ cdef inline void bank_loop_filter(
                 x += section_step(&s.sections[first + k], &group[k], x)
             waves[i] = x
         for k in range(GROUP):
-            motion_keep(&s.sections[first + k], group[k])
+            motion_store(&s.sections[first + k], group[k])
 
     if cuts:
         bank_loop_cut(s, waves, cuts, frames)
@@ -152,13 +163,11 @@ cdef inline void bank_loop_filter(
     if needs.buzzing:
         state, x, dc = load(s.buzz), load(s.displacement), load(s.dc)
         for i in range(frames):
-            # The string's displacement, which is the integral of the wave, presses on the bridge.
+            # The displacement that presses on the bridge is a leaky integral of the wave.
             x += load(s.displacement_rate) * (waves[i] - x)
-            # The buzz also makes DC, which would lift the string off and later swell back into
-            # sound. Each trip drains a fifth of it.
-            dc += load(s.displacement_rate) * splat(0.1) * (waves[i] - dc)
+            dc += load(s.displacement_rate) * splat(dc_rate) * (waves[i] - dc)
             waves[i] = buzz_step(
-                &state, waves[i] - splat(0.2) * dc, x - dc, load(s.buzz_swing)
+                &state, waves[i] - splat(dc_drain) * dc, x - dc, load(s.buzz_swing)
             )
         store(s.buzz, state)
         store(s.displacement, x)
@@ -168,20 +177,27 @@ cdef inline void bank_loop_filter(
 cdef inline void bank_bow(
     const Bank* bank, vec* nut, vec* bridge, const vec* speed, const vec* grip, Py_ssize_t frames
 ) noexcept nogil:
-    """A bowed voice's two loops are the string on either side of the bow. Each end inverts."""
-    cdef vec a, b, push, zero = splat(0), bowed = load(bank.bowed)
+    """Join the two loops of each bowed voice through the bow's friction.
+
+    The loops are the parts of the string on either side of the bow. Each end inverts the wave that
+    it reflects (Smith, "Rigid Terminations"). Lanes that are not bowed are left unchanged.
+    """
+    cdef vec a, b, friction, zero = splat(0), bowed = load(bank.bowed)
     cdef Py_ssize_t i
     for i in range(frames):
         a, b = nut[i], bridge[i]
-        push = bow_push(speed[i] + a + b, grip[i])
-        nut[i] = if_less(zero, bowed, push - b, a)
-        bridge[i] = if_less(zero, bowed, push - a, b)
+        friction = bow_friction(speed[i] + a + b, grip[i])
+        nut[i] = if_less(zero, bowed, friction - b, a)
+        bridge[i] = if_less(zero, bowed, friction - a, b)
 
 
 cdef inline void bank_run(
     Bank* bank, const BankNeeds* needs, BankRows* rows, Py_ssize_t frames, Py_ssize_t phase
 ) noexcept nogil:
-    """No more frames than the shortest loop already holds."""
+    """Filter the arriving waves, couple them, add the excitation, and write the leaving waves.
+
+    `frames` must not be more than the shortest loop's delay line already holds.
+    """
     cdef vec[MAX_LOOPS * WAVE] waves
     cdef vec[WAVE] shared, own
     cdef vec drive

@@ -1,7 +1,8 @@
-# One trip round a string: a read from its line, then loss, fine tuning and stiffness.
+# One round trip of a single string: a read from its delay line, then loss, tuning and stiffness.
 #
-# The loss and the tuning are recursive, and so serial. But their response is mostly over in twenty
-# samples, so while they stand still that response is applied to the line, a vector at a time.
+# The loss filter and the tuning allpass are recursive, so they cannot be vectorised along time. But
+# their impulse response has mostly died away after twenty samples. So while they are constant, the
+# line is convolved with that response instead, a vector at a time.
 
 from libc.math cimport fabs
 from libc.string cimport memcmp, memset
@@ -18,25 +19,26 @@ from waveguide.string_design cimport (
 )
 
 cdef enum:
-    LONGEST_RESPONSE = 40
+    LONGEST_RESPONSE = 40  # samples; with a longer response, the recursive filters are used
+    CONVOLVED_VECTORS = 8  # vectors of output that are held in registers
 
-cdef struct LoopState:    # of one channel
-    bint behind  # the response has been standing in for these filters
+cdef struct LoopState:  # the filters' states for one channel
+    bint stale  # the convolution has been running, so `loss` and `tuning` are out of date
     double loss
     AllpassState tuning
     AllpassState[MAX_SECTIONS] dispersion
 
 cdef struct StringLoop:
     Tap read
-    LoopFilter start, end  # of the tick
-    bint gliding           # they differ, or the read moves or is between samples
-    bint designed_moving   # `end` was designed for a moving pitch
-    StringSettings designed
-    float[LONGEST_RESPONSE] response
-    int response_length    # 0 if it cannot be used, and -1 until that is known
+    LoopFilter start, end    # the filter at the start and at the end of this tick
+    bint gliding             # those two differ, or the read is moving or is between samples
+    bint designed_moving     # `end` was designed for a moving pitch
+    StringSettings designed  # the settings that `end` was designed for
+    float[LONGEST_RESPONSE] response  # the impulse response of `end`
+    int response_length      # 0 if the response cannot be used, and -1 until that is known
     Dispersion dispersion
-    StringSettings fitted  # what the dispersion was designed for
-    LoopState* states
+    StringSettings fitted    # the settings that the dispersion was designed for
+    LoopState* states        # one for each channel
     int channels
 
 
@@ -46,7 +48,7 @@ cdef inline void loop_init(StringLoop* loop, Arena* arena, int channels) noexcep
 
 
 cdef inline void loop_start(StringLoop* loop, StringSettings s, double sample_rate) noexcept nogil:
-    """Design the stiffness, and empty the filters. A loop_aim with `snap` follows."""
+    """Design the stiffness, and clear the filters. A call of loop_aim with `snap` must follow."""
     design_stiffness(&loop.dispersion, s, sample_rate, 0)
     loop.fitted = s
     memset(loop.states, 0, loop.channels * sizeof(LoopState))
@@ -55,6 +57,7 @@ cdef inline void loop_start(StringLoop* loop, StringSettings s, double sample_ra
 cdef inline void loop_aim(
     StringLoop* loop, StringSettings s, bint retuning, bint snap
 ) noexcept nogil:
+    """Glide to new settings during this tick. See design_loop for the two flags."""
     cdef LoopFilter end = loop.end
     if snap or retuning or loop.designed_moving or memcmp(&s, &loop.designed, sizeof(s)):
         end = design_loop(&loop.read, s, stiffness_lag(&loop.dispersion, s.period), retuning, snap)
@@ -64,29 +67,33 @@ cdef inline void loop_aim(
     loop.start = end if snap else loop.end
     loop.end = end
     loop.gliding = (
-        retuning or loop.read.delay.step != 0 or loop.start.loss.feed != end.loss.feed
+        retuning or loop.read.delay.step != 0 or loop.start.loss.b0 != end.loss.b0
         or loop.start.loss.pole != end.loss.pole or loop.start.tuning.a1 != end.tuning.a1
     )
 
 
 cdef inline Py_ssize_t loop_lookahead(const StringLoop* loop) noexcept nogil:
-    """How many frames can be run from what is already in the line."""
+    """Return how many frames can be run from what is already in the line."""
     return <Py_ssize_t>loop.read.shortest - (TAP_REACH if loop.gliding else 0)
 
 
 cdef inline void loop_find_response(StringLoop* loop) noexcept nogil:
-    """Single precision moves the gain by 1e-7, so the loop must lose much more than that."""
+    """Find the impulse response of the loss filter and the tuning allpass, if it can be used."""
+    # Rounding the response to single precision changes its gain by about 1e-7. The loop must lose
+    # much more than that on each trip, or its decay time would change.
+    cdef double least_loss = 2e-4
+    cdef double negligible = 1e-7
     cdef AllpassState tuning = AllpassState(x1=0, x2=0, y1=0, y2=0)
     cdef LoopFilter f = loop.end
     cdef double loss = 0, y
     cdef int k
     loop.response_length = 0
-    if f.loss.feed > (1 - f.loss.pole) * (1 - 2e-4):
+    if f.loss.b0 > (1 - f.loss.pole) * (1 - least_loss):
         return
     for k in range(LONGEST_RESPONSE):
         y = allpass_step(f.tuning, &tuning, loss_step(f.loss, &loss, k == 0))
         loop.response[k] = <float>y
-        if k > 3 and fabs(y) + fabs(tuning.y2) + loss < 1e-7:
+        if k > 3 and fabs(y) + fabs(tuning.y2) + loss < negligible:
             loop.response_length = k + 1
             return
 
@@ -94,24 +101,28 @@ cdef inline void loop_find_response(StringLoop* loop) noexcept nogil:
 cdef inline void loop_convolve(
     const StringLoop* loop, const float* source, float* target, Py_ssize_t frames
 ) noexcept nogil:
-    """It writes whole groups of vectors, and TICK is a whole number of those."""
-    cdef vec[8] total
+    """Convolve `source` with the loop's response.
+
+    This writes whole groups of CONVOLVED_VECTORS vectors. TICK is a whole number of such groups.
+    """
+    cdef vec[CONVOLVED_VECTORS] total
     cdef vec weight
     cdef Py_ssize_t i, j, k
-    for i from 0 <= i < frames by 8 * LANES:
-        for j in range(8):
+    for i from 0 <= i < frames by CONVOLVED_VECTORS * LANES:
+        for j in range(CONVOLVED_VECTORS):
             total[j] = splat(0)
-        for k in range(loop.response_length - 1, -1, -1):  # the small terms first
+        for k in range(loop.response_length - 1, -1, -1):  # add the small terms first
             weight = splat(loop.response[k])
-            for j in range(8):
+            for j in range(CONVOLVED_VECTORS):
                 total[j] += weight * load(source + i + j * LANES - k)
-        for j in range(8):
+        for j in range(CONVOLVED_VECTORS):
             store(target + i + j * LANES, total[j])
 
 
-cdef inline void loop_recur(
+cdef inline void loop_run_recursive(
     LoopState* state, LoopFilter f, const float* source, float* target, Py_ssize_t frames
 ) noexcept nogil:
+    """Run the loss filter and the tuning allpass with constant coefficients."""
     cdef double loss = state.loss
     cdef AllpassState tuning = state.tuning
     cdef Py_ssize_t i
@@ -120,9 +131,10 @@ cdef inline void loop_recur(
     state.loss, state.tuning = loss, tuning
 
 
-cdef inline void loop_glide(
+cdef inline void loop_run_gliding(
     const StringLoop* loop, LoopState* state, float* audio, Py_ssize_t frames, Py_ssize_t phase
 ) noexcept nogil:
+    """Run the loss filter and the tuning allpass in place, while their coefficients ramp."""
     cdef LoopFilter f, start = loop.start, end = loop.end
     cdef AllpassState tuning = state.tuning
     cdef double loss = state.loss, x, t = phase / <double>TICK
@@ -151,15 +163,17 @@ cdef inline void loop_run(
         loop_find_response(loop)
     if not loop.gliding and loop.response_length and loop.read.shortest >= <float>(TICK // 2):
         loop_convolve(loop, source, target, frames)
-        state.behind = True
+        state.stale = True
     else:
-        if state.behind:  # what they held has died away by now
-            loop_recur(state, loop.start, source - LONGEST_RESPONSE, target, LONGEST_RESPONSE)
-            state.behind = False
+        if state.stale:  # Rebuild the states from the line. Any older input has died away.
+            loop_run_recursive(
+                state, loop.start, source - LONGEST_RESPONSE, target, LONGEST_RESPONSE
+            )
+            state.stale = False
         if loop.gliding:
             tap_run(loop.read, now, target, frames, phase)
-            loop_glide(loop, state, target, frames, phase)
+            loop_run_gliding(loop, state, target, frames, phase)
         else:
-            loop_recur(state, loop.end, source, target, frames)
+            loop_run_recursive(state, loop.end, source, target, frames)
     if loop.dispersion.count:
         dispersion_run(&loop.dispersion, state.dispersion, target, frames)

@@ -1,4 +1,4 @@
-# The oversampled soft clipper.
+# The family of kernels that holds the oversampled soft clipper. See family.pxi.
 
 from dsp.clip_curves cimport ARCTAN, CUBIC, HARD, SQUARE
 from effects.soft_clip cimport SoftClipValues, soft_clip_kernel
@@ -10,7 +10,7 @@ cdef public bint wg_find_in_clipper(const char* name, void* found) noexcept nogi
     return offer(name, "SoftClip", soft_clip_kernel(), found)
 
 
-FIND = finder(wg_find_in_clipper)
+FIND = capsule_of(wg_find_in_clipper)
 PARAMETERS = {
     "SoftClip": (<SoftClipValues*>places)[0],
 }

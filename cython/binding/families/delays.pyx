@@ -1,4 +1,4 @@
-# The effects that are a delay line or a simple filter.
+# The family of effects that are a delay line or a simple filter. See family.pxi.
 
 from effects.align cimport ALIGN_LONGEST, AlignValues, align_kernel
 from effects.chorus cimport ChorusValues, chorus_kernel
@@ -24,7 +24,7 @@ cdef public bint wg_find_in_delays(const char* name, void* found) noexcept nogil
     )
 
 
-FIND = finder(wg_find_in_delays)
+FIND = capsule_of(wg_find_in_delays)
 PARAMETERS = {
     "Align": (<AlignValues*>places)[0],
     "Chorus": (<ChorusValues*>places)[0],

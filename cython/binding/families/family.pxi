@@ -1,4 +1,4 @@
-# What the module of each family of kernels includes. Such a module gives Python:
+# The module of each family of kernels includes this file. Each such module gives Python:
 #
 #   FIND        its FindKernel function, in a capsule
 #   PARAMETERS  for each kernel, its struct of values
@@ -19,7 +19,8 @@ for place in range(sizeof(places) // sizeof(double)):
     places[place] = place
 
 
-cdef object finder(FindKernel find):
+cdef object capsule_of(FindKernel find):
+    """Wrap a family's FindKernel function so that Python can pass it to the engine."""
     return PyCapsule_New(<void*>find, "FindKernel", NULL)
 
 

@@ -1,4 +1,4 @@
-# The processors that are built from junctions.
+# The family of processors that are built from scattering junctions. See family.pxi.
 
 from networks.mesh cimport MeshLayout, MeshValues, mesh_kernel
 from networks.network cimport (
@@ -22,7 +22,7 @@ cdef public bint wg_find_in_networks(const char* name, void* found) noexcept nog
     )
 
 
-FIND = finder(wg_find_in_networks)
+FIND = capsule_of(wg_find_in_networks)
 PARAMETERS = {
     "Mesh": (<MeshValues*>places)[0],
     "Network": (<NetworkValues*>places)[0],

@@ -1,4 +1,4 @@
-# The string resonator.
+# The family of kernels that holds the string resonator. See family.pxi.
 
 from effects.resonator cimport ResonatorValues
 from effects.string_resonator cimport string_resonator_kernel
@@ -11,7 +11,7 @@ cdef public bint wg_find_in_resonator(const char* name, void* found) noexcept no
     return offer(name, "StringResonator", string_resonator_kernel(), found)
 
 
-FIND = finder(wg_find_in_resonator)
+FIND = capsule_of(wg_find_in_resonator)
 PARAMETERS = {
     "StringResonator": (<ResonatorValues*>places)[0],
 }

@@ -1,4 +1,4 @@
-# The string synth.
+# The family of kernels that holds the string synth. See family.pxi.
 
 from instruments.strings.bowed cimport SHORTEST_BOWED_PERIOD
 from instruments.strings.model cimport (
@@ -15,7 +15,7 @@ cdef public bint wg_find_in_strings(const char* name, void* found) noexcept nogi
     return offer(name, "StringSynth", string_synth_kernel(), found)
 
 
-FIND = finder(wg_find_in_strings)
+FIND = capsule_of(wg_find_in_strings)
 PARAMETERS = {
     "StringSynth": (<SynthValues*>places)[0],
 }

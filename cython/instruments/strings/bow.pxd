@@ -1,45 +1,51 @@
-# The player's arm: the speed and the grip of a bow, for junction.pxd's friction.
+# The bow's speed and grip over time, which are the inputs of bow_friction.
 #
-# A string started carelessly falls into double slips and squeaks more often than into Helmholtz
-# motion. So for the first few periods the bow leads the string through that motion, as a practised
-# attack does. After that, friction alone keeps it going.
+# A string that is simply started falls into double slipping or squeaks more often than into
+# Helmholtz motion. So for the first few periods the bow forces the string through that motion, as a
+# skilled player's attack does. After that, friction alone keeps the motion going.
 
 from libc.math cimport exp, floor
 
 cdef enum:
-    LED_PERIODS = 4
+    FORCED_PERIODS = 4  # more would make the start surer, and the attack slower
 
 cdef struct Bow:
-    double position  # from the bridge, as a fraction of the string
-    double period, age
+    double position     # the distance from the bridge, as a fraction of the string
+    double period, age  # the string's period and the time since the note began, in samples
     double speed, wanted_speed
-    double pressure, wanted_pressure  # the grip, as a share of the slip's velocity
-    double keep
+    double pressure, wanted_pressure  # the grip, as a fraction of the string's speed as it slips
+    double pole         # of the lowpass that smooths the speed and the pressure
 
 
 cdef inline void bow_start(
     Bow* b, double position, double period, double pressure, double rate
 ) noexcept nogil:
+    """Put a bow at rest on the string. The caller then sets its speed."""
+    # A sudden change could break up the Helmholtz motion, so changes glide for the longer of these
+    # times.
+    cdef double glide_seconds = 0.02, glide_periods = 2
     b.position, b.period, b.age = position, period, 0
     b.speed = b.wanted_speed = 0
     b.pressure = b.wanted_pressure = pressure
-    b.keep = exp(-1 / max(0.02 * rate, 2 * period))
+    b.pole = exp(-1 / max(glide_seconds * rate, glide_periods * period))
 
 
 cdef inline void bow_run(Bow* b, float* speed, float* grip, Py_ssize_t frames) noexcept nogil:
-    cdef double turns, swell, slipping
+    """Write the bow's speed and grip for each frame."""
+    cdef double forcing_pressure = 4  # high enough that the string always sticks to the bow
+    cdef double turns, envelope, slipping
     cdef Py_ssize_t i
     for i in range(frames):
         b.age += 1
-        b.speed = b.wanted_speed + b.keep * (b.speed - b.wanted_speed)
-        b.pressure = b.wanted_pressure + b.keep * (b.pressure - b.wanted_pressure)
+        b.speed = b.wanted_speed + b.pole * (b.speed - b.wanted_speed)
+        b.pressure = b.wanted_pressure + b.pole * (b.pressure - b.wanted_pressure)
         turns = b.age / b.period
-        if turns < <double>LED_PERIODS:
-            # The string sticks, and then flies back for `position` of each period.
-            swell = min(turns / (LED_PERIODS - 1), 1)
+        if turns < <double>FORCED_PERIODS:
+            # The string sticks, and then slips back for the fraction `position` of each period.
+            envelope = min(turns / (FORCED_PERIODS - 1), 1)
             slipping = min(max((turns - floor(turns) - 1 + b.position) * b.period, 0), 1)
-            speed[i] = <float>(swell * b.speed * (1 - slipping / b.position))
-            grip[i] = <float>(4 * b.speed / b.position)
+            speed[i] = <float>(envelope * b.speed * (1 - slipping / b.position))
+            grip[i] = <float>(forcing_pressure * b.speed / b.position)
         else:
             speed[i] = <float>b.speed
             grip[i] = <float>(b.pressure * b.speed / b.position)

@@ -1,8 +1,9 @@
-# A pluck or a hammer's blow, as a signal to add to a string's loop.
+# The excitation signals that are added to a string's loop: plucks, hammer blows and partials.
 #
-# Both begin as a short pulse, less its echo from the string's near end: the comb that leaves out
-# the partials with a node there. A pluck is a force let go, so its pulse is then integrated, into
-# the rectangular wave of the ideal plucked string.
+# A pluck and a blow both begin as a short pulse, minus its echo from the string's near end. That
+# comb leaves out the partials that have a node at the playing position (Smith, "Equivalent Forms").
+# A pluck is a force that is released, so its pulse is then integrated. This gives the rectangular
+# wave of the ideal plucked string.
 
 from libc.math cimport M_PI, cos, exp, hypot, sqrt
 from libc.string cimport memmove, memset
@@ -12,61 +13,87 @@ from dsp.allpass cimport (
 )
 
 cdef enum:
-    PULSE_MS = 20    # the longest pulse
-    ECHO_TAIL = 32   # frames for the echo's allpass to die away
-    MAX_HEARD = 64   # partials that count towards a note's level
+    PULSE_MS = 20   # the longest pulse
+    ECHO_TAIL = 32  # frames in which the echo's allpass dies away
+    MAX_HEARD = 64  # the most partials that count towards a note's level
 
-cdef struct Exciter:
-    float* pending       # the combed pulses still to be played
+cdef struct Exciter:  # plays queued pulses into a loop
+    float* pending         # the samples that are still to be played, from `start` up to `end`
     Py_ssize_t start, end
-    double leak, integral
-    Py_ssize_t left      # frames until nothing more comes out
+    double leak, integral  # the pole and the state of the integrator; a pole of 0 bypasses it
+    Py_ssize_t left        # frames until the output has died away
 
 cdef struct Pulse:
     float* samples
-    Py_ssize_t length, room
+    Py_ssize_t length, room  # the samples that are in use, and that are allocated
 
 
 cdef inline double pick_corner(double hardness, double speed) noexcept nogil:
-    return 300 * 50 ** hardness * speed ** 0.7
+    """Return the corner frequency of a pick in Hz. A harder or faster pick is brighter."""
+    cdef double softest_hz = 300, hardness_ratio = 50  # from 300 Hz to 15 kHz, at a speed of 1
+    cdef double speed_exponent = 0.7  # a tuned value; more makes the tone follow the velocity more
+    return softest_hz * hardness_ratio ** hardness * speed ** speed_exponent
 
 
 cdef inline void pick_pulse(
     Pulse* p, double hardness, double speed, double period, double rate
 ) noexcept nogil:
-    """The string slides off the pick: an impulse through two poles, which band-limit the pluck."""
+    """Make the pulse of a string that slides off a pick.
+
+    It is the impulse response (n + 1) pole^n of a two-pole lowpass, which band-limits the pluck
+    (Smith, "The Ideal Plucked String"). The corner is kept above the note's own frequency.
+    """
+    cdef double lowest_hz = 120  # so that the pulse has mostly died away within PULSE_MS
+    cdef double negligible = 1e-5
     cdef double corner_hz = pick_corner(hardness, speed)
-    cdef double keep = exp(-2 * M_PI * max(hypot(corner_hz, rate / period), 120) / rate)
+    cdef double pole = exp(-2 * M_PI * max(hypot(corner_hz, rate / period), lowest_hz) / rate)
     cdef double decayed = 1
     p.length = 0
-    while p.length < p.room and decayed * (p.length + 1) > 1e-5:
+    while p.length < p.room and decayed * (p.length + 1) > negligible:
         p.samples[p.length] = <float>(decayed * (p.length + 1))
-        decayed *= keep
+        decayed *= pole
         p.length += 1
 
 
 cdef inline void hammer_pulse(
     Pulse* p, double hardness, double speed, double period, double rate
 ) noexcept nogil:
-    """The force of a mass on felt that stiffens as it is squeezed, against the string's impedance.
+    """Make the force pulse of a felt hammer that strikes a string.
 
-    With force = squeeze^2.5, contact time goes as the hammer's velocity to the power -3/7: a faster
-    blow is shorter, and so brighter. Units are such that mass and stiffness are 1.
+    The hammer is a mass behind a spring that stiffens as it is compressed, and the string acts on
+    it as a resistance (Smith, "The Ideal Struck String"). With force = compression^2.5, the contact
+    time goes as the hammer's velocity to the power -3/7. So a faster blow is shorter and brighter.
+    The units make the mass and the stiffness 1.
     """
-    cdef double velocity = max(speed, 0.1) ** 1.5, squeeze = 0, force, total
-    # Frames in a unit of time. Treble hammers are lighter, and none stays much over a period.
-    cdef double unit = rate * 0.0005 * 0.06 ** hardness * (262 * period / rate) ** 0.5
-    unit = min(unit, 0.001 * rate * velocity ** (3 / 7.0))  # so that it fits in PULSE_MS
-    unit = max(1 / hypot(1 / unit, velocity ** (-3 / 7.0) / (0.2 * period)), 0.5)
-    cdef int steps = 2 + <int>(24 / unit)
+    # tuned: they set how the tone follows velocity
+    cdef double least_speed = 0.1, speed_exponent = 1.5
+    # the unit of time: 0.5 ms down to 0.03 ms
+    cdef double softest_seconds = 0.0005, hardness_ratio = 0.06
+    # where those times hold; treble hammers are lighter, and so quicker
+    cdef double middle_c_hz = 262
+    cdef double longest_seconds = 0.001  # a limit on the unit, so that the pulse fits in PULSE_MS
+    # another limit, so that no contact lasts much more than a period
+    cdef double most_periods = 0.2
+    # a shorter unit would only add steps, since the pulse is sampled
+    cdef double least_frames = 0.5
+    cdef double steps_in_unit = 24  # more integration steps would be more accurate, and slower
+    cdef double admittance = 2.5  # the velocity at which the string gives way under a force of 1
+    cdef double velocity = max(speed, least_speed) ** speed_exponent, compression = 0, force, total
+    # `unit` is the number of frames in one unit of time.
+    cdef double unit = (
+        rate * softest_seconds * hardness_ratio ** hardness * (middle_c_hz * period / rate) ** 0.5
+    )
+    unit = min(unit, longest_seconds * rate * velocity ** (3 / 7.0))
+    unit = max(1 / hypot(1 / unit, velocity ** (-3 / 7.0) / (most_periods * period)), least_frames)
+    cdef int steps = 2 + <int>(steps_in_unit / unit)
     cdef double step = 1 / (steps * unit)
     p.length = 0
-    while p.length < p.room and squeeze >= 0:
+    while p.length < p.room and compression >= 0:
         total = 0
         for _ in range(steps):
-            force = squeeze * squeeze * sqrt(squeeze) if squeeze > 0 else 0
+            force = compression * compression * sqrt(compression) if compression > 0 else 0
             velocity -= step * force
-            squeeze += step * (velocity - 2.5 * force)  # the string gives way under the force
+            compression += step * (velocity - admittance * force)
             total += force
         p.samples[p.length] = <float>total
         p.length += 1
@@ -75,7 +102,7 @@ cdef inline void hammer_pulse(
 cdef inline void pulse_powers(
     const Pulse* p, const double* w, double* power, int count
 ) noexcept nogil:
-    """The pulse's squared spectrum at each frequency, by Goertzel's recurrence."""
+    """Find the pulse's squared spectrum at each frequency in `w`, by Goertzel's recurrence."""
     cdef double[MAX_HEARD] twice, now, before
     cdef Py_ssize_t i, k
     for k in range(count):
@@ -90,19 +117,26 @@ cdef inline void pulse_powers(
 cdef inline void exciter_start(
     Exciter* e, float* memory, bint integrated, double period
 ) noexcept nogil:
-    """Empty an exciter. A pluck's is `integrated`, with a leak an octave below the note."""
+    """Clear an exciter, and give it its memory.
+
+    A pluck's exciter is `integrated`. The integrator leaks below a corner one octave under the
+    note.
+    """
     e.pending, e.integral = memory, 0
     e.start = e.end = e.left = 0
     e.leak = exp(-M_PI / period) if integrated else 0
 
 
 cdef inline double exciter_power(const Exciter* e, double echo, double w) noexcept nogil:
-    """The power gain of the comb and the integrator."""
+    """Return the power gain of the comb and the integrator at `w` radians a sample."""
     return (2 - 2 * cos(w * echo)) / (1 - 2 * e.leak * cos(w) + e.leak * e.leak)
 
 
 cdef inline float* exciter_room(Exciter* e, Py_ssize_t frames, Py_ssize_t ringing) noexcept nogil:
-    """Where to add `frames` to whatever is still to be played."""
+    """Make room for `frames` samples, and return where to add them to what is still pending.
+
+    The exciter stays active for `ringing` frames after its last sample.
+    """
     cdef Py_ssize_t kept = e.end - e.start
     memmove(e.pending, e.pending + e.start, kept * sizeof(float))
     e.start, e.end = 0, max(kept, frames)
@@ -114,10 +148,11 @@ cdef inline float* exciter_room(Exciter* e, Py_ssize_t frames, Py_ssize_t ringin
 cdef inline void exciter_add(
     Exciter* e, const Pulse* p, double gain, double echo, Py_ssize_t ringing
 ) noexcept nogil:
-    """Add a pulse to whatever is still to be played. It returns inverted after `echo` frames."""
+    """Add a pulse, and its inverted echo `echo` frames later, to what is still pending."""
+    cdef double highest_w = 2  # radians a sample; allpass_for_delay is ill-conditioned near Nyquist
     cdef Py_ssize_t i, whole = <Py_ssize_t>(echo - shortest_allpass_delay())
     # An allpass that is exact at the comb's first null makes that null complete.
-    cdef Allpass fraction = allpass_for_delay(echo - whole, min(2 * M_PI / echo, 2))
+    cdef Allpass fraction = allpass_for_delay(echo - whole, min(2 * M_PI / echo, highest_w))
     cdef AllpassState state = AllpassState(x1=0, x2=0, y1=0, y2=0)
     cdef float* pending = exciter_room(e, whole + p.length + ECHO_TAIL, ringing)
     cdef double x
@@ -128,6 +163,7 @@ cdef inline void exciter_add(
 
 
 cdef inline void exciter_run(Exciter* e, float* target, Py_ssize_t frames) noexcept nogil:
+    """Write the next `frames` samples of the excitation to `target`."""
     cdef Py_ssize_t i, count = min(frames, e.end - e.start)
     cdef double integral = e.integral, leak = e.leak
     for i in range(frames):

@@ -1,8 +1,9 @@
-# A loop that gives each of its low partials a decay of its own, and the pulse that starts them.
+# Designs a loop in which each of the low partials has a decay time of its own.
 #
-# The one-pole loss is set below what any of those partials needs, and a shallow cut at each takes
-# the rest. The cuts are bandpasses, all taken from their one input. While their depths add up to 2
-# at most, that has no gain above 1, so the loop stays passive at any pitch and rate.
+# The one-pole loss filter is set to lose less than any of those partials needs. A shallow cut at
+# each partial then adds the rest of its loss. The cuts are bandpasses that all have the same input,
+# and are subtracted from it. While their depths add up to at most 2, the gain is never above 1, so
+# the loop stays passive at any pitch and sample rate.
 
 from libc.math cimport M_PI, cos, exp, floor, log, sin
 
@@ -18,51 +19,72 @@ from waveguide.loss_filter cimport Loss, loss_lag
 from waveguide.string_design cimport LoopFilter, StringSettings
 
 cdef struct FittedLoop:
-    int count                    # of cuts
-    double decay, treble_share   # of the one-pole loss; the decay is over the voice's
-    double[FITTED_PARTIALS] w, depth, width  # radians a sample, a share, and nepers a sample
+    int count                      # of cuts
+    double decay  # of the loss filter at the first partial, as a multiple of the voice's decay
+    double treble_share            # of the loss filter; see StringSettings
+    double[FITTED_PARTIALS] w      # each cut's frequency, in radians a sample
+    double[FITTED_PARTIALS] depth  # the fraction of the wave that it removes there
+    double[FITTED_PARTIALS] width  # the decay of its bandpass, in nepers a sample
     double total_depth
-    double lag                   # the cuts' phase at the first partial
-    double period, voice_decay   # that they were designed for
-    double stretched, deepened   # from that design, as the sections now stand
+    double lag                     # the phase lag of all the cuts at the first partial
+    double period, voice_decay     # the settings that the cuts were designed for
+    double stretched, deepened     # the factors that place_cuts last applied to that design
 
-cdef struct Modes:  # where the loop resonates
+cdef struct Modes:  # the resonances of a loop
     int count
-    double[MODEL_PARTIALS] w, trip  # the time of a trip is its group delay
+    double[MODEL_PARTIALS] w     # radians a sample
+    double[MODEL_PARTIALS] trip  # the loop's group delay at that frequency, in samples
 
 
 cdef inline void fit_loss(
     FittedLoop* f, const double* decays, const double* gains, double treble
 ) noexcept nogil:
-    """Find the loss a + b k^2 that is nearest to `treble` k^2, yet under every partial's decay."""
+    """Choose the loss filter's decay a + b k^2, so that it is no more than partial k's for any k.
+
+    b is as near to `treble` as that allows. A partial with a gain of 0 is ignored, unless it is the
+    first.
+    """
+    cdef double most_share = 0.9  # of a partial's decay in b k^2, so that `a` stays positive
     cdef double rest = 1e9
     cdef int k
     for k in range(FITTED_PARTIALS):
         if gains[k] or k == 0:
-            treble = min(treble, 0.9 * decays[k] / ((k + 1) * (k + 1)))
+            treble = min(treble, most_share * decays[k] / ((k + 1) * (k + 1)))
     for k in range(FITTED_PARTIALS):
         if gains[k] or k == 0:
             rest = min(rest, decays[k] - treble * (k + 1) * (k + 1))
     f.decay, f.treble_share = rest + treble, treble / (rest + treble)
 
 
+cdef inline double highest_mode() noexcept nogil:
+    """Return the highest frequency for a mode or a cut, just below Nyquist, in radians a sample."""
+    return 3
+
+
 cdef inline void find_modes(
     Modes* m, int most, double period, double read, LoopFilter f, const Dispersion* dispersion
 ) noexcept nogil:
-    """By Newton's method on the loop's phase, each from the one before."""
-    cdef double w = 2 * M_PI / period, unlisted = 0, sine, cosine, phase, trip
+    """Find up to `most` resonances of a loop, by Newton's method on its phase.
+
+    Mode k is where the phase lag is 2 pi k. The search for each starts from the one before.
+    """
+    cdef double last_start = 0.9 * M_PI  # no search starts nearer to Nyquist than this
+    cdef double w = 2 * M_PI / period, other_delay = 0, sine, cosine, phase, trip
     cdef Lag a, b, c
     m.count = 0
-    while m.count < most and (w < 0.9 * M_PI or m.count == 0):
+    while m.count < most and (w < last_start or m.count == 0):
         for _ in range(2 if 0 < m.count < FITTED_PARTIALS else 1):
             sine, cosine = sin(w), cos(w)
             a, b = allpass_lag(f.tuning, sine, cosine), loss_lag(f.loss.pole, sine, cosine, 0)
             c = dispersion_lag(dispersion, sine, cosine)
             phase = w * read + a.phase + b.phase + c.phase
             if m.count == 0:
-                unlisted = (2 * M_PI - phase) / w  # such as a buzzing bridge's delay
-            trip = max(read + unlisted + a.group + b.group + c.group, 2)
-            w = bounded(w + (2 * M_PI * (m.count + 1) - phase - w * unlisted) / trip, w / 2, 3)
+                other_delay = (2 * M_PI - phase) / w  # such as a buzzing bridge's delay
+            trip = max(read + other_delay + a.group + b.group + c.group, 2)
+            w = bounded(
+                w + (2 * M_PI * (m.count + 1) - phase - w * other_delay) / trip, w / 2,
+                highest_mode(),
+            )
         m.w[m.count], m.trip[m.count] = w, trip
         m.count += 1
         w += 2 * M_PI / trip
@@ -72,21 +94,30 @@ cdef inline void fit_cuts(
     FittedLoop* f, const Modes* m, Loss loss, const double* decays, const double* gains,
     double* boosts,
 ) noexcept nogil:
-    """`decays` are in nepers a sample. `boosts` is how much more excitation each partial needs.
+    """Design the cuts that give the partials their `decays`, which are in nepers a sample.
 
-    A cut is 1 - depth bandpass. To a partial that decays by d, a bandpass that itself decays by
-    `width` has the gain width / (width - d).
+    A cut is 1 - depth bandpass. For a partial that decays by d, a bandpass that itself decays by
+    `width` has the gain width / (width - d). A cut also changes its partial's starting level, so
+    `boosts` is set to the factor by which each partial's excitation must be multiplied.
     """
+    cdef double most_loss = 0.4  # nepers a trip; it keeps each cut shallow
+    # a partial needs no cut if the loss filter gives this much of its loss
+    cdef double near_enough = 0.99
+    # nepers a trip; a wider cut settles sooner, but reaches other partials
+    cdef double least_width = 0.3
+    # over the partial's decay, so that width / (width - d) stays near 1
+    cdef double width_ratio = 4
     cdef double decay, lost, kept, width, depth, sine = sin(m.w[0]), cosine = cos(m.w[0])
     cdef int k
     f.count, f.lag, f.total_depth = 0, 0, 0
     for k in range(min(m.count, FITTED_PARTIALS)):
-        decay = min(decays[k], 0.4 / m.trip[k])
-        lost = log(1 - 2 * loss.pole * cos(m.w[k]) + loss.pole * loss.pole) / 2 - log(loss.feed)
+        decay = min(decays[k], most_loss / m.trip[k])
+        lost = log(1 - 2 * loss.pole * cos(m.w[k]) + loss.pole * loss.pole) / 2 - log(loss.b0)
         boosts[k] = 1
-        if gains[k] == 0 or lost > 0.99 * decay * m.trip[k]:
+        if gains[k] == 0 or lost > near_enough * decay * m.trip[k]:
             continue
-        kept, width = exp(lost - decay * m.trip[k]), max(0.3 / m.trip[k], 4 * decay)
+        kept = exp(lost - decay * m.trip[k])
+        width = max(least_width / m.trip[k], width_ratio * decay)
         depth = (1 - kept) * (1 - decay / width)
         boosts[k] -= (1 - kept) / kept / (width - decay) / m.trip[k]
         if k:
@@ -99,21 +130,25 @@ cdef inline void fit_cuts(
 cdef inline void place_cuts(
     FittedLoop* f, Sections* sections, int lane, StringSettings s
 ) noexcept nogil:
-    """Let the cuts follow a bend, or a new decay time."""
+    """Set a lane's sections to the cuts, scaled to follow a pitch bend or a new decay time."""
+    cdef double most_total = 2  # of the depths; with more, the loop might not be passive
+    cdef double most_depth = 0.5  # of one cut, which is 6 dB a trip
     cdef double stretched = s.period / f.period, deepened = s.decay / f.voice_decay * stretched
     cdef int k
-    deepened = min(deepened, 2 / (f.total_depth + 1e-9))
+    deepened = min(deepened, most_total / (f.total_depth + 1e-9))
     if stretched == f.stretched and deepened == f.deepened:
         return
     f.stretched, f.deepened = stretched, deepened
     for k in range(f.count):
         section_set(
-            sections + k, lane, resonance(min(f.w[k] / stretched, 3), f.width[k] / stretched),
-            -min(f.depth[k] * deepened, 0.5),
+            sections + k, lane,
+            resonance(min(f.w[k] / stretched, highest_mode()), f.width[k] / stretched),
+            -min(f.depth[k] * deepened, most_depth),
         )
 
 
-cdef inline vec onset(vec progress) noexcept nogil:
+cdef inline vec fade_in(vec progress) noexcept nogil:
+    """Return smoothstep for a vector: it rises from 0 to 1 as `progress` does."""
     cdef vec t = clamp(progress, splat(0), splat(1))
     return t * t * (splat(3) - t - t)
 
@@ -121,7 +156,12 @@ cdef inline vec onset(vec progress) noexcept nogil:
 cdef inline void add_partial(
     float* pulse, double amplitude, double w, double turns, double trip, double rise
 ) noexcept nogil:
-    """A sine that swells in, through the loop's inverse filter: all but one trip of it cancels."""
+    """Add to `pulse` the excitation that starts one partial of a loop.
+
+    The partial is a sine that fades in over `rise` samples, from the phase `turns`. Its excitation
+    is that sine through the loop's inverse filter, which subtracts a copy one `trip` later. So
+    everything cancels after trip + rise samples.
+    """
     cdef vec slope = splat(<float>(1 / rise)), now, time
     cdef vec angle = splat(turns - floor(turns)) + splat(w / (2 * M_PI)) * lane_numbers()
     cdef vec real = splat(<float>amplitude) * lfo_sine(lfo_wrap(angle + splat(0.25)))
@@ -131,6 +171,6 @@ cdef inline void add_partial(
     for i from 0 <= i < <Py_ssize_t>(trip + rise) + 1 by LANES:
         now, time = real, tick_time(i)
         if i < risen or i > falling:
-            now *= onset(time * slope) - onset((time - splat(<float>trip)) * slope)
+            now *= fade_in(time * slope) - fade_in((time - splat(<float>trip)) * slope)
         store(pulse + i, load(pulse + i) + now)
         real, imaginary = real * cosine - imaginary * sine, real * sine + imaginary * cosine
