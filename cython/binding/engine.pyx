@@ -14,7 +14,8 @@ from core.kernel cimport BLOCK, NOTE_ON, Event, FindKernel, Kernel, Span, loudes
 from runtime.handover cimport (
     Handover, handover_add_old, handover_init, handover_new_part, handover_old_part,
 )
-from runtime.ring cimport Ring, acquire, release, ring_count, ring_read, ring_write, seconds_now
+from runtime.ring cimport Ring, ring_count, ring_read, ring_write
+from runtime.threads cimport acquire, release, seconds_now
 from runtime.unit cimport (
     Setting, Unit, unit_apply, unit_declare, unit_free, unit_init, unit_join, unit_play_now,
     unit_process, unit_reset, unit_schedule, unit_start,
@@ -28,8 +29,12 @@ cimport numpy as cnp
 
 include "mailbox.pxi"
 include "nodes.pxi"
+include "stage.pxi"
+include "arrays.pxi"
 include "rack.pxi"
 include "quantize.pxi"
+include "hosted.pxi"
+include "timing.pxi"
 include "callback.pxi"
 
 

@@ -22,7 +22,7 @@ cdef struct Rows:  # the rows of a channel's memory that are in use
 
 cdef struct Signal:  # where each phase of a signal is stored
     int phases
-    # a phase that is a plain delay reads an earlier row, `lag` frames late
+    # A phase that is a plain delay reads an earlier row, `lag` frames late.
     int[MAX_PHASES] row, lag
 
 # A group of taps that lie LANES frames apart. The vectors of a tile then share their loads, so

@@ -199,7 +199,7 @@ cdef inline void resonator_aim_taps(
 
 cdef inline bint resonator_update(void* state, const double* values, bint snap) noexcept nogil:
     cdef double most_lengthening = 20  # of a quiet wave's decay time, at full sustain
-    # while the pitch glides, levels are worked out again after each 1%
+    # While the pitch glides, the levels are worked out again after each change of 1%.
     cdef double glide_tolerance = 0.01
     cdef Resonator* r = <Resonator*>state
     cdef const ResonatorValues* v = <const ResonatorValues*>values

@@ -167,7 +167,7 @@ cdef inline bint mesh_update(void* state, const double* values, bint snap) noexc
     cdef double share_margin = 0.03  # keeps some of the lowest mode's decay for the inner junctions
     cdef double most_edge = 0.05  # much more resistance would clamp the edge, and change the pitch
     cdef double mirror_start = 0.93, mirror_slope = 0.9
-    # a tuned level; with more, the governor would turn it down more often
+    # This level is tuned. With more, the governor would turn the output down more often.
     cdef double drive_scale = 7
     cdef Mesh* m = <Mesh*>state
     cdef const MeshValues* v = <const MeshValues*>values

@@ -115,7 +115,7 @@ cdef inline double corner_gain(double hz, double sample_rate) noexcept nogil:
 
 cdef inline bint reverb_update(void* state, const double* values, bint snap) noexcept nogil:
     cdef double most_treble_loss = 40  # nepers a trip; it keeps vexp well within its range
-    # nepers, or 6 dB; a much higher first-order shelf reaches the mids
+    # This is 6 dB, in nepers. A much higher first-order shelf would reach far into the midrange.
     cdef double most_bass_boost = 0.7
     cdef double widest_angle = 0.125  # turns; a pair of lines is then mixed equally
     cdef Reverb* r = <Reverb*>state

@@ -124,7 +124,7 @@ cdef inline void lines_reset(Lines* s) noexcept nogil:
 
 cdef inline bint lines_aim(Lines* s, double size, double predelay, bint snap) noexcept nogil:
     """Move the lengths towards new settings. Return True until every line has its new length."""
-    # for each group; a longer fade is smoother, but follows more slowly
+    # Each group takes this long. A longer fade is smoother, but follows the setting more slowly.
     cdef double fade_seconds = 0.015
     cdef double shortest
     cdef bint changed = False

@@ -136,7 +136,7 @@ cdef inline void tube_shape(Tube* t) noexcept nogil:
     get the same area, so a junction scatters nothing at the moment when it comes into use or goes
     out of use.
     """
-    # so an extreme shape is corrected by -18 to 6 dB only
+    # The bass of an extreme shape is corrected by no more than -18 dB or 6 dB.
     cdef double least_gain = 0.125, most_gain = 2
     cdef double reach = t.reach.target, scale = 1 / (reach + wall_gap())
     cdef double before = 0, after
@@ -157,7 +157,7 @@ cdef inline void tube_shape(Tube* t) noexcept nogil:
 
 
 cdef inline bint tube_update(void* state, const double* values, bint snap) noexcept nogil:
-    # of the length, at brightness 0; more would make the darkest tube darker
+    # This fraction of the length is the lag at brightness 0. It sets how dark a tube can be.
     cdef double most_lag = 0.16
     cdef double least_lag = 1e-3  # samples; it keeps the lowpass's pole inside the unit circle
     cdef double most_step = 0.25  # samples a tick, so the wall moves at 1.3 m/s at most

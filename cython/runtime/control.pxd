@@ -26,7 +26,7 @@ cdef struct Control:
 cdef inline void control_init(
     Control* c, double low, double high, double glide_seconds, double sample_rate
 ) noexcept nogil:
-    # two poles with the time constant T / 5 cover 96% of a step in T
+    # Two poles with the time constant T / 5 cover 96% of a step in the time T.
     cdef double time_constants = 5
     c.low, c.high = low, high
     c.pole = (

@@ -8,7 +8,7 @@ from libc.stdint cimport int64_t
 
 from core.kernel cimport Span
 from core.maths cimport smoothstep
-from runtime.ring cimport release
+from runtime.threads cimport release
 
 cdef struct Handover:
     int64_t frames  # the length of the handover
@@ -20,7 +20,7 @@ cdef struct Handover:
 cdef inline void handover_init(
     Handover* h, float* input, float* output, double sample_rate
 ) noexcept nogil:
-    # a longer time keeps more of the old tail, but runs two kernels for longer
+    # A longer handover keeps more of the old tail, but runs two kernels for longer.
     cdef double seconds = 0.3
     h.frames = h.left = <int64_t>(seconds * sample_rate)
     h.input, h.output = input, output

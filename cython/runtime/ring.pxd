@@ -3,12 +3,7 @@
 from libc.stdint cimport int64_t
 from libc.string cimport memcpy
 
-
-cdef extern from "runtime/threads.h" nogil:
-    int64_t acquire "wg_acquire" (const int64_t* at)
-    void release "wg_release" (int64_t* at, int64_t x)
-    double seconds_now "wg_seconds" ()
-
+from runtime.threads cimport acquire, release
 
 cdef struct Ring:
     char* items

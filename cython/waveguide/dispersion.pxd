@@ -109,7 +109,7 @@ cdef inline void partials_of_stiff_string(
     These are the first twenty, and more for as long as six sections are enough for them.
     """
     cdef double top_hz = 10000  # fitting higher partials would take more sections
-    # tan(w / 2) grows without limit towards half the sample rate
+    # The fit stops here, because tan(w / 2) grows without limit towards half the sample rate.
     cdef double highest_w = 0.85 * M_PI
     cdef double most_surplus = 3.5  # turns, for which sections_needed gives six
     cdef double w, top = 2 * M_PI * top_hz / sample_rate

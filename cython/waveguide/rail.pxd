@@ -10,8 +10,8 @@ from core.arena cimport Arena, arena_take
 from core.kernel cimport BLOCK, TICK
 from dsp.allpass cimport Lattice, lattice_for_delay, lattice_step
 from dsp.delay_line cimport DelayLine, delay_head, delay_init, delay_reset
-from waveguide.junction cimport saturate
 from waveguide.loss_filter cimport Loss, loss_energy, loss_step
+from waveguide.nonlinear cimport saturate
 
 cdef enum:
     STIFF_SECTIONS = 4  # first-order allpasses; each adds a sample to the shortest stiff waveguide

@@ -12,7 +12,8 @@ from dsp.sections cimport (
     Motion, Sections, motion_of, motion_store, section_clear, section_step, sections_add,
 )
 from simd.vector cimport LANES, if_less, load, splat, store, vec
-from waveguide.junction cimport bow_friction, bridge_scatter, buzz_step
+from waveguide.junction cimport bridge_scatter
+from waveguide.nonlinear cimport bow_friction, buzz_step
 from waveguide.string_design cimport LoopFilter
 
 cdef enum:

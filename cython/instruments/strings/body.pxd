@@ -38,7 +38,7 @@ cdef inline void body_start(Body* b, double amount, double lowest_hz, double rat
     cdef double longest_t60 = 0.25, decay_exponent = 0.75  # higher modes decay faster, as in wood
     cdef double span = 32, jitter = 0.35  # the modes cover five octaves, in uneven steps
     cdef double highest = 0.45  # of the sample rate; modes above this are left out
-    # each mode's gain over that of the one below, so the low ones are strongest
+    # Each mode has this much of the gain of the one below, so the low modes are the strongest.
     cdef double rolloff = 0.9
     # A mode is in phase with the direct path or against it, at random. With the direct path added,
     # either kind has a peak gain of at least 2.5 before the rolloff.
@@ -72,7 +72,7 @@ cdef inline void body_knock(Body* b, double amplitude) noexcept nogil:
 
     Each mode is given a displacement and no velocity, so its output starts from zero.
     """
-    # each mode's level over that of the one below; less is a duller knock
+    # Each mode gets this much of the level of the one below. Less would give a duller knock.
     cdef double rolloff = 0.88
     cdef Sections* s
     cdef int j

@@ -10,10 +10,10 @@ from libc.string cimport memset
 from core.maths cimport between, bounded
 from dsp.lanes cimport WAVE
 from instruments.strings.exciter cimport (
-    Exciter, exciter_room, exciter_run, exciter_start, pick_corner,
+    Exciter, add_partial, exciter_room, exciter_run, exciter_start, pick_corner,
 )
 from instruments.strings.fitted_loop cimport (
-    FittedLoop, Modes, add_partial, find_modes, fit_cuts, fit_loss, place_cuts,
+    FittedLoop, Modes, find_modes, fit_cuts, fit_loss, place_cuts,
 )
 from instruments.strings.free_string cimport (
     FreeString, free_build, free_count_note, free_radiate, free_repeat, free_settings, free_tick,

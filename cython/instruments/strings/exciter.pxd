@@ -5,12 +5,15 @@
 # A pluck is a force that is released, so its pulse is then integrated. This gives the rectangular
 # wave of the ideal plucked string.
 
-from libc.math cimport M_PI, cos, exp, hypot, sqrt
+from libc.math cimport M_PI, cos, exp, floor, hypot, sin, sqrt
 from libc.string cimport memmove, memset
 
+from core.ramp cimport tick_time
 from dsp.allpass cimport (
     Allpass, AllpassState, allpass_for_delay, allpass_step, shortest_allpass_delay,
 )
+from dsp.lfo cimport lfo_sine, lfo_wrap
+from simd.vector cimport LANES, clamp, lane_numbers, load, splat, store, vec
 
 cdef enum:
     PULSE_MS = 20   # the longest pulse
@@ -65,16 +68,16 @@ cdef inline void hammer_pulse(
     time goes as the hammer's velocity to the power -3/7. So a faster blow is shorter and brighter.
     The units make the mass and the stiffness 1.
     """
-    # tuned: they set how the tone follows velocity
+    # These two are tuned. They set how strongly the tone follows the note's velocity.
     cdef double least_speed = 0.1, speed_exponent = 1.5
-    # the unit of time: 0.5 ms down to 0.03 ms
+    # The unit of time is 0.5 ms for the softest hammer, and 0.03 ms for the hardest.
     cdef double softest_seconds = 0.0005, hardness_ratio = 0.06
-    # where those times hold; treble hammers are lighter, and so quicker
+    # Those times hold at middle C. Treble hammers are lighter, and so quicker.
     cdef double middle_c_hz = 262
     cdef double longest_seconds = 0.001  # a limit on the unit, so that the pulse fits in PULSE_MS
-    # another limit, so that no contact lasts much more than a period
+    # This also limits the unit, so that no contact lasts much more than a period.
     cdef double most_periods = 0.2
-    # a shorter unit would only add steps, since the pulse is sampled
+    # A shorter unit would only add steps, because the pulse is sampled once a frame.
     cdef double least_frames = 0.5
     cdef double steps_in_unit = 24  # more integration steps would be more accurate, and slower
     cdef double admittance = 2.5  # the velocity at which the string gives way under a force of 1
@@ -172,3 +175,32 @@ cdef inline void exciter_run(Exciter* e, float* target, Py_ssize_t frames) noexc
     e.integral = integral
     e.start += count
     e.left -= frames
+
+
+cdef inline vec fade_in(vec progress) noexcept nogil:
+    """Return smoothstep for a vector: it rises from 0 to 1 as `progress` does."""
+    cdef vec t = clamp(progress, splat(0), splat(1))
+    return t * t * (splat(3) - t - t)
+
+
+cdef inline void add_partial(
+    float* pulse, double amplitude, double w, double turns, double trip, double rise
+) noexcept nogil:
+    """Add to `pulse` the excitation that starts one partial of a loop.
+
+    The partial is a sine that fades in over `rise` samples, from the phase `turns`. Its excitation
+    is that sine through the loop's inverse filter, which subtracts a copy one `trip` later. So
+    everything cancels after trip + rise samples.
+    """
+    cdef vec slope = splat(<float>(1 / rise)), now, time
+    cdef vec angle = splat(turns - floor(turns)) + splat(w / (2 * M_PI)) * lane_numbers()
+    cdef vec real = splat(<float>amplitude) * lfo_sine(lfo_wrap(angle + splat(0.25)))
+    cdef vec imaginary = splat(<float>amplitude) * lfo_sine(lfo_wrap(angle))
+    cdef vec cosine = splat(cos(w * <double>LANES)), sine = splat(sin(w * <double>LANES))
+    cdef Py_ssize_t i, risen = <Py_ssize_t>rise + 1, falling = <Py_ssize_t>trip - LANES
+    for i from 0 <= i < <Py_ssize_t>(trip + rise) + 1 by LANES:
+        now, time = real, tick_time(i)
+        if i < risen or i > falling:
+            now *= fade_in(time * slope) - fade_in((time - splat(<float>trip)) * slope)
+        store(pulse + i, load(pulse + i) + now)
+        real, imaginary = real * cosine - imaginary * sine, real * sine + imaginary * cosine

@@ -5,15 +5,12 @@
 # and are subtracted from it. While their depths add up to at most 2, the gain is never above 1, so
 # the loop stays passive at any pitch and sample rate.
 
-from libc.math cimport M_PI, cos, exp, floor, log, sin
+from libc.math cimport M_PI, cos, exp, log, sin
 
 from core.maths cimport bounded
-from core.ramp cimport tick_time
 from dsp.allpass cimport Lag, allpass_lag
-from dsp.lfo cimport lfo_sine, lfo_wrap
 from dsp.sections cimport Sections, resonance, section_set
 from instruments.strings.model cimport FITTED_PARTIALS, MODEL_PARTIALS
-from simd.vector cimport LANES, clamp, lane_numbers, load, splat, store, vec
 from waveguide.dispersion cimport Dispersion, dispersion_lag
 from waveguide.loss_filter cimport Loss, loss_lag
 from waveguide.string_design cimport LoopFilter, StringSettings
@@ -101,11 +98,11 @@ cdef inline void fit_cuts(
     `boosts` is set to the factor by which each partial's excitation must be multiplied.
     """
     cdef double most_loss = 0.4  # nepers a trip; it keeps each cut shallow
-    # a partial needs no cut if the loss filter gives this much of its loss
+    # A partial needs no cut if the loss filter already gives this much of its loss.
     cdef double near_enough = 0.99
-    # nepers a trip; a wider cut settles sooner, but reaches other partials
+    # This is in nepers a trip. A wider cut settles sooner, but reaches other partials.
     cdef double least_width = 0.3
-    # over the partial's decay, so that width / (width - d) stays near 1
+    # A cut decays at least this much faster than its partial, so width / (width - d) stays near 1.
     cdef double width_ratio = 4
     cdef double decay, lost, kept, width, depth, sine = sin(m.w[0]), cosine = cos(m.w[0])
     cdef int k
@@ -145,32 +142,3 @@ cdef inline void place_cuts(
             resonance(min(f.w[k] / stretched, highest_mode()), f.width[k] / stretched),
             -min(f.depth[k] * deepened, most_depth),
         )
-
-
-cdef inline vec fade_in(vec progress) noexcept nogil:
-    """Return smoothstep for a vector: it rises from 0 to 1 as `progress` does."""
-    cdef vec t = clamp(progress, splat(0), splat(1))
-    return t * t * (splat(3) - t - t)
-
-
-cdef inline void add_partial(
-    float* pulse, double amplitude, double w, double turns, double trip, double rise
-) noexcept nogil:
-    """Add to `pulse` the excitation that starts one partial of a loop.
-
-    The partial is a sine that fades in over `rise` samples, from the phase `turns`. Its excitation
-    is that sine through the loop's inverse filter, which subtracts a copy one `trip` later. So
-    everything cancels after trip + rise samples.
-    """
-    cdef vec slope = splat(<float>(1 / rise)), now, time
-    cdef vec angle = splat(turns - floor(turns)) + splat(w / (2 * M_PI)) * lane_numbers()
-    cdef vec real = splat(<float>amplitude) * lfo_sine(lfo_wrap(angle + splat(0.25)))
-    cdef vec imaginary = splat(<float>amplitude) * lfo_sine(lfo_wrap(angle))
-    cdef vec cosine = splat(cos(w * <double>LANES)), sine = splat(sin(w * <double>LANES))
-    cdef Py_ssize_t i, risen = <Py_ssize_t>rise + 1, falling = <Py_ssize_t>trip - LANES
-    for i from 0 <= i < <Py_ssize_t>(trip + rise) + 1 by LANES:
-        now, time = real, tick_time(i)
-        if i < risen or i > falling:
-            now *= fade_in(time * slope) - fade_in((time - splat(<float>trip)) * slope)
-        store(pulse + i, load(pulse + i) + now)
-        real, imaginary = real * cosine - imaginary * sine, real * sine + imaginary * cosine

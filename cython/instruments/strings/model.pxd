@@ -20,7 +20,7 @@ cdef struct Polarisation:  # one polarisation of a partial, relative to that par
     double gain, decay  # factors on its amplitude and on its rate of decay
     double phase        # turns
 
-# a partial's two polarisations, ordered as stages of decay with the slower first
+# A partial's two polarisations, ordered as stages of decay with the slower first.
 cdef struct Stages:
     double[2] gain
     double[2] decay  # the logarithms of the factors
