@@ -101,10 +101,12 @@ cdef inline void view_read(View v, Py_ssize_t at, float* block, Py_ssize_t frame
     cdef vec[2] sides
     if v.channels == v.frame_step == 2 and v.channel_step == 1:
         done = frames // LANES * LANES
-        for i from 0 <= i < done by LANES:
+        i = 0
+        while i < done:
             unzip(source + 2 * i, sides)
             store(block + i, sides[0])
             store(block + STRIDE + i, sides[1])
+            i += LANES
     for channel in range(v.channels if done < frames else 0):
         copy_strided(
             block + channel * STRIDE + done, 1,
@@ -120,8 +122,10 @@ cdef inline void view_write(
     cdef Py_ssize_t channel, i, done = 0
     if v.channels == v.frame_step == 2 and v.channel_step == 1:
         done = frames // LANES * LANES
-        for i from 0 <= i < done by LANES:
+        i = 0
+        while i < done:
             zip_sides(load(block + i), load(block + STRIDE + i), target + 2 * i)
+            i += LANES
     for channel in range(v.channels if done < frames else 0):
         copy_strided(
             target + channel * v.channel_step + done * v.frame_step, v.frame_step,

@@ -87,5 +87,7 @@ cdef class Parallel(Group):
             (<Node>self.children[k]).run(&branch)
             for channel in range(self.channels):
                 total = span.output + channel * span.output_stride
-                for i from 0 <= i < span.frames by LANES:
+                i = 0
+                while i < span.frames:
                     store(total + i, load(total + i) + load(branch.output + channel * STRIDE + i))
+                    i += LANES

@@ -45,12 +45,13 @@ cdef inline vec mixed(vec dry, vec wet, Ramp mix, vec time) noexcept nogil:
 
 cdef inline void mix_into(Span span, const float* wet, Ramp mix) noexcept nogil:
     """Write the output of a span of one channel, as a blend of its input and `wet`."""
-    cdef Py_ssize_t i
-    for i from 0 <= i < span.frames by LANES:
+    cdef Py_ssize_t i = 0
+    while i < span.frames:
         store(
             span.output + i,
             mixed(load(span.input + i), load(wet + i), mix, tick_time(span.phase + i)),
         )
+        i += LANES
 
 
 cdef inline double approach(double now, double wanted, double seconds, double rate) noexcept nogil:

@@ -104,7 +104,8 @@ cdef inline void governor_mix(Governor* g, Span span, const float* wet, Ramp mix
     """Write the output of a span of one channel, as a blend of its input and the governed `wet`."""
     cdef vec time = tick_time(span.phase)
     cdef Ramp gain = g.gain
-    cdef Py_ssize_t i
-    for i from 0 <= i < span.frames by LANES:
+    cdef Py_ssize_t i = 0
+    while i < span.frames:
         governor_put(g, span, i, load(wet + i), ramp_at(gain, time), ramp_at(mix, time))
         time += splat(LANES)
+        i += LANES

@@ -45,8 +45,10 @@ cdef inline void rows_to_lanes(const float** rows, vec* waves, Py_ssize_t frames
     cdef Py_ssize_t i, k
     for k in range(LANES):
         local_rows[k] = rows[k]
-    for i from 0 <= i < frames by LANES:
+    i = 0
+    while i < frames:
         transpose(local_rows, i, waves + i)
+        i += LANES
 
 
 cdef inline void lanes_to_rows(const vec* waves, float** rows, Py_ssize_t frames) noexcept nogil:
@@ -57,7 +59,9 @@ cdef inline void lanes_to_rows(const vec* waves, float** rows, Py_ssize_t frames
     cdef Py_ssize_t i, k
     for k in range(LANES):
         frame[k], local_rows[k] = <const float*>(waves + k), rows[k]
-    for i from 0 <= i < frames by LANES:
+    i = 0
+    while i < frames:
         transpose(frame, i * LANES, tile)
         for k in range(LANES):
             store(local_rows[k] + i, tile[k])
+        i += LANES

@@ -129,10 +129,11 @@ cdef inline void taps_aim(MovingTaps* taps, Sweep sweep, bint snap) noexcept nog
 
 cdef inline void taps_keep_settings(MovingTaps* taps) noexcept nogil:
     """Store the present settings as those from which the next tick starts."""
-    cdef int k
-    for k from 0 <= k < MAX_TAPS by LANES:
+    cdef int k = 0
+    while k < MAX_TAPS:
         store(taps.centre_was + k, load(taps.centre + k))
         store(taps.swing_was + k, load(taps.swing + k))
+        k += LANES
     taps.triangle_was, taps.stereo_was = taps.triangle, taps.stereo
 
 
@@ -143,13 +144,15 @@ cdef inline void taps_place(MovingTaps* taps) noexcept nogil:
     for side in range(taps.sides):
         for k in range(MAX_TAPS):
             turns[k] = to_turns(taps.phase[k] + side * taps.stereo)
-        for k from 0 <= k < MAX_TAPS by LANES:
+        k = 0
+        while k < MAX_TAPS:
             store(
                 taps.paths[side].end + k,
                 taps_delay(
                     load(turns + k), load(taps.centre + k), load(taps.swing + k), taps.triangle
                 ),
             )
+            k += LANES
     taps_keep_settings(taps)
 
 
@@ -165,7 +168,8 @@ cdef inline void taps_tick(MovingTaps* taps) noexcept nogil:
         for k in range(MAX_TAPS):
             middle_turns[k] = to_turns(taps.phase[k] + taps.half_tick[k] + side * stereo_middle)
             end_turns[k] = to_turns(taps.phase[k] + 2 * taps.half_tick[k] + side * taps.stereo)
-        for k from 0 <= k < MAX_TAPS by LANES:
+        k = 0
+        while k < MAX_TAPS:
             centre, swing = load(taps.centre + k), load(taps.swing + k)
             start = load(paths.end + k)
             end = taps_delay(load(end_turns + k), centre, swing, taps.triangle)
@@ -186,6 +190,7 @@ cdef inline void taps_tick(MovingTaps* taps) noexcept nogil:
             curvature = vabs(curvature) * splat(0.125)
             store(paths.least + k, vmin(vmin(start, middle), end) - curvature)
             store(paths.most + k, vmax(vmax(start, middle), end) + curvature)
+            k += LANES
     for k in range(MAX_TAPS):
         taps.phase[k] += 2 * taps.half_tick[k]
     taps_keep_settings(taps)
@@ -219,19 +224,25 @@ cdef inline void taps_read(
         time = tick_time(phase)
         if p.most[k] < whole + 1:  # the whole part of the delay is constant during this tick
             start -= splat(whole)
-            for i from 0 <= i < frames by LANES:
+            i = 0
+            while i < frames:
                 x = read_cubic_run(now + i - whole, start + time * (slope + time * curve))
                 store(total + i, ramp_at(gain, time) * x + (load(total + i) if k else splat(0)))
                 time += splat(LANES)
+                i += LANES
             continue
         # This takes two passes. In one pass, each load would wait for its address to be worked out.
         low, high = splat(whole), splat(taps.longest)
-        for i from 0 <= i < frames by LANES:
+        i = 0
+        while i < frames:
             x = clamp(start + time * (slope + time * curve), low, high)
             store(fraction + i, split_delay(x, &index[i // LANES]))
             time += splat(LANES)
+            i += LANES
         time = tick_time(phase)
-        for i from 0 <= i < frames by LANES:
+        i = 0
+        while i < frames:
             x = read_cubic(now + i, &index[i // LANES], load(fraction + i))
             store(total + i, ramp_at(gain, time) * x + (load(total + i) if k else splat(0)))
             time += splat(LANES)
+            i += LANES

@@ -81,7 +81,7 @@ cdef inline void polyphase_init(
     `delay` adds that many samples of delay, at the higher of the two rates.
     """
     cdef int fastest = max(phases, source.phases), used = 0
-    cdef int phase, branch, first, oldest, start, lag, index
+    cdef int phase, branch, first, oldest, start, step, lag, index
     cdef double gain = fastest // source.phases  # makes up for the zeros that upsampling inserts
     cdef Term* term = NULL
     p.output.phases = phases
@@ -94,7 +94,8 @@ cdef inline void polyphase_init(
             oldest = (length - 1 - first) // fastest
             for start in range(oldest, max(oldest - LANES, -1), -1):
                 term = NULL
-                for lag from start >= lag >= 0 by LANES:
+                for step in range(start // LANES + 1):
+                    lag = start - step * LANES
                     index = first + lag * fastest
                     if index < 0 or taps[index] == 0:
                         term = NULL

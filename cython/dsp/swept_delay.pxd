@@ -74,12 +74,14 @@ cdef inline void swept_process(
             frames = min(span.frames - done, lookahead)
             taps_read(&s.taps, channel, head + done, taps, frames, span.phase + done)
             time = tick_time(span.phase + done)
-            for i from done <= i < done + frames by LANES:
+            i = done
+            while i < done + frames:
                 wet = load(taps + i - done)
                 store(head + i, load(source + i) + ramp_at(feedback, time) * wet)
                 wet *= ramp_at(wet_gain, time)
                 store(target + i, ramp_at(dry_gain, time) * load(dry + i) + wet)
                 time += splat(LANES)
+                i += LANES
             done += frames
         dry += dry_stride
     delay_advance(&s.line, span.frames)

@@ -75,14 +75,20 @@ cdef inline void tap_run(
     """
     cdef Py_ssize_t i
     if tap.delay.step == 0:
-        for i from 0 <= i < frames by LANES:
+        i = 0
+        while i < frames:
             store(target + i, tap_read(&tap, now + i, splat(0)))
+            i += LANES
     elif tap.whole:
-        for i from 0 <= i < frames by LANES:
+        i = 0
+        while i < frames:
             store(target + i, tap_read(&tap, now + i, tick_time(phase + i)))
+            i += LANES
     else:
-        for i from 0 <= i < frames by LANES:
+        i = 0
+        while i < frames:
             store(target + i, tap_read(&tap, now + i, tick_time(phase + i)))
+            i += LANES
 
 
 cdef inline bint tap_is_whole(const Tap* tap) noexcept nogil:

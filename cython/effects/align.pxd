@@ -62,13 +62,15 @@ cdef inline void align_process(void* state, const Span* span) noexcept nogil:
     for channel in range(a.line.channels):
         head = delay_head(&a.line, channel)
         copy_vectors(head, span.input + channel * span.input_stride, span.frames)
-        for i from 0 <= i < span.frames by LANES:
+        i = 0
+        while i < span.frames:
             new = load(head + i - a.delay[a.fade.current])
             old = load(head + i - a.delay[1 - a.fade.current])
             store(
                 span.output + channel * span.output_stride + i,
                 new + ramp_at(a.fade.old, tick_time(span.phase + i)) * (old - new),
             )
+            i += LANES
     delay_advance(&a.line, span.frames)
 
 

@@ -67,11 +67,13 @@ cdef inline void comb_run_constant(
     echo.delay.step = 0  # it is 0 already, but this lets the compiler simplify tap_read
     if echo.shortest < STORE_DISTANCE:
         copy_vectors(head, source, frames)
-    for i from 0 <= i < frames by LANES:
+    i = 0
+    while i < frames:
         x = load(source + i)
         if echo.shortest >= STORE_DISTANCE:
             store(head + i, x)
         store(target + i, direct * x + gain * tap_read(&echo, head + i, x))
+        i += LANES
 
 
 cdef inline void comb_run_general(const CombPickup* c, float* head, Span span) noexcept nogil:
@@ -86,7 +88,8 @@ cdef inline void comb_run_general(const CombPickup* c, float* head, Span span) n
     if two_coils:
         tap_run(c.second_coil, head, taps[1], span.frames, span.phase)
         tap_run(c.second_echo, head, taps[2], span.frames, span.phase)
-    for i from 0 <= i < span.frames by LANES:
+    i = 0
+    while i < span.frames:
         direct, echo = load(span.input + i), load(taps[0] + i)
         if two_coils:
             direct = splat(0.5) * (direct + load(taps[1] + i))
@@ -94,6 +97,7 @@ cdef inline void comb_run_general(const CombPickup* c, float* head, Span span) n
         direct *= ramp_at(direct_gain, time)
         store(span.output + i, direct + ramp_at(echo_gain, time) * echo)
         time += splat(LANES)
+        i += LANES
 
 
 cdef inline void comb_process(void* state, const Span* span) noexcept nogil:

@@ -87,11 +87,13 @@ cdef inline void flanger_process(void* state, const Span* span) noexcept nogil:
         source = span.input + channel * span.input_stride
         head = delay_head(&f.input, channel)
         dry = f.dry + channel * DRY_STRIDE
-        for i from 0 <= i < span.frames by LANES:
+        i = 0
+        while i < span.frames:
             x = load(source + i)
             store(head + i, x)
             x += ramp_at(through_zero, tick_time(span.phase + i)) * (load(head + i - delay) - x)
             store(dry + i, x)
+            i += LANES
     delay_advance(&f.input, span.frames)
     swept_process(&f.swept, span, f.dry, DRY_STRIDE)
 

@@ -37,8 +37,10 @@ cdef inline void gain_process(void* state, const Span* span) noexcept nogil:
     for channel in range(g.channels):
         source = span.input + channel * span.input_stride
         target = span.output + channel * span.output_stride
-        for i from 0 <= i < span.frames by LANES:
+        i = 0
+        while i < span.frames:
             store(target + i, ramp_at(g.gain, tick_time(span.phase + i)) * load(source + i))
+            i += LANES
 
 
 cdef inline Kernel gain_kernel() noexcept nogil:

@@ -130,8 +130,8 @@ cdef inline void rotor_add(
     cdef float[WAVE] fraction, gain
     cdef vec nearness, time, start = splat(to_turns(r.phase)), speed = splat(<float>r.speed)
     cdef vec side = splat(channel & 1), centre = splat(s.centre), last = splat(TICK)
-    cdef Py_ssize_t i
-    for i from 0 <= i < span.frames by LANES:
+    cdef Py_ssize_t i = 0
+    while i < span.frames:
         time = vmin(tick_time(span.phase + i), last)
         nearness = lfo_sine(lfo_wrap(start + speed * time + side * ramp_at(s.spread, time)))
         store(
@@ -139,12 +139,15 @@ cdef inline void rotor_add(
             split_delay(centre - ramp_at(r.swing, time) * nearness, &index[i // LANES]),
         )
         store(gain + i, ramp_at(r.level, time) * (splat(1) + ramp_at(r.tremolo, time) * nearness))
-    for i from 0 <= i < span.frames by LANES:
+        i += LANES
+    i = 0
+    while i < span.frames:
         store(
             wet + i,
             load(wet + i)
             + load(gain + i) * read_cubic(head + i, &index[i // LANES], load(fraction + i)),
         )
+        i += LANES
 
 
 cdef inline void leslie_split(Leslie* s, int channel, Span span) noexcept nogil:

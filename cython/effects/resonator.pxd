@@ -124,8 +124,10 @@ cdef inline void resonator_warm_up(Resonator* r, StringLoop* loop) noexcept nogi
     cdef Py_ssize_t back, first = (2 * <Py_ssize_t>r.settings.period // TICK + 1) * TICK
     cdef int channel
     for channel in range(r.string.channels):
-        for back from first >= back > 0 by TICK:
+        back = first
+        while back > 0:
             loop_run(loop, channel, delay_head(&r.string, channel) - back, discarded, TICK, 0)
+            back -= TICK
 
 
 cdef inline Py_ssize_t resonator_lookahead(const Resonator* r) noexcept nogil:

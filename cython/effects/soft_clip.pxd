@@ -129,7 +129,8 @@ cdef inline void clipper_shape(
     for phase in range(factor):
         source[phase] = signal_offset(&o.upsampled, phase)
         target[phase] = signal_offset(&o.shaped, phase)
-    for i from 0 <= i < span.frames by LANES:
+    i = 0
+    while i < span.frames:
         before = load(memory + source[factor - 1] + i - 1)
         if biased:
             offset = ramp_at(bias, tick_time(span.phase + i))
@@ -147,6 +148,7 @@ cdef inline void clipper_shape(
                 y = if_less(splat(0), size, y - at_offset, splat(0))
             store(memory + target[phase] + i, y)
             before = now
+        i += LANES
 
 
 cdef inline const float* clipper_run(
@@ -161,12 +163,13 @@ cdef inline const float* clipper_run(
     cdef bint biased = not ramp_is_zero(s.bias), asymmetric = biased or c.curve == SQUARE
     cdef Ramp drive = s.drive
     cdef vec x, time = tick_time(span.phase)
-    cdef Py_ssize_t i
-    for i from 0 <= i < span.frames by LANES:
+    cdef Py_ssize_t i = 0
+    while i < span.frames:
         x = load(source + i)
         store(dry + i, x)
         store(audio + i, ramp_at(drive, time) * x)
         time += splat(LANES)
+        i += LANES
     oversampler_upsample(o, channel, span.frames)
     # Constant arguments make the compiler build a loop for each case. It unrolls the loop for the
     # default settings completely.
@@ -204,13 +207,15 @@ cdef inline void soft_clip_process(void* state, const Span* whole) noexcept nogi
             wet = clipper_run(s, clipper, channel, span)
             dry = delay_head(&s.dry_line, channel) - clipper.latency
             time = tick_time(span.phase)
-            for i from 0 <= i < span.frames by LANES:
+            i = 0
+            while i < span.frames:
                 y = ramp_at(dry_gain, time) * load(dry + i)
                 y += ramp_at(wet_gain, time) * load(wet + i)
                 if old:
                     y = load(target + i) + ramp_at(old_share, time) * (y - load(target + i))
                 store(target + i, y)
                 time += splat(LANES)
+                i += LANES
     delay_advance(&s.dry_line, span.frames)
 
 

@@ -32,10 +32,11 @@ cdef inline void resonator_excite(
     cdef float* head = delay_head(&r.input, channel)
     cdef Ramp drive = r.drive
     cdef vec time = tick_time(span.phase)
-    cdef Py_ssize_t i
-    for i from 0 <= i < span.frames by LANES:
+    cdef Py_ssize_t i = 0
+    while i < span.frames:
         store(head + i, ramp_at(drive, time) * load(source + i))
         time += splat(LANES)
+        i += LANES
     tap_run(r.excite, head, echo, span.frames, span.phase)
 
 
@@ -57,11 +58,13 @@ cdef inline void resonator_run_loop(
             loop_run(
                 &r.loops[r.fade.current ^ old], channel, head + done, arriving[old], frames, phase
             )
-        for i from 0 <= i < frames by LANES:
+        i = 0
+        while i < frames:
             wave = load(arriving[0] + i)
             if fading:
                 wave += ramp_at(r.fade.old, tick_time(phase + i)) * (load(arriving[1] + i) - wave)
             store(head + done + i, wave + (load(driven + done + i) - load(echo + done + i)))
+            i += LANES
         if clipping:
             sustainer_run(&r.sustainer, channel, head + done, frames, phase)
         done += frames
@@ -73,9 +76,10 @@ cdef inline void resonator_track_offset(Resonator* r, int channel) noexcept nogi
     cdef const float* tick = delay_head(&r.string, channel) - OUTPUT_LAG - TICK
     cdef double offset = r.offsets[channel].target, share = cutoff * <double>TICK / r.sample_rate
     cdef vec total = splat(0)
-    cdef int i
-    for i from 0 <= i < TICK by LANES:
+    cdef int i = 0
+    while i < TICK:
         total += load(tick + i)
+        i += LANES
     offset += share * (r.taps.total_gain * lane_sum(total) / <double>TICK - offset)
     ramp_aim(&r.offsets[channel], offset, False)
 
@@ -90,10 +94,12 @@ cdef inline void resonator_output_constant(Resonator* r, int channel, Span span)
     cdef Tap pickup = r.pickup
     cdef Py_ssize_t i
     pickup.delay.step = 0  # it is 0 already, but this lets the compiler simplify tap_read
-    for i from 0 <= i < span.frames by LANES:
+    i = 0
+    while i < span.frames:
         wet = level * (load(head + i - OUTPUT_LAG) - tap_read(&pickup, head + i, time))
         governor_put(governor, span, i, wet, ramp_at(gain, time), mix)
         time += splat(LANES)
+        i += LANES
 
 
 cdef inline void resonator_output(Resonator* r, int channel, Span span) noexcept nogil:
@@ -106,14 +112,18 @@ cdef inline void resonator_output(Resonator* r, int channel, Span span) noexcept
     tap_run(r.pickup, head, wet, span.frames, span.phase)
     if r.taps.sounding:
         taps_read(&r.taps, channel, head - OUTPUT_LAG, taps, span.frames, span.phase)
-        for i from 0 <= i < span.frames by LANES:
+        i = 0
+        while i < span.frames:
             time = tick_time(span.phase + i)
             moving = ramp_at(tap_gain, time) * (load(taps + i) - ramp_at(offset, time))
             store(wet + i, load(wet + i) - moving)
+            i += LANES
     time = tick_time(span.phase)
-    for i from 0 <= i < span.frames by LANES:
+    i = 0
+    while i < span.frames:
         store(wet + i, ramp_at(level, time) * (load(head + i - OUTPUT_LAG) - load(wet + i)))
         time += splat(LANES)
+        i += LANES
     governor_mix(&r.governors[channel], channel_of(&span, channel), wet, r.mix)
 
 

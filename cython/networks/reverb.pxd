@@ -172,8 +172,10 @@ cdef inline void reverb_diffuse(
         rows[k] = line_row(&r.lines, PREDELAY + k, pair, scratch[k], frames, left.phase)
     for k in range(4):
         heads[k] = line_head(&r.lines, DIFFUSER + k, pair)
-        for i from 0 <= i < frames by LANES:
+        i = 0
+        while i < frames:
             store(heads[k] + i, ramp_at(drive, tick_time(left.phase + i)) * load(rows[k & 1] + i))
+            i += LANES
     for first in range(DIFFUSER, PREDELAY, 4):
         for k in range(4):
             rows[k] = line_row(&r.lines, first + k, pair, scratch[k], frames, left.phase)
@@ -181,12 +183,14 @@ cdef inline void reverb_diffuse(
                 line_head(&r.lines, first + 4 + k, pair) if first + 4 < PREDELAY
                 else <float*>(diffused + k * WAVE_VECTORS)
             )
-        for i from 0 <= i < frames by LANES:
+        i = 0
+        while i < frames:
             for k in range(4):
                 x[k] = load(rows[k] + i)
             four_port(x, 1)
             for k in range(4):
                 store(heads[k] + i, x[k])
+            i += LANES
 
 
 cdef inline vec lowpass_step(vec* state, vec x, vec corner) noexcept nogil:
@@ -230,7 +234,8 @@ cdef inline void reverb_scatter(
     cdef vec[TANK] x
     cdef vec time, sine, cosine, a, b
     cdef Py_ssize_t i, k
-    for i from 0 <= i < frames by LANES:
+    i = 0
+    while i < frames:
         time = tick_time(phase + i)
         for k in range(TANK):
             x[k] = load(arrived[k] + i)
@@ -247,6 +252,7 @@ cdef inline void reverb_scatter(
             # These steps shuffle the outputs, and reach each of the 16 lines once.
             store(heads[(6 * k + 3) % TANK] + i, cosine * a + sine * b)
             store(heads[(6 * k + 10) % TANK] + i, cosine * b - sine * a)
+        i += LANES
 
 
 cdef inline void reverb_pair(Reverb* r, int pair, Span left, Span right) noexcept nogil:
@@ -276,7 +282,8 @@ cdef inline void reverb_pair(Reverb* r, int pair, Span left, Span right) noexcep
     for k in range(BANKS):
         lanes_to_rows(waves + k * WAVE, arrived + k * LANES, frames)
     reverb_scatter(r, arrived, diffused, heads, frames, phase)
-    for i from 0 <= i < frames by LANES:
+    i = 0
+    while i < frames:
         # Two of the junction's outputs are orthogonal sums of all the lines. Each has 1/16 of the
         # power of both inputs, so a gain of sqrt(8) restores the power of one.
         time = tick_time(phase + i)
@@ -285,6 +292,7 @@ cdef inline void reverb_pair(Reverb* r, int pair, Span left, Span right) noexcep
         cross = ramp_at(width, time) * (b - a)
         store(right.output + i, mixed(load(right.input + i), b - cross, mix, time))
         store(left.output + i, mixed(load(left.input + i), a + cross, mix, time))
+        i += LANES
 
 
 cdef inline void reverb_process(void* state, const Span* span) noexcept nogil:

@@ -166,6 +166,8 @@ cdef inline const float* line_row(
     if s.length[k] == s.old_length[k]:
         return new
     old = line_past(s, k, pair, s.old_length[k])
-    for i from 0 <= i < frames by LANES:
+    i = 0
+    while i < frames:
         store(scratch + i, mixed(load(new + i), load(old + i), s.fade.old, tick_time(phase + i)))
+        i += LANES
     return scratch

@@ -189,19 +189,23 @@ cdef inline void sympathetic_run_loops(
         else:
             bank_loop_tune(&s.loops[channel * s.banks + bank], waves, False, frames, phase)
         lanes_to_rows(waves, targets, frames)
-    for i from 0 <= i < frames by LANES:
+    i = 0
+    while i < frames:
         bridge_scatter(
             arrived + i // LANES, row, s.shares, s.count, ramp_at(s.coupling, tick_time(phase + i))
         )
+        i += LANES
     for k in range(s.count):
         string = &s.strings[k]
         head = delay_head(&string.line, channel) + done
-        for i from 0 <= i < frames by LANES:
+        i = 0
+        while i < frames:
             store(
                 head + i,
                 arrived[k * row + i // LANES]
                 + ramp_at(string.drive, tick_time(phase + i)) * load(span.input + done + i),
             )
+            i += LANES
 
 
 cdef inline void sympathetic_process(void* state, const Span* span) noexcept nogil:
@@ -216,13 +220,17 @@ cdef inline void sympathetic_process(void* state, const Span* span) noexcept nog
         lookahead = min(lookahead, tap_lookahead(&s.strings[k].read))
     for channel in range(s.channels):
         part = channel_of(span, channel)
-        for done from 0 <= done < span.frames by lookahead:
+        done = 0
+        while done < span.frames:
             sympathetic_run_loops(s, channel, part, done, min(lookahead, span.frames - done))
+            done += lookahead
         memset(wet, 0, sizeof(wet))
         for k in range(s.count):
             head, lag = delay_head(&s.strings[k].line, channel), s.strings[k].pickup
-            for i from 0 <= i < span.frames by LANES:
+            i = 0
+            while i < span.frames:
                 store(wet + i, load(wet + i) + load(head + i) - load(head + i - lag))
+                i += LANES
         governor_mix(&s.governors[channel], part, wet, s.mix)
     for k in range(s.count):
         delay_advance(&s.strings[k].line, span.frames)

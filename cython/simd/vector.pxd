@@ -59,10 +59,11 @@ cdef inline vec squares_of(const float* samples, int count) noexcept nogil:
     Each lane of the result holds a part of the sum. lane_sum gives the total.
     """
     cdef vec even = splat(0), odd = splat(0)
-    cdef int i
-    for i from 0 <= i < count by 2 * LANES:
+    cdef int i = 0
+    while i < count:
         even += load(samples + i) * load(samples + i)
         odd += load(samples + i + LANES) * load(samples + i + LANES)
+        i += 2 * LANES
     return even + odd
 
 
@@ -71,6 +72,7 @@ cdef inline void copy_vectors(float* target, const float* source, Py_ssize_t cou
 
     The two ranges may overlap if the target begins before the source.
     """
-    cdef Py_ssize_t i
-    for i from 0 <= i < count by LANES:
+    cdef Py_ssize_t i = 0
+    while i < count:
         store(target + i, load(source + i))
+        i += LANES

@@ -147,7 +147,8 @@ cdef inline void bank_loop_filter(
     else:
         bank_loop_tune(s, waves, False, frames, phase)
 
-    for first from 0 <= first < needs.sections by GROUP:
+    first = 0
+    while first < needs.sections:
         for k in range(GROUP):
             group[k] = motion_of(&s.sections[first + k])
         for i in range(frames):
@@ -157,6 +158,7 @@ cdef inline void bank_loop_filter(
             waves[i] = x
         for k in range(GROUP):
             motion_store(&s.sections[first + k], group[k])
+        first += GROUP
 
     if cuts:
         bank_loop_cut(s, waves, cuts, frames)

@@ -108,7 +108,8 @@ cdef inline void loop_convolve(
     cdef vec[CONVOLVED_VECTORS] total
     cdef vec weight
     cdef Py_ssize_t i, j, k
-    for i from 0 <= i < frames by CONVOLVED_VECTORS * LANES:
+    i = 0
+    while i < frames:
         for j in range(CONVOLVED_VECTORS):
             total[j] = splat(0)
         for k in range(loop.response_length - 1, -1, -1):  # add the small terms first
@@ -117,6 +118,7 @@ cdef inline void loop_convolve(
                 total[j] += weight * load(source + i + j * LANES - k)
         for j in range(CONVOLVED_VECTORS):
             store(target + i + j * LANES, total[j])
+        i += CONVOLVED_VECTORS * LANES
 
 
 cdef inline void loop_run_recursive(

@@ -75,11 +75,13 @@ cdef inline void sustainer_run(
     copy_vectors(oversampler_input(o, channel), written, frames)
     oversampler_upsample(o, channel, frames)
     for k in range(2):
-        for i from 0 <= i < frames by LANES:
+        i = 0
+        while i < frames:
             x = load(memory + signal_offset(&o.upsampled, k) + i)
             drive = vmax(ramp_at(s.drive, tick_time(phase + i)), splat(least_drive))
             x -= curve_value(CUBIC, drive * x) / drive
             store(memory + signal_offset(&o.shaped, k) + i, x)
+            i += LANES
     removed = oversampler_downsample(o, channel, frames)
     for i in range(frames):
         written[i - SUSTAINER_LAG] -= removed[i]

@@ -198,9 +198,12 @@ cdef inline void add_partial(
     cdef vec imaginary = splat(<float>amplitude) * lfo_sine(lfo_wrap(angle))
     cdef vec cosine = splat(cos(w * <double>LANES)), sine = splat(sin(w * <double>LANES))
     cdef Py_ssize_t i, risen = <Py_ssize_t>rise + 1, falling = <Py_ssize_t>trip - LANES
-    for i from 0 <= i < <Py_ssize_t>(trip + rise) + 1 by LANES:
+    cdef Py_ssize_t length = <Py_ssize_t>(trip + rise) + 1
+    i = 0
+    while i < length:
         now, time = real, tick_time(i)
         if i < risen or i > falling:
             now *= fade_in(time * slope) - fade_in((time - splat(<float>trip)) * slope)
         store(pulse + i, load(pulse + i) + now)
         real, imaginary = real * cosine - imaginary * sine, real * sine + imaginary * cosine
+        i += LANES

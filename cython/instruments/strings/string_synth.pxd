@@ -179,12 +179,14 @@ cdef inline void synth_process(void* state, const Span* span) noexcept nogil:
                 voice_tick(&s.slots[k].voice)
     pool_advance(&s.pool, span.frames)
     memset(mix, 0, sizeof(mix))
-    for k from 0 <= k < s.pool.used by LANES:
+    k = 0
+    while k < s.pool.used:
         for lane in range(LANES):
             awake[lane] = NULL
             if s.pool.notes[k + lane].state != ASLEEP:
                 awake[lane] = &s.slots[k + lane].voice
         voices_run(awake, &s.spare, mix[0], mix[1], span[0])
+        k += LANES
     for k in range(s.outputs):
         memcpy(span.output + k * span.output_stride, mix[k & 1], span.frames * sizeof(float))
 

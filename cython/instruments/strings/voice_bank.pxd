@@ -52,17 +52,23 @@ cdef inline void mix_loops(
         weight, lean = splat(<float>v.loops[k].weight), splat(<float>v.loops[k].side)
         if v.pickup_position > 0:
             tap_run(v.loops[k].pickup, heard, picked, frames, phase)
-            for i from 0 <= i < frames by LANES:
+            i = 0
+            while i < frames:
                 store(picked + i, load(heard + i) - load(picked + i))
+                i += LANES
             heard = picked
         if k == 0:
-            for i from 0 <= i < frames by LANES:
+            i = 0
+            while i < frames:
                 store(middle + i, weight * load(heard + i))
                 store(side + i, lean * load(heard + i))
+                i += LANES
         else:
-            for i from 0 <= i < frames by LANES:
+            i = 0
+            while i < frames:
                 store(middle + i, load(middle + i) + weight * load(heard + i))
                 store(side + i, load(side + i) + lean * load(heard + i))
+                i += LANES
 
 
 cdef inline void add_to_mix(
@@ -70,11 +76,15 @@ cdef inline void add_to_mix(
 ) noexcept nogil:
     cdef Py_ssize_t i
     if gain.step == 0:
-        for i from 0 <= i < frames by LANES:
+        i = 0
+        while i < frames:
             store(mix + i, load(mix + i) + splat(gain.start) * load(audio + i))
+            i += LANES
     else:
-        for i from 0 <= i < frames by LANES:
+        i = 0
+        while i < frames:
             store(mix + i, load(mix + i) + ramp_at(gain, tick_time(phase + i)) * load(audio + i))
+            i += LANES
 
 
 cdef inline void voice_sound(
@@ -91,10 +101,12 @@ cdef inline void voice_sound(
         v.kind.radiate(v, middle, side, frames)
         on_the_left, on_the_right = middle, side
         if v.stereo:
-            for i from 0 <= i < frames by LANES:
+            i = 0
+            while i < frames:
                 x = load(middle + i)
                 store(middle + i, x - load(side + i))
                 store(side + i, x + load(side + i))
+                i += LANES
     add_to_mix(left, on_the_left, v.gain[0], frames, phase)
     if v.stereo:
         add_to_mix(right, on_the_right, v.gain[1], frames, phase)
