@@ -1,4 +1,4 @@
-"""From a recorded note to a playable string. docs/calibration.md has the method."""
+"""Fits a playable string to a recorded note. docs/calibration.md describes the method."""
 
 from .result import Calibration, Partial, calibrate
 

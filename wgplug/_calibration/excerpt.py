@@ -1,4 +1,4 @@
-"""Finding one note in a recording."""
+"""Finds the first note in a recording."""
 
 import numpy as np
 
@@ -6,61 +6,86 @@ from .._common.audio import Audio
 from .._common.messages import warn
 from .._instruments.model import Floats
 
-SHORTEST_SECONDS = 0.3
-LONGEST_SECONDS = 12  # of a note; the rest adds little but noise
-FRAME_SECONDS = 0.01
+SHORTEST_SECONDS = 0.3  # A shorter note has too few frames to show its decay.
+LONGEST_SECONDS = 12  # The rest of a longer note adds little but noise.
+FRAME_SECONDS = 0.01  # Onsets are found from the power of frames of this length.
+TINY_POWER = 1e-30  # This is -300 dB. Adding it keeps the logarithm of silence finite.
+SILENT_PEAK = 1e-6  # A recording that stays below this amplitude, -120 dBFS, is silent.
+CANCELLED_POWER = 0.1  # Channels cancel if their mean has less than this share of their power.
+
+# A note begins where the power reaches this share of its peak, which is a seventh in amplitude.
+ONSET_POWER = 0.02
+LASTING_FRAMES = 15  # The median of this many frames must reach it too, which ignores a click.
+ONSET_AMPLITUDE = 0.08  # The first sample above this share of the nearby peak is the onset.
+
+# A second sound makes the level jump within a few frames. Beats raise it more slowly.
+SMOOTHING_FRAMES = 5  # The level is a mean over this many frames.
+HISTORY_FRAMES = 10  # It is compared with the highest of this many earlier levels.
+JUMP_DB = 6  # It must exceed that by this much.
+JUMP_RANGE_DB = 25  # A jump that stays this far below the peak is too quiet to matter.
 
 
 def decibels(power: Floats) -> Floats:
-    return 10 * np.log10(power + 1e-30)
+    """Convert a power to decibels."""
+    return 10 * np.log10(power + TINY_POWER)
 
 
 def _mono(planar: Audio) -> Floats:
-    """The channels' mean, unless they cancel in it."""
+    """Return the channels' mean with no DC offset, or the loudest channel if they cancel."""
     mean, powers = planar.mean(axis=0, dtype=float), planar.var(axis=1)
-    mono: Floats = mean if mean.var() > 0.1 * powers.mean() else planar[powers.argmax()]
+    mono: Floats = mean if mean.var() > CANCELLED_POWER * powers.mean() else planar[powers.argmax()]
     return mono - mono.mean(dtype=float)
 
 
 def frame_powers(audio: Floats, size: int) -> Floats:
+    """Return the power of each whole frame of `size` samples."""
     powers: Floats = audio[: len(audio) // size * size].reshape(-1, size).var(axis=1)
     return powers
 
 
 def _running_mean(values: Floats, count: int) -> Floats:
-    """Of each value and the `count` - 1 after it."""
+    """Return the mean of each value and the `count` - 1 values after it."""
     return np.convolve(values, np.ones(count) / count, "valid")
 
 
 def _onset(audio: Floats, rate: float) -> int:
-    """The first rise to a seventh of the peak that lasts, and so is no click or knock."""
+    """Return the sample at which the level first rises and stays high, as a click's does not."""
     size = round(FRAME_SECONDS * rate)
     powers = frame_powers(audio, size)
-    padded = np.pad(powers, (0, 14))
-    lasting = np.median(np.lib.stride_tricks.sliding_window_view(padded, 15), axis=1)
-    first = int(np.argmax((lasting > 0.02 * lasting.max()) & (powers > 0.02 * lasting.max())))
+    padded = np.pad(powers, (0, LASTING_FRAMES - 1))
+    lasting = np.median(np.lib.stride_tricks.sliding_window_view(padded, LASTING_FRAMES), axis=1)
+    threshold = ONSET_POWER * lasting.max()
+    first = int(np.argmax((lasting > threshold) & (powers > threshold)))
+    # Find the exact sample in the six frames around that frame.
     start = max(first - 2, 0) * size
     near = np.abs(audio[start : start + 6 * size])
-    return start + int(np.argmax(near > 0.08 * near.max()))
+    return start + int(np.argmax(near > ONSET_AMPLITUDE * near.max()))
 
 
 def _next_onset(audio: Floats, rate: float) -> int | None:
-    """Where the level, or the treble's, leaps above all of the 0.1 s before. Beats are slower."""
+    """Return the sample at which a second sound begins, or None if there is none.
+
+    Both the whole signal and its treble are searched for a jump in level.
+    """
     size, found = round(FRAME_SECONDS * rate), []
+    lag = HISTORY_FRAMES + SMOOTHING_FRAMES - 1
     for band in (audio, np.diff(audio)):
-        level = decibels(_running_mean(frame_powers(band, size), 5))
-        before = np.lib.stride_tricks.sliding_window_view(level[:-5], 10).max(axis=1)
-        leaps = np.flatnonzero((level[14:] > before + 6) & (level[14:] > level.max() - 25))
-        found += [(int(leap) + 14) * size for leap in leaps[:1]]
+        level = decibels(_running_mean(frame_powers(band, size), SMOOTHING_FRAMES))
+        history = np.lib.stride_tricks.sliding_window_view(
+            level[:-SMOOTHING_FRAMES], HISTORY_FRAMES
+        )
+        before, now = history.max(axis=1), level[lag:]
+        jumps = np.flatnonzero((now > before + JUMP_DB) & (now > level.max() - JUMP_RANGE_DB))
+        found += [(int(jump) + lag) * size for jump in jumps[:1]]
     return min(found, default=None)
 
 
 def find_note(planar: Audio, rate: float) -> Floats:
-    """The first note, in mono, from its onset."""
+    """Return the first note in mono, from its onset. Raise ValueError if it cannot be used."""
     if planar.shape[1] < SHORTEST_SECONDS * rate:
         raise _too_short(planar.shape[1] / rate)
     audio = _mono(planar)
-    if np.abs(audio).max() < 1e-6:
+    if np.abs(audio).max() < SILENT_PEAK:
         raise ValueError("the recording is silent")
     note = audio[_onset(audio, rate) :][: round(LONGEST_SECONDS * rate)]
     if len(note) < SHORTEST_SECONDS * rate:

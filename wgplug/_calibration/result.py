@@ -1,4 +1,4 @@
-"""What calibration gives its caller. The analysis, and SciPy with it, load on first use."""
+"""Defines `calibrate` and its result. The analysis and SciPy are imported on first use."""
 
 from __future__ import annotations
 
@@ -19,23 +19,45 @@ from .._instruments.model import ATTACK_SECONDS, MAX_NOTES, Floats, encode_attac
 from .._instruments.string_synth import StringSynth
 from .._midi.note import Note
 from .._parameters.key_curve import KeyCurve
+from .._parameters.kinds import Ranged
 
 if TYPE_CHECKING:
     from .analysis import Analysis
 
-LONGEST_RECORDING_SECONDS = 600
+LONGEST_RECORDING_SECONDS = 600  # The whole recording is held in memory.
+CLOSEST_SEMITONES = 0.5  # Two notes that are closer than this are taken for the same key.
+RESONATOR_PARTIALS = 16  # A resonator's smooth decay is fitted to this many partials.
+LEVEL_SPAN_SECONDS = (0.1, 0.3)  # A resynthesis is matched in level here, just after the attack.
+MAX_ATTACK = 1e3  # As a multiple of the loudest partial. It keeps the attack within half floats.
+
+# Below and above the calibrated notes, each value follows frequency to these two powers.
+DECAY_POWERS = (-0.3, -0.8)  # A shorter string dies sooner.
+# B goes as 1 / length^2 on a fretted string, and hardly changes among the wound strings below.
+STIFFNESS_POWERS = (0, 1)
+DETUNE_POWERS = (0, -1)  # Higher up, the beats keep their rate, or they would blur the pitch.
+# Values are interpolated as logarithms, so these stand for 0.
+LEAST_STIFFNESS, LEAST_DETUNE_CENTS = 1e-7, 0.01
+# A KeyCurve is straight between its points, so it needs these extra keys to follow a power law.
+CURVE_KEYS = range(12, 121, 6)
+CURVE_CLEARANCE_SEMITONES = 2  # An extra key this near to a calibrated note is left out.
 
 
 @final
 @dataclass(frozen=True)
 class Partial(metaclass=PublicClass):
-    """One partial of a recorded note.
+    """One partial of a recorded note, as listed in `Calibration.partials`.
 
     Attributes:
-        number: 1 for the first.
-        frequency_hz: As measured.
-        level_db: Its amplitude at the onset, in dBFS.
-        decay_seconds: Its T60, as one exponential.
+        number: The partial's place in the series, counted from 1.
+        frequency_hz: The measured frequency.
+        level_db: The amplitude at the onset, in dBFS.
+        decay_seconds: The time to fall by 60 dB (T60), fitted as one exponential.
+
+    Example:
+        >>> recording = wg.StringSynth()([wg.Note("A3", duration=2)], 2, 22050)
+        >>> second = wg.calibrate(recording, 22050).partials[1]
+        >>> second.number, round(second.frequency_hz)
+        (2, 440)
     """
 
     number: int
@@ -47,14 +69,20 @@ class Partial(metaclass=PublicClass):
 @final
 @dataclass(frozen=True, eq=False)
 class Calibration(metaclass=PublicClass):
-    """The string that `calibrate` found.
+    """The string that `calibrate` fitted to a recorded note.
 
     Attributes:
-        frequency_hz: The first partial, as all the partials together place it.
-        pitch: The same as a MIDI note number, with its fraction.
-        inharmonicity: The stiffness B.
-        pluck_position: As a fraction of the string's length, from the nearer end.
-        partials: From the first to the last that could be heard.
+        frequency_hz: The first partial's frequency, estimated from all the partials together.
+        pitch: That frequency as a MIDI note number, with its fraction.
+        inharmonicity: The string's stiffness coefficient B.
+        pluck_position: Where it was plucked, as a fraction of its length from the nearer end.
+        partials: Every partial from the first to the last that could be heard.
+
+    Example:
+        >>> recording = wg.StringSynth()([wg.Note("A3", duration=2)], 2, 22050)
+        >>> string = wg.calibrate(recording, 22050)
+        >>> round(string.pitch, 1)
+        57.0
     """
 
     frequency_hz: float
@@ -66,9 +94,22 @@ class Calibration(metaclass=PublicClass):
     _table: dict[str, Any] = field(repr=False)
 
     def synth(self, *others: Calibration) -> StringSynth:
-        """An instrument that plays this note at its pitch and velocity 100, and any other note.
+        """Make an instrument that plays this string on every key.
 
-        With other notes of the same instrument, it is interpolated between them all.
+        At `pitch` and velocity 100, it plays the recorded note.
+
+        Args:
+            others: Calibrations of other notes of the same instrument, at least half a semitone
+                apart. The keys between them are interpolated.
+
+        Returns:
+            A new StringSynth, with the notes as its `model`.
+
+        Example:
+            >>> recording = wg.StringSynth()([wg.Note("A3", duration=2)], 2, 22050)
+            >>> instrument = wg.calibrate(recording, 22050).synth()
+            >>> instrument([wg.Note("E4")], duration=1).shape
+            (2, 48000)
         """
         for other in others:
             if not isinstance(other, Calibration):
@@ -77,69 +118,94 @@ class Calibration(metaclass=PublicClass):
         if len(notes) > MAX_NOTES:
             raise ValueError(f"an instrument has {MAX_NOTES} notes at most, not {len(notes)}")
         for low, high in pairwise(notes):
-            if high.pitch - low.pitch < 0.5:
+            if high.pitch - low.pitch < CLOSEST_SEMITONES:
                 raise ValueError(
                     f"two of the notes have the same pitch, {low.frequency_hz:.1f} and "
                     f"{high.frequency_hz:.1f} Hz: keep one"
                 )
         pitches = [note._table["pitch"] for note in notes]
         decays = [note._table["decay_seconds"][0] for note in notes]
-        stiffness = [max(note.inharmonicity, 1e-7) for note in notes]
-        detunings = [max(note._detune_cents, 0.01) for note in notes]
+        stiffness = [max(note.inharmonicity, LEAST_STIFFNESS) for note in notes]
+        detunings = [max(note._detune_cents, LEAST_DETUNE_CENTS) for note in notes]
         return StringSynth(
-            # A shorter string dies sooner. B goes as 1 / length^2 on a fretted string, and hardly
-            # changes among the wound strings below.
-            decay_seconds=_along_the_keys(pitches, decays, (-0.3, -0.8), (0.02, 120)),
-            inharmonicity=_along_the_keys(pitches, stiffness, (0, 1), (0, 0.02)),
+            decay_seconds=_key_curve(StringSynth.decay_seconds, pitches, decays, DECAY_POWERS),
+            inharmonicity=_key_curve(
+                StringSynth.inharmonicity, pitches, stiffness, STIFFNESS_POWERS
+            ),
             excite_position=KeyCurve({n._table["pitch"]: n.pluck_position for n in notes}),
-            # Higher up, the beats keep their rate, or they would blur the pitch.
-            detune_cents=_along_the_keys(pitches, detunings, (0, -1), (0, 50)),
+            detune_cents=_key_curve(StringSynth.detune_cents, pitches, detunings, DETUNE_POWERS),
             variation=0,
             model=[note._table for note in notes],
         )
 
     def resonator(self, mix: float = 0.5) -> StringResonator:
-        """The nearest StringResonator: the same pitch and stiffness, and a smooth law of decay."""
-        partials = self.partials[:16]
+        """Make the effect that comes nearest to this string.
+
+        It has the same pitch and stiffness, but its decay time changes smoothly from one partial to
+        the next.
+
+        Args:
+            mix: The share of the string in the output, from dry at 0 to wet at 1.
+
+        Returns:
+            A new StringResonator.
+
+        Example:
+            >>> recording = wg.StringSynth()([wg.Note("A3", duration=2)], 2, 22050)
+            >>> round(wg.calibrate(recording, 22050).resonator(mix=1).frequency_hz)
+            220
+        """
+        partials = self.partials[:RESONATOR_PARTIALS]
         k = np.array([p.number for p in partials])
         rates = -np.log([p.decay_seconds for p in partials])
         weights = 10 ** (np.array([p.level_db for p in partials]) / 60)
+        # Try each brightness in the law of decay from cython/waveguide/string_design.pxd.
         brightness = np.arange(0, 1, 0.01)[:, None]
-        corner = 150 + 1500 * brightness / (1 - brightness)  # as cython/string_design.pxd has it
+        corner = 150 + 1500 * brightness / (1 - brightness)
         rest = rates - np.log1p((k**2 - 1) / ((corner / self.frequency_hz) ** 2 + 2))
         first = np.average(rest, axis=1, weights=weights)
         best = np.argmin((rest - first[:, None]) ** 2 @ weights)
         return StringResonator(
-            frequency_hz=min(max(self.frequency_hz, 20), 5000),
-            decay_seconds=min(max(math.exp(-first[best]), 0.02), 120),
+            frequency_hz=_clamp(StringResonator.frequency_hz, self.frequency_hz),
+            decay_seconds=_clamp(StringResonator.decay_seconds, math.exp(-first[best])),
             brightness=round(float(brightness[best, 0]), 2),
-            inharmonicity=min(self.inharmonicity, 0.02),
+            inharmonicity=_clamp(StringResonator.inharmonicity, self.inharmonicity),
             excite_position=self.pluck_position,
             mix=mix,
         )
 
 
-def _along_the_keys(
-    pitches: list[float],
-    values: list[float],
-    powers: tuple[float, float],
-    limits: tuple[float, float],
+def _clamp(parameter: Ranged[Any], value: float) -> float:
+    """Return the nearest value that the parameter accepts."""
+    return min(max(value, parameter.low), parameter.high)
+
+
+def _key_curve(
+    parameter: Ranged[Any], pitches: list[float], values: list[float], powers: tuple[float, float]
 ) -> KeyCurve:
-    """Geometric between the notes. Below and above them, it goes as powers of frequency."""
-    steps = [p for p in range(12, 121, 6) if min(abs(p - pitch) for pitch in pitches) > 2]
+    """Extend the values measured at `pitches` over the keyboard, within the parameter's range.
+
+    The curve is geometric between the notes. Below and above them, it follows frequency to the two
+    `powers`.
+    """
+    steps = [
+        p
+        for p in CURVE_KEYS
+        if min(abs(p - pitch) for pitch in pitches) > CURVE_CLEARANCE_SEMITONES
+    ]
     keys = np.array([*pitches, *steps])
     octaves = np.minimum(keys - pitches[0], 0) * powers[0]
     octaves += np.maximum(keys - pitches[-1], 0) * powers[1]
     curve = np.exp(np.interp(keys, pitches, np.log(values))) * 2 ** (octaves / 12)
-    rounded = [float(f"{value:.4g}") for value in curve.clip(*limits)]
+    rounded = [float(f"{value:.4g}") for value in curve.clip(parameter.low, parameter.high)]
     return KeyCurve(dict(zip(keys.tolist(), rounded, strict=True)))
 
 
 def resynthesis(calibration: Calibration, analysis: Analysis, frames: int) -> Floats:
-    """The note as its synth plays it, at the recording's level."""
-    rate = analysis.rate
-    played = calibration.synth()([Note(calibration.pitch, 0, 99)], max(frames / rate, 0.3), rate, 1)
-    early = slice(round(0.1 * rate), round(0.3 * rate))
+    """Return `frames` samples of the note as its synth plays it, at the recording's level."""
+    rate, (start, end) = analysis.rate, LEVEL_SPAN_SECONDS
+    played = calibration.synth()([Note(calibration.pitch, 0, 99)], max(frames / rate, end), rate, 1)
+    early = slice(round(start * rate), round(end * rate))
     seconds = np.arange(early.start, early.stop, 64) / rate
     wanted = np.sum(np.abs(analysis.envelopes(seconds)) ** 2, axis=0).mean() / 2
     scaled: Floats = played[0, :frames] * np.sqrt(wanted / played[0, early].var(dtype=float))
@@ -147,6 +213,7 @@ def resynthesis(calibration: Calibration, analysis: Analysis, frames: int) -> Fl
 
 
 def from_analysis(analysis: Analysis) -> Calibration:
+    """Turn an analysis into the public result, and add the note's attack to its model."""
     table = analysis.table()
     levels = 20 * np.log10(analysis.decays.amplitudes)
     rows = np.c_[analysis.hz, levels, analysis.decays.t60_seconds].tolist()
@@ -159,17 +226,21 @@ def from_analysis(analysis: Analysis) -> Calibration:
         round(analysis.pairs.detune_cents, 3) if analysis.pairs else 0.0,
         table,
     )
-    # The rest of the excitation is what the string leaves unexplained at first: the pick's noise
-    # and the body's thump. The inverse filter and the loop would cancel, so it skips them both.
+    # The attack is what the string leaves unexplained at first: the pick's noise and the body's
+    # thump. The synth plays it directly, because the inverse filter and the loop would cancel.
+    # It fades out over its last two thirds.
     frames = int(ATTACK_SECONDS * analysis.rate)
     rest = analysis.note[:frames] - resynthesis(calibration, analysis, frames)
     rest *= np.sin(np.pi / 2 * np.minimum(np.linspace(1.5, 0, frames), 1)) ** 2
     table["attack_rate"] = analysis.rate
-    table["attack"] = encode_attack((rest / analysis.decays.amplitudes.max()).clip(-1e3, 1e3))
+    table["attack"] = encode_attack(
+        (rest / analysis.decays.amplitudes.max()).clip(-MAX_ATTACK, MAX_ATTACK)
+    )
     return calibration
 
 
 def checked_analysis(audio: ArrayLike, sample_rate: float, layout: LayoutName | None) -> Analysis:
+    """Check the arguments of `calibrate`, and analyse the audio."""
     with IMPORTING:
         from .analysis import analyse
 
@@ -181,6 +252,7 @@ def checked_analysis(audio: ArrayLike, sample_rate: float, layout: LayoutName | 
 
 
 def check_length(frames: int, rate: float) -> None:
+    """Raise ValueError if a recording is too long to calibrate from."""
     if frames > LONGEST_RECORDING_SECONDS * rate:
         raise ValueError(
             f"a recording can be {LONGEST_RECORDING_SECONDS} s long at most: cut the note out of it"
@@ -190,13 +262,23 @@ def check_length(frames: int, rate: float) -> None:
 def calibrate(
     audio: ArrayLike, sample_rate: float, *, layout: LayoutName | None = None
 ) -> Calibration:
-    """Fit a string to a recording of one plucked or struck note, left to ring.
-
-    Raises ValueError for silence, noise, a drum, a chord, or a note that is too short.
+    """Fit a string to a recording of one plucked or struck note that is left to ring.
 
     Args:
-        audio: As for `process`. Several channels are mixed, and silence before the note is skipped.
-        sample_rate: In Hz.
+        audio: The recording, in any shape that `Processor.process` takes. Several channels are
+            mixed, and silence before the note is skipped.
+        sample_rate: The recording's sample rate, in Hz.
         layout: "channels_first" or "channels_last", for a shape that could be either.
+
+    Returns:
+        A Calibration. Its `synth` method makes an instrument that plays the string.
+
+    Raises:
+        ValueError: The recording is silence, noise, a drum or a chord, or the note is too short.
+
+    Example:
+        >>> recording = wg.StringSynth()([wg.Note("A3", duration=2)], 2, 22050)
+        >>> round(wg.calibrate(recording, 22050).frequency_hz)
+        220
     """
     return from_analysis(checked_analysis(audio, sample_rate, layout))

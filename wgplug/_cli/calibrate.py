@@ -1,3 +1,5 @@
+"""Implements `wgplug calibrate`, which fits an instrument to recorded notes."""
+
 from __future__ import annotations
 
 from pathlib import Path
@@ -25,11 +27,14 @@ from .table import print_table
 if TYPE_CHECKING:
     from .._calibration.analysis import Analysis
 
-MOST_PLOTTED = 16
+MOST_PLOTTED = 16  # Each note adds a page to the height of the picture.
+FADE_SECONDS = 0.02  # Each resynthesised note fades out for this long, to end without a click.
+MAX_PEAK = 0.99  # A louder resynthesis is turned down, so that the file does not clip.
 HEADINGS = ("Recording", "Note", "Hz", "Stiffness B", "T60, s", "Plucked at", "Partials")
 
 
 def _analyse(path: Path) -> Analysis:
+    """Read and analyse one recording. Errors and warnings are given the file's name."""
     from .._io.reading.audio_file import open_audio
 
     try:
@@ -48,6 +53,7 @@ def _analyse(path: Path) -> Analysis:
 
 
 def _row(path: Path, found: Calibration) -> list[str]:
+    """Return a recording's row of the table, in the order of HEADINGS."""
     return [
         typer.format_filename(path.name),
         pitch_name(found.pitch),
@@ -60,6 +66,7 @@ def _row(path: Path, found: Calibration) -> list[str]:
 
 
 def _write_in_turn(copies: list[Floats], rates: list[float], path: Path, overwrite: bool) -> None:
+    """Write the resynthesised notes one after another, at the first note's sample rate."""
     from scipy.signal import resample_poly
 
     from .._io.metadata.tags import Tags
@@ -68,14 +75,15 @@ def _write_in_turn(copies: list[Floats], rates: list[float], path: Path, overwri
 
     rate = round(rates[0])
     parts = [resample_poly(copy, rate, round(own)) for copy, own in zip(copies, rates, strict=True)]
-    fades = (np.minimum(np.arange(len(part))[::-1] / (0.02 * rate), 1) for part in parts)
+    fades = (np.minimum(np.arange(len(part))[::-1] / (FADE_SECONDS * rate), 1) for part in parts)
     audio = np.concatenate([part * fade for part, fade in zip(parts, fades, strict=True)])
-    audio /= max(np.abs(audio).max() / 0.99, 1)
+    audio /= max(np.abs(audio).max() / MAX_PEAK, 1)
     blocks = iter([audio.astype(np.float32)[:, None]])
     write(Decoded(rate, 1, "PCM_24", blocks), Tags(), path, Options(overwrite=overwrite))
 
 
 def _check_targets(recordings: list[Path], targets: list[Path], overwrite: bool) -> None:
+    """Check, before any work, that each output can be written and replaces no other file in use."""
     taken = {path.resolve() for path in recordings}
     for path in targets:
         if path.resolve() in taken:
@@ -86,14 +94,16 @@ def _check_targets(recordings: list[Path], targets: list[Path], overwrite: bool)
 
 def calibrate(
     recordings: Annotated[
-        list[Path], typer.Argument(help="One note each, plucked or struck, of one instrument.")
+        list[Path],
+        typer.Argument(help="Recordings of one instrument, each of one plucked or struck note."),
     ],
     output: Annotated[
         Path | None, typer.Option("--output", "-o", help="The preset to write, as NAME.toml.")
     ] = None,
-    plot: Annotated[Path | None, typer.Option(help="Draw the fit into this picture.")] = None,
+    plot: Annotated[Path | None, typer.Option(help="Draw the fit into this picture file.")] = None,
     resynth: Annotated[
-        Path | None, typer.Option(help="Write the notes as the instrument plays them.")
+        Path | None,
+        typer.Option(help="Write the fitted notes, one after another, to this audio file."),
     ] = None,
     overwrite: Overwrite = False,
 ) -> None:

@@ -1,1 +1,1 @@
-"""The processors that play MIDI."""
+"""Holds the instruments, which are the processors that play MIDI."""

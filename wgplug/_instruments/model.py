@@ -1,4 +1,7 @@
-"""A synth's calibrated notes: as presets hold them, and as the kernel takes them."""
+"""Checks a synth's calibrated notes, and converts them from a preset's form to the kernel's.
+
+docs/calibration.md describes the keys of a note.
+"""
 
 import base64
 import binascii
@@ -18,33 +21,36 @@ from .._midi.note import check_pitch
 from .._parameters.kinds import Parameter, items_of
 from .._parameters.settings import Table
 
-Floats = NDArray[Any]  # NumPy's annotations lose the precision in arithmetic
+Floats = NDArray[Any]  # The type is Any because NumPy's annotations lose precision in arithmetic.
 
-MAX_NOTES = 128
+MAX_NOTES = 128  # This allows one note for each MIDI key.
 MAX_PARTIALS = SIZES["MODEL_PARTIALS"]
 FITTED_PARTIALS = SIZES["FITTED_PARTIALS"]
 ATTACK_OCTAVES = SIZES["ATTACK_OCTAVES"]
-ATTACK_SECONDS = 0.1
-LEVELS, DECAYS, TURNS = (-300, 300), (0.001, 1000), (-1, 1)
-NEPERS = np.log(10) / 20
-ATTACK_OVERSAMPLING = 4  # enough for the kernel's cubic read
-STAGE_NEPERS = (-30, 5)  # the limits of a stage's level against its partial's, to keep it finite
-FAINTEST_STAGE = 1e-3  # a stage 60 dB below its partial is not worth a filter
-TOP_PARTIAL_DB = 50  # the treble's loss is fitted to partials within this of the loudest
-KEYS = (
-    "pitch",
-    "excite_position",
-    "levels_db",
-    "decay_seconds",
-    "phases",
-    "polarisations",
-    "centre",
-    "attack_rate",
-    "attack",
+ATTACK_SECONDS = (
+    0.1  # The attack holds the pick's noise and the thump. After it, the string is alone.
 )
+# A note's numbers must lie in these ranges: dB, seconds, turns and Hz.
+LEVELS, DECAYS, TURNS, ATTACK_RATES = (-300, 300), (0.001, 1000), (-1, 1), (8000, 384000)
+NEPERS = np.log(10) / 20  # This many nepers make one decibel.
+ATTACK_OVERSAMPLING = 4  # This is enough for the kernel's cubic interpolation.
+ATTACK_TAPER = 10  # The top tenth of each band of the attack fades out, so the cut rings less.
+STAGE_NEPERS = (-30, 5)  # These limits keep a stage's level finite, relative to its partial's.
+FAINTEST_STAGE = 1e-3  # A stage 60 dB below its partial is not worth a filter.
+TOP_PARTIAL_DB = 50  # The treble's loss is fitted to the partials within this of the loudest.
+
+# A lower key has room for more partials than were heard. They continue from the last few, but are
+# weaker and shorter, since the recording did not show them.
+UNHEARD_DROP_NEPERS = 0.5  # They start 4 dB down.
+UNHEARD_LEVEL_POWER = 4  # Their amplitude falls as this power of frequency, 24 dB an octave.
+UNHEARD_RATE_POWER = 1.5  # Their decay rate grows as this power of frequency.
+
+REQUIRED_KEYS = ("pitch", "excite_position", "levels_db", "decay_seconds", "phases")
+KEYS = (*REQUIRED_KEYS, "polarisations", "centre", "attack_rate", "attack")
 
 
 def encode_attack(samples: Floats) -> str:
+    """Return the samples as a preset stores them: little-endian half floats in base64."""
     return base64.b64encode(samples.astype("<f2").tobytes()).decode()
 
 
@@ -55,6 +61,7 @@ def _decode_attack(text: str) -> Floats:
 
 
 def _numbers(key: str, value: object, ranges: Sequence[tuple[float, float]]) -> tuple[float, ...]:
+    """Check that `value` lists one number within each of `ranges`, and return the numbers."""
     items = items_of(value)
     if items is None or len(items) != len(ranges):
         raise ValueError(f"{key} must be a list of {len(ranges)} numbers, not {brief(value)}")
@@ -66,7 +73,8 @@ def _numbers(key: str, value: object, ranges: Sequence[tuple[float, float]]) -> 
 
 
 def _attack(text: object, rate: object) -> dict[str, Any]:
-    (checked_rate,) = _numbers("attack_rate", [rate], [(8000, 384000)])
+    """Check a note's attack and its sample rate, and return them as entries of the note."""
+    (checked_rate,) = _numbers("attack_rate", [rate], [ATTACK_RATES])
     try:
         samples = _decode_attack(text) if isinstance(text, str) else None
     except (binascii.Error, ValueError):
@@ -78,6 +86,7 @@ def _attack(text: object, rate: object) -> dict[str, Any]:
 
 
 def _note(table: object) -> Table[Any]:
+    """Check one note of a model, and return it as a read-only table."""
     if not isinstance(table, Mapping):
         raise ValueError(f"{brief(table)} is not a table")
     given = {}
@@ -85,7 +94,7 @@ def _note(table: object) -> Table[Any]:
         if (name := match(str(key), KEYS)) is None:
             raise ValueError(f"there is no key {key!r}; {hint(str(key), KEYS)}")
         given[name] = value
-    if missing := [key for key in KEYS[:5] if key not in given]:
+    if missing := [key for key in REQUIRED_KEYS if key not in given]:
         raise ValueError(f"{missing[0]} is missing")
     count = len(items_of(given["levels_db"]) or ())
     if not 1 <= count <= MAX_PARTIALS:
@@ -109,13 +118,17 @@ def _note(table: object) -> Table[Any]:
 
 
 def _attack_octaves(samples: Floats) -> list[Floats]:
-    """Each is oversampled four times for the cubic read, which starts a sample early."""
+    """Return copies of the attack, each with half the bandwidth of the one before.
+
+    Each copy is oversampled for the kernel's cubic interpolation. It is also delayed by one sample,
+    because that interpolation starts reading a sample early.
+    """
     size = (len(samples) // 2**ATTACK_OCTAVES + 2) * 2**ATTACK_OCTAVES
     spectrum = np.fft.rfft(samples, size)
     octaves = []
     for octave in range(ATTACK_OCTAVES):
         band = spectrum[: (size >> octave) // 2]
-        band = band * np.clip(10 * (1 - np.arange(len(band)) / len(band)), 0, 1)
+        band = band * np.clip(ATTACK_TAPER * (1 - np.arange(len(band)) / len(band)), 0, 1)
         octaves.append(
             np.roll(np.fft.irfft(band, ATTACK_OVERSAMPLING * size >> octave), 1)
             * ATTACK_OVERSAMPLING
@@ -125,7 +138,7 @@ def _attack_octaves(samples: Floats) -> list[Floats]:
 
 
 def _stages(note: Mapping[str, Any], levels: Floats, rates: Floats) -> list[dict[str, Any]]:
-    """Return each fitted partial's two stages of decay, against that partial as a whole."""
+    """Return the two stages of each fitted partial's decay, relative to the whole partial."""
     one_stage = {"gain": (1, 0), "decay": (0, 0), "lead": 0, "sharper": 1}
     stages = [one_stage] * FITTED_PARTIALS
     for k, (level, seconds, other, other_seconds, turns) in enumerate(note["polarisations"]):
@@ -142,14 +155,15 @@ def _stages(note: Mapping[str, Any], levels: Floats, rates: Floats) -> list[dict
     return stages
 
 
-def _laid_out(note: Mapping[str, Any], attack_at: int) -> tuple[dict[str, Any], Floats]:
-    """Return a ModelNote and its attack. Levels are scaled to a power of 1, so notes can blend."""
+def _note_record(note: Mapping[str, Any], attack_at: int) -> tuple[dict[str, Any], Floats]:
+    """Return the fields of the kernel's ModelNote, and the samples of its attack.
+
+    The levels are scaled to a total power of 1, so that notes can be blended.
+    """
     levels, rates = np.array(note["levels_db"]) * NEPERS, 1 / np.array(note["decay_seconds"])
-    # Partials above the last that was heard start 4 dB down, fall by 24 dB an octave, and decay
-    # at a rate that grows as frequency to the power 1.5.
     beyond = np.arange(len(levels) + 1, MAX_PARTIALS + 1) / len(levels)
-    unheard_levels = levels[-3:].mean() - 0.5 - 4 * np.log(beyond)
-    unheard_rates = np.median(rates[-5:]) * beyond**1.5
+    unheard_levels = levels[-3:].mean() - UNHEARD_DROP_NEPERS - UNHEARD_LEVEL_POWER * np.log(beyond)
+    unheard_rates = np.median(rates[-5:]) * beyond**UNHEARD_RATE_POWER
     scale = np.logaddexp.reduce(2 * levels) / 2
     attack = _decode_attack(note.get("attack", "")) * np.exp(levels.max() - scale)
     octaves = _attack_octaves(attack) if len(attack) else [attack] * ATTACK_OCTAVES
@@ -171,15 +185,15 @@ def _laid_out(note: Mapping[str, Any], attack_at: int) -> tuple[dict[str, Any], 
 
 
 class Notes(tuple[Table[Any], ...]):
-    """A checked model, from its lowest note to its highest."""
+    """The checked notes of a model, from the lowest to the highest."""
 
     @cached_property
     def layout(self) -> bytes:
-        """The kernel's Model, then its ModelNotes, and then their attacks."""
+        """The bytes that the kernel takes: a Model, its ModelNotes, and then their attacks."""
         records, attacks = [], []
         at = doubles_in(LAYOUTS["Model"]) + len(self) * doubles_in(LAYOUTS["ModelNote"])
         for note in self:
-            record, attack = _laid_out(note, at)
+            record, attack = _note_record(note, at)
             records.append(record)
             attacks.append(pack_numbers(attack))
             at += len(attack)
@@ -191,6 +205,8 @@ class Notes(tuple[Table[Any], ...]):
 
 
 class Model(Parameter[Sequence[Mapping[str, Any]]]):
+    """The parameter that holds a synth's calibrated notes."""
+
     allowed = f"up to {MAX_NOTES} notes, from `calibrate`"
     shown_default = "none"
 

@@ -1,3 +1,5 @@
+"""Defines StringSynth, the instrument of plucked, struck and bowed strings."""
+
 from .. import _kernels
 from .._common.messages import warn
 from .._core.graph import Builder, Part, Recipe
@@ -12,91 +14,153 @@ from .model import Model
 class StringSynth(Native, Playable):
     """A polyphonic instrument of plucked, struck or bowed strings.
 
-    By default each note is one plain plucked string. A note on a key that still sounds is added to
-    the same string. Every number can be a KeyCurve, to vary along the keyboard.
+    By default, each note is one plain plucked string. Playing a key that still sounds excites the
+    same string again. Every continuous parameter can be a KeyCurve, or a dict of pitches, to vary
+    along the keyboard. Call the instrument with MIDI to get audio.
+
+    Example:
+        >>> synth = wg.StringSynth(decay_seconds={"E2": 12, "E5": 2}, brightness=0.7)
+        >>> synth([wg.Note("E2"), wg.Note("B2", start=0.5)], duration=2).shape
+        (2, 96000)
     """
 
     decay_seconds: Keyed = Keyed(
-        4, 0.02, 120, "s", help="The first partial's T60, on a rigid bridge", live=True, lazy=True
+        4,
+        0.02,
+        120,
+        "s",
+        help="The time the first partial takes to fall by 60 dB, on a rigid bridge",
+        live=True,
+        lazy=True,
     )
     brightness: Keyed = Keyed(
         0.6,
         0,
         1,
-        help="How long the upper partials last; at 1, as long as the first",
+        help="How long the upper partials last; at 1, they last as long as the first",
         live=True,
         lazy=True,
     )
     inharmonicity: Keyed = Keyed(
-        0, 0, 0.02, help="The stiffness B: about 0.00004 for a guitar, 0.0003 for a piano"
+        0, 0, 0.02, help="The string's stiffness B: about 0.00004 for a guitar, 0.0003 for a piano"
     )
     excite_position: Keyed = Keyed(
-        0.137, 0.01, 0.99, help="Where it is played, as a fraction of its length"
+        0.137,
+        0.01,
+        0.99,
+        help="Where the string is plucked, struck or bowed, as a fraction of its length",
     )
     pickup_position: Keyed = Keyed(
-        0, 0, 0.99, help="Where a pickup hears it; at 0, it is heard through the bridge"
+        0,
+        0,
+        0.99,
+        help="Where the pickup is, as a fraction of the string's length; 0 listens at the bridge",
     )
     excitation: Choice[str] = Choice(
-        "pluck", _kernels.CHOICES["excitation"], help="A pick, a felt hammer or a bow"
+        "pluck",
+        _kernels.CHOICES["excitation"],
+        help="What sets the string moving: a pick, a felt hammer or a bow",
     )
-    voices: Count = Count(64, 1, 128, help="Notes at once; the quietest gives way", glide=0)
-    seed: Count = Count(0, 0, 2**32 - 1, help="Chooses each note's variation", glide=0)
-    hardness: Keyed = Keyed(0.6, 0, 1, help="Of the pick or the felt, or the bow's pressure")
+    voices: Count = Count(
+        64, 1, 128, help="How many notes can sound at once; one more replaces the quietest", glide=0
+    )
+    seed: Count = Count(
+        0, 0, 2**32 - 1, help="The seed of the random differences between notes", glide=0
+    )
+    hardness: Keyed = Keyed(
+        0.6, 0, 1, help="The hardness of the pick or the hammer, or the pressure of the bow"
+    )
     variation: Keyed = Keyed(0.1, 0, 1, help="How much notes differ in level and hardness")
     release_seconds: Keyed = Keyed(
         0.25,
         0.02,
         120,
         "s",
-        help="The T60 under the damper, once the key is up",
+        help="The time a note takes to fall by 60 dB after its key is released",
         live=True,
         lazy=True,
     )
     body: Keyed = Keyed(0, 0, 1, help="The strength of a soundboard's resonances; 0 for none")
-    body_hz: Keyed = Keyed(100, 30, 1000, "Hz", help="The soundboard's lowest resonance")
-    knock: Keyed = Keyed(0, 0, 1, help="The thump of a pluck or a blow in that soundboard")
-    strings: Keyed = Keyed(1, 1, 3, help="Unison strings a note, rounded to a whole number")
-    detune_cents: Keyed = Keyed(
-        1, 0, 50, "cents", help="Between the outer strings, or one string's polarisations"
+    body_hz: Keyed = Keyed(
+        100, 30, 1000, "Hz", help="The frequency of the soundboard's lowest resonance"
     )
-    polarisation: Keyed = Keyed(0, 0, 1, help="Sideways motion, as a share of the upright")
+    knock: Keyed = Keyed(
+        0, 0, 1, help="The level of the soundboard's thump when a string is plucked or struck"
+    )
+    strings: Keyed = Keyed(
+        1, 1, 3, help="The number of unison strings for each note, rounded to a whole number"
+    )
+    detune_cents: Keyed = Keyed(
+        1,
+        0,
+        50,
+        "cents",
+        help="The detuning between a note's outer strings, or one string's two polarisations",
+    )
+    polarisation: Keyed = Keyed(
+        0, 0, 1, help="The string's sideways motion, as a share of its vertical motion"
+    )
     bridge_loss_db: Keyed = Keyed(
         0,
         0,
         500,
         "dB/s",
-        help="Extra decay of the motion that moves the bridge",
+        help="The extra decay rate of the string motion that moves the bridge",
         live=True,
         lazy=True,
     )
     longitudinal: Keyed = Keyed(0, 0, 1, help="The level of the string's lengthwise mode")
-    longitudinal_ratio: Keyed = Keyed(15.4, 2, 40, help="That mode's frequency over the note's")
-    buzz: Keyed = Keyed(0, 0, 1, help="The curve of the bridge, as on a sitar")
-    feedback: Keyed = Keyed(0, 0, 1, help="How much of one partial's loss an amplifier gives back")
-    feedback_harmonic: Keyed = Keyed(2, 1, 8, help="Which partial that is, rounded")
+    longitudinal_ratio: Keyed = Keyed(
+        15.4,
+        2,
+        40,
+        help="The frequency of the string's lengthwise mode, as a multiple of the note's",
+    )
+    buzz: Keyed = Keyed(
+        0, 0, 1, help="How much the string buzzes against a curved bridge, as on a sitar"
+    )
+    feedback: Keyed = Keyed(
+        0, 0, 1, help="How much of one partial's loss is given back by amplifier feedback"
+    )
+    feedback_harmonic: Keyed = Keyed(
+        2, 1, 8, help="The partial that amplifier feedback sustains, rounded to a whole number"
+    )
     vibrato_cents: Keyed = Keyed(
-        0, 0, 100, "cents", help="Either way; the modulation wheel adds up to 50", live=True
+        0,
+        0,
+        100,
+        "cents",
+        help="The vibrato's depth above and below the pitch; the modulation wheel adds up to 50",
+        live=True,
     )
     vibrato_hz: Keyed = Keyed(5.5, 0.1, 12, "Hz", help="The vibrato's rate", live=True, lazy=True)
     pan: Keyed = Keyed(
-        0, -1, 1, help="From left to right; MIDI pan is added to it", live=True, lazy=True
+        0,
+        -1,
+        1,
+        help="The stereo position, from left at -1 to right at 1; MIDI pan is added to it",
+        live=True,
+        lazy=True,
     )
-    width: Keyed = Keyed(0.5, 0, 1, help="How far apart a note's strings and polarisations stand")
+    width: Keyed = Keyed(
+        0.5, 0, 1, help="How far apart a note's strings and polarisations are in stereo"
+    )
     gain_db: Keyed = Keyed(
         0,
         -60,
         24,
         "dB",
-        help="At 0, a note of velocity 100 starts at -26 dBFS RMS",
+        help="The output gain; at 0, a note of velocity 100 starts at -26 dBFS RMS",
         live=True,
         lazy=True,
     )
-    model: Model = Model((), help="Calibrated notes, which then shape every partial")
+    model: Model = Model((), help="Calibrated notes that set the level and decay of every partial")
 
     process = __call__ = Playable._play  # type: ignore[assignment]
 
     @property
     def is_instrument(self) -> bool:
+        """True, because a StringSynth takes MIDI and not audio."""
         return True
 
     def _recipe(self, values: Values, builder: Builder) -> Recipe:
