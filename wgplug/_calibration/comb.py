@@ -123,11 +123,11 @@ def find_spectrum(note: Floats, rate: float) -> Spectrum:
     power = np.abs(fft.rfft(part * blackman_harris(len(part)), size)) ** 2
     step = rate / size
     level = decibels(power[: round(min(TOP_HZ, TOP_OF_RATE * rate) / step)])
-    bins_per_hz = max(1 / step, 1)  # A coarse spectrum counts the two widths in bins instead.
-    floor_size = round(FLOOR_WIDTH_HZ / FLOOR_STRIDE * bins_per_hz)
+    bin_hz = min(step, 1)  # A coarse spectrum counts the two widths in bins instead of Hz.
+    floor_size = round(FLOOR_WIDTH_HZ / FLOOR_STRIDE / bin_hz)
     floor = ndimage.percentile_filter(level[::FLOOR_STRIDE], FLOOR_PERCENTILE, size=floor_size)
     threshold = floor.repeat(FLOOR_STRIDE)[: len(level)] + PEAK_OVER_FLOOR_DB
-    highest = ndimage.maximum_filter1d(level, round(2 * PEAK_RADIUS_HZ * bins_per_hz) + 1)
+    highest = ndimage.maximum_filter1d(level, round(2 * PEAK_RADIUS_HZ / bin_hz) + 1)
     peaks = np.flatnonzero((level == highest) & (level > threshold))
     peaks = peaks[(peaks * step > 0.9 * LOWEST_HZ) & (peaks < len(level) - 1)]
     peaks = peaks[level[peaks] > level[peaks].max(initial=-300) - PEAK_RANGE_DB]

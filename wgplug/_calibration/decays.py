@@ -20,9 +20,9 @@ T60 = np.log(1000)  # This many nepers make 60 dB.
 SLOWEST, FASTEST = T60 / 120, T60 / 0.03
 
 # These weigh the frames, so that the fit is best where the note is heard most.
-AUDIBLE_RANGE_DB = 60  # A frame's weight falls toward 0 at this far below the loudest,
-AUDIBLE_RAMP_DB = 10  # over a ramp of this width,
-QUIET_WEIGHT = 0.25  # but it stops at this weight.
+AUDIBLE_RANGE_DB = 60  # A frame this far below the loudest is hardly heard.
+AUDIBLE_RAMP_DB = 10  # The weight starts to fall this far above that level.
+QUIET_WEIGHT = 0.25  # This is the least weight of a quiet frame.
 NOISY_WEIGHT = 0.02  # This is the weight of a frame at the noise floor.
 EARLY_SECONDS, LATE_WEIGHT = 2.2, 0.08  # After the first seconds, the weight falls to this.
 
