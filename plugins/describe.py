@@ -1,4 +1,4 @@
-"""Prints a processor's DistrhoPluginInfo.h: what DPF and plugin.cpp need to know of it."""
+"""Prints a processor's DistrhoPluginInfo.h, which describes it to DPF and to plugin.cpp."""
 
 import json
 import sys
@@ -25,7 +25,7 @@ PLUGINS = {
 
 
 def control(p: Scalar[Any], index: int, names: Collection[str]) -> str:
-    """Write a Control of control.h. `index` is the kernel's for this parameter."""
+    """Return the initialiser of a Control in control.h. `index` is the kernel's index for it."""
     kinds = {Switch: "SWITCH", Count: "COUNT", Choice: "CHOICE"}
     options = p.codes.items() if isinstance(p, Choice) else []
     listed = ", ".join(f"{{{code}, {json.dumps(str(label))}}}" for label, code in options)
@@ -33,7 +33,8 @@ def control(p: Scalar[Any], index: int, names: Collection[str]) -> str:
     unit = "seconds" if p.unit == "s" else p.unit
     shown = p.name.removesuffix(f"_{unit.lower().partition('/')[0]}")
     if any(name != p.name and name in (shown, f"{shown}_cents") for name in names):
-        shown, unit = p.name, ""  # as with bass_hz, since hosts tell controls apart by this
+        # Hosts tell controls apart by this name, so bass_hz keeps its unit to differ from bass.
+        shown, unit = p.name, ""
     texts = map(json.dumps, (p.name, shown, unit, p.help))
     numbers = (float(number) for number in (p.low, p.high, p.encode(p.default), p.glide))  # type: ignore[arg-type]
     fields = [
@@ -47,6 +48,7 @@ def control(p: Scalar[Any], index: int, names: Collection[str]) -> str:
 
 
 def header(name: str) -> str:
+    """Return the text of the header for the processor called `name`."""
     processor, (letters, vst3, lv2) = PROCESSORS[name](), PLUGINS[name]
     builder = Builder(48000, 2, 1, None, restart=True, whole=False, idle=True)
     recipe = processor._recipe(processor._settings.values, builder)

@@ -1,4 +1,13 @@
-"""Audio effects and a string synth built from digital waveguides, in pedalboard-style chains."""
+"""Audio effects and a string synth built from digital waveguides, in pedalboard-style chains.
+
+The examples in this package assume `import numpy as np` and `import wgplug as wg`.
+
+Example:
+    >>> guitar = wg.load("steel-guitar")([wg.Note("E2")], duration=1, sample_rate=48000)
+    >>> board = wg.Chain([wg.SoftClip(drive_db=18), wg.Chorus()])
+    >>> board(guitar, 48000).shape
+    (2, 48000)
+"""
 
 from ._calibration import Calibration, Partial, calibrate
 from ._core.containers import Chain, Mix

@@ -1,4 +1,4 @@
-"""The `wgplug` command."""
+"""Assembles the `wgplug` command from its subcommands."""
 
 import gc
 import signal
@@ -54,7 +54,7 @@ def _options(
 
 
 def run(arguments: list[str]) -> int:
-    """Run a command line, and return its exit status. Bad input costs one line on stderr."""
+    """Run a command line, and return its exit status. Bad input prints one line on stderr."""
     with warnings.catch_warnings():
         warnings.simplefilter("default", UserWarning)
         warnings.showwarning = lambda message, *_, **__: say("warning", message)
@@ -69,7 +69,8 @@ def run(arguments: list[str]) -> int:
 
 
 def main() -> None:
-    signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that it too cleans up
+    """Run the program's own command line, and exit."""
+    signal.signal(signal.SIGTERM, signal.default_int_handler)  # Clean up as after Ctrl-C.
     status = run(sys.argv[1:])
-    gc.freeze()  # or the interpreter's last collection walks every module, for nothing
+    gc.freeze()  # This saves the time that a last garbage collection would take at exit.
     sys.exit(status)

@@ -1,3 +1,5 @@
+"""Implements `wgplug batch`, which runs many files through a chain."""
+
 import json
 import sys
 from collections import Counter
@@ -41,7 +43,7 @@ def _tell(result: BatchResult, told_once: str | None) -> None:
 
 @contextmanager
 def _progress(told_once: str | None) -> Iterator[Callable[[BatchResult, int], None]]:
-    """A bar on a terminal. Anywhere, each file's trouble as it comes."""
+    """Yield a callback that prints each file's problems, and draws a bar on a terminal."""
     if not sys.stderr.isatty():
         yield lambda result, _: _tell(result, told_once)
         return
@@ -68,12 +70,14 @@ def _progress(told_once: str | None) -> Iterator[Callable[[BatchResult, int], No
 
 
 def _listed(path: str) -> list[str]:
+    """Return the paths that a file lists, one to a line, without any quotes around them."""
     data = sys.stdin.buffer.read() if path == "-" else Path(path).read_bytes()
     lines = (line.strip() for line in decode_text(data, "surrogateescape").split("\n"))
     return [line[1:-1] if line[0] == line[-1] == '"' else line for line in lines if line]
 
 
 def _entry(result: BatchResult) -> dict[str, object]:
+    """Return one file's entry in the JSON report."""
     written = {k: v for k, v in vars(result.file).items() if k != "path"} if result.file else {}
     return {
         "source": str(result.source),
@@ -94,10 +98,17 @@ def batch(
     ],
     effects: EffectOption = None,
     from_list: Annotated[
-        str | None, typer.Option(metavar="FILE", help="More sources, one to a line; - is stdin.")
+        str | None,
+        typer.Option(
+            metavar="FILE", help="Read more sources from this file, one to a line; - is stdin."
+        ),
     ] = None,
     format: Annotated[
-        str | None, typer.Option(metavar="EXT", help="Such as flac. By default, each file's own.")
+        str | None,
+        typer.Option(
+            metavar="EXT",
+            help="The output format, such as flac. By default, each file keeps its own.",
+        ),
     ] = None,
     bit_depth: BitDepthOption = None,
     normalise: Normalise = False,
@@ -107,17 +118,25 @@ def batch(
     overwrite: Overwrite = False,
     salvage: Salvage = False,
     jobs: Annotated[
-        int | None, typer.Option("--jobs", "-j", help="Threads. By default, one for each core.")
+        int | None,
+        typer.Option("--jobs", "-j", help="The number of threads. By default, one for each core."),
     ] = None,
     scheduler: Annotated[
         str | None,
-        typer.Option(metavar="ADDRESS", help="Run on a Dask cluster that shares the files."),
+        typer.Option(
+            metavar="ADDRESS",
+            help="Run on the Dask cluster at this address. Its workers must see the same files.",
+        ),
     ] = None,
     report: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Write each file's result here as JSON.")
     ] = None,
-    sample_rate: Annotated[int | None, typer.Option(help="For MIDI; 48000 by default.")] = None,
-    channels: Annotated[int | None, typer.Option(help="Of audio, for MIDI; 2 by default.")] = None,
+    sample_rate: Annotated[
+        int | None, typer.Option(help="The sample rate for MIDI files, in Hz; 48000 by default.")
+    ] = None,
+    channels: Annotated[
+        int | None, typer.Option(help="The number of audio channels for MIDI files; 2 by default.")
+    ] = None,
     midi_channels: MidiChannels = None,
 ) -> None:
     """Run many files through a chain. A second run does only what is missing."""

@@ -1,3 +1,5 @@
+"""Implements `wgplug bench`, which times a chain."""
+
 import json
 import math
 import time
@@ -16,18 +18,22 @@ from .effect_option import EffectOption, parse_chain
 from .table import print_table
 
 FIVE_EFFECTS = ("combpickup", "softclip", "flanger", "chorus", "stringresonator")
+# The test signal and its blocks are held in memory, so both are limited.
 MOST_SAMPLES = 100_000_000
 MOST_BLOCKS = 1_000_000
+# A quick chain is timed again until this time is used, within these numbers of passes.
+TIMING_SECONDS, FEWEST_PASSES, MOST_PASSES = 0.2, 3, 100
 
 
 def _stages(chain: Chain) -> list[Any]:
+    """Return a chain's members, with each nested chain replaced by its own members."""
     return [s for m in chain for s in (_stages(m) if isinstance(m, Chain) else [m])]
 
 
 def _best_seconds(one_pass: Callable[[], object]) -> float:
-    """The quickest of at least three passes: noise from the machine only ever adds time."""
+    """Return the time of the quickest pass, since other work on the machine only adds time."""
     times: list[float] = []
-    while len(times) < 3 or (sum(times) < 0.2 and len(times) < 100):
+    while len(times) < FEWEST_PASSES or (sum(times) < TIMING_SECONDS and len(times) < MOST_PASSES):
         start = time.perf_counter()
         one_pass()
         times.append(time.perf_counter() - start)
@@ -35,12 +41,13 @@ def _best_seconds(one_pass: Callable[[], object]) -> float:
 
 
 def _chords(seconds: float) -> list[Note]:
-    """Eight notes, struck again every second."""
+    """Return a chord of eight notes, played again every second."""
     pitches = (40, 47, 52, 56, 59, 64, 68, 71)
     return [Note(pitch, start) for start in range(math.ceil(seconds)) for pitch in pitches]
 
 
 def _measure(processor: Any, audio: Audio, rate: int, block_size: int) -> dict[str, float]:
+    """Time one processor on the audio, or on chords of that length if it is an instrument."""
     channels, frames = audio.shape
     step = block_size or frames
     blocks = [audio[:, at : at + step].copy() for at in range(0, frames, step)]
@@ -65,16 +72,23 @@ def _measure(processor: Any, audio: Audio, rate: int, block_size: int) -> dict[s
 def bench(
     effects: EffectOption = None,
     block_size: Annotated[
-        int, typer.Option(min=0, help="Frames a call; 0 is the whole signal in one.")
+        int,
+        typer.Option(min=0, help="The frames in each call; 0 processes the whole signal at once."),
     ] = 512,
-    sample_rate: Annotated[int, typer.Option(min=LOWEST_RATE, max=HIGHEST_RATE)] = 48000,
-    channels: Annotated[int, typer.Option(min=1, max=MAX_CHANNELS)] = 1,
-    seconds: Annotated[float, typer.Option(min=0.01, max=600, help="Of noise to time.")] = 2.0,
+    sample_rate: Annotated[
+        int, typer.Option(min=LOWEST_RATE, max=HIGHEST_RATE, help="The sample rate, in Hz.")
+    ] = 48000,
+    channels: Annotated[
+        int, typer.Option(min=1, max=MAX_CHANNELS, help="The number of audio channels.")
+    ] = 1,
+    seconds: Annotated[
+        float, typer.Option(min=0.01, max=600, help="The length of the test signal, in seconds.")
+    ] = 2.0,
     as_json: Annotated[bool, typer.Option("--json", help="Print JSON, not a table.")] = False,
 ) -> None:
     """Time a chain and each stage of it, call overhead included.
 
-    With no -e: CombPickup, SoftClip, Flanger, Chorus and StringResonator.
+    With no -e, the chain is CombPickup, SoftClip, Flanger, Chorus and StringResonator.
     """
     chain = parse_chain(effects or list(FIVE_EFFECTS))
     if math.isnan(seconds):
@@ -92,7 +106,7 @@ def bench(
         alone: Any = as_processor(stage)
         name = ("pedalboard." if built_in_name(stage) else "") + type(stage).__name__
         stages.append({"name": name, **_measure(alone, audio, sample_rate, block_size)})
-        # What the next stage hears.
+        # The next stage is timed on this stage's output.
         if alone.is_instrument:
             audio = alone(_chords(seconds), frames / sample_rate, sample_rate, channels)
         else:

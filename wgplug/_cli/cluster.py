@@ -1,4 +1,4 @@
-"""A Dask cluster as the executor of a batch."""
+"""Lets a Dask cluster act as the executor of a batch."""
 
 import logging
 import threading
@@ -9,9 +9,9 @@ from typing import Any
 
 from .messages import say
 
-CONNECT_SECONDS = 10
-POLL_SECONDS = 0.1
-CLOSING_SECONDS = 2  # a dead scheduler never answers the client's goodbye
+CONNECT_SECONDS = 10  # A scheduler that has not answered by then is reported as unreachable.
+POLL_SECONDS = 0.1  # The connection is checked this often, so that a loss is reported promptly.
+CLOSING_SECONDS = 2  # Closing needs a limit, because a dead scheduler never answers.
 
 
 class Cluster(Executor):
@@ -29,6 +29,7 @@ class Cluster(Executor):
 
     @property
     def lost(self) -> bool:
+        """Whether the connection to the scheduler has ever been lost."""
         link = self._client.scheduler_comm
         self._was_lost |= self._client.status != "running" or link is None or link.closed()
         return self._was_lost
@@ -39,17 +40,19 @@ class Cluster(Executor):
         if not self.lost:
             remote = self._client.submit(task, *args, pure=False, **kwargs)
             remote.add_done_callback(lambda done: self._settle(future, done))
-            future.add_done_callback(lambda _: remote)  # Dask drops a task that nobody holds
+            future.add_done_callback(lambda _: remote)  # Dask drops a task that nobody holds.
         return future
 
     def _settle(self, future: Future[Any], remote: Any) -> None:
-        with suppress(InvalidStateError):  # it was cancelled, or the watcher came first
+        """Copy the outcome of a Dask future to our own future."""
+        with suppress(InvalidStateError):  # It may be cancelled, or already failed by `_watch`.
             try:
                 future.set_result(remote.result())
-            except BaseException as error:  # Dask's own CancelledError is not an Exception
+            except BaseException as error:  # Dask's own CancelledError is not an Exception.
                 future.set_exception(OSError(self.loss if self.lost else str(error)))
 
     def _watch(self) -> None:
+        """Fail every unfinished future once the scheduler is lost."""
         while not self._closing.wait(POLL_SECONDS):
             for future in self._futures if self.lost else ():
                 with suppress(InvalidStateError):
@@ -63,19 +66,20 @@ class Cluster(Executor):
 
 @contextmanager
 def connected(address: str) -> Iterator[Cluster]:
+    """Connect to the scheduler at `address`, and yield it as an executor."""
     try:
         from distributed import Client
     except ImportError:
         raise ValueError(
             "--scheduler needs Dask: install wgplug with its [cluster] extra"
         ) from None
-    for library in ("distributed", "tornado", "asyncio"):  # they log a lost link with tracebacks
+    for library in ("distributed", "tornado", "asyncio"):  # They log tracebacks for a lost link.
         logging.getLogger(library).setLevel(logging.CRITICAL + 1)
         logging.getLogger(f"{library}.client").setLevel(logging.CRITICAL + 1)
     try:
         client: Any = Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
         has_workers = bool(client.nthreads())
-    except Exception as error:  # what answers there may be anything
+    except Exception as error:  # Any kind of server may answer at that address.
         reason = str(error) or type(error).__name__
         raise ValueError(f"cannot reach a Dask scheduler at {address}: {reason}") from None
     with Cluster(client, address) as cluster:

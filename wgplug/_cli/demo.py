@@ -1,3 +1,5 @@
+"""Implements `wgplug demo`, which writes an example of every instrument and effect."""
+
 from pathlib import Path
 from typing import Annotated
 
@@ -20,11 +22,13 @@ BARS = [
 LAST_CHORD = "A2 E3 A3 C4 A4"
 BAR_SECONDS = 1.2
 TRANSPOSITIONS = {"bass": -12, "cello": -12, "harp": 12}
-UTILITIES = ("gain", "highpassfilter", "lowpassfilter")  # not worth a file of their own
-MELODIC = ("cello", "lead-guitar")  # held notes that a chord would only muddy
+UTILITIES = ("gain", "highpassfilter", "lowpassfilter")  # These are too plain to need a file.
+MELODIC = ("cello", "lead-guitar")  # These play only the tune, as held chords would blur it.
 
 
 def piece(semitones: int = 0, tune_only: bool = False) -> list[Note]:
+    """Return the notes of the demo piece, transposed by `semitones`."""
+
     def note(name: str, bars: float, length: float, velocity: int) -> Note:
         pitch = Note(name).pitch + semitones
         return Note(pitch, bars * BAR_SECONDS, length * BAR_SECONDS, velocity)
@@ -39,7 +43,9 @@ def piece(semitones: int = 0, tune_only: bool = False) -> list[Note]:
 
 
 def demo(
-    folder: Annotated[Path, typer.Argument(help="Where the files go.")] = Path("wgplug-demo"),
+    folder: Annotated[
+        Path, typer.Argument(help="The folder to write the audio files into.")
+    ] = Path("wgplug-demo"),
 ) -> None:
     """Play a short piece on each instrument, and on a guitar through each effect."""
     folder.mkdir(parents=True, exist_ok=True)

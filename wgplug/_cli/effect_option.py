@@ -1,4 +1,4 @@
-"""The -e option: NAME, NAME:key=value,key=value or a preset's path."""
+"""Parses the -e option, which is NAME, NAME:key=value,key=value or a preset's path."""
 
 import ast
 import re
@@ -29,12 +29,13 @@ SWITCHES = {"true": True, "on": True, "yes": True, "false": False, "off": False,
 
 
 def _value(text: str) -> object:
+    """Convert a setting's text to a number, a dict, a list or a bool, or else leave it as text."""
     for number in (int, float):
         try:
             return number(text)
         except ValueError:
             continue
-    if text.startswith("{") and "=" in text:  # a KeyCurve, as in a preset
+    if text.startswith("{") and "=" in text:  # This is a KeyCurve, written as in a preset.
         pairs = (pair.partition("=") for pair in text.strip("{}").split(","))
         return {key.strip(" '\""): _value(value.strip()) for key, _, value in pairs}
     try:
@@ -44,6 +45,7 @@ def _value(text: str) -> object:
 
 
 def _settings(kind: str, text: str) -> Iterator[tuple[str, object]]:
+    """Yield the (name, value) pairs in the text after an effect's name."""
     # A comma divides settings only before a key, so that a curve can have its own.
     for setting in re.split(r"[,:](?=\s*[A-Za-z][\w -]*=)(?![^{]*})", text.rstrip(",")):
         key, equals, value = map(str.strip, setting.partition("="))
@@ -55,6 +57,7 @@ def _settings(kind: str, text: str) -> Iterator[tuple[str, object]]:
 
 
 def parse_effect(text: str) -> Any:
+    """Make the effect that one -e option describes."""
     name, _, settings = map(str.strip, text.partition(":"))
     kind, shipped = find_type(name), ready_made()
     if kind is not None:
@@ -77,8 +80,10 @@ def parse_effect(text: str) -> Any:
 
 
 def preset_files(texts: list[str]) -> list[Path]:
+    """Return those of the -e options that are paths of files."""
     return [Path(text) for text in texts if Path(text).is_file()]
 
 
 def parse_chain(texts: list[str]) -> Chain:
+    """Make a Chain from all the -e options."""
     return Chain(map(parse_effect, texts))

@@ -1,3 +1,5 @@
+"""Implements `wgplug list`, which shows the effects and their settings."""
+
 from typing import Annotated
 
 import typer
@@ -12,6 +14,7 @@ from .table import print_table
 
 
 def _summary(kind: type) -> str:
+    """Return the first line of a class's docstring."""
     return (kind.__doc__ or "").partition("\n")[0]
 
 
@@ -35,7 +38,7 @@ def _list_processor(name: str) -> None:
 
 def _list_plugin(kind: str) -> None:
     name = kind.removeprefix(PEDALBOARD)
-    if name == "Convolution":  # it has no defaults to show
+    if name == "Convolution":  # It has no defaults to show.
         print(f"{kind}(impulse_response_filename, mix=1.0)")
     else:
         print(pedalboard_data.describe(pedalboard_data.rebuild(name, {})))

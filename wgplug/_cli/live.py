@@ -1,4 +1,4 @@
-"""The `wgplug live` command, which runs a stream and shows its meters."""
+"""Implements `wgplug live`, which runs a stream and shows its meters."""
 
 import math
 import re
@@ -114,7 +114,9 @@ def _stop_requests() -> Iterator[list[int]]:
     caught: list[int] = []
     before = {signal.SIGINT: signal.getsignal(signal.SIGINT)}
     before[signal.SIGTERM] = signal.getsignal(signal.SIGTERM)
-    if sys.platform != "win32" and signal.getsignal(signal.SIGHUP) is signal.SIG_DFL:  # not nohup
+    if (
+        sys.platform != "win32" and signal.getsignal(signal.SIGHUP) is signal.SIG_DFL
+    ):  # nohup is off.
         before[signal.SIGHUP] = signal.SIG_DFL
 
     def catch(number: int, _: object) -> None:
@@ -148,7 +150,7 @@ class Watcher:
         """Return values that change whenever a file is saved."""
         stamps: list[object] = []
         for path in self.paths:
-            with suppress(OSError):  # an editor may remove it for a moment
+            with suppress(OSError):  # An editor may remove the file for a moment.
                 status = path.stat()
                 stamps.append((status.st_mtime_ns, status.st_size, status.st_ino))
         return stamps
@@ -170,28 +172,54 @@ def live(
     effects: EffectOption = None,
     list_: Annotated[bool, typer.Option("--list", help="Show the devices and MIDI ports.")] = False,
     input_device: Annotated[
-        str | None, typer.Option("--input", metavar="DEVICE", help="A number, or part of a name.")
+        str | None,
+        typer.Option(
+            "--input", metavar="DEVICE", help="The input device, by number or by part of its name."
+        ),
     ] = None,
     output_device: Annotated[
-        str | None, typer.Option("--output", metavar="DEVICE", help="A number, or part of a name.")
+        str | None,
+        typer.Option(
+            "--output",
+            metavar="DEVICE",
+            help="The output device, by number or by part of its name.",
+        ),
     ] = None,
-    input_file: Annotated[Path | None, typer.Option(help="Loop this as the input.")] = None,
-    midi: Annotated[str | None, typer.Option(metavar="PORT", help="The MIDI port to hear.")] = None,
+    input_file: Annotated[
+        Path | None, typer.Option(help="Loop this audio file in place of an input device.")
+    ] = None,
+    midi: Annotated[
+        str | None,
+        typer.Option(metavar="PORT", help="The MIDI input port, by number or by part of its name."),
+    ] = None,
     mappings: Annotated[
         list[str] | None,
-        typer.Option("--map", metavar="1=flanger.depth[:LOW:HIGH]", help="Map a MIDI controller."),
+        typer.Option(
+            "--map",
+            metavar="1=flanger.depth[:LOW:HIGH]",
+            help="Let a MIDI controller set a parameter. Repeat it for more controllers.",
+        ),
     ] = None,
-    sample_rate: Annotated[int | None, typer.Option(help="By default, the device's.")] = None,
-    block_size: Annotated[int | None, typer.Option(help="Frames a period.")] = None,
-    input_channels: Annotated[int | None, typer.Option(help="1 sends mono to both sides.")] = None,
-    channels: Annotated[int | None, typer.Option(help="Of the output; 2 by default.")] = None,
+    sample_rate: Annotated[
+        int | None, typer.Option(help="The sample rate, in Hz. By default, the output device's.")
+    ] = None,
+    block_size: Annotated[
+        int | None, typer.Option(help="The frames in each period. By default, the device chooses.")
+    ] = None,
+    input_channels: Annotated[
+        int | None, typer.Option(help="The number of input channels; 1 sends mono to every output.")
+    ] = None,
+    channels: Annotated[
+        int | None, typer.Option(help="The number of output channels; 2 by default.")
+    ] = None,
     record: Annotated[Path | None, typer.Option(help="Write the output to this file.")] = None,
     overwrite: Overwrite = False,
     watch: Annotated[
         bool, typer.Option("--watch", help="Reload presets as they are saved.")
     ] = False,
     duration: Annotated[
-        float | None, typer.Option(min=0, help="Seconds to run. By default, until Ctrl-C.")
+        float | None,
+        typer.Option(min=0, help="How long to run, in seconds. By default, until Ctrl-C."),
     ] = None,
 ) -> None:
     """Run a chain on an audio device, or play an instrument from a MIDI port."""

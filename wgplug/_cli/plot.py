@@ -1,3 +1,5 @@
+"""Implements `wgplug plot`, which draws a chain's responses."""
+
 from pathlib import Path
 from typing import Annotated
 
@@ -10,10 +12,18 @@ from .file_options import Overwrite
 
 def plot(
     output: Annotated[
-        Path, typer.Option("--output", "-o", help="A .png, .svg, .pdf or .jpg file.")
+        Path,
+        typer.Option(
+            "--output", "-o", help="The picture to write: a .png, .svg, .pdf or .jpg file."
+        ),
     ],
     effects: EffectOption = None,
-    sample_rate: Annotated[int, typer.Option(min=LOWEST_RATE, max=HIGHEST_RATE)] = 48000,
+    sample_rate: Annotated[
+        int,
+        typer.Option(
+            min=LOWEST_RATE, max=HIGHEST_RATE, help="The sample rate to measure at, in Hz."
+        ),
+    ] = 48000,
     overwrite: Overwrite = False,
 ) -> None:
     """Draw a chain's frequency and impulse response, spectrogram and transfer curve."""

@@ -1,3 +1,5 @@
+"""Implements `wgplug process`, which runs one audio file through a chain."""
+
 from typing import Annotated
 
 import typer

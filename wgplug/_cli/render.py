@@ -1,3 +1,5 @@
+"""Implements `wgplug render`, which plays a MIDI file into an audio file."""
+
 from pathlib import Path
 from typing import Annotated
 
@@ -24,10 +26,11 @@ def render(
     target: Target,
     effects: EffectOption = None,
     duration: Annotated[
-        float | None, typer.Option(help="In seconds. By default the last note rings out.")
+        float | None,
+        typer.Option(help="The output's length in seconds. By default, the last note rings out."),
     ] = None,
-    sample_rate: Annotated[int, typer.Option(help="In Hz.")] = 48000,
-    channels: Annotated[int, typer.Option(help="Of audio: 1 for mono.")] = 2,
+    sample_rate: Annotated[int, typer.Option(help="The output's sample rate, in Hz.")] = 48000,
+    channels: Annotated[int, typer.Option(help="The number of audio channels; 1 is mono.")] = 2,
     midi_channels: MidiChannels = None,
     bit_depth: BitDepthOption = None,
     normalise: Normalise = False,
@@ -35,7 +38,10 @@ def render(
     dither: Dither = True,
     overwrite: Overwrite = False,
 ) -> None:
-    """Play a MIDI file on an instrument, and through any effects after it. With no -e: piano."""
+    """Play a MIDI file on an instrument, and through any effects after it.
+
+    With no -e, the instrument is the piano.
+    """
     result = render_file(
         parse_chain(effects or ["piano"]),
         midi,

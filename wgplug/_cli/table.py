@@ -1,8 +1,10 @@
+"""Prints tables that fit the terminal."""
+
 from collections.abc import Iterable, Sequence
 
 
 def print_table(rows: Iterable[Sequence[str]], header: Sequence[str] = (), right: int = 0) -> None:
-    """The last `right` columns are numbers. Cells are plain text, never markup."""
+    """Print rows of plain text, never read as markup. The last `right` columns align right."""
     from rich.console import Console
     from rich.table import Column, Table
     from rich.text import Text

@@ -1,1 +1,1 @@
-"""Helpers that every layer uses: names, messages, numbers, text, files and arrays of audio."""
+"""Holds the helpers that every layer uses, for names, messages, numbers, text, files and audio."""

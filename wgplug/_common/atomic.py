@@ -1,4 +1,4 @@
-"""Writing files that appear whole or not at all, even after a kill or a power cut."""
+"""Writes files so that they appear whole or not at all, even after a kill or a power cut."""
 
 import errno
 import os
@@ -9,7 +9,7 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-# What a file system answers if it has no way to flush, as some network and FUSE ones have not.
+# A file system gives these errors if it cannot flush. Some network and FUSE file systems cannot.
 CANNOT_FLUSH = (errno.EINVAL, errno.ENOTSUP, errno.ENOSYS)
 
 
@@ -65,7 +65,7 @@ def replacing(path: Path, overwrite: bool, irreplaceable: bool = False) -> Itera
     If that place has been taken meanwhile, an `irreplaceable` file is kept beside it.
     """
     check_target(path, overwrite)
-    final = path.resolve() if path.is_symlink() else path  # write through a link, not over it
+    final = path.resolve() if path.is_symlink() else path  # Write through a link, not over it.
     partial = final.with_name(f"{_prefix(final.name)}-{os.urandom(6).hex()}.part")
     try:
         partial.touch(exist_ok=False)

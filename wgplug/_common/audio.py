@@ -1,4 +1,7 @@
-"""Callers' arrays: layout, type and soundness. Inside, audio is float32 (channels, frames)."""
+"""Checks the layout, type and samples of a caller's audio.
+
+Inside the package, audio is float32 and planar, which means (channels, frames).
+"""
 
 from numbers import Integral
 from typing import Literal, NamedTuple, NoReturn
@@ -13,36 +16,41 @@ from .numbers import finite_number
 Audio = NDArray[np.float32]
 LayoutName = Literal["channels_first", "channels_last"]
 
-MAX_CHANNELS = 64
-LARGEST_INTEGER_SAMPLE = 2**31
-LOWEST_RATE, HIGHEST_RATE = 8_000, 384_000
+MAX_CHANNELS = 64  # A longer axis of an array can only be its frames.
+USUAL_CHANNELS = 8  # Up to 7.1 surround, the shorter axis is safely taken for the channels.
+LARGEST_INTEGER_SAMPLE = 2**31  # This is full scale in a 32-bit file.
+LOWEST_RATE, HIGHEST_RATE = 8_000, 384_000  # In Hz, these span telephone to studio audio.
 
 
 class UnsoundAudio(ValueError):
-    """It has NaN, infinity or an absurd sample."""
+    """Raised for audio that has NaN, infinity or an absurdly large sample."""
 
 
 class Layout(NamedTuple):
+    """The arrangement of a caller's array: its dimensions, their order, and its channels."""
+
     ndim: int
     frames_first: bool
     channels: int
 
     def planar(self, audio: Audio) -> Audio:
-        """A (channels, frames) view of an array in this layout."""
+        """Return a (channels, frames) view of an array that is in this layout."""
         return audio[None] if self.ndim == 1 else audio.T if self.frames_first else audio
 
     def empty(self, frames: int) -> Audio:
+        """Return a new, uninitialised array in this layout."""
         shape = (frames, self.channels) if self.frames_first else (self.channels, frames)
         return np.empty(frames if self.ndim == 1 else shape, np.float32)
 
     def arrange(self, planar: Audio) -> Audio:
-        """A new array in this layout."""
+        """Copy (channels, frames) audio into a new array in this layout."""
         audio = self.empty(planar.shape[1])
         self.planar(audio)[...] = planar
         return audio
 
 
 def check_sample_rate(sample_rate: object) -> float:
+    """Return a sample rate as a float, or raise ValueError."""
     rate = finite_number(sample_rate)
     if rate is None or not LOWEST_RATE <= rate <= HIGHEST_RATE:
         raise ValueError(
@@ -52,13 +60,14 @@ def check_sample_rate(sample_rate: object) -> float:
 
 
 def check_buffer_size(buffer_size: object) -> int:
+    """Return a buffer size as an int, or raise ValueError."""
     if isinstance(buffer_size, bool) or not isinstance(buffer_size, Integral) or buffer_size < 1:
         raise ValueError(f"buffer_size must be a whole number from 1 up, not {brief(buffer_size)}")
     return int(buffer_size)
 
 
 def to_float32(audio: ArrayLike) -> Audio:
-    """The audio itself if it is float32 already, and otherwise a copy."""
+    """Return the audio as float32, with integers scaled to ±1. It is copied only if need be."""
     array = np.asarray(audio)
     if array.dtype.kind not in "fi":
         raise TypeError(
@@ -73,18 +82,19 @@ def to_float32(audio: ArrayLike) -> Audio:
     # The integers in a plain list have no width, so they are taken as they are.
     if array.dtype.kind == "i" and not isinstance(audio, list | tuple):
         return np.multiply(array, 2.0 ** (1 - 8 * array.dtype.itemsize), dtype=np.float32)  # type: ignore[no-any-return]
-    with np.errstate(over="ignore", under="ignore", invalid="ignore"):  # check_sound reports it
+    with np.errstate(over="ignore", under="ignore", invalid="ignore"):  # check_sound reports these.
         return array.astype(np.float32)
 
 
 def _frames_come_first(shape: tuple[int, ...], stream: Layout | None) -> bool:
+    """Decide whether a 2-D shape is (frames, channels). Raise ValueError if it could be either."""
     if stream is not None and shape[stream.frames_first] == stream.channels:
         return stream.frames_first
     short, long = sorted(shape)
     if short == 0:
         return shape[0] < shape[1]
     # The shorter axis is the channels, unless the longer is just as likely a number of them.
-    if 1 < long <= MAX_CHANNELS and (short == long or long == 2 or short > 8):
+    if 1 < long <= MAX_CHANNELS and (short == long or long == 2 or short > USUAL_CHANNELS):
         raise ValueError(
             f"audio of shape {shape} could be (channels, frames) or (frames, channels): "
             "pass layout='channels_first' or layout='channels_last'"
@@ -93,7 +103,10 @@ def _frames_come_first(shape: tuple[int, ...], stream: Layout | None) -> bool:
 
 
 def find_layout(shape: tuple[int, ...], named: object, stream: Layout | None) -> Layout:
-    """`named` is the caller's `layout` argument, and `stream` the layout of earlier blocks."""
+    """Work out the layout of an array from its shape.
+
+    `named` is the caller's `layout` argument, and `stream` is the layout of earlier blocks.
+    """
     if named not in (None, "channels_first", "channels_last"):
         raise ValueError(f"layout must be 'channels_first' or 'channels_last', not {brief(named)}")
     if len(shape) == 1:
@@ -108,17 +121,21 @@ def find_layout(shape: tuple[int, ...], named: object, stream: Layout | None) ->
 
 
 def check_sound(planar: Audio, what: str = "audio", first_frame: int = 0) -> None:
+    """Raise UnsoundAudio, naming the first bad sample, unless every sample can be processed."""
     if not _kernels.engine.is_within(planar, _kernels.engine.LOUDEST):
         _refuse_sample(planar, what, first_frame)
 
 
 def is_far_over_full_scale(planar: Audio) -> bool:
-    """One quick pass that most audio ends at. NaN and infinity count as far over."""
+    """Return whether any sample is suspiciously large, NaN or infinite.
+
+    This is one quick pass, and most audio needs no other check.
+    """
     return not _kernels.engine.is_within(planar, _kernels.engine.SUSPECT)
 
 
 def looks_like_integers(planar: Audio) -> bool:
-    """Whether loud floats seem to be a file's integer samples, cast and not scaled.
+    """Return whether loud floats seem to be a file's integer samples, cast and not scaled.
 
     Halves count too, since the mean of two channels has them. A test signal of one or two levels,
     such as an impulse, does not count.

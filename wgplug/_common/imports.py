@@ -1,4 +1,4 @@
-"""Imports that wait for their first use, so that `import wgplug` stays quick."""
+"""Guards the imports that wait for their first use, which keep `import wgplug` quick."""
 
 import threading
 

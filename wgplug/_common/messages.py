@@ -1,4 +1,4 @@
-"""Errors and warnings."""
+"""Raises, collects and words errors and warnings."""
 
 import errno
 import inspect
@@ -10,11 +10,12 @@ from pathlib import Path
 
 from .names import hint
 
-# The warnings module's own catching is not safe between threads.
+# Warnings are collected here, because `warnings.catch_warnings` is not safe between threads.
 _COLLECTED: ContextVar[list[str] | None] = ContextVar("collected", default=None)
 
 
 def require_file(path: Path) -> None:
+    """Raise FileNotFoundError, with the nearest name in the folder, if `path` does not exist."""
     if not path.exists():
         siblings = [p.name for p in path.parent.iterdir()] if path.parent.is_dir() else []
         advice = hint(path.name, siblings, "check the path")
@@ -22,7 +23,7 @@ def require_file(path: Path) -> None:
 
 
 def warn(message: str) -> None:
-    """A warning that points at the caller's line, however deep in the package it arises."""
+    """Give a warning that points at the user's line, however deep in the package it arises."""
     if (collected := _COLLECTED.get()) is not None:
         collected.append(message)
         return
@@ -34,6 +35,7 @@ def warn(message: str) -> None:
 
 @contextmanager
 def collecting_warnings() -> Iterator[list[str]]:
+    """Yield a list that receives this thread's warnings from `warn`, which are then not shown."""
     collected: list[str] = []
     token = _COLLECTED.set(collected)
     try:
@@ -43,6 +45,7 @@ def collecting_warnings() -> Iterator[list[str]]:
 
 
 def explain(error: Exception) -> str:
+    """Return a one-line message for an error. An unexpected kind of error is named in it."""
     if isinstance(error, OSError) and error.filename:
         return f"{error.filename}: {error.strerror}"
     expected = isinstance(error, ValueError | OSError)

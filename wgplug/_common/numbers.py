@@ -1,11 +1,11 @@
-"""Numbers as users give them."""
+"""Checks the numbers that users give."""
 
 import math
 from numbers import Real
 
 
 def finite_number(value: object) -> float | None:
-    """A real number as a float, or None for anything else: True, NaN and "3" included."""
+    """Return a finite real number as a float. Return None for all else, such as True or "3"."""
     if isinstance(value, bool) or not isinstance(value, Real):
         return None
     try:

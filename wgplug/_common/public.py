@@ -15,7 +15,10 @@ class PublicClass(ABCMeta):
     """The metaclass of every class that `wgplug` exports."""
 
     def _is_exported(cls) -> bool:
-        """Private bases and users' subclasses share the metaclass, and keep their own paths."""
+        """Return whether this class is `wgplug.Name`.
+
+        Private bases and users' subclasses share the metaclass, but keep their own paths.
+        """
         return getattr(sys.modules["wgplug"], cls.__name__, None) is cls
 
     def __repr__(cls) -> str:
@@ -23,6 +26,7 @@ class PublicClass(ABCMeta):
 
 
 def _reduce_class(cls: PublicClass) -> Any:
+    """Tell pickle how to find a class again. A plain name means the usual look-up by module."""
     if cls._is_exported():
         return pkgutil.resolve_name, (f"wgplug:{cls.__name__}",)
     return cls.__qualname__

@@ -1,15 +1,15 @@
-"""Text files that people write."""
+"""Decodes text files that people write."""
 
 import codecs
 
 
 def decode_text(data: bytes, errors: str) -> str:
-    """Text as editors save it: UTF-8, or what a byte-order mark says, with any line ending."""
+    """Decode text as editors save it: UTF-8, UTF-16 or UTF-32, with any line ending."""
     if data.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
         encoding = "utf-32"
     elif data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
         encoding = "utf-16"
-    elif data[:2].count(0) == 1:  # UTF-16 with no mark: the text begins with an ASCII character
+    elif data[:2].count(0) == 1:  # This is an ASCII character in UTF-16 with no byte-order mark.
         encoding = "utf-16-le" if data[0] else "utf-16-be"
     else:
         encoding = "utf-8-sig"

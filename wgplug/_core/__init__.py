@@ -1,1 +1,1 @@
-"""What all processors share: the call, streams, chains, and the graph of kernels."""
+"""Holds what all processors share: the call, streams, chains, and the graph of kernels."""

@@ -1,9 +1,9 @@
-"""Processors made of other effects."""
+"""Defines Chain and Mix, the processors that are made of other effects."""
 
 import copy
 from abc import abstractmethod
 from collections.abc import Callable, Collection, Iterable, Iterator, MutableSequence, Sequence
-from typing import Any, Never, Self, overload
+from typing import TYPE_CHECKING, Any, Never, Self, overload
 
 from numpy.typing import ArrayLike
 
@@ -16,21 +16,22 @@ from .graph import Builder, Part
 from .playable import Playable
 from .processor import Processor
 
-# A wgplug processor, a pedalboard plugin, or a function f(audio, sample_rate).
+# A member is a wgplug processor, a pedalboard plugin, or a function f(audio, sample_rate).
 Member = Callable[..., Any]
 
-MAX_DEPTH = 32
+MAX_DEPTH = 32  # Chains are walked recursively, so this keeps far below Python's recursion limit.
 
 
 def plays_midi(member: Any) -> bool:
+    """Return whether a member of a container is an instrument."""
     return isinstance(member, Playable) and member.is_instrument
 
 
 class Container(Playable, MutableSequence[Any]):
-    """A list of effects. It can be edited while streaming: the others keep their sound."""
+    """A list of effects. If it is edited while streaming, the other members keep their state."""
 
     _settings: Settings[tuple[Any, ...]]
-    _leader: Playable | None  # the first member, if it could be an instrument
+    _leader: Playable | None  # This is the first member, if that could be an instrument.
 
     def __init__(self, effects: Iterable[Member] = (), *unbracketed: Never) -> None:
         if unbracketed or isinstance(effects, str) or not isinstance(effects, Iterable):
@@ -42,6 +43,7 @@ class Container(Playable, MutableSequence[Any]):
 
     @property
     def is_instrument(self) -> bool:
+        """True if the first member is an instrument, so that a call takes MIDI and not audio."""
         return self._leader is not None and self._leader.is_instrument
 
     @overload
@@ -68,7 +70,24 @@ class Container(Playable, MutableSequence[Any]):
         midi_channels: Collection[int] | None = None,
     ) -> Audio: ...
     def process(self, *args: Any, **kwargs: Any) -> Audio:
-        """Process audio as any effect does or, if the first member is an instrument, play MIDI."""
+        """Process audio, or play MIDI if the first member is an instrument.
+
+        Calling the Chain or Mix itself does the same.
+
+        Args:
+            args: For audio, the arguments of `Processor.process`: (audio, sample_rate, ...). For
+                MIDI, those of `StringSynth.process`: (midi, duration, sample_rate, ...).
+            kwargs: The same arguments, given by name.
+
+        Returns:
+            A new float32 array. It has the layout of the audio, or is (channels, frames) for MIDI.
+
+        Example:
+            >>> wg.Chain([wg.Chorus()]).process(np.zeros(1000), 48000).shape
+            (1000,)
+            >>> wg.Chain([wg.StringSynth(), wg.Chorus()]).process([wg.Note("E2")], 1).shape
+            (2, 48000)
+        """
         if self._leader is not None and self._leader.is_instrument:
             return self._play(*args, **kwargs)
         return Processor.process(self, *args, **kwargs)
@@ -76,6 +95,7 @@ class Container(Playable, MutableSequence[Any]):
     __call__ = process
 
     def _edit(self, change: Callable[[list[Any]], object]) -> None:
+        """Apply `change` to a copy of the members, and keep the result only if it is valid."""
         with EDITING:
             members = list(self._settings.values)
             change(members)
@@ -87,9 +107,13 @@ class Container(Playable, MutableSequence[Any]):
 
     @abstractmethod
     def _check_order(self, members: Sequence[Any]) -> None:
-        """Also run on each build, since a member may have become an instrument since."""
+        """Raise ValueError if an instrument is in a place where it cannot play.
+
+        Each build checks this again, because a nested chain may have become an instrument.
+        """
 
     def _check(self, member: Any, depth: int) -> None:
+        """Raise if `member`, or anything nested in it, cannot be part of this container."""
         kind = type(self).__name__
         if isinstance(member, type):
             raise TypeError(f"{kind} takes effects, not classes: write {member.__name__}()")
@@ -123,7 +147,18 @@ class Container(Playable, MutableSequence[Any]):
         self._edit(lambda members: members.__delitem__(index))
 
     def insert(self, index: int, effect: Member) -> None:
-        """Put an effect before the one at `index`."""
+        """Add an effect before another. The other methods of a list, such as `append`, work too.
+
+        Args:
+            index: The place that the new effect takes, counted from 0.
+            effect: A wgplug processor, a pedalboard effect or a function f(audio, sample_rate).
+
+        Example:
+            >>> board = wg.Chain([wg.Chorus()])
+            >>> board.insert(0, wg.Gain(-6))
+            >>> board[0]
+            Gain(gain_db=-6.0)
+        """
         self._edit(lambda members: members.insert(index, effect))
 
     def __iter__(self) -> Iterator[Any]:
@@ -146,12 +181,27 @@ class Container(Playable, MutableSequence[Any]):
 
 
 def with_own_plugins(effect: Member) -> Any:
-    """The same effect with new pedalboard built-ins, since each of those holds its own sound."""
+    """Return the effect with new copies of pedalboard's plugins, as each holds its own state."""
     return copy.copy(effect) if isinstance(effect, Container) else thaw(freeze(effect))
 
 
 class Chain(Container):
-    """Effects one after another: wgplug's, pedalboard's, and functions f(audio, sample_rate)."""
+    """Effects that run one after another.
+
+    A Chain works like a list, and can be edited while it is streaming. If its first member is an
+    instrument, it plays MIDI.
+
+    Args:
+        effects: A list of wgplug processors, pedalboard effects and functions f(audio,
+            sample_rate).
+
+    Example:
+        >>> board = wg.Chain([wg.SoftClip(drive_db=18), wg.Chorus()])
+        >>> board.append(wg.Gain(-6))
+        >>> board[0].drive_db = 24
+        >>> board(np.zeros((2, 1000)), 48000).shape
+        (2, 1000)
+    """
 
     def _check_order(self, members: Sequence[Any]) -> None:
         if any(map(plays_midi, members[1:])):
@@ -164,7 +214,19 @@ class Chain(Container):
 
 
 class Mix(Container):
-    """Effects side by side on the same input. Their outputs are lined up in time and added."""
+    """Effects that run side by side on the same input, with their outputs aligned and added.
+
+    A Mix works like a list, and can be edited while it is streaming. A Mix of instruments plays
+    MIDI on all of them.
+
+    Args:
+        effects: A list of branches. Each is anything that a Chain can hold, or a Chain.
+
+    Example:
+        >>> both = wg.Mix([wg.Gain(0), wg.Gain(0)])
+        >>> both(np.full(4, 0.25), 48000).tolist()
+        [0.5, 0.5, 0.5, 0.5]
+    """
 
     def _check_order(self, members: Sequence[Any]) -> None:
         if len(set(map(plays_midi, members))) > 1:
@@ -176,5 +238,22 @@ class Mix(Container):
         return builder.parallel(self._settings, members, wait)
 
 
+if TYPE_CHECKING:
+
+    class AnyProcessor(Chain):
+        """The type of a processor whose class is known only at run time, such as a preset's.
+
+        A type checker lets it do what any processor can: take audio or MIDI, work like a list, and
+        have parameters of any name. Unlike with Any, its calls and their results are checked.
+        """
+
+        def __getattr__(self, name: str) -> Any: ...
+        def __setattr__(self, name: str, value: object) -> None: ...
+
+else:
+    AnyProcessor = Processor
+
+
 def as_processor(effect: Processor | Member) -> Processor:
+    """Return a processor as it is, and wrap a plugin or a function in a Chain."""
     return effect if isinstance(effect, Processor) else Chain([effect])

@@ -24,27 +24,39 @@ from .._parameters.settings import Encoded, Settings
 if TYPE_CHECKING:
     from .._kernels.baseline.engine import Node, Stage
 
-Segment = Callable[[Audio], Audio]  # N frames in, N frames out, and the input left as it was
+# A segment runs from Python. It returns as many frames as it is given, and leaves its input alone.
+Segment = Callable[[Audio], Audio]
 T = TypeVar("T")
 R = TypeVar("R", "Slot", Host)
 
-# Longer than the delays inside most kernels: after this much silence, they have no more to say.
+# This is longer than the delays inside most kernels. Once their output has been silent for this
+# long, no more sound can come.
 NATIVE_MEMORY_SECONDS = 0.2
 
 
 @dataclass(frozen=True)
 class Part:
+    """A built processor, or a built piece of one.
+
+    Attributes:
+        runner: The native node or the Python function that runs it.
+        latency: The frames by which its output is late.
+        memory_seconds: The longest that its output can be silent while more sound is to come.
+    """
+
     runner: Node | Segment
     latency: int
     memory_seconds: float
 
 
 class Buildable(Protocol):
+    """Anything that can build itself into a Part. Every Processor can."""
+
     def _build(self, builder: Builder, wait: int) -> Part: ...
 
 
 class Control(Protocol):
-    """What a kernel needs to know of a parameter."""
+    """The facts that a kernel needs about a parameter. `Scalar` describes each of them."""
 
     @property
     def low(self) -> float: ...
@@ -60,7 +72,7 @@ class Control(Protocol):
 
 
 class Delay(NamedTuple):
-    """The one control of the Align kernel."""
+    """The only control of the Align kernel, which delays the early branches of a Mix."""
 
     high: float
     low: float = 0
@@ -76,8 +88,8 @@ class Recipe(NamedTuple):
     """A kernel and its settings. A change of `layout` cannot glide, and takes a new stage."""
 
     kernel: str
-    controls: Sequence[Control]  # in the order of the kernel's indices
-    settings: tuple[Any, ...]  # a value for each of those
+    controls: Sequence[Control]  # These are in the order of the kernel's indices.
+    settings: tuple[Any, ...]  # There is one value for each control.
     layout: bytes = b""
     memory_seconds: float = NATIVE_MEMORY_SECONDS
     instrument: bool = False
@@ -98,6 +110,7 @@ class Slot:
         self.recipe = recipe._replace(settings=(None,) * len(ranges))
 
     def apply(self, recipe: Recipe) -> None:
+        """Pass changed settings to the stage. For a new layout, make a stage that takes over."""
         self.stage.forget_faded()
         if recipe.layout != self.recipe.layout:
             before = self.stage
@@ -111,6 +124,7 @@ class Slot:
 
 
 def as_segment(runner: Node | Segment) -> Segment:
+    """Return a function that runs `runner` from Python."""
     if callable(runner):
         return runner
     rack = _kernels.engine.Rack(runner)
@@ -124,7 +138,7 @@ def as_segment(runner: Node | Segment) -> Segment:
 
 
 class Builder:
-    """One pass over a processor. It takes over the stages of the pass before, sound and all."""
+    """One pass over a processor. It reuses the stages of the pass before, with their state."""
 
     def __init__(
         self,
@@ -137,23 +151,24 @@ class Builder:
         whole: bool,
         idle: bool = False,
     ) -> None:
-        """`restart` silences the stages, and `whole` promises the signal in one piece.
+        """Prepare a pass.
 
-        An `idle` pass is only for its figures, and leaves hosted effects untouched.
+        `restart` silences the stages, and `whole` promises that the signal comes in one piece. An
+        `idle` pass only finds figures such as the latency, and does not touch hosted effects.
         """
         self.sample_rate, self.channels, self.buffer_size = sample_rate, channels, buffer_size
         self.restart, self.whole, self.idle = restart, whole, idle
         self.watched: list[tuple[Settings[Any], object]] = []
         self.hosts: list[Host] = []
         self.instruments: list[Stage] = []
-        self.highest_hz = sample_rate  # that all of them can play
+        self.highest_hz = sample_rate  # Every instrument can play up to this pitch.
         self._earlier = earlier._kept if earlier else {}
         self._kept: dict[Hashable, tuple[object, Any]] = {}
         self._uses: Counter[int] = Counter()
 
     @property
     def shape(self) -> list[Hashable]:
-        """Equal for two passes if they ran the same things in the same order."""
+        """A value that is equal for two passes if they ran the same things in the same order."""
         return list(self._kept)
 
     @property
@@ -161,14 +176,18 @@ class Builder:
         return [kept.stage for _, kept in self._kept.values() if isinstance(kept, Slot)]
 
     def _claim(self, owner: object, make: Callable[[], R]) -> tuple[R, bool]:
-        """What ran this use of `owner` before, or a new one; and whether it starts now."""
+        """Return the slot or host for this use of `owner`, and whether it starts from silence.
+
+        It is the one from the pass before, if there is one. Otherwise `make` is called.
+        """
         key = id(owner), self._uses[id(owner)]
         self._uses[id(owner)] += 1
         known = self._earlier.get(key)
-        self._kept[key] = known or (owner, make())  # holding the owner keeps its id unique
+        self._kept[key] = known or (owner, make())  # Holding the owner keeps its id unique.
         return self._kept[key][1], self.restart or not known
 
     def build(self, effect: object, wait: int) -> Part:
+        """Build any member of a chain, for an input that is `wait` frames late."""
         if isinstance(getattr(effect, "_settings", None), Settings):
             return cast(Buildable, effect)._build(self, wait)
         kind = PedalboardHost if is_plugin(effect) else FunctionHost
@@ -182,12 +201,16 @@ class Builder:
         return Part(host, host.latency, host.memory_seconds)
 
     def watch(self, settings: Settings[T]) -> T:
-        """The values, read once: another thread may be changing them."""
+        """Return the current values, and remember them so that a later change can be noticed.
+
+        Use the result and do not read them again, because another thread may be changing them.
+        """
         values = settings.values
         self.watched.append((settings, values))
         return values
 
     def stage(self, owner: object, recipe: Recipe, wait: int) -> Part:
+        """Build one kernel, reusing the stage that `owner` had in the pass before."""
         slot, starting = self._claim(owner, lambda: Slot(recipe, self.sample_rate, self.channels))
         slot.apply(recipe)
         if starting:
@@ -197,6 +220,7 @@ class Builder:
         return Part(slot.stage, slot.stage.latency, recipe.memory_seconds)
 
     def series(self, effects: Iterable[object], wait: int) -> Part:
+        """Build effects that run one after another."""
         parts = []
         for effect in effects:
             parts.append(self.build(effect, wait))
@@ -204,6 +228,7 @@ class Builder:
         return self._in_series(parts)
 
     def _in_series(self, parts: Sequence[Part]) -> Part:
+        """Join parts end to end. Each run of native parts becomes one node."""
         latency = sum(part.latency for part in parts)
         memory = sum(part.memory_seconds for part in parts)
         runners: list[Node | Segment] = []
@@ -223,6 +248,7 @@ class Builder:
         return Part(run_in_turn, latency, memory)
 
     def parallel(self, owner: object, effects: Iterable[object], wait: int) -> Part:
+        """Build effects that run side by side. Each is delayed to match the latest."""
         branches = [self.build(effect, wait) for effect in effects]
         latency = max((branch.latency for branch in branches), default=0)
         memory = max((branch.memory_seconds for branch in branches), default=0)

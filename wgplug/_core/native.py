@@ -1,4 +1,4 @@
-"""Processors that are one native kernel, declared by their parameters."""
+"""Defines Native, the base class of the processors that run one compiled kernel."""
 
 import inspect
 from typing import Any, ClassVar, dataclass_transform
@@ -10,6 +10,7 @@ from .._parameters.settings import Values
 from .graph import Builder, Part, Recipe
 from .processor import Processor
 
+# Every such processor by its name. Defining a subclass of Native adds it here.
 PROCESSORS: dict[str, type["Native"]] = {}
 
 
@@ -26,19 +27,30 @@ def _match_controls(kernel: str, declared: list[Parameter[Any]]) -> tuple[Scalar
     return tuple(controls[name] for name in fields)
 
 
+def _with_arguments(docstring: str, parameters: list[Parameter[Any]]) -> str:
+    """Add an Args section to a class's docstring, before its example."""
+    description, heading, example = inspect.cleandoc(docstring).partition("\n\nExample:")
+    arguments = "".join(f"\n    {p.name}: {p.__doc__}" for p in parameters)
+    return f"{description}\n\nArgs:{arguments}{heading}{example}"
+
+
 @dataclass_transform(eq_default=False)
 class Native(Processor):
-    """A processor that runs one kernel. A subclass and its parameters have the kernel's names."""
+    """A processor that runs one kernel.
+
+    A subclass has its kernel's name, and declares a parameter for each of the kernel's fields. Its
+    signature and the Args section of its docstring are made from those declarations.
+    """
 
     _kernel: ClassVar[str]
     _parameters: ClassVar[dict[str, Parameter[Any]]]
-    _controls: ClassVar[tuple[Scalar[Any], ...]]  # those that glide, in the kernel's order
+    _controls: ClassVar[tuple[Scalar[Any], ...]]  # The kernel's parameters, in its order.
     __signature__: ClassVar[inspect.Signature]
 
     def __init_subclass__(cls) -> None:
         declared = [value for value in vars(cls).values() if isinstance(value, Parameter)]
         if not declared:
-            return  # a user's subclass runs its parent's kernel
+            return  # A user's subclass runs its parent's kernel.
         cls._kernel = cls.__name__
         cls._parameters = {parameter.name: parameter for parameter in declared}
         cls._controls = _match_controls(cls._kernel, declared)
@@ -51,10 +63,9 @@ class Native(Processor):
                 for p in declared
             ]
         )
-        cls.__doc__ = inspect.cleandoc(cls.__doc__ or "") + "\n\nArgs:"
         for parameter in declared:
             parameter.__doc__ = f"{parameter.help} ({parameter.allowed})"
-            cls.__doc__ += f"\n    {parameter.name}: {parameter.__doc__}"
+        cls.__doc__ = _with_arguments(cls.__doc__ or "", declared)
 
     def __init__(self, *args: object, **kwargs: object) -> None:
         for name in kwargs:
@@ -79,7 +90,7 @@ class Native(Processor):
         return dict(self._settings.values)
 
     def _recipe(self, values: Values, builder: Builder) -> Recipe:
-        """A subclass with parameters that cannot glide adds the layout that they make."""
+        """Describe the kernel to run. A subclass adds a layout for parameters that cannot glide."""
         settings = tuple(values[control.name] for control in self._controls)
         return Recipe(self._kernel, self._controls, settings, instrument=self.is_instrument)
 

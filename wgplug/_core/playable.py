@@ -1,4 +1,4 @@
-"""The call that every instrument answers."""
+"""Defines Playable, the base class of the processors that can play MIDI."""
 
 from collections import deque
 from collections.abc import Collection
@@ -14,21 +14,23 @@ from .._midi.score import SILENT_PEAK, Midi, check_midi_channel, read_score
 from .processor import Processor
 from .stream import Source
 
-MOST_SAMPLES = 2**30  # in one array: 4 GiB
+MOST_SAMPLES = 2**30  # This limits the array that one call returns to 4 GiB.
 
 
 def output_layout(num_channels: Any) -> Layout:
+    """Check an instrument's `num_channels`, and return the layout of its output."""
     if not isinstance(num_channels, Integral) or num_channels not in range(1, MAX_CHANNELS + 1):
         raise ValueError(f"num_channels must be 1 to {MAX_CHANNELS}, not {brief(num_channels)}")
     return Layout(2, False, int(num_channels))
 
 
 class Playable(Processor):
-    """An instrument, or a container, which is one if it begins with one."""
+    """An instrument, or a container, which acts as an instrument if its first member is one."""
 
     def __init__(self, values: Any) -> None:
         super().__init__(values)
-        self._live: deque[Message] = deque()  # any thread appends, and the next block takes them
+        # Any thread may append messages here, and the next block takes them.
+        self._live: deque[Message] = deque()
 
     def _send(self, message: Message | None) -> None:
         if not self.is_instrument:
@@ -37,25 +39,80 @@ class Playable(Processor):
             self._live.append(message)
 
     def note_on(self, pitch: float | str, velocity: int = 100, channel: int = 1) -> None:
-        """Start a note at the beginning of the next block. Channels are numbered 1 to 16."""
+        """Start a note at the beginning of the next block. Any thread may call this.
+
+        Args:
+            pitch: A MIDI note number, which may be fractional, or a name such as "E2".
+            velocity: How hard the note is played, from 1 to 127.
+            channel: The MIDI channel, from 1 to 16.
+
+        Example:
+            >>> synth = wg.StringSynth()
+            >>> synth.note_on("A2", velocity=90)
+            >>> print(synth([], duration=0.1, reset=False).any())
+            True
+        """
         status = NOTE_ON + check_midi_channel(channel) - 1
         self._send(Message(0, status, check_pitch(pitch), check_velocity(velocity)))
 
     def note_off(self, pitch: float | str, channel: int = 1) -> None:
-        """Let a key go at the beginning of the next block."""
+        """Release a note at the beginning of the next block. Any thread may call this.
+
+        Args:
+            pitch: The pitch that was given to `note_on`.
+            channel: The MIDI channel that was given to `note_on`.
+
+        Example:
+            >>> synth = wg.StringSynth()
+            >>> synth.note_on("A2")
+            >>> held = synth([], duration=0.1, reset=False)
+            >>> synth.note_off("A2")
+            >>> released = synth([], duration=0.1, reset=False)
+        """
         self._send(Message(0, NOTE_OFF + check_midi_channel(channel) - 1, check_pitch(pitch)))
 
     def send(self, message: Any) -> None:
-        """Play a mido message, or its bytes, at the beginning of the next block."""
+        """Play a MIDI message at the beginning of the next block. Any thread may call this.
+
+        Args:
+            message: A mido message, or its bytes.
+
+        Example:
+            >>> synth = wg.StringSynth()
+            >>> synth.send([0x90, 60, 100])  # a note-on for middle C
+            >>> print(synth([], duration=0.1, reset=False).any())
+            True
+        """
         self._send(raw_message(message))
 
     def reset(self) -> None:
-        """Forget the stream, and any notes that wait for it. The settings stay."""
+        """Discard the stream, and any notes that are waiting to be played. The settings stay.
+
+        Example:
+            >>> synth = wg.StringSynth()
+            >>> synth.note_on("A2")
+            >>> synth.reset()
+            >>> print(synth([], duration=0.1, reset=False).any())
+            False
+        """
         super().reset()
         self._live.clear()
 
     def flush(self, *, tail: bool = False) -> Audio:
-        """End a stream, and return its last `latency_samples` frames, or with `tail` all of it."""
+        """End a stream, and return the audio that is still inside the processor.
+
+        Args:
+            tail: True also plays any notes that are waiting, and lets the sound ring out.
+
+        Returns:
+            The last `latency_samples` frames and any tail, as float32 in the stream's layout.
+
+        Example:
+            >>> synth = wg.StringSynth()
+            >>> start = synth([wg.Note("A2", duration=0.5)], duration=0.1, reset=False)
+            >>> print(synth.flush(tail=True).any())
+            True
+        """
         with self._lock:
             stream = self._stream
             if tail and self.is_instrument and stream is not None and stream.flowing:
@@ -75,17 +132,29 @@ class Playable(Processor):
         *,
         midi_channels: Collection[int] | None = None,
     ) -> Audio:
-        """Play MIDI, and return float32 audio as (channels, frames).
+        """Play MIDI. Calling the instrument itself does the same.
 
         Args:
-            midi: A MIDI file's path, a mido.MidiFile, or a list of Notes, of mido messages or of
-                (bytes, seconds) pairs. Times in a list are seconds from the start of this call.
-            duration: In seconds. With None, the piece plays to its end and rings out.
-            sample_rate: In Hz, from 8000 to 384000.
-            num_channels: 1 for mono. Beyond 2, left and right alternate.
+            midi: A MIDI file's path or bytes, a mido.MidiFile, or a list of Notes, of mido messages
+                or of (bytes, seconds) pairs. Times in a list are seconds from the start of this
+                call.
+            duration: The length of the output in seconds. With None, the piece plays to its end and
+                rings out.
+            sample_rate: The output's sample rate, from 8000 to 384000 Hz.
+            num_channels: The number of audio channels. 1 is mono. Beyond 2, left and right
+                alternate.
             buffer_size: The most frames that a hosted pedalboard plugin is given at once.
-            reset: False continues a stream. Messages past `duration` then wait for their time.
-            midi_channels: Which to play, numbered 1 to 16. By default, all but the drum parts.
+            reset: True starts from silence. False continues a stream, and messages later than
+                `duration` then wait for their time.
+            midi_channels: The MIDI channels to play, numbered 1 to 16. By default, all but the drum
+                parts are played.
+
+        Returns:
+            A new float32 array of (channels, frames).
+
+        Example:
+            >>> wg.StringSynth().process([wg.Note("E2")], duration=1, sample_rate=44100).shape
+            (2, 44100)
         """
         rate, layout = check_sample_rate(sample_rate), output_layout(num_channels)
         buffer_size = check_buffer_size(buffer_size)
@@ -108,4 +177,4 @@ class Playable(Processor):
             score.explain_silence(None if tail else seconds)
         return out
 
-    _play.__name__ = _play.__qualname__ = "process"  # as errors and help() show it
+    _play.__name__ = _play.__qualname__ = "process"  # Errors and help() show this name.

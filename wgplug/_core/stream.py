@@ -1,4 +1,4 @@
-"""One signal on its way through a processor: its start, its latency and its tail."""
+"""Runs one signal through a processor, and handles its start, its latency and its tail."""
 
 from __future__ import annotations
 
@@ -19,19 +19,21 @@ from .graph import Buildable, Builder, Segment
 if TYPE_CHECKING:
     from .._kernels.baseline.engine import Rack, Stage
 
-SILENCE = 10 ** (-90 / 20)
-LONGEST_TAIL_SECONDS = 60
-TAIL_BLOCK = 8192
+SILENCE = 10 ** (-90 / 20)  # A tail ends below this amplitude, about one step of 16-bit audio.
+LONGEST_TAIL_SECONDS = 60  # A lossless network never falls silent, so a tail needs a limit.
+TAIL_BLOCK = 8192  # A tail is rendered this many frames at a time, like the default buffer_size.
+# A tail that must be rendered in one piece is tried at these lengths, since most tails are short.
+PADDED_TAIL_SECONDS = (4, 16, LONGEST_TAIL_SECONDS)
 
 
 def _audible_frames(planar: Audio) -> int:
-    """Up to and including the last frame above SILENCE."""
+    """Count the frames up to and including the last one above SILENCE."""
     loud = np.flatnonzero((np.abs(planar) > SILENCE).any(axis=0))
     return int(loud[-1]) + 1 if len(loud) else 0
 
 
 class Source(NamedTuple):
-    """What goes in: audio, then silence up to `frames`; and events, timed from its start."""
+    """One call's input: audio, then silence up to `frames`, and events timed from its start."""
 
     planar: Audio
     frames: int
@@ -39,23 +41,25 @@ class Source(NamedTuple):
 
 
 class Stream:
+    """The state of one signal in a processor. It is rebuilt whenever the settings change."""
+
     def __init__(self, processor: Buildable, sample_rate: float, layout: Layout) -> None:
-        self.processor: Buildable = weakref.proxy(processor)  # which owns this stream
+        self.processor: Buildable = weakref.proxy(processor)  # The processor owns this stream.
         self.sample_rate = sample_rate
         self.buffer_size = TAIL_BLOCK
         self._use(layout)
         self.latency = 0
         self.watched: tuple[tuple[Settings[Any], object], ...] = ()
-        self.shortcut: Rack | None = None  # set while a block needs nothing from Python
-        self.flowing = False  # blocks have been fed, and not yet flushed
-        self.interrupted = False  # a whole signal was rendered, and its latency flushed
-        self._open = False  # the next block joins on to the sound in the stages
+        self.shortcut: Rack | None = None  # This is set while a block needs nothing from Python.
+        self.flowing = False  # Blocks have been fed, and not yet flushed.
+        self.interrupted = False  # A whole signal was rendered, and its latency was flushed.
+        self._open = False  # The next block continues the sound that is in the stages.
         self._builder: Builder | None = None
         self._runner: Rack | Segment
         self._memory_seconds = 0.0
         self.tail_was_cut = False
         self.warned_of_integers = False
-        self._clock = 0  # frames run, as far as an instrument is concerned
+        self._clock = 0  # This counts the frames so far. Events are timed by it.
         self._events = NO_EVENTS
 
     def _use(self, layout: Layout) -> None:
@@ -127,7 +131,7 @@ class Stream:
 
     @property
     def stages(self) -> list[Stage]:
-        """Those that hold sound."""
+        """The native stages that hold this stream's sound."""
         return self._builder.stages if self._builder and self._open else []
 
     def start_whole(self) -> None:
@@ -137,7 +141,7 @@ class Stream:
         self._open = True
 
     def ring_out(self) -> Iterator[Audio]:
-        """Silence in, until the output has stayed quiet for longer than any stage can hold it."""
+        """Feed in silence and yield the tail, until no stage can hold any more sound."""
         left = round(LONGEST_TAIL_SECONDS * self.sample_rate)
         patience = self._memory_seconds * self.sample_rate
         quiet: list[Audio] = []
@@ -153,9 +157,9 @@ class Stream:
         self._close()
 
     def _render_padded(self, source: Source) -> Audio:
-        """A tail, for stages that cannot be fed any more once they have seen the signal."""
+        """Render a signal and its tail in one piece, for plugins that cannot be fed in blocks."""
         planar, frames, events = source
-        for seconds in (4, 16, LONGEST_TAIL_SECONDS):
+        for seconds in PADDED_TAIL_SECONDS:
             self.start_whole()
             self._schedule(events)
             out = np.empty((len(planar), frames + round(seconds * self.sample_rate)), np.float32)
@@ -168,7 +172,7 @@ class Stream:
         return out[:, :end]
 
     def render(self, source: Source, layout: Layout, buffer_size: int, tail: bool) -> Audio:
-        """A whole signal from silence, with the latency taken out."""
+        """Process a whole signal from silence, and remove the latency from the result."""
         self._use(layout)
         self.buffer_size = buffer_size
         self.start_whole()
@@ -186,7 +190,7 @@ class Stream:
         return out
 
     def feed(self, source: Source, layout: Layout, buffer_size: int, tail: bool = False) -> Audio:
-        """The next block of a stream."""
+        """Process the next block of a stream."""
         self._use(layout)
         self.buffer_size = buffer_size
         self.catch_up()
@@ -201,7 +205,7 @@ class Stream:
         return out
 
     def flush(self, tail: bool) -> Audio:
-        """What is still inside, which ends the stream."""
+        """End the stream, and return the audio that is still inside."""
         if self._open and not self.needs_whole_signal:
             self.catch_up()
             rest = [self._run_silence(self.latency if self.flowing else 0)]

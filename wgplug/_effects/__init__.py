@@ -1,1 +1,1 @@
-"""The effects that are built from delay lines, filters and clippers."""
+"""Holds the effects that are built from delay lines, filters and clippers."""

@@ -1,28 +1,48 @@
+"""Defines the Flanger effect."""
+
 from .._core.native import Native
 from .._kernels import CHOICES
 from .._parameters.kinds import MIX, SLOW_GLIDE, Choice, Number, Switch
 
 
 class Flanger(Native):
-    """A short swept delay, mixed with its input to make a moving comb.
+    """A flanger: a short swept delay, mixed with its input to make a moving comb filter.
 
-    The delay swings between (1 - depth) and (1 + depth) times its centre. Through zero, the dry
-    path waits 5 ms and the tap swings to either side of it, as on two tape machines.
+    The delay swings between (1 - depth) and (1 + depth) times its centre. With `through_zero`, the
+    dry signal is delayed by 5 ms and the sweep passes to either side of it, as on two tape
+    machines.
+
+    Example:
+        >>> tape = wg.Flanger(rate_hz=0.1, depth=1, feedback=0, through_zero=True)
+        >>> tape(np.zeros((2, 48000)), 48000).shape
+        (2, 48000)
     """
 
-    rate_hz: Number = Number(0.25, 0, 20, "Hz", help="Sweeps a second", late=True)
+    rate_hz: Number = Number(0.25, 0, 20, "Hz", help="The number of sweeps per second", late=True)
     depth: Number = Number(
-        0.7, 0, 1, help="The swing, as a share of the centre delay", glide=SLOW_GLIDE, late=True
+        0.7,
+        0,
+        1,
+        help="How far the delay swings, as a share of the centre delay",
+        glide=SLOW_GLIDE,
+        late=True,
     )
     centre_delay_ms: Number = Number(
-        2.5, 0.1, 20, "ms", help="The middle of the sweep", glide=SLOW_GLIDE, late=True
+        2.5, 0.1, 20, "ms", help="The delay at the middle of the sweep", glide=SLOW_GLIDE, late=True
     )
     feedback: Number = Number(
-        0.5, -0.99, 0.99, help="Sharpens the comb's peaks; below 0 the sound is hollow", late=True
+        0.5,
+        -0.99,
+        0.99,
+        help="The feedback gain, which sharpens the comb's peaks; below 0 the sound is hollow",
+        late=True,
     )
     mix: Number = Number(0.5, 0, 1, help=f"{MIX}; the notches are deepest at 0.5", late=True)
     through_zero: Switch = Switch(
-        False, help="Sweep across the dry signal, at a latency of 5 ms", glide=SLOW_GLIDE, late=True
+        False,
+        help="Whether the sweep crosses the dry signal, which adds 5 ms of latency",
+        glide=SLOW_GLIDE,
+        late=True,
     )
     waveform: Choice[str] = Choice(
         "sine", CHOICES["waveform"], help="The shape of the sweep", glide=SLOW_GLIDE, late=True
@@ -37,5 +57,7 @@ class Flanger(Native):
         late=True,
     )
     invert: Switch = Switch(
-        False, help="Subtract the wet signal, so that through zero the sound cancels", late=True
+        False,
+        help="Whether the wet signal is subtracted, so that a sweep through zero cancels the sound",
+        late=True,
     )

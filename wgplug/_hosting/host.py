@@ -1,4 +1,4 @@
-"""Effects that run from Python, as stages that give N frames for N."""
+"""Runs effects from Python, as stages that return as many frames as they are given."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
@@ -9,10 +9,13 @@ import numpy as np
 from .._common.audio import Audio, check_sound, to_float32
 from .._common.names import brief
 
+# An effect that we know nothing about is taken to have ended after this much silence.
 UNKNOWN_MEMORY_SECONDS = 1.0
 
 
 class Host(ABC):
+    """The base class of the wrappers that let a foreign effect run in a chain."""
+
     latency = 0
     needs_whole_signal = False
 
@@ -34,10 +37,12 @@ class Host(ABC):
         """Raise ValueError if the effect cannot run beside the others, or in blocks."""
 
     def start(self, wait: int, buffer_size: int, whole: bool) -> None:
+        """Begin a new signal, whose first `wait` frames are only the latency of earlier stages."""
         self._wait = wait
 
     @abstractmethod
-    def _process(self, audio: Audio) -> Audio: ...
+    def _process(self, audio: Audio) -> Audio:
+        """Run the effect on (channels, frames) audio, and return the same shape."""
 
     def __call__(self, audio: Audio) -> Audio:
         # Like a native stage, skip the frames before a late input begins.
@@ -50,7 +55,11 @@ class Host(ABC):
 
 
 class FunctionHost(Host):
-    signal_frames: int | None = None  # for its next call: the rest only flushes later stages
+    """Runs a function f(audio, sample_rate)."""
+
+    # If this is set, the next call gives the function only this many frames. The frames after them
+    # are there only to flush later stages.
+    signal_frames: int | None = None
 
     def examine(self) -> None:
         pass
@@ -68,7 +77,7 @@ class FunctionHost(Host):
         if frames is not None and 0 < frames < audio.shape[1]:
             return np.pad(self._process(audio[:, :frames]), ((0, 0), (0, audio.shape[1] - frames)))
         name = getattr(self.effect, "__name__", None) or brief(self.effect)
-        result = self.effect(audio.copy(), self.sample_rate)  # it may well work in place
+        result = self.effect(audio.copy(), self.sample_rate)  # The function may work in place.
         shape = getattr(result, "shape", None)
         if shape != audio.shape and (self.channels, shape) != (1, audio.shape[1:]):
             raise ValueError(

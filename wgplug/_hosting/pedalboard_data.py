@@ -1,4 +1,4 @@
-"""pedalboard's built-in plugins as data. They do not pickle, so they are rebuilt."""
+"""Converts pedalboard's built-in plugins to and from plain data, because they do not pickle."""
 
 import inspect
 import platform
@@ -16,19 +16,20 @@ from .._common.imports import IMPORTING
 from .._common.names import brief, hint, match
 
 CONTAINERS = ("Pedalboard", "Chain", "Mix")
-# For lists and spelling hints, which must not import pedalboard. A newer one may have more.
+# Lists and spelling hints use these, so as not to import pedalboard. A newer one may have more.
 KNOWN_PLUGINS = (
     "Bitcrush", "BrickwallLimiter", "Chorus", "Clipping", "Compressor", "Convolution", "Delay",
     "Distortion", "GSMFullRateCompressor", "Gain", "HighShelfFilter", "HighpassFilter", "Invert",
     "LadderFilter", "Limiter", "LowShelfFilter", "LowpassFilter", "MP3Compressor", "NoiseGate",
     "PeakFilter", "Phaser", "PitchShift", "Resample", "Reverb",
 )  # fmt: skip
-# Abstract, or able to load and run code from a file.
+# These are left out because they are abstract, or can load and run code from a file.
 NOT_DATA = ("Plugin", "PluginContainer", "IIRFilter", "ExternalPlugin")
+LARGEST_VALUE = 1e30  # Plugins keep single-precision numbers, and this is safely finite as one.
 
 
 def _check_that_it_imports() -> None:
-    """pedalboard's wheel kills the process on an x86 processor that has no AVX, so try it apart."""
+    """Try importing pedalboard in another process, since its wheel crashes on x86 without AVX."""
     import subprocess
 
     trial = subprocess.run([sys.executable, "-c", "import pedalboard"], capture_output=True)
@@ -50,7 +51,10 @@ def module() -> Any:
 
 
 def is_plugin(effect: object) -> bool:
-    """Tell by the effect's own classes: pedalboard may not be imported, or may be loading."""
+    """Return whether an effect is a pedalboard plugin.
+
+    It looks at the effect's own classes, because pedalboard may not be imported, or may be loading.
+    """
     return any(
         kind.__name__ == "Plugin" and kind.__module__.startswith("pedalboard")
         for kind in type(effect).__mro__
@@ -59,6 +63,7 @@ def is_plugin(effect: object) -> bool:
 
 @cache
 def built_ins() -> dict[str, Any]:
+    """Return the class of each plugin that is built into pedalboard, by its name."""
     pedalboard = module()
     return {
         name: kind
@@ -71,17 +76,19 @@ def built_ins() -> dict[str, Any]:
 
 
 def built_in_name(effect: object) -> str | None:
+    """Return the name of a built-in plugin's class, or None for any other effect."""
     name = type(effect).__name__
     return name if is_plugin(effect) and built_ins().get(name) is type(effect) else None
 
 
 def flatten(plugin: Any) -> list[Any]:
-    """A plugin and all the plugins inside it."""
+    """Return a plugin and all the plugins inside it."""
     inner = plugin if isinstance(plugin, module().PluginContainer) else ()
     return [plugin, *(leaf for member in inner if member is not None for leaf in flatten(member))]
 
 
 def parameter_names(name: str) -> list[str]:
+    """Return the names of a built-in plugin's settings."""
     if name in CONTAINERS:
         return ["effects"]
     names = [
@@ -93,14 +100,14 @@ def parameter_names(name: str) -> list[str]:
 
 
 def _shortest(value: Any) -> Any:
-    """An option's name, or the fewest digits that give a single-precision number back."""
+    """Return an option's name, or a single-precision number with the fewest digits it needs."""
     if isinstance(value, float) and float(np.float32(value)) == value:
         return float(str(np.float32(value)))
     return getattr(value, "name", value)
 
 
 def properties(plugin: Any) -> dict[str, Any]:
-    """What `rebuild` needs to make a built-in plugin again."""
+    """Return the values that `rebuild` needs to make a built-in plugin again."""
     name = type(plugin).__name__
     if name in CONTAINERS:
         return {"effects": [member for member in plugin if member is not None]}
@@ -113,6 +120,7 @@ def properties(plugin: Any) -> dict[str, Any]:
 
 
 def rebuild(name: str, values: Mapping[str, Any]) -> Any:
+    """Make a built-in plugin from its name and values. Raise ValueError if it refuses them."""
     kind, values = built_ins()[name], dict(values)
     if name in CONTAINERS:
         members = values.get("effects", [])
@@ -129,7 +137,7 @@ def rebuild(name: str, values: Mapping[str, Any]) -> Any:
                 raise ValueError(f"pedalboard.{name}: {key} cannot be {brief(value)}; {advice}")
             values[key] = options[option]
         elif not key.startswith("impulse_response") and not (
-            isinstance(value, int | float) and abs(value) < 1e30
+            isinstance(value, int | float) and abs(value) < LARGEST_VALUE
         ):
             raise ValueError(f"pedalboard.{name}: {key} must be a number, not {brief(value)}")
     try:
@@ -152,7 +160,7 @@ def rebuild(name: str, values: Mapping[str, Any]) -> Any:
 
 
 def freeze(effect: object) -> Any:
-    """A built-in plugin as plain data that pickles. Anything else is returned as it is."""
+    """Return a built-in plugin as plain data that pickles. Anything else is returned as it is."""
     name = built_in_name(effect)
     if name is None:
         return effect
@@ -163,6 +171,7 @@ def freeze(effect: object) -> Any:
 
 
 def thaw(frozen: Any) -> Any:
+    """Make a plugin again from the result of `freeze`. Anything else is returned as it is."""
     if not isinstance(frozen, tuple):
         return frozen
     name, values = frozen
@@ -172,7 +181,7 @@ def thaw(frozen: Any) -> Any:
 
 
 def describe(effect: object) -> str:
-    """A repr without the memory address that pedalboard's own has."""
+    """Return an effect's repr, without the memory address that pedalboard's own repr has."""
     name = built_in_name(effect)
     if name is None:
         return repr(effect)

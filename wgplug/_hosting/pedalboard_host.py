@@ -15,17 +15,26 @@ from .pedalboard_data import built_in_name, flatten, freeze, is_plugin, module, 
 WHOLE_SIGNAL_ONLY = {"PitchShift", "GSMFullRateCompressor"}
 # These lose frames, or owe a different number of them, when the block size varies.
 EVEN_BLOCKS_ONLY = {"MP3Compressor", "Resample"}
-EVEN_BLOCK = 128
+EVEN_BLOCK = 128  # They always get this many frames. It adds to the latency, so it is small.
+ROUNDING_FRAMES = 32  # They also get this margin of latency, for a resampler's rounding.
 # These may hold audio back. None stands for any plugin that is not built in.
 LATENT = {"BrickwallLimiter", None, *EVEN_BLOCKS_ONLY, *WHOLE_SIGNAL_ONLY}
 
-LARGEST_BLOCK = 65536
+LARGEST_BLOCK = (
+    65536  # A plugin is primed with a block of silence, so this limits the frames in it.
+)
+BUILT_IN_MEMORY_SECONDS = 0.2  # This covers the short delays inside the built-in plugins.
+# A plugin's latency has settled once it returns at least half of what it is fed over this many
+# blocks. It is fed at least twice as many.
+SETTLING_BLOCKS = 50
+LONGEST_LATENCY_SECONDS = 10  # A plugin that holds back more is taken to return nothing.
 
 # The host whose sound each plugin holds, by the plugin's id.
 _OWNERS: weakref.WeakValueDictionary[int, "PedalboardHost"] = weakref.WeakValueDictionary()
 
 
 def _names(plugin: Any) -> set[str | None]:
+    """Return the built-in names of a plugin and of all the plugins inside it."""
     return set(map(built_in_name, flatten(plugin)))
 
 
@@ -48,24 +57,26 @@ def _prime(effect: Any, sample_rate: float, channels: int, block: int) -> Any:
 
 
 def _measure_latency(plugin: Any, sample_rate: float, channels: int) -> int:
-    """The most frames that a plugin owes, found by feeding it silence."""
+    """Return the most frames that a plugin holds back, found by feeding it silence."""
     silence = np.zeros((channels, EVEN_BLOCK), np.float32)
     primed = _prime(plugin, sample_rate, channels, EVEN_BLOCK)
     owed = [0]
-    while len(owed) < 100 or owed[-1] > owed[-50] + 25 * EVEN_BLOCK:
+    half = SETTLING_BLOCKS * EVEN_BLOCK // 2
+    while len(owed) < 2 * SETTLING_BLOCKS or owed[-1] > owed[-SETTLING_BLOCKS] + half:
         returned = primed.process(silence, sample_rate, EVEN_BLOCK, False).size // channels
         owed.append(owed[-1] + EVEN_BLOCK - returned)
-        if owed[-1] > 10 * sample_rate:
+        if owed[-1] > LONGEST_LATENCY_SECONDS * sample_rate:
             raise ValueError(f"{brief(plugin)} returns no audio when streamed")
     return max(owed)
 
 
 def _memory_seconds(plugin: Any) -> float:
+    """Return the longest that one plugin's output can be silent while more sound is to come."""
     name = built_in_name(plugin)
     if name == "Delay":
-        return float(plugin.delay_seconds) + 0.2
+        return float(plugin.delay_seconds) + BUILT_IN_MEMORY_SECONDS
     if name != "Convolution":
-        return 0.2 if name else UNKNOWN_MEMORY_SECONDS
+        return BUILT_IN_MEMORY_SECONDS if name else UNKNOWN_MEMORY_SECONDS
     if plugin.impulse_response is not None:
         return float(plugin.impulse_response.shape[-1] / properties(plugin)["sample_rate"])
     with module().io.AudioFile(plugin.impulse_response_filename) as file:
@@ -73,12 +84,14 @@ def _memory_seconds(plugin: Any) -> float:
 
 
 class PedalboardHost(Host):
+    """Runs a pedalboard plugin with a fixed latency, so that each block keeps its length."""
+
     def __init__(self, effect: Any, sample_rate: float, channels: int) -> None:
         super().__init__(effect, sample_rate, channels)
         self.name = f"pedalboard.{type(effect).__name__}"
         self._primed: Any = None
         self._ids: list[int] = []
-        self._obstacle = ""  # what stops it from being streamed
+        self._obstacle = ""  # This names whatever stops the plugin from being streamed.
         self._latent_mix = self._even_blocks = False
         self._block = LARGEST_BLOCK
         self._waiting = self._ready = np.zeros((channels, 0), np.float32)
@@ -105,8 +118,8 @@ class PedalboardHost(Host):
             self.latency = _measure_latency(
                 thaw(freeze(self.effect)), self.sample_rate, self.channels
             )
-            # One block to fill, and a margin for a resampler's rounding.
-            self.latency += (EVEN_BLOCK + 32) * self._even_blocks
+            # An even block must fill before it can be processed.
+            self.latency += (EVEN_BLOCK + ROUNDING_FRAMES) * self._even_blocks
 
     def check(self, others: Sequence[Host], whole: bool) -> None:
         plugins = {id(plugin) for plugin in flatten(self.effect)}

@@ -1,1 +1,1 @@
-"""Audio files and pipes."""
+"""Reads and writes audio files and pipes."""

@@ -1,4 +1,4 @@
-"""Many files through one chain."""
+"""Defines `process_batch`, which runs many files through one chain."""
 
 import copy
 import importlib
@@ -26,12 +26,27 @@ from .._midi.score import check_midi_channel
 from .options import BitDepth, FileResult, Options
 
 Sources = str | os.PathLike[str] | Iterable[str | os.PathLike[str]]
-MOST_JOBS = 1024
+MOST_JOBS = 1024  # Each job is a thread, so a larger number is taken for a mistake.
 
 
 @dataclass(frozen=True, kw_only=True)
 class BatchResult(metaclass=PublicClass):
-    """What became of one file. It is "skipped" if its target was there already."""
+    """The outcome for one file of `process_batch`.
+
+    Attributes:
+        source: The file to be read.
+        target: The file to be written.
+        status: "done", "failed", or "skipped" if the target already existed.
+        error: Why the file failed, or None if it did not.
+        warnings: The warnings that processing the file gave.
+        file: A description of the file that was written, or None if none was.
+
+    Example:
+        >>> dry = wg.render_file(wg.StringSynth(), [wg.Note("E2")], "dry.wav", duration=1)
+        >>> [result] = wg.process_batch(wg.Chorus(), "dry.wav", "wet")
+        >>> result.status, result.target.as_posix(), result.error
+        ('done', 'wet/dry.wav', None)
+    """
 
     source: Path
     target: Path
@@ -49,7 +64,7 @@ class _ChainParcel:
     """
 
     def __init__(self, content: Chain | bytes, by_value: bool = False) -> None:
-        """`by_value` sends functions with cloudpickle, as Dask and similar executors do."""
+        """Wrap a chain. With `by_value`, its functions are sent by cloudpickle, as Dask does."""
         self._content, self._by_value = content, by_value
 
     @cached_property
@@ -66,6 +81,7 @@ class _ChainParcel:
         return _ChainParcel, (self._pickled,)
 
     def unpack(self) -> Chain:
+        """Return a new copy of the chain."""
         try:
             if isinstance(self._content, bytes):
                 return cast(Chain, pickle.loads(self._content))
@@ -82,14 +98,14 @@ def _run(
     rendering: dict[str, Any],
     stop: threading.Event | None,
 ) -> BatchResult:
-    """One file, in whichever thread or process it is given to."""
+    """Process one file, in a worker thread or process. A failure is returned, not raised."""
     with IMPORTING:
         from . import jobs
 
     result = BatchResult(source=source, target=target, status="skipped")
     with collecting_warnings() as warnings:
         try:
-            # It can have appeared since the plan: a lost worker's last file is run again.
+            # The target may have appeared since the plan: a lost worker's last file is run again.
             if not options.overwrite and target.is_file():
                 return result
             chain = parcel.unpack()
@@ -98,12 +114,13 @@ def _run(
                 file = jobs.render(chain, source, target, options, stop=stop, **rendering)
             else:
                 file = jobs.process(chain, source, target, options, stop)
-        except Exception as error:  # a hosted function may raise anything
+        except Exception as error:  # A hosted function may raise anything.
             return replace(result, status="failed", error=explain(error))
     return replace(result, status="done", warnings=tuple(warnings), file=file)
 
 
 def _thread_count(jobs: int | None) -> int:
+    """Check `jobs`. For None, return the number of cores that this process may use."""
     if jobs is None:
         usable = getattr(os, "sched_getaffinity", None)
         return len(usable(0)) if usable else os.cpu_count() or 1
@@ -131,19 +148,40 @@ def process_batch(
     executor: Executor | None = None,
     progress: Callable[[BatchResult, int], object] | None = None,
 ) -> list[BatchResult]:
-    """Process many files into a folder, and return a result for each, in order.
+    """Process many files into a folder, in parallel.
 
-    A file that fails is reported in its result, and the rest go on. A file whose target exists is
-    skipped, so a second run does only what is missing. Other options are `process_file`'s.
+    A file that fails is reported in its result, and the others go on. A file whose target exists is
+    skipped, so a second run does only what is missing.
 
     Args:
         processor: Anything that a Chain can hold. An instrument plays MIDI files.
-        sources: Files, folders and glob patterns. A folder's tree is mirrored.
+        sources: Files, folders and glob patterns. A folder's subfolders are repeated in the output.
+        folder: The folder to write into. It is made if it does not exist.
         format: An extension such as "flac". By default each file keeps its own, if it can.
-        sample_rate: For MIDI only, like `num_channels` and `midi_channels`: see `render_file`.
-        jobs: How many threads. By default, one for each core.
-        executor: Any concurrent.futures executor, in place of the threads. It is left running.
-        progress: Called in this thread with each result as it comes, and the number of files.
+        tail: True lets the sound ring out. With False, each target is as long as its source.
+        overwrite: True replaces the targets that exist, and does not skip them.
+        bit_depth: 8, 16, 24, 32 or "float". By default it is the source's, or 24 for MIDI.
+        peak_db: If given, each file is normalised so that its peak is at this level in dBFS.
+        dither: True adds triangular dither when rounding to 16 bits or fewer.
+        salvage: True processes what can be read of a truncated or damaged source, with a warning.
+        sample_rate: The sample rate at which MIDI files are played, in Hz. The default is 48000.
+        num_channels: The number of audio channels for MIDI files. The default is 2.
+        midi_channels: The MIDI channels to play, numbered 1 to 16. By default, all but the drum
+            parts are played.
+        jobs: The number of threads. By default, there is one for each core.
+        executor: Any concurrent.futures executor, to use in place of threads. It is left running.
+        progress: A function that is called in this thread with each result as it comes, and with
+            the total number of files.
+
+    Returns:
+        A BatchResult for each file, in the order of the sources.
+
+    Example:
+        >>> dry = wg.render_file(wg.StringSynth(), [wg.Note("E2")], "dry.wav", duration=1)
+        >>> [result.status for result in wg.process_batch(wg.Chorus(), "*.wav", "wet")]
+        ['done']
+        >>> [result.status for result in wg.process_batch(wg.Chorus(), "*.wav", "wet")]
+        ['skipped']
     """
     with IMPORTING:
         from .formats import CONTAINERS, choose
@@ -175,7 +213,7 @@ def process_batch(
         raise ValueError("give either a number of jobs or an executor, not both")
     threads = _thread_count(jobs)
     try:
-        chain = copy.deepcopy(chain)  # so that no later change reaches some of the files
+        chain = copy.deepcopy(chain)  # A later change must not reach only some of the files.
     except Exception as error:
         raise ValueError(f"each file needs its own copy of the chain, but: {error}") from None
     if not folder.is_dir() and (folder.exists() or folder.suffix[1:].lower() in CONTAINERS):
@@ -197,17 +235,17 @@ def process_batch(
         stop = None
         if executor is None:
             executor, stop = stack.enter_context(ThreadPoolExecutor(threads)), threading.Event()
-            stack.callback(stop.set)  # on Ctrl-C, the files in hand are dropped at their next block
+            stack.callback(stop.set)  # On Ctrl-C, running files stop at their next block.
         stack.callback(lambda: [future.cancel() for future in futures])
         for place, (source, target) in enumerate(todo):
             if not overwrite and target.is_file():
                 report(place, BatchResult(source=source, target=target, status="skipped"))
                 continue
-            if stop is None:  # another process may be in another folder
+            if stop is None:  # Another process may have a different working folder.
                 source, target = source.absolute(), target.absolute()
             try:
                 future = executor.submit(_run, parcel, source, target, options, rendering, stop)
-            except Exception as error:  # it has broken down since the files before
+            except Exception as error:  # The executor has broken since the earlier files.
                 future = Future()
                 future.set_exception(error)
             futures[future] = place
@@ -215,7 +253,7 @@ def process_batch(
             source, target = todo[futures[future]]
             try:
                 result = future.result()
-            except Exception as error:  # the executor's: a lost worker, or a chain it cannot send
+            except Exception as error:  # The executor lost a worker, or cannot send the chain.
                 result = BatchResult(
                     source=source, target=target, status="failed", error=explain(error)
                 )

@@ -1,4 +1,4 @@
-"""Processors run from a file to a file. The codecs load on first use."""
+"""Defines `process_file` and `render_file`. The codecs are imported on first use."""
 
 import os
 from collections.abc import Collection
@@ -27,20 +27,30 @@ def process_file(
     dither: bool = True,
     salvage: bool = False,
 ) -> FileResult:
-    """Stream an audio file through a processor into another, in constant memory.
+    """Stream an audio file through a processor into another file, in constant memory.
 
-    The target's extension chooses its format. It keeps the source's rate and channels, and its bit
-    depth and tags where the format has them. It appears only once it is complete, so it may be the
-    source. "-" is a WAV stream on the standard input or output.
+    The target keeps the source's sample rate and channels. It also keeps the bit depth and tags,
+    where its format has them. It appears only once it is complete, so it may be the source itself.
 
     Args:
-        processor: Anything that a Chain can hold. Its own stream, if it has one, is untouched.
-        tail: Let the sound ring out. With False, the target is as long as the source.
-        overwrite: Replace the target if it exists.
-        bit_depth: 8, 16, 24, 32 or "float", in place of the source's.
-        peak_db: Normalise, so that the peak is at this level in dBFS.
-        dither: Add triangular dither when rounding to 16 bits or fewer.
-        salvage: Process what can be read of a source that is cut short or damaged, and warn.
+        processor: Anything that a Chain can hold. Its own stream, if it has one, is not touched.
+        source: The file to read, or "-" for a WAV stream on the standard input.
+        target: The file to write, whose extension chooses the format. "-" writes a WAV stream to
+            the standard output.
+        tail: True lets the sound ring out. With False, the target is as long as the source.
+        overwrite: True replaces the target if it exists.
+        bit_depth: 8, 16, 24, 32 or "float". By default, the source's bit depth is kept.
+        peak_db: If given, the output is normalised so that its peak is at this level in dBFS.
+        dither: True adds triangular dither when rounding to 16 bits or fewer.
+        salvage: True processes what can be read of a truncated or damaged source, with a warning.
+
+    Returns:
+        A FileResult that describes the target.
+
+    Example:
+        >>> dry = wg.render_file(wg.StringSynth(), [wg.Note("E2")], "dry.wav", duration=1)
+        >>> wg.process_file(wg.Chorus(), "dry.wav", "wet.flac", tail=False).frames
+        48000
     """
     with IMPORTING:
         from . import jobs
@@ -75,9 +85,30 @@ def render_file(
     peak_db: float | None = None,
     dither: bool = True,
 ) -> FileResult:
-    """Play MIDI into an audio file, of 24 bits by default, in constant memory.
+    """Play MIDI on an instrument into an audio file, in constant memory.
 
-    The arguments are those of an instrument's call, and of `process_file`.
+    Args:
+        instrument: An instrument, or a Chain that begins with one.
+        midi: A MIDI file's path or bytes, a mido.MidiFile, or a list of Notes, of mido messages or
+            of (bytes, seconds) pairs.
+        target: The file to write, whose extension chooses the format. "-" writes a WAV stream to
+            the standard output.
+        duration: The file's length in seconds. With None, the piece plays to its end and rings out.
+        sample_rate: The file's sample rate, from 8000 to 384000 Hz.
+        num_channels: The number of audio channels. 1 is mono. Beyond 2, left and right alternate.
+        midi_channels: The MIDI channels to play, numbered 1 to 16. By default, all but the drum
+            parts are played.
+        overwrite: True replaces the target if it exists.
+        bit_depth: 8, 16, 24, 32 or "float". The default is 24.
+        peak_db: If given, the output is normalised so that its peak is at this level in dBFS.
+        dither: True adds triangular dither when rounding to 16 bits or fewer.
+
+    Returns:
+        A FileResult that describes the target.
+
+    Example:
+        >>> wg.render_file(wg.load("harp"), [wg.Note("C4")], "harp.flac", duration=2).frames
+        96000
     """
     with IMPORTING:
         from . import jobs

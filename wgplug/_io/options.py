@@ -1,4 +1,4 @@
-"""What is asked of a file, and what came of it."""
+"""Defines the options for writing an audio file, and the result of writing one."""
 
 from dataclasses import dataclass
 from pathlib import Path
@@ -13,6 +13,8 @@ BitDepth = Literal[8, 16, 24, 32, "float"]
 
 @dataclass(frozen=True, kw_only=True)
 class Options:
+    """The checked options for one file. `process_file` describes each of them."""
+
     tail: bool = True
     overwrite: bool = False
     bit_depth: BitDepth | None = None
@@ -32,7 +34,21 @@ class Options:
 
 @dataclass(frozen=True, kw_only=True)
 class FileResult(metaclass=PublicClass):
-    """What was written. `peak` is from before any clipping, with full scale at 1."""
+    """A description of an audio file that was written.
+
+    Attributes:
+        path: Where the file is.
+        sample_rate: Its sample rate, in Hz.
+        channels: Its number of channels.
+        frames: Its length, in frames.
+        peak: The largest absolute sample before any clipping, with full scale at 1.
+        clipped_samples: The number of samples that were clipped to fit the format.
+
+    Example:
+        >>> result = wg.render_file(wg.StringSynth(), [wg.Note("E2")], "note.wav", duration=1)
+        >>> result.path.name, result.frames, result.clipped_samples
+        ('note.wav', 48000, 0)
+    """
 
     path: Path
     sample_rate: int

@@ -25,7 +25,8 @@ def _module(build_name: str, name: str) -> Any:
     return importlib.import_module(f".{build_name}.{name}", __package__)
 
 
-# Those that this processor can run, from the slowest. `make demo` compiles only the fastest.
+# These are the builds that this processor can run, from the slowest to the fastest. `make demo`
+# compiles only the fastest.
 BUILDS = tuple(
     name
     for name in (("baseline", "avx2") if HAS_AVX2 else ("baseline",))
@@ -39,7 +40,7 @@ if build not in BUILDS:
         f"WGPLUG_KERNELS is {build!r}, but this install and processor run only: {', '.join(BUILDS)}"
     )
 
-_finders: dict[str, object] = {}  # each kernel's family, in the build that is in use
+_finders: dict[str, object] = {}  # This maps each kernel to its family, in the build in use.
 
 
 def use(build_name: str) -> None:
@@ -76,4 +77,5 @@ def new_stage(
     channels: int,
     layout: bytes,
 ) -> "engine.Stage":
+    """Make a running instance of a kernel. Each range is (low, high, glide, late, lazy)."""
     return engine.Stage(_finders[kernel], kernel, ranges, sample_rate, channels, layout)

@@ -11,6 +11,7 @@ RecordType = np.dtype[np.void]
 
 
 def _first_place(places: Any) -> int:
+    """Return the lowest place in a field, which may be a nested struct or an array."""
     if isinstance(places, dict):
         return min(map(_first_place, places.values()))
     return _first_place(places[0]) if isinstance(places, list) else int(places)
@@ -27,6 +28,7 @@ def record_type(places: Any) -> np.dtype[Any]:
 
 
 def _as_tuple(kind: RecordType, value: Any) -> Any:
+    """Put a struct's values in the order of its fields. Raise TypeError if the names differ."""
     if kind.subdtype is not None and kind.base.names:
         return [_as_tuple(kind.base, item) for item in value]
     if kind.names is None:
@@ -47,4 +49,5 @@ def pack_numbers(numbers: Any) -> bytes:
 
 
 def doubles_in(kind: RecordType) -> int:
+    """Return the size of a struct, in doubles."""
     return kind.itemsize // DOUBLE_BYTES

@@ -1,4 +1,4 @@
-"""Chains on an audio device."""
+"""Runs chains on an audio device, in real time."""
 
 from .session import Live, live
 from .stats import LiveStats

@@ -27,7 +27,7 @@ class BacklogJudge:
 
     def __init__(self) -> None:
         self._normal = 0.0
-        self._before_restart: tuple[float, int] | None = None  # the backlog and the dropouts
+        self._before_restart: tuple[float, int] | None = None  # It holds (backlog, dropouts).
 
     def needs_restart(self, backlog: float, period: float, dropouts: int) -> bool:
         """Judge the next measurement. If the answer is true, the caller must restart the stream.

@@ -19,21 +19,26 @@ from .._midi.message import Message
 if TYPE_CHECKING:
     from .._kernels.baseline.engine import Callback
 
-HOSTED_BLOCK = 256  # the callback's
-PATIENCE_SECONDS = 1.0
+HOSTED_BLOCK = 256  # The callback gives a hosted effect at most this many frames at once.
+MAILBOX_ROOM = 2048  # The largest processor sends up to this many changes at once.
+PATIENCE_SECONDS = 1.0  # A callback that does not empty its mailbox in this time has stalled.
+MAILBOX_POLL_SECONDS = 0.001  # This is shorter than a usual period.
 
 
 def _hosted_ids(builder: Builder) -> set[int]:
+    """Return the ids of all the plugins and functions that a build runs from Python."""
     effects = [host.effect for host in builder.hosts]
     return {id(part) for e in effects for part in (flatten(e) if is_plugin(e) else [e])}
 
 
 class Conductor:
+    """Builds a processor for a callback, and sends the callback each later change and note."""
+
     def __init__(self, callback: Callback, sample_rate: float, channels: int) -> None:
         self.callback, self.sample_rate, self.channels = callback, sample_rate, channels
         self.processor: Processor = Chain()
         self.latency = self.muted_samples = 0
-        self.failure: Exception | None = None  # of a hosted effect, in the callback
+        self.failure: Exception | None = None  # A hosted effect raised this in the callback.
         self._builder = self._new_builder(None)
         self._watched = self._builder.watched
         self._generation = 0
@@ -41,6 +46,7 @@ class Conductor:
 
     @property
     def hosting(self) -> bool:
+        """Whether the chain has a plugin or a function that must run from Python."""
         return bool(self._builder.hosts)
 
     def _new_builder(self, earlier: Builder | None, idle: bool = False) -> Builder:
@@ -55,11 +61,13 @@ class Conductor:
         )
 
     def _wait_for_room(self) -> None:
+        """Wait until the callback's mailbox can take a whole build's changes, or time runs out."""
         deadline = time.monotonic() + PATIENCE_SECONDS
-        while self.callback.mailbox.room < 2048 and time.monotonic() < deadline:
-            time.sleep(0.001)
+        while self.callback.mailbox.room < MAILBOX_ROOM and time.monotonic() < deadline:
+            time.sleep(MAILBOX_POLL_SECONDS)
 
     def _guarded(self, segment: Segment) -> Segment:
+        """Wrap a segment so that an error gives silence and is recorded, not raised."""
         generation = self._generation
 
         def run(audio: Audio) -> Audio:
@@ -76,6 +84,7 @@ class Conductor:
         return run
 
     def _install(self, builder: Builder, part: Part, how: str) -> None:
+        """Give a build to the callback. `how` is "replace", "crossfade" or "dip"."""
         for stage in builder.stages:
             stage.hand_over(self.callback.mailbox)
         runner = part.runner
@@ -91,15 +100,17 @@ class Conductor:
             )
 
     def swap(self, processor: Processor) -> None:
+        """Change to another processor. If it cannot be built, raise and keep the old one."""
         with self._lock:
             self._wait_for_room()
-            trial = self._new_builder(None, idle=True)  # a refusal must leave plugins as they are
+            trial = self._new_builder(None, idle=True)  # A refusal must not disturb the plugins.
             processor._build(trial, 0)
             # A hosted effect holds one sound, so it cannot be on both sides of a crossfade.
             shared = _hosted_ids(trial) & _hosted_ids(self._builder)
             self._change(processor, self._builder if shared else None)
 
     def _change(self, processor: Processor, earlier: Builder | None) -> None:
+        """Build a processor and fade to it. If it reuses `earlier`, fade through silence."""
         builder = self._new_builder(earlier)
         self._generation += 1
         part = processor._build(builder, 0)
@@ -107,6 +118,7 @@ class Conductor:
         self._install(builder, part, "dip" if earlier else "crossfade")
 
     def _follow_settings(self) -> None:
+        """Rebuild after a change of settings. Fade only if the chain's structure has changed."""
         self._wait_for_room()
         trial = self._new_builder(self._builder, idle=True)
         try:
@@ -129,7 +141,7 @@ class Conductor:
                 self._post(self.processor._live.popleft())
 
     def play(self, message: Message) -> None:
-        """After whatever was asked for before it."""
+        """Send a message to the instruments, after any changes and notes that came before it."""
         with self._lock:
             self.catch_up()
             self._post(message)

@@ -1,4 +1,4 @@
-"""MIDI controllers that turn parameters."""
+"""Maps MIDI controllers to parameters."""
 
 from collections.abc import Iterator
 from typing import Any, NamedTuple
@@ -11,6 +11,7 @@ from .._parameters.kinds import Choice, Count, Scalar, Switch
 
 
 def _natives(effect: object) -> Iterator[Native]:
+    """Yield each of wgplug's own processors in an effect, however deeply it is nested."""
     if isinstance(effect, Native):
         yield effect
     elif isinstance(effect, Container):
@@ -19,13 +20,18 @@ def _natives(effect: object) -> Iterator[Native]:
 
 
 class Mapping(NamedTuple):
-    effect: Native | str  # a name stands for every effect of that kind in the chain of the moment
+    """A parameter that a controller sets, and the range over which it does so."""
+
+    effect: Native | str  # A name stands for every effect of that kind in the current chain.
     parameter: str
     low: float | None
     high: float | None
 
     def targets(self, chain: object) -> list[tuple[Native, Scalar[Any]]]:
-        """Raises ValueError if there are none, or if the range does not suit them."""
+        """Return each effect in `chain` that this mapping sets, with its parameter.
+
+        Raises ValueError if there are none, or if the range does not suit them.
+        """
         present = list(_natives(chain))
         if isinstance(self.effect, str):
             effects = [e for e in present if match(self.effect, [e._kernel])]
@@ -50,7 +56,7 @@ class Mapping(NamedTuple):
         return [(effect, parameter) for effect in effects]
 
     def value(self, parameter: Scalar[Any], position: int) -> object:
-        """For a controller's position, from 0 to 127."""
+        """Return the parameter's value for a controller's position, from 0 to 127."""
         if isinstance(parameter, Switch):
             return position >= 64
         if isinstance(parameter, Choice):

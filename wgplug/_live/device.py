@@ -219,7 +219,7 @@ class DeviceStream:
     def _restart(self) -> None:
         """Stop and start. If that fails, the stream stays inactive, which its owner notices."""
         self._stream.stop()
-        self._judged_window = self.callback.delays()[0]  # those before the stop are stale
+        self._judged_window = self.callback.delays()[0]  # Earlier measurements are stale.
         with suppress(OSError):
             self.start()
 
@@ -240,7 +240,7 @@ class DeviceStream:
         try:
             if not lost:
                 threading.Thread(target=close, daemon=True).start()
-                closed.wait(CLOSING_SECONDS)  # which a second Ctrl-C may cut short
+                closed.wait(CLOSING_SECONDS)  # A second Ctrl-C may cut this short.
         finally:
             if not closed.is_set():
                 import sounddevice

@@ -1,4 +1,4 @@
-"""MIDI input ports, through python-rtmidi."""
+"""Lists and reads MIDI input ports, through python-rtmidi."""
 
 import os
 import threading
@@ -9,13 +9,13 @@ from typing import Any
 from .choosing import choose
 
 CLIENT = "wgplug"
-POLL_SECONDS = 0.001
-QUEUED_MESSAGES = 8192
+POLL_SECONDS = 0.001  # A MIDI cable takes about this long to carry one message.
+QUEUED_MESSAGES = 8192  # This many can wait between polls, in case Python is busy.
 
 
 @contextmanager
 def _quietly() -> Iterator[None]:
-    """ALSA and JACK complain on stderr merely for being absent."""
+    """Silence stderr, where the ALSA and JACK libraries complain if their system is absent."""
     kept, nowhere = os.dup(2), os.open(os.devnull, os.O_WRONLY)
     try:
         os.dup2(nowhere, 2)
@@ -27,7 +27,7 @@ def _quietly() -> Iterator[None]:
 
 
 def _ports() -> list[tuple[int, str]]:
-    """Each port's back end and name."""
+    """Return each port's back end and name."""
     try:
         import rtmidi
     except ImportError:
@@ -44,6 +44,7 @@ def _ports() -> list[tuple[int, str]]:
 
 
 def list_ports() -> list[str]:
+    """Return the name of every MIDI input port, in the order of their numbers."""
     return [name for _, name in _ports()]
 
 
@@ -58,7 +59,7 @@ def listening(wanted: int | str, receive: Callable[[list[int]], None]) -> Iterat
     import rtmidi
 
     port: Any = rtmidi.MidiIn(api, CLIENT, QUEUED_MESSAGES)
-    port.ignore_types(sysex=False)  # resets and tunings come this way
+    port.ignore_types(sysex=False)  # Resets and tunings are system-exclusive messages.
     over = threading.Event()
 
     def poll() -> None:

@@ -1,4 +1,4 @@
-"""The public side of live audio: `live` starts a stream, and `Live` controls it."""
+"""Defines `live`, which starts a stream on an audio device, and `Live`, which controls it."""
 
 import atexit
 import os
@@ -6,14 +6,14 @@ import threading
 from contextlib import ExitStack, suppress
 from numbers import Integral
 from pathlib import Path
-from typing import Any, Literal, Self
+from typing import Any, Literal, Self, cast
 
 from .. import _kernels
 from .._common.audio import MAX_CHANNELS, check_sample_rate
 from .._common.messages import warn
 from .._common.names import brief
 from .._common.public import PublicClass
-from .._core.containers import Member, as_processor
+from .._core.containers import AnyProcessor, Member, as_processor
 from .._core.processor import Processor
 from .._io.options import FileResult
 from .._midi.message import CONTROL_CHANGE, raw_message
@@ -50,7 +50,15 @@ def check_controller(number: object) -> int:
 
 
 class Live(metaclass=PublicClass):
-    """A chain that is running on an audio device. `live` makes one."""
+    """A chain that is running on an audio device. Call `live` to get one.
+
+    Use it in a `with` block, or call `stop` when you have finished.
+
+    Example:
+        >>> with wg.live(wg.Flanger()) as session:
+        ...     session.processor.rate_hz = 2
+        ...     session.wait(0.1)
+    """
 
     def __init__(self, conductor: Conductor, stream: DeviceStream) -> None:
         self._conductor, self._stream, self._closing = conductor, stream, ExitStack()
@@ -59,12 +67,12 @@ class Live(metaclass=PublicClass):
         self._failure: Exception | None = None
         self._lost = False
         self._over = threading.Event()
-        self._keeper = threading.Thread(target=self._keep, name="wgplug live", daemon=True)
+        self._supervisor = threading.Thread(target=self._supervise, name="wgplug live", daemon=True)
 
     @property
-    def processor(self) -> Any:
-        """What is running. Changes to its parameters and members take effect as they are made."""
-        return self._conductor.processor
+    def processor(self) -> AnyProcessor:
+        """The processor that is running. Changes to its parameters and members act at once."""
+        return cast(AnyProcessor, self._conductor.processor)
 
     @property
     def sample_rate(self) -> float:
@@ -87,15 +95,37 @@ class Live(metaclass=PublicClass):
 
     @property
     def recording(self) -> FileResult | None:
-        """What was recorded, once the stream has stopped."""
+        """A description of the recorded file once the stream has stopped, and otherwise None."""
         return None if self._recorder is None else self._recorder.result
 
     def stats(self) -> LiveStats:
-        """Return the counts and the load since the start, and the peaks since the last call."""
+        """Report how the stream is doing.
+
+        Returns:
+            A LiveStats, with the counts and the load since the start, and the peaks since the last
+            call.
+
+        Example:
+            >>> with wg.live(wg.Chorus()) as session:
+            ...     session.stats().muted_samples
+            0
+        """
         return read_stats(self._stream.callback, self.sample_rate, self._conductor.muted_samples)
 
     def swap(self, processor: Processor | Member) -> None:
-        """Crossfade to another chain over 50 ms. If it cannot run, the old one carries on."""
+        """Crossfade to another chain over 50 ms.
+
+        If the new chain cannot run, this raises an error and the old one carries on.
+
+        Args:
+            processor: Anything that a Chain can hold.
+
+        Example:
+            >>> with wg.live(wg.Chorus()) as session:
+            ...     session.swap(wg.Gain(-6))
+            ...     session.processor
+            Gain(gain_db=-6.0)
+        """
         if self._over.is_set():
             raise ValueError("this stream has stopped")
         self._conductor.swap(as_processor(processor))
@@ -110,9 +140,23 @@ class Live(metaclass=PublicClass):
         low: float | None = None,
         high: float | None = None,
     ) -> None:
-        """Let a MIDI controller, on any channel, turn a parameter from `low` to `high`.
+        """Let a MIDI controller, on any channel, set a parameter.
 
-        `effect` is one in the chain, or a name such as "flanger", which outlasts a swap.
+        Args:
+            controller: The controller's number, from 0 to 119.
+            effect: An effect in the chain, or a name such as "flanger". A name means every effect
+                of that kind, and still applies after a swap.
+            parameter: The name of the parameter to set.
+            low: The value when the controller is at 0. By default, it is the parameter's lowest.
+            high: The value when the controller is at 127. By default, it is the parameter's
+                highest.
+
+        Example:
+            >>> with wg.live(wg.Flanger()) as session:
+            ...     session.map_controller(1, "flanger", "depth", low=0, high=0.5)
+            ...     session.send([0xB0, 1, 127])
+            ...     session.processor.depth
+            0.5
         """
         number = check_controller(controller)
         mapping = Mapping(effect, parameter, low, high)  # type: ignore[arg-type]
@@ -120,7 +164,16 @@ class Live(metaclass=PublicClass):
         self._mappings[number] = (*self._mappings.get(number, ()), mapping)
 
     def send(self, message: Any) -> None:
-        """Act on a mido message, or its bytes, as if it had come from the MIDI port."""
+        """Act on a MIDI message, as if it had come from the MIDI port.
+
+        Args:
+            message: A mido message, or its bytes.
+
+        Example:
+            >>> with wg.live(wg.StringSynth()) as session:
+            ...     session.send([0x90, 60, 100])  # a note-on for middle C
+            ...     session.wait(0.1)
+        """
         parsed = raw_message(message)
         if parsed is None or self._over.is_set():
             return
@@ -128,15 +181,16 @@ class Live(metaclass=PublicClass):
             self._conductor.play(parsed)
             return
         for mapping in self._mappings[int(parsed.first)]:
-            with suppress(ValueError):  # its effect has been swapped away
+            with suppress(ValueError):  # The mapping's effect may have been swapped away.
                 for effect, parameter in mapping.targets(self.processor):
                     setattr(effect, parameter.name, mapping.value(parameter, parsed.second))
 
     def _receive(self, data: list[int]) -> None:
-        with suppress(ValueError, OverflowError):  # a garbled message, or a device that has stalled
+        """Act on a message from the port. Drop it if it is garbled or the device has stalled."""
+        with suppress(ValueError, OverflowError):
             self.send(data)
 
-    def _keep(self) -> None:
+    def _supervise(self) -> None:
         """Until the stream ends, pass on changes, keep the latency low, and watch for failures."""
         periods, idle = -1, 0
         try:
@@ -168,15 +222,31 @@ class Live(metaclass=PublicClass):
             raise failure
 
     def wait(self, seconds: float | None = None) -> None:
-        """Sleep for `seconds`, or for ever. If the stream fails meanwhile, raise at once."""
+        """Sleep while the stream runs. If the stream fails meanwhile, raise its error at once.
+
+        Args:
+            seconds: How long to sleep. With None, sleep until the stream stops.
+
+        Example:
+            >>> with wg.live(wg.Chorus()) as session:
+            ...     session.wait(0.1)
+        """
         self._over.wait(seconds)
         self._raise_failure()
 
     def stop(self) -> None:
-        """Close the device and finish the recording. Raise any failure not yet raised."""
+        """Close the device and finish the recording. Raise any failure that was not yet raised.
+
+        Example:
+            >>> session = wg.live(wg.Chorus(), record="take.wav")
+            >>> session.wait(0.2)
+            >>> session.stop()
+            >>> session.recording.path.name
+            'take.wav'
+        """
         running = not self._over.is_set()
         self._over.set()
-        self._keeper.join()
+        self._supervisor.join()
         self._closing.close()
         if running and self._recorder is not None:
             self._failure = self._failure or self._recorder.failure
@@ -203,20 +273,33 @@ def live(
     record: str | os.PathLike[str] | None = None,
     overwrite: bool = False,
 ) -> Live:
-    """Start a chain on an audio device. Use the result in a `with` block, or call its `stop`.
+    """Start a chain on an audio device.
 
-    Devices and ports go by number or by part of their name, and are the system's by default.
+    Give a device or a port by its number or by part of its name; `wgplug live --list` shows them.
     If you name only one device, the other comes from the same host API, such as ALSA or JACK.
 
     Args:
-        input_file: Loop this file in place of an input device.
-        midi_port: Play the instrument, and turn mapped parameters, from this port.
-        sample_rate: In Hz. By default, the output device's.
-        block_size: Frames a period. By default, the device chooses.
-        input_channels: 1 sends a mono input to every output. An instrument opens none by default.
-        num_channels: Of the output. By default 2, if the device has them.
-        record: Write the output to this file, at 24 bits.
-        overwrite: Replace that file if it exists.
+        processor: Anything that a Chain can hold, or an instrument.
+        input_device: The device to read from. By default, it is the system's.
+        output_device: The device to play on. By default, it is the system's.
+        input_file: An audio file to loop in place of an input device.
+        midi_port: The MIDI port that plays the instrument and sets mapped parameters.
+        sample_rate: The sample rate in Hz. By default, it is the output device's.
+        block_size: The number of frames in each period. By default, the device chooses.
+        input_channels: The number of input channels. 1 sends a mono input to every output. By
+            default, an instrument opens no input.
+        num_channels: The number of output channels. By default it is 2, if the device has them.
+        record: An audio file to which the output is written, at 24 bits.
+        overwrite: True replaces the `record` file if it exists.
+
+    Returns:
+        A Live that is already running. Use it in a `with` block, or call its `stop`.
+
+    Example:
+        >>> with wg.live(wg.Chain([wg.SoftClip(), wg.Chorus()])) as session:
+        ...     session.wait(0.1)
+        ...     session.callback
+        'native'
     """
     from . import files
 
@@ -253,7 +336,7 @@ def live(
     conductor = Conductor(callback, rate, channels)
     conductor.swap(chain)
     with ExitStack() as stack:
-        recording = stack.enter_context(ExitStack())  # finished last, when no more can come
+        recording = stack.enter_context(ExitStack())  # It ends last, after the audio has stopped.
         # rtmidi holds the GIL as it closes, which a Python callback must not be waiting for.
         midi = stack.enter_context(ExitStack())
         stream = DeviceStream(callback, source, output, rate, (inputs, channels), block)
@@ -268,7 +351,7 @@ def live(
             session._recorder = files.Recorder(callback, Path(record), rate, channels, overwrite)
             session._recorder.start()
             recording.callback(session._recorder.finish)
-        session._keeper.start()
+        session._supervisor.start()
         # A program that ends without stopping must not free the callback while it runs.
         atexit.register(session.stop)
         stack.callback(atexit.unregister, session.stop)

@@ -1,1 +1,1 @@
-"""MIDI: notes, messages and files, and the score that an instrument is given."""
+"""Reads MIDI notes, messages and files into the score that an instrument plays."""

@@ -13,10 +13,11 @@ from .message import CONTROL_CHANGE, PROGRAM_CHANGE, SYSTEM_RESET, Message
 DRUM_CHANNEL = 10
 BANK_SELECT, DATA_ENTRY, NRPN_LOW, NRPN_HIGH, RPN_LOW, RPN_HIGH = 0, 6, 98, 99, 100, 101
 RESET_CONTROLLERS = 121
-MPE_MEMBERS = 6  # the registered parameter that sets the size of a zone
+MPE_MEMBERS = 6  # This registered parameter sets the size of a zone.
 GM2_DRUM_BANK, GM2_MELODY_BANK = 120, 121
-XG_DRUM_BANKS = (126, 127)  # in GS, these same banks hold melodic sounds
-GS_CHANNELS = (10, 1, 2, 3, 4, 5, 6, 7, 8, 9, 11, 12, 13, 14, 15, 16)  # in the order of its parts
+XG_DRUM_BANKS = (126, 127)  # In GS, these same banks hold melodic sounds.
+# GS numbers its parts in this order of channels.
+GS_CHANNELS = (10, 1, 2, 3, 4, 5, 6, 7, 8, 9, 11, 12, 13, 14, 15, 16)
 
 GM_OR_GS_RESET = re.compile(rb"\xf0(\x7e.\x09[\1-\3]|\x41.\x42\x12[\0\x40]\0\x7f)", re.S)
 XG_RESET = re.compile(rb"\xf0\x43[\x10-\x1f]\x4c\0\0[\x7e\x7f]")
@@ -25,7 +26,7 @@ XG_PART_MODE = re.compile(rb"\xf0\x43[\x10-\x1f]\x4c\x08([\0-\x0f])\x07(.)", re.
 
 
 class _Port:
-    """Which channels of one MIDI port are drum parts at present."""
+    """Follows which channels of one MIDI port are drum parts."""
 
     def __init__(self) -> None:
         self._reset(xg=False)
@@ -34,8 +35,8 @@ class _Port:
         self.xg = xg
         self.drums = {DRUM_CHANNEL: True}
         self.banks: dict[int, int] = {}
-        self.rpn: dict[tuple[int, int], int] = {}  # by channel, and RPN_HIGH or RPN_LOW
-        self.members = {1: 0, 16: 0}  # of the MPE zones, by their manager channels
+        self.rpn: dict[tuple[int, int], int] = {}  # A key is (channel, RPN_HIGH or RPN_LOW).
+        self.members = {1: 0, 16: 0}  # This is each MPE zone's size, by its manager channel.
 
     def is_drums(self, channel: int) -> bool:
         in_zone = any(0 < abs(channel - manager) <= n for manager, n in self.members.items())
@@ -45,7 +46,7 @@ class _Port:
         sysex, kind = message.sysex, message.kind
         if kind == CONTROL_CHANGE:
             self._control(message.channel, int(message.first), message.second)
-        elif kind == PROGRAM_CHANGE:  # a new bank takes effect only here
+        elif kind == PROGRAM_CHANGE:  # A new bank takes effect only at a program change.
             self._change_program(message.channel)
         elif kind == SYSTEM_RESET or GM_OR_GS_RESET.match(sysex):
             self._reset(xg=False)

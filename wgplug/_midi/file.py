@@ -19,24 +19,26 @@ from .message import (
     sysex_message,
 )
 
-MAX_BYTES = 16 * 2**20
-HEADER_SEARCH_BYTES = 256  # the header may come after a RIFF or MacBinary wrapper
-TRACK_MARK = b"MTrk\0"  # with the top byte of its length, which is 0 within MAX_BYTES
-DEFAULT_BEAT_SECONDS = 0.5
+MAX_BYTES = 16 * 2**20  # The whole file is read into memory.
+HEADER_SEARCH_BYTES = 256  # The header may come after a RIFF or MacBinary wrapper.
+TRACK_MARK = b"MTrk\0"  # The 0 is the top byte of the track's length, within MAX_BYTES.
+DEFAULT_BEAT_SECONDS = 0.5  # A file that sets no tempo plays at 120 beats per minute.
 
-# In place of a Message's status. For a tempo, `first` is then the microseconds a beat.
+# These take the place of a Message's status. For a tempo, `first` is the microseconds per beat.
 TEMPO, END = -1, -2
 
 META = 0xFF
 META_DEVICE_NAME, META_PORT, META_END, META_TEMPO = 0x09, 0x21, 0x2F, 0x51
-# The data bytes of each status, where they are not two for a channel or none for the system.
+# A channel message has two data bytes and a system message has none, except for these.
 DATA_BYTES = {0xC0: 1, 0xD0: 1, 0xF1: 1, 0xF2: 2, 0xF3: 1}
 
-PortName = int | bytes  # the number in a port event, or the text of a device name event
+PortName = int | bytes  # A port is named by a port event's number or a device name's text.
 
 
 class Song(NamedTuple):
-    kind: int  # the file's type: 0, 1 or 2
+    """The contents of a MIDI file, with times still in ticks."""
+
+    kind: int  # This is the file's type: 0, 1 or 2.
     division: int
     tracks: list[list[Message]]
 
@@ -50,7 +52,7 @@ class _Track:
         self._ports = ports
         self._port_name: PortName = 0
         self._has_port_event = False
-        self._sysex = b""  # the packets so far of a message that is split over several events
+        self._sysex = b""  # This collects a message that is split over several events.
 
     @property
     def _port(self) -> int:
@@ -61,7 +63,7 @@ class _Track:
         self.messages.append(Message(self.tick, status, first, second, self._port))
 
     def add_sysex_packet(self, status: int, data: bytes) -> None:
-        """A packet whose status is F7 continues a message, or else holds bytes to send as is."""
+        """Add a packet. One whose status is F7 continues a message, or holds bytes to send raw."""
         if status == SYSTEM_EXCLUSIVE:
             self._end_sysex()
             self._sysex = bytes([status]) + data
@@ -89,10 +91,10 @@ class _Track:
 
 
 class _Reading(NamedTuple):
-    """What came of reading one track's bytes."""
+    """The result of reading one track's bytes."""
 
     messages: list[Message]
-    end: int | None  # where its End of Track event ends in the file, if it has one
+    end: int | None  # This is the offset after its End of Track event, if it has one.
     damaged: bool
 
 
@@ -163,19 +165,20 @@ def _read_tracks(data: bytes, at: int) -> tuple[list[list[Message]], bool, bool]
         elif (limit := data.find(TRACK_MARK, start)) < 0:
             limit = len(data)
         reading = _read_events(data, start, limit, ports)
-        if reading.end is None and stated < limit:  # no end event, and then other bytes
+        if reading.end is None and stated < limit:  # Other bytes follow a track with no end event.
             limit = stated
             reading = _read_events(data, start, limit, ports)
         tracks.append(reading.messages)
         damaged |= reading.damaged or (reading.end is None and stated > limit)
         at = reading.end or limit
         if at != stated and limit == stated and data.find(TRACK_MARK, at, stated) < 0:
-            at = stated  # padding inside the chunk
+            at = stated  # Skip the padding inside the chunk.
         misstated |= at != stated
     return tracks, damaged, misstated
 
 
 def parse(data: bytes, name: str) -> Song:
+    """Read the bytes of a MIDI file. `name` is used in errors and warnings."""
     start = data.find(b"MThd\0\0\0", 0, HEADER_SEARCH_BYTES)
     header = data[start + 8 : start + 14]
     if start < 0 or len(header) < 6:
@@ -192,6 +195,7 @@ def parse(data: bytes, name: str) -> Song:
 
 
 def read(path: Path) -> Song:
+    """Read a MIDI file from the disk."""
     require_file(path)
     with path.open("rb") as file:
         data = file.read(MAX_BYTES + 1)
@@ -201,6 +205,7 @@ def read(path: Path) -> Song:
 
 
 def from_mido(file: Any) -> Song:
+    """Convert a mido.MidiFile."""
     tracks = []
     ports: dict[PortName, int] = {}
     for messages in file.tracks:
@@ -228,7 +233,7 @@ def _seconds_a_tick(division: int, name: str) -> tuple[float, bool]:
         raise ValueError(f"{name}: the MIDI file's header gives a time division of 0")
     if not timecode:
         return DEFAULT_BEAT_SECONDS / division, False
-    frames = 256 - (division >> 8)  # a second; 29 stands for drop-frame video's 29.97
+    frames = 256 - (division >> 8)  # This is frames per second, where 29 stands for 29.97.
     return 1 / ((30 / 1.001 if frames == 29 else frames) * (division & 0xFF)), True
 
 

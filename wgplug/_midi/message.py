@@ -1,4 +1,4 @@
-"""MIDI messages, and the events in which a kernel receives them."""
+"""Defines MIDI messages, and converts them to the events that a kernel receives."""
 
 from collections.abc import Iterable, Iterator
 from typing import Any, NamedTuple
@@ -12,7 +12,7 @@ from .._kernels import EVENT
 # Status bytes. A channel message has its channel, from 0 to 15, in the low four bits.
 NOTE_OFF, NOTE_ON, CONTROL_CHANGE, PROGRAM_CHANGE, PITCH_BEND = 0x80, 0x90, 0xB0, 0xC0, 0xE0
 SYSTEM_EXCLUSIVE, END_OF_EXCLUSIVE, SYSTEM_RESET = 0xF0, 0xF7, 0xFF
-END_OF_SCORE = 0xFC  # MIDI's Stop
+END_OF_SCORE = 0xFC  # MIDI's Stop message marks the end of a score.
 
 # The longest tuning message has 517 bytes. Anything longer is a sample or a patch for other gear.
 LONGEST_SYSEX = 517
@@ -24,12 +24,12 @@ NO_EVENTS: Events = np.empty(0, EVENT)
 class Message(NamedTuple):
     """One MIDI message. A note's `first` data byte may be a fractional pitch."""
 
-    time: float  # ticks from the start in a track, and seconds in a score
+    time: float  # This is in ticks from the start in a track, and in seconds in a score.
     status: int
     first: float = 0
     second: int = 0
     port: int = 0
-    sysex: bytes = b""  # a whole system-exclusive message, from F0 to F7
+    sysex: bytes = b""  # This holds a whole system-exclusive message, from F0 to F7.
 
     @property
     def kind(self) -> int:
@@ -55,12 +55,13 @@ class Message(NamedTuple):
 
 
 def to_events(messages: Iterable[Message], sample_rate: float) -> Events:
+    """Convert messages that are timed in seconds to events that are timed in frames."""
     rows = [
         (round(message.time * sample_rate), first, status, second, message.port)
         for message in messages
         for status, first, second in message.parts()
     ]
-    if not rows:  # as in most blocks of a stream
+    if not rows:  # Most blocks of a stream have no messages, so this case must be quick.
         return NO_EVENTS
     events = np.zeros(len(rows), EVENT)
     columns = zip(*rows, strict=True)

@@ -1,4 +1,4 @@
-"""Whatever an instrument is asked to play, as the events that its kernel takes."""
+"""Turns any kind of MIDI input into a score, and a score into the events that a kernel takes."""
 
 import os
 from collections import Counter, defaultdict
@@ -29,9 +29,9 @@ from .note import Note, check_seconds
 # A path, a file's bytes, a mido.MidiFile, or a list of Notes, mido messages or (bytes, seconds).
 Midi = str | os.PathLike[str] | bytes | Iterable[Any]
 
-SILENT_PEAK = 2**-24  # below this, even a 24-bit file holds nothing but zeros
+SILENT_PEAK = 2**-24  # Below this amplitude, even a 24-bit file holds nothing but zeros.
 LEVEL_CONTROLLERS = {7: "volume", 11: "expression"}
-SHORTEST_LAST_NOTE_SECONDS = 1
+SHORTEST_LAST_NOTE_SECONDS = 1  # A bowed note that starts at the very end needs time to be heard.
 DELTA_TIMES = (
     "these messages are timed from one another, but a list's times are seconds from the start: "
     "pass the mido.MidiFile itself"
@@ -41,7 +41,7 @@ DELTA_TIMES = (
 class Score(NamedTuple):
     """A performance, ready to be played."""
 
-    messages: list[Message]  # in order of time
+    messages: list[Message]  # These are in order of time.
     seconds: float
     name: str = "the MIDI"
     is_file: bool = False
@@ -51,7 +51,7 @@ class Score(NamedTuple):
         return to_events(self.messages, sample_rate)
 
     def ended(self) -> "Score":
-        """Return the score with every bow lifted at its end, or once its last note has spoken."""
+        """Return the score with every bow lifted at its end, or once its last note has sounded."""
         starts = (m.time + SHORTEST_LAST_NOTE_SECONDS for m in self.messages if m.starts_a_note)
         end = Message(max([self.seconds, *starts]), END_OF_SCORE)
         return self._replace(messages=[*self.messages, end])
@@ -66,7 +66,7 @@ class Score(NamedTuple):
         if not starts and self.skipped_drum_notes:
             return "all its notes are drums; to hear them as pitches, choose their MIDI channel"
         if not starts:
-            return "it has no notes" if self.is_file else None  # an empty list asks for silence
+            return "it has no notes" if self.is_file else None  # An empty list asks for silence.
         if duration is not None and starts[0] >= duration:
             return f"its first note is at {starts[0]:g} s, and the duration is {duration:g} s"
         playing = {(m.port, m.channel) for m in self.messages if m.starts_a_note}
@@ -79,6 +79,7 @@ class Score(NamedTuple):
 
 
 def check_range(events: Events, highest_hz: float) -> None:
+    """Warn about notes above `highest_hz`, which the instrument plays in a lower octave."""
     highest = 69 + 12 * np.log2(highest_hz / 440)
     notes = (events["status"] & 0xF0 == NOTE_ON) & (events["second"] > 0)
     if count := np.count_nonzero(events["first"][notes] > highest):
@@ -89,6 +90,7 @@ def check_range(events: Events, highest_hz: float) -> None:
 
 
 def _from_list(items: Iterable[Any]) -> tuple[list[Message], float]:
+    """Read a list of Notes and messages. Return the messages in order, and the time they end."""
     if type(items).__name__ == "MidiTrack":
         raise ValueError(DELTA_TIMES)
     messages, end = [], 0.0
@@ -116,9 +118,9 @@ def _from_list(items: Iterable[Any]) -> tuple[list[Message], float]:
 
 
 def _join_overlaps(messages: list[Message]) -> list[Message]:
-    """Where notes overlap on one key, only the last note-off lets it go.
+    """Drop the early note-offs of notes that overlap on one key, so that only the last counts.
 
-    If the note-offs never add up, they all count, so that no key is left down by this.
+    If a key has fewer note-offs than note-ons, they are all kept, so that the key is not left down.
     """
     down: Counter[tuple[int, int, float]] = Counter()
     early: defaultdict[tuple[int, int, float], list[int]] = defaultdict(list)
@@ -127,7 +129,7 @@ def _join_overlaps(messages: list[Message]) -> list[Message]:
         key = message.port, message.channel, message.first
         if message.starts_a_note:
             down[key] += 1
-        elif message.status == SYSTEM_RESET:  # the next piece of a type 2 file begins
+        elif message.status == SYSTEM_RESET:  # The next piece of a type 2 file begins.
             down.clear()
             early.clear()
         elif message.status & 0xF0 in (NOTE_OFF, NOTE_ON) and down[key]:
@@ -140,6 +142,7 @@ def _join_overlaps(messages: list[Message]) -> list[Message]:
 
 
 def check_midi_channel(channel: object) -> int:
+    """Return a MIDI channel from 1 to 16 as an int, or raise ValueError."""
     if (
         isinstance(channel, bool)
         or not isinstance(channel, Integral)
@@ -159,7 +162,7 @@ def _without_drums(messages: list[Message], name: str) -> tuple[list[Message], i
 
 
 def _on_channels(messages: list[Message], channels: Collection[int], name: str) -> list[Message]:
-    """Leave out the other channels' notes. Their controllers stay, for an MPE zone's sake."""
+    """Leave out the other channels' notes. Their controllers stay, as an MPE zone needs them."""
     if not isinstance(channels, Collection):
         raise ValueError(f"midi_channels takes a list such as [1, 2], not {brief(channels)}")
     chosen = set(map(check_midi_channel, channels))
@@ -190,7 +193,7 @@ def read_score(midi: Midi, channels: Collection[int] | None) -> Score:
     if song is not None:
         messages, seconds = midi_file.in_seconds(song, name)
     check_seconds(f"the length of {name}", seconds)
-    if not messages and channels is None:  # as in most blocks of a stream
+    if not messages and channels is None:  # This is a quick path for most blocks of a stream.
         return Score([], seconds, name, song is not None)
     if channels is None:
         messages, skipped = _without_drums(messages, name)

@@ -1,1 +1,1 @@
-"""The processors that are built from waveguides and junctions."""
+"""Holds the processors that are built from waveguides and junctions."""

@@ -1,24 +1,37 @@
+"""Defines the Mesh effect, a two-dimensional waveguide mesh."""
+
 from .._core.graph import Builder, Recipe
 from .._core.native import Native
 from .._kernels import LAYOUTS
 from .._kernels.records import pack_records
-from .._parameters.kinds import MIX, SLOW_GLIDE, Number, Size
+from .._parameters.kinds import MIX, SLOW_GLIDE, TUNING_GLIDE, Number, Size
 from .._parameters.settings import Values
 
 
-def _place(default: float, help: str) -> Number:
+def _position(default: float, help: str) -> Number:
+    """Declare one coordinate of a point. It stays off the fixed rim, where nothing moves."""
     return Number(default, 0.02, 0.98, help=help, glide=SLOW_GLIDE)
 
 
 class Mesh(Native):
-    """A rectangular membrane of four-port junctions, as a plate or a drum skin.
+    """A rectangular membrane of four-port junctions, which sounds like a plate or a drum skin.
 
-    Its modes reach from `frequency_hz` to about 2 / pi of that times the number of junctions along
-    a side. Within that band its level is near the input's, and it passes little below it.
+    Its modes reach from `frequency_hz` up to about 2 / pi * `frequency_hz` * the number of
+    junctions along a side. Within that band its level is near the input's, and it passes little
+    below it.
+
+    Example:
+        >>> gong = wg.Mesh(width=30, height=21, decay_seconds=4, frequency_hz=150)
+        >>> gong(np.zeros(4800), 48000).shape
+        (4800,)
     """
 
-    width: Size = Size(23, 2, 128, help="Junctions across, inside the fixed rim")
-    height: Size = Size(16, 2, 128, help="Junctions down")
+    width: Size = Size(
+        23, 2, 128, help="The number of junctions from left to right, inside the fixed rim"
+    )
+    height: Size = Size(
+        16, 2, 128, help="The number of junctions from top to bottom, inside the fixed rim"
+    )
     decay_seconds: Number = Number(
         1, 0.02, 60, "s", help="The time the lowest mode takes to fall by 60 dB"
     )
@@ -28,18 +41,25 @@ class Mesh(Native):
         20,
         20000,
         "Hz",
-        help="Tunes the lowest mode down. Above its own pitch, the mesh is left as it is",
-        glide=0.06,
+        help="The pitch of the lowest mode; a value above the mesh's natural pitch has no effect",
+        glide=TUNING_GLIDE,
     )
     damping: Number = Number(
-        0.3, 0, 1, help="The share of the loss that is at the edges, which take the highs first"
+        0.3,
+        0,
+        1,
+        help="The share of the loss that is at the edges, where high frequencies are lost first",
     )
-    input_x: Number = _place(0.18, "Where it is driven, as a fraction of the width")
-    input_y: Number = _place(0.15, "And of the height")
-    pickup_x: Number = _place(0.61, "Where it is heard, as a fraction of the width")
-    pickup_y: Number = _place(0.63, "And of the height")
+    input_x: Number = _position(0.18, "Where the mesh is driven, as a fraction of the width")
+    input_y: Number = _position(0.15, "Where the mesh is driven, as a fraction of the height")
+    pickup_x: Number = _position(0.61, "Where the mesh is heard, as a fraction of the width")
+    pickup_y: Number = _position(0.63, "Where the mesh is heard, as a fraction of the height")
     spread: Number = Number(
-        0.8, 0, 1, help="Moves the right pickup towards the other side", glide=SLOW_GLIDE
+        0.8,
+        0,
+        1,
+        help="How far the right channel's pickup moves towards the other side of the mesh",
+        glide=SLOW_GLIDE,
     )
 
     def _recipe(self, values: Values, builder: Builder) -> Recipe:

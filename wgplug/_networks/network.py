@@ -1,3 +1,5 @@
+"""Defines Network, which runs waveguides and junctions that the user describes."""
+
 from abc import abstractmethod
 from collections.abc import Mapping, Sequence
 from typing import Any, TypeVar
@@ -22,20 +24,25 @@ from .wiring import Wiring
 
 T = TypeVar("T")
 
+# Each input or pickup can cut a waveguide in two, and each piece has an impedance. These limits
+# keep the total within the 2048 changes that a live stream takes at once.
 MAX_WAVEGUIDES = 1500
-MAX_POINTS = 250  # each can cut a waveguide in two, and a live stream takes 2048 changes at once
-MAX_BYTES = 2**31
+MAX_POINTS = 250
+MAX_BYTES = 2**31  # Larger delay lines are refused, so that they do not exhaust the memory.
+# A waveguide has two directions, each in a line twice as long as its delay, of four-byte samples.
+BYTES_PER_SAMPLE = 16
 
-IMPEDANCE = Number(1, LOWEST_IMPEDANCE, HIGHEST_IMPEDANCE, help="Of each waveguide")
+IMPEDANCE = Number(1, LOWEST_IMPEDANCE, HIGHEST_IMPEDANCE, help="The impedance of one waveguide")
 
 
 class Parts(Parameter[T]):
-    """A list, which a refusal points into."""
+    """A parameter that is a list. An error says which item of the list is wrong."""
 
     least, most = 0, MAX_POINTS
 
     @abstractmethod
-    def part(self, value: object) -> object: ...
+    def part(self, value: object) -> object:
+        """Return one item in the form in which it is stored, or raise ValueError."""
 
     def check(self, value: object) -> Any:
         alone = isinstance(value, str | Mapping | Waveguide | Point) or type(value) is int
@@ -52,6 +59,8 @@ class Parts(Parameter[T]):
 
 
 class Waveguides(Parts[Sequence[Waveguide]]):
+    """The parameter that lists a network's waveguides."""
+
     least, most = 1, MAX_WAVEGUIDES
     allowed = f"1 to {most} Waveguides"
     shown_default = "one lossy string"
@@ -65,6 +74,8 @@ class Waveguides(Parts[Sequence[Waveguide]]):
 
 
 class Points(Parts[Sequence[Point | str | int] | Mapping[Any, float]]):
+    """A parameter that lists inputs or pickups. A dict gives a gain for each junction's name."""
+
     allowed = f"up to {MAX_POINTS} junctions' names or Points"
     shown_default = "none"
 
@@ -80,6 +91,8 @@ class Points(Parts[Sequence[Point | str | int] | Mapping[Any, float]]):
 
 
 class Names(Parts[Sequence[str | int]]):
+    """A parameter that lists junctions by name."""
+
     most = 2 * MAX_WAVEGUIDES
     allowed = "junctions' names"
     shown_default = "none"
@@ -89,6 +102,8 @@ class Names(Parts[Sequence[str | int]]):
 
 
 class Loads(Parameter[Mapping[Any, Any]]):
+    """The parameter that maps junctions' names to their loads."""
+
     allowed = "a resistance or a Load for each name"
     shown_default = "none"
 
@@ -107,7 +122,7 @@ class Loads(Parameter[Mapping[Any, Any]]):
 
 
 def _structure(values: Values) -> dict[str, Any]:
-    """The values that decide how the network is wired, which are all but the mix."""
+    """Return the values that decide how the network is wired, which are all but the mix."""
     return {name: value for name, value in values.items() if name != "mix"}
 
 
@@ -120,27 +135,36 @@ def _wire(values: Values) -> Wiring:
 
 
 class Network(Native):
-    """Waveguides of your own, joined at named junctions. It is lossless unless told otherwise.
+    """Waveguides of your own, joined at named junctions. It is lossless unless you add losses.
 
-    A junction is parallel, as of tubes, unless it is listed in `series`, as of strings. Each
-    channel runs a copy of its own.
+    A junction is parallel, like a joint between tubes. If it is listed in `series`, it is a series
+    junction, like a joint between strings. Each channel runs its own copy of the network.
+
+    Example:
+        >>> string = wg.Waveguide("nut", "bridge", delay_ms=500 / 110, loss_db=0.5)
+        >>> network = wg.Network([string], inputs=[wg.Point("nut", "bridge", position=0.2)])
+        >>> network(np.zeros(4800), 48000).shape
+        (4800,)
     """
 
     waveguides: Waveguides = Waveguides(
         (Waveguide("a", "b", 4.5, loss_db=3, treble_loss_db=0.2),),
-        help="Each names the junctions at its ends",
+        help="The waveguides, each of which names the junctions at its two ends",
     )
     inputs: Points = Points(
-        (), help="Where the input goes in; with none, at the start of the first waveguide"
+        (),
+        help="Where the input goes in; with none, it goes in at the start of the first waveguide",
     )
     outputs: Points = Points(
-        (), help="The pickups, which are summed; with none, the end of the last waveguide"
+        (), help="The pickups, which are summed; with none, the end of the last waveguide is heard"
     )
-    loads: Loads = Loads({}, help="What is attached to junctions")
-    series: Names = Names((), help="The junctions that are series, and not parallel")
+    loads: Loads = Loads({}, help="The dampers, masses and springs that are attached to junctions")
+    series: Names = Names(
+        (), help="The names of the series junctions; all other junctions are parallel"
+    )
     mix: Number = Number(1, 0, 1, help=MIX)
 
-    # The values and the sample rate; and for those, the recipe and the sum of the delays.
+    # This caches the last build: its values, its sample rate, its recipe and its total delay.
     _compiled: tuple[object, float, Recipe, float] | None = None
 
     def _check_together(self, values: Values) -> None:
@@ -166,8 +190,7 @@ class Network(Native):
             )
             compiled = self._compiled = _structure(values), rate, recipe, wiring.seconds
         recipe, seconds = compiled[2:]
-        # Both directions, each in a line twice as long as its delay, of four-byte samples.
-        size = 16 * seconds * rate * builder.channels
+        size = BYTES_PER_SAMPLE * seconds * rate * builder.channels
         if size > MAX_BYTES:
             raise ValueError(
                 f"Network: {builder.channels} channels at {rate:g} Hz would need "
@@ -176,9 +199,19 @@ class Network(Native):
         return recipe._replace(settings=(values["mix"], *recipe.settings))
 
     def energy(self) -> float:
-        """The energy in store after the last call, over all channels, as a sum of squared samples.
+        """Measure the energy that is stored in the network after the last call.
 
-        That is of the stream fed to the network itself: inside a chain, the chain holds the sound.
+        Only audio that was given to the network directly counts. Inside a chain, the chain holds
+        the network's state.
+
+        Returns:
+            The sum of the squared samples in the waveguides and the loads, over all channels.
+
+        Example:
+            >>> network = wg.Network()
+            >>> wet = network(np.array([1.0]), 48000)
+            >>> network.energy() > 0
+            True
         """
         with self._lock:
             return self._stream.stages[0].energy() if self._stream and self._stream.stages else 0.0

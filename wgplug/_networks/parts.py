@@ -1,4 +1,4 @@
-"""What a Network is described with. Each part checks its own values."""
+"""Defines the parts that describe a Network. Each part checks its own values."""
 
 from collections.abc import Mapping
 from dataclasses import MISSING, dataclass, fields
@@ -12,12 +12,14 @@ from .._parameters.curve import Curve
 
 Part = TypeVar("Part", "Waveguide", "Load", "Point")
 
-LOWEST_IMPEDANCE, HIGHEST_IMPEDANCE = 1e-9, 1e12
-LONGEST_DELAY_MS = 10_000
+LOWEST_IMPEDANCE, HIGHEST_IMPEDANCE = 1e-9, 1e12  # The range is wide, so that any unit will do.
+LONGEST_DELAY_MS = 10_000  # This bounds the memory that one waveguide takes.
+# A negative value of any of these would add energy to the network.
 PASSIVE = ("impedance", "loss_db", "treble_loss_db", "resistance", "mass", "stiffness")
 
 
 def junction_name(name: object) -> str:
+    """Check a junction's name, and return it as a string."""
     if isinstance(name, bool) or not isinstance(name, str | Integral) or name == "":
         raise ValueError(f"a junction's name is a text or a whole number, not {brief(name)}")
     return str(name)
@@ -34,7 +36,8 @@ def _number(owner: str, name: str, value: object, low: float, high: float) -> fl
     return number
 
 
-def _keep(part: object, owner: str, **ranges: tuple[float, float]) -> None:
+def _check_fields(part: object, owner: str, **ranges: tuple[float, float]) -> None:
+    """Check fields of a frozen part against their ranges, and store them as floats."""
     for name, (low, high) in ranges.items():
         vars(part)[name] = _number(owner, name, getattr(part, name), low, high)
 
@@ -42,15 +45,23 @@ def _keep(part: object, owner: str, **ranges: tuple[float, float]) -> None:
 @final
 @dataclass(frozen=True)
 class Waveguide(metaclass=PublicClass):
-    """A two-way delay between junctions `a` and `b`, which may be the same one.
+    """A two-way delay line between two junctions of a Network.
 
     Args:
-        delay_ms: One way, at low frequencies. At least one sample, and at most 10 s.
-        impedance: In any unit, since only ratios matter. It may be a Curve.
-        loss_db: On each trip, at every frequency.
-        treble_loss_db: The further loss at 2 kHz, of a one-pole lowpass.
+        a: The name of the junction at one end.
+        b: The name of the junction at the other end, which may be the same junction.
+        delay_ms: The one-way delay at low frequencies. It is at least one sample and at most 10 s.
+        impedance: The wave impedance, in any unit, since only ratios matter. It may be a Curve.
+        loss_db: The loss on each trip, at every frequency.
+        treble_loss_db: The further loss on each trip at 2 kHz, from a one-pole lowpass filter.
         dispersion: The share of the delay by which the highest frequencies come early, up to 0.9.
-        saturation: 1 / the amplitude that a wave cannot pass; 0 for a linear waveguide.
+        saturation: The reciprocal of the largest amplitude that a wave can have. With 0, the
+            waveguide is linear.
+
+    Example:
+        >>> bore = wg.Waveguide("mouth", "bell", delay_ms=2.5, loss_db=0.5)
+        >>> wg.Network([bore])(np.zeros(4800), 48000).shape
+        (4800,)
     """
 
     a: str | int
@@ -65,7 +76,7 @@ class Waveguide(metaclass=PublicClass):
     def __post_init__(self) -> None:
         vars(self).update(a=junction_name(self.a), b=junction_name(self.b))
         owner, impedances = self._label, (LOWEST_IMPEDANCE, HIGHEST_IMPEDANCE)
-        _keep(
+        _check_fields(
             self,
             owner,
             delay_ms=(0.001, LONGEST_DELAY_MS),
@@ -78,7 +89,7 @@ class Waveguide(metaclass=PublicClass):
             for _, level in self.impedance.points:
                 _number(owner, "impedance", level, *impedances)
         else:
-            _keep(self, owner, impedance=impedances)
+            _check_fields(self, owner, impedance=impedances)
 
     @property
     def _label(self) -> str:
@@ -88,9 +99,21 @@ class Waveguide(metaclass=PublicClass):
 @final
 @dataclass(frozen=True)
 class Load(metaclass=PublicClass):
-    """A damper, a mass and a spring, of impedance resistance + mass s + stiffness / s.
+    """A damper, a mass and a spring that are attached to a junction of a Network.
 
+    The load's impedance is resistance + mass * s + stiffness / s, where s is the Laplace variable.
     The units are those of the waveguides' impedances, with time in seconds.
+
+    Args:
+        resistance: The damper's resistance, which absorbs energy.
+        mass: The mass, which resists high frequencies.
+        stiffness: The spring's stiffness, which resists low frequencies.
+
+    Example:
+        >>> bridge = wg.Load(resistance=60, mass=0.02, stiffness=3e4)
+        >>> string = wg.Waveguide("nut", "bridge", delay_ms=4.5)
+        >>> wg.Network([string], loads={"bridge": bridge}).loads["bridge"].mass
+        0.02
     """
 
     resistance: float = 0.0
@@ -98,13 +121,26 @@ class Load(metaclass=PublicClass):
     stiffness: float = 0.0
 
     def __post_init__(self) -> None:
-        _keep(self, "Load", resistance=(0, 1e12), mass=(0, 1e12), stiffness=(0, 1e20))
+        _check_fields(self, "Load", resistance=(0, 1e12), mass=(0, 1e12), stiffness=(0, 1e20))
 
 
 @final
 @dataclass(frozen=True)
 class Point(metaclass=PublicClass):
-    """An input or a pickup: at junction `a`, or `position` of the way from there to `b`."""
+    """An input or a pickup of a Network, at a junction or part of the way along a waveguide.
+
+    Args:
+        a: The name of a junction. With no `b`, the point is at this junction.
+        b: The name of a second junction. The point is then on the waveguide from `a` to `b`.
+        position: The point's place on that waveguide, from `a` at 0 to `b` at 1.
+        gain: The linear gain of the input or the pickup.
+
+    Example:
+        >>> string = wg.Waveguide("nut", "bridge", delay_ms=4.5, loss_db=0.5)
+        >>> pickup = wg.Point("nut", "bridge", position=0.8, gain=2)
+        >>> wg.Network([string], outputs=[pickup])(np.zeros(4800), 48000).shape
+        (4800,)
+    """
 
     a: str | int
     b: str | int | None = None
@@ -117,11 +153,11 @@ class Point(metaclass=PublicClass):
             vars(self)["b"] = junction_name(self.b)
         elif self.position != 0.5:
             raise ValueError(f"the point at {self.a!r} has a position, but no `b` to lie towards")
-        _keep(self, f"the point at {self.a!r}", position=(0, 1), gain=(-1000, 1000))
+        _check_fields(self, f"the point at {self.a!r}", position=(0, 1), gain=(-1000, 1000))
 
 
 def from_table(kind: type[Part], table: Mapping[Any, Any]) -> Part:
-    """A part as a preset writes it."""
+    """Make a part from its table in a preset."""
     values = properly_named(table.items(), [field.name for field in fields(kind)], kind.__name__)
     if isinstance(values.get("impedance"), list):
         values["impedance"] = Curve(values["impedance"])

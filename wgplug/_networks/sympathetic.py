@@ -1,3 +1,5 @@
+"""Defines the SympatheticStrings effect."""
+
 from collections.abc import Sequence
 from typing import Any
 
@@ -14,12 +16,14 @@ from .._midi.note import check_pitch, pitch_hz
 from .._parameters.kinds import MIX, Number, Parameter, items_of
 from .._parameters.settings import Values
 
-MAX_STRINGS = 32
-LOWEST_NOTE = 12
+MAX_STRINGS = 32  # Each string adds a loop to every channel, so this bounds the cost.
+LOWEST_NOTE = 12  # This is C0, at 16 Hz, just below the range of hearing.
 OPEN_GUITAR = "E2 A2 D3 G3 B3 E4"
 
 
 class Notes(Parameter[Sequence[Any] | np.ndarray | str]):
+    """The parameter that lists the strings' pitches."""
+
     allowed = f"1 to {MAX_STRINGS} MIDI notes or names, from C0 up"
     shown_default = OPEN_GUITAR
 
@@ -37,9 +41,14 @@ class Notes(Parameter[Sequence[Any] | np.ndarray | str]):
 
 
 class SympatheticStrings(Native):
-    """Tuned strings on one bridge, which ring when the input has one of their partials.
+    """Tuned strings on one bridge, which ring when the input contains one of their partials.
 
     Its level stays near the input's at any decay time.
+
+    Example:
+        >>> drones = wg.SympatheticStrings(["D2", "A2", "D3"], decay_seconds=6)
+        >>> drones.notes
+        (38.0, 45.0, 50.0)
     """
 
     notes: Notes = Notes(OPEN_GUITAR, help="The strings' pitches")
@@ -48,10 +57,13 @@ class SympatheticStrings(Native):
     )
     mix: Number = Number(0.35, 0, 1, help=MIX)
     brightness: Number = Number(
-        0.6, 0, 1, help="How long the upper partials last; at 1, as long as the first"
+        0.6, 0, 1, help="How long the upper partials last; at 1, they last as long as the first"
     )
     coupling: Number = Number(
-        0.2, 0, 1, help="How much of the decay is into the bridge, which the strings share"
+        0.2,
+        0,
+        1,
+        help="The share of each string's loss that goes into the bridge, which couples the strings",
     )
 
     def _recipe(self, values: Values, builder: Builder) -> Recipe:

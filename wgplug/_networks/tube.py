@@ -1,3 +1,5 @@
+"""Defines the Tube effect, an acoustic tube of varying cross-section."""
+
 from collections.abc import Sequence
 from functools import lru_cache
 from typing import Any
@@ -10,13 +12,15 @@ from .._core.graph import Builder, Recipe
 from .._core.native import Native
 from .._kernels import LAYOUTS
 from .._kernels.records import pack_numbers, pack_records
-from .._parameters.kinds import MIX, SLOW_GLIDE, Number, Parameter, items_of
+from .._parameters.kinds import MIX, SLOW_GLIDE, TUNING_GLIDE, Number, Parameter, items_of
 from .._parameters.settings import Values
 
-MAX_SECTIONS, MAX_SHAPES, MAX_RATIO = 1024, 64, 10_000
+MAX_SECTIONS, MAX_SHAPES = 1024, 64  # These bound the size of the kernel's table of shapes.
+MAX_RATIO = 10_000  # With areas further apart than this, a junction reflects nearly everything.
 
-# Areas in square centimetres, from the glottis to the lips. They are smooth shapes, fitted so that
-# 17 cm has the first three formants that Peterson and Barney (1952) give as their men's means.
+# These are areas in square centimetres, from the glottis to the lips. The shapes are smooth, and
+# are fitted so that a 17 cm tube has the first three formants that Peterson and Barney (1952) give
+# as the means for men.
 VOWELS: dict[str, tuple[float, ...]] = {
     "a": (1, 1, 0.69, 0.49, 0.42, 0.51, 0.77, 1.3, 1.9, 2.5, 3.6, 5.6, 8.4, 9.4, 7, 3.9, 2.5),
     "e": (1.8, 1.8, 2, 2.5, 3.3, 4, 4.1, 3.5, 2.7, 2.1, 1.9, 2, 2.4, 3.1, 3.9, 4.6, 5.1),
@@ -36,6 +40,7 @@ def _number(word: str) -> float | str:
 
 
 def _shape(value: object) -> Shape | None:
+    """Return a vowel's name or a tuple of areas, or None if `value` is not a valid shape."""
     if isinstance(value, str):
         return match(value, VOWELS)
     areas = tuple(finite_number(item) or 0.0 for item in items_of(value) or ())
@@ -44,6 +49,8 @@ def _shape(value: object) -> Shape | None:
 
 
 class Shapes(Parameter[Sequence[Any] | np.ndarray | str]):
+    """The parameter that holds a tube's shape, or a list of shapes."""
+
     allowed = "a shape or a list of shapes: each a vowel (a, e, i, o, u) or a list of areas"
     shown_default = "u o a e i"
 
@@ -65,7 +72,10 @@ class Shapes(Parameter[Sequence[Any] | np.ndarray | str]):
 
 @lru_cache(maxsize=16)
 def _layout(areas: Any) -> bytes:
-    """For each shape, the integral of its log area from the open end, on one grid."""
+    """Pack the shapes for the kernel, each as the integral of its log area from the open end.
+
+    All the shapes are put on one grid, so that the kernel can blend them.
+    """
     shapes = [areas] * 2 if isinstance(areas, str) or isinstance(areas[0], float) else areas
     logs = [np.log(VOWELS.get(shape, shape)[::-1]) for shape in shapes * (2 // len(shapes) or 1)]
     lengths = {len(shape) for shape in logs}
@@ -82,18 +92,45 @@ class Tube(Native):
     """A tube that is closed at the input and open at the far end: a talk box, a pipe or a horn.
 
     A shape lists the areas of equally long sections, from the closed end, in any unit.
+
+    Example:
+        >>> talk_box = wg.Tube(["u", "a", "i"], morph=wg.Curve([(0, 0), (1, 1)]))
+        >>> talk_box(np.zeros(48000), 48000).shape
+        (48000,)
     """
 
-    areas: Shapes = Shapes(("u", "o", "a", "e", "i"), help="The shape, or those to morph along")
+    areas: Shapes = Shapes(
+        ("u", "o", "a", "e", "i"), help="The tube's shape, or a list of shapes to morph between"
+    )
     length_m: Number = Number(
-        0.17, 0.05, 2, "m", help="The vowels suit a man at 0.17, a child at 0.12", glide=SLOW_GLIDE
+        0.17,
+        0.05,
+        2,
+        "m",
+        help="The tube's length; the vowels suit a man at 0.17 and a child at 0.12",
+        glide=SLOW_GLIDE,
     )
     mix: Number = Number(1, 0, 1, help=MIX)
-    morph: Number = Number(0.5, 0, 1, help="From the first shape at 0 to the last at 1", glide=0.06)
-    decay_seconds: Number = Number(
-        0.025, 0.005, 1, "s", help="The resonances' T60 at a brightness of 1"
+    morph: Number = Number(
+        0.5,
+        0,
+        1,
+        help="The position in the list of shapes, from the first at 0 to the last at 1",
+        glide=TUNING_GLIDE,
     )
-    brightness: Number = Number(0.5, 0, 1, help="Below 1, the open end lets out the highs")
+    decay_seconds: Number = Number(
+        0.025,
+        0.005,
+        1,
+        "s",
+        help="The time the resonances take to fall by 60 dB, at a brightness of 1",
+    )
+    brightness: Number = Number(
+        0.5,
+        0,
+        1,
+        help="How well the open end reflects high frequencies; below 1, they decay sooner",
+    )
 
     def _recipe(self, values: Values, builder: Builder) -> Recipe:
         return super()._recipe(values, builder)._replace(layout=_layout(values["areas"]))

@@ -1,4 +1,4 @@
-"""From a network's description to the flat arrays that cython/network.pxd runs."""
+"""Turns a network's description into the arrays that cython/networks/network.pxd runs."""
 
 import math
 from collections import defaultdict
@@ -12,12 +12,11 @@ from .._kernels import LAYOUTS
 from .._kernels.records import pack_records
 from .parts import Load, Point, Waveguide
 
-LONGEST_TOTAL_SECONDS = 60
-TREBLE_HZ = 2000
+LONGEST_TOTAL_SECONDS = 60  # This bounds the memory that all the delay lines take.
+TREBLE_HZ = 2000  # `treble_loss_db` is the loss here, which is below half of every sample rate.
 
-Place = (
-    str | int | tuple[int, float]
-)  # a junction, or a waveguide's index and a fraction of its length
+# A place is a junction's name, or a waveguide's index and a fraction of its length.
+Place = str | int | tuple[int, float]
 
 
 class Piece(NamedTuple):
@@ -30,7 +29,10 @@ class Piece(NamedTuple):
 
 
 class Wiring:
-    """The part that is the same at every sample rate. Raises ValueError if it does not add up."""
+    """The part of a network that is the same at every sample rate.
+
+    Making one raises ValueError if the description is inconsistent.
+    """
 
     def __init__(
         self,
@@ -65,6 +67,7 @@ class Wiring:
             raise ValueError(f"Network: {parameter}: no waveguide ends at {name!r}; {advice}")
 
     def _place(self, parameter: str, point: Point) -> Place:
+        """Find the place in the network that a Point refers to."""
         self._check_name(parameter, point.a)
         if point.b is None:
             return point.a
@@ -86,7 +89,11 @@ class Wiring:
         return dict(gains)
 
     def _cut(self) -> Iterator[Piece]:
-        """A junction of two equal impedances scatters nothing, so it can stand anywhere."""
+        """Cut each waveguide at its inputs and pickups.
+
+        The cuts do not change the sound, because a junction of two equal impedances scatters
+        nothing.
+        """
         cuts = defaultdict(list)
         for place in self.inputs.keys() | self.outputs.keys():
             if isinstance(place, tuple):
@@ -97,6 +104,7 @@ class Wiring:
                 yield Piece(a, (index, end) if end < 1 else waveguide.b, index, end - start)
 
     def is_audible(self) -> bool:
+        """Return whether waveguides lead from any input to any pickup."""
         neighbours = defaultdict(set)
         for piece in self.pieces:
             neighbours[piece.a].add(piece.b)
@@ -136,7 +144,7 @@ class Wiring:
         if load is None:
             return {"load": 0, "reactance": {"mass": 0, "spring": 0}}
         warp = 2 * rate
-        if load.mass and load.stiffness:  # the bilinear transform is to keep the resonance
+        if load.mass and load.stiffness:  # Prewarp the bilinear transform at the resonance.
             w = math.sqrt(load.stiffness / load.mass)
             if w >= math.pi * rate:
                 raise ValueError(
@@ -152,7 +160,9 @@ class Wiring:
         }
 
     def layout(self, rate: float) -> bytes:
-        ends: dict[Place, list[tuple[int, int]]] = defaultdict(list)  # (piece, which of its ends)
+        """Return the kernel's NetworkLayout, followed by its junctions and their ports."""
+        # An end is a piece's index, and 0 or 1 for which of its two ends it is.
+        ends: dict[Place, list[tuple[int, int]]] = defaultdict(list)
         for index, piece in enumerate(self.pieces):
             ends[piece.a].append((index, 0))
             ends[piece.b].append((index, 1))

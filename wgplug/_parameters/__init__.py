@@ -1,1 +1,1 @@
-"""How a processor declares its parameters, and the curves that they can follow."""
+"""Holds the kinds of parameter that a processor declares, and the curves that they can follow."""

@@ -1,4 +1,4 @@
-"""Automation."""
+"""Defines Curve, which automates a parameter over time."""
 
 from collections.abc import Iterable
 from typing import final
@@ -10,11 +10,19 @@ from .._common.public import PublicClass
 
 @final
 class Curve(metaclass=PublicClass):
-    """A value that moves in time, for any continuous parameter.
+    """A value that changes over time. Any continuous parameter accepts one in place of a number.
 
-    `points` are (seconds, value) pairs in order of time, counted from the start of the audio or
-    the stream. The curve is straight between them, and level before the first and after the last.
-    Two points at one time make a step.
+    The curve is a straight line between its points, and is constant before the first and after the
+    last. Two points at the same time make a step.
+
+    Args:
+        points: (seconds, value) pairs in order of time. Time is counted from the start of the audio
+            or the stream.
+
+    Example:
+        >>> fade_in = wg.Gain(gain_db=wg.Curve([(0, -60), (2, 0)]))
+        >>> fade_in.gain_db.points
+        ((0.0, -60.0), (2.0, 0.0))
     """
 
     __slots__ = ("_points",)
@@ -44,6 +52,7 @@ class Curve(metaclass=PublicClass):
 
     @property
     def points(self) -> tuple[tuple[float, float], ...]:
+        """The (seconds, value) pairs, in order of time."""
         return self._points
 
     def __eq__(self, other: object) -> bool:

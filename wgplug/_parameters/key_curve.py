@@ -1,4 +1,4 @@
-"""Parameters that vary along the keyboard."""
+"""Defines KeyCurve, and the kind of parameter that can vary along the keyboard."""
 
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any, final
@@ -15,9 +15,17 @@ from .settings import Encoded
 
 @final
 class KeyCurve(metaclass=PublicClass):
-    """A value for each pitch: straight between those given, and level below and above them.
+    """A value that depends on a note's pitch, for a parameter of an instrument.
 
-    `values` maps MIDI note numbers or names to numbers, as in {"A0": 20, "C8": 0.5}.
+    The curve is a straight line between the pitches given, and is constant below and above them.
+
+    Args:
+        values: A dict from pitches to values. A pitch is a MIDI note number or a name.
+
+    Example:
+        >>> synth = wg.StringSynth(decay_seconds=wg.KeyCurve({"A0": 20, "C8": 0.5}))
+        >>> synth.decay_seconds.points
+        ((21.0, 20.0), (108.0, 0.5))
     """
 
     __slots__ = ("_points",)
@@ -37,7 +45,7 @@ class KeyCurve(metaclass=PublicClass):
 
     @property
     def points(self) -> tuple[tuple[float, float], ...]:
-        """(MIDI note number, value) pairs, from low to high."""
+        """The (MIDI note number, value) pairs, from low to high."""
         return self._points
 
     def __eq__(self, other: object) -> bool:
@@ -54,7 +62,10 @@ class KeyCurve(metaclass=PublicClass):
 
 
 class Keyed(Ranged[float | Curve | KeyCurve]):
-    """An instrument's number. Unless it is `live`, it is read when a note begins."""
+    """A continuous parameter of an instrument, which also accepts a KeyCurve.
+
+    A `live` parameter acts on notes that are sounding. Any other is read when a note begins.
+    """
 
     def __init__(
         self,
@@ -69,7 +80,7 @@ class Keyed(Ranged[float | Curve | KeyCurve]):
     ) -> None:
         super().__init__(float(default), low, high, unit, help, GLIDE if live else 0, lazy=lazy)
 
-    if TYPE_CHECKING:  # a dict may be given, and is stored as a KeyCurve
+    if TYPE_CHECKING:  # A dict may be assigned, and is stored as a KeyCurve.
 
         def __set__(
             self, instance: HasSettings, value: float | Curve | KeyCurve | Mapping[Any, float]

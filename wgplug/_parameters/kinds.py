@@ -1,4 +1,7 @@
-"""Parameters, each declared once. Checks, repr, presets, help and docs all read these."""
+"""Defines the kinds of parameter.
+
+Each parameter is declared once. The checks, repr, presets, help and manual all read that.
+"""
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping
@@ -17,22 +20,33 @@ from .settings import EDITING, Encoded, Settings, Values
 T = TypeVar("T")
 Option = TypeVar("Option", bound=str | int)
 
-# Glide times, chosen short enough to feel immediate. A moving delay bends pitch, so it gets longer.
-GLIDE = 0.03
-SLOW_GLIDE = 0.15
+# These are the seconds over which a parameter moves to a new value.
+GLIDE = 0.03  # This is short enough to feel immediate.
+TUNING_GLIDE = 0.06  # A retuned resonator slides in pitch, so it lies between the other two.
+SLOW_GLIDE = 0.15  # A moving delay bends the pitch, so it moves more slowly.
 
-MIX = "From dry at 0 to wet at 1"
+MOST_ITEMS = 100_000  # No parameter takes more items, and an endless iterator must not hang.
+
+MIX = "The share of the effect in the output, from dry at 0 to wet at 1"
 
 HEADINGS = ("Parameter", "Default", "Range", "Meaning")
 
 
 class HasSettings(Protocol):
+    """The part of a processor that its parameters use."""
+
     _settings: Settings[Any]
 
     def _check_together(self, values: Values) -> None: ...
 
 
 class Parameter(ABC, Generic[T]):
+    """A descriptor that checks a value and stores it in its processor's settings.
+
+    `help` is shown by itself in tables and in plugin hosts, so it must not depend on the help of
+    another parameter.
+    """
+
     name: str
 
     def __init__(self, default: T, *, help: str) -> None:
@@ -58,21 +72,22 @@ class Parameter(ABC, Generic[T]):
     @property
     @abstractmethod
     def allowed(self) -> str:
-        """The range, in words."""
+        """The values that are accepted, in words."""
 
     @abstractmethod
     def check(self, value: object) -> T:
-        """The value as it is stored, or ValueError."""
+        """Return the value in the form in which it is stored, or raise ValueError."""
 
     @property
     def shown_default(self) -> str:
         return f"{self.default:g}" if type(self.default) is float else str(self.default).lower()
 
     def row(self) -> tuple[str, str, str, str]:
-        """Under HEADINGS, for the command line and the manual."""
+        """Return the cells under HEADINGS, for the command line and the manual."""
         return self.name, self.shown_default, self.allowed, self.help
 
     def refusal(self, value: object, advice: str = "") -> ValueError:
+        """Return an error that names the parameter, its range and the value that was given."""
         return ValueError(
             f"{self.owner}: {self.name} must be {self.allowed}, not {brief(value)}{advice}"
         )
@@ -88,7 +103,7 @@ class Scalar(Parameter[T]):
         lazy: It is costly for the kernel to follow, which may then lag its Curve by 1%.
     """
 
-    in_layout = False  # it is given once, when the kernel is made
+    in_layout = False  # If true, the value is given only once, when the kernel is made.
 
     def __init__(
         self,
@@ -107,7 +122,7 @@ class Scalar(Parameter[T]):
 
     @abstractmethod
     def encode(self, value: T) -> Encoded:
-        """A checked value as the kernel takes it."""
+        """Convert a checked value to the form that the kernel takes."""
 
 
 class Ranged(Scalar[T]):
@@ -118,6 +133,7 @@ class Ranged(Scalar[T]):
         return f"{self.low:g} to {self.high:g} {self.unit}".rstrip()
 
     def check_in_time(self, value: object) -> float | Curve:
+        """Check a number, or every point of a Curve, against the range."""
         if isinstance(value, Curve):
             for seconds, level in value.points:
                 if not self.low <= level <= self.high:
@@ -134,6 +150,8 @@ class Ranged(Scalar[T]):
 
 
 class Number(Ranged[float | Curve]):
+    """A continuous parameter of an effect. It accepts a number or a Curve."""
+
     def __init__(
         self,
         default: float,
@@ -181,7 +199,7 @@ class Size(Count):
 
 
 class Switch(Scalar[bool]):
-    """On or off. The kernel sees it glide between 0 and 1."""
+    """A parameter that is on or off. The kernel sees it glide between 0 and 1."""
 
     def __init__(
         self, default: bool, *, help: str, glide: float = GLIDE, late: bool = False
@@ -236,9 +254,9 @@ class Choice(Scalar[Option]):
 
 
 def items_of(value: object) -> list[Any] | None:
-    """The members of a list, an array or a text such as "E2, A2 D3". None for anything else."""
+    """Return the items of a list, an array or a text such as "E2, A2 D3", or else None."""
     if isinstance(value, str):
         return value.strip("[]() ").replace(",", " ").split()
     if isinstance(value, Mapping | bytes) or getattr(value, "ndim", 1) == 0:
         return None
-    return list(islice(value, 100_000)) if isinstance(value, Iterable) else None
+    return list(islice(value, MOST_ITEMS)) if isinstance(value, Iterable) else None

@@ -1,14 +1,16 @@
+"""Holds a processor's current values, in a form that audio threads can read without a lock."""
+
 import threading
 from collections.abc import Iterator, Mapping
 from typing import Any, Generic, TypeVar
 
 T = TypeVar("T")
-Values = Mapping[str, Any]  # by the name of the parameter
+Values = Mapping[str, Any]  # The keys are the names of the parameters.
 
 # A value as a kernel takes it: a number, a curve's points, or a number and points by pitch.
 Encoded = float | bytes | tuple[float, bytes]
 
-# Held by whoever changes any Settings, and never by audio code.
+# Hold this lock to change any Settings. Audio code never takes it.
 EDITING = threading.RLock()
 
 
@@ -26,7 +28,7 @@ class Settings(Generic[T]):
 
 
 class Table(Mapping[str, T]):
-    """Read-only: a change made inside a setting would go unseen."""
+    """A read-only dict. It is needed because streams would not notice a change inside a value."""
 
     def __init__(self, items: dict[str, T]) -> None:
         self._items = items

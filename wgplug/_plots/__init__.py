@@ -1,1 +1,1 @@
-"""Pictures, which need the [plot] extra. They load on first use."""
+"""Draws pictures. These modules need the [plot] extra, and are imported on first use."""

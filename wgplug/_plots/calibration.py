@@ -1,4 +1,4 @@
-"""A calibration beside its recording."""
+"""Draws a calibration beside the recording that it was fitted to."""
 
 from collections.abc import Sequence
 
@@ -9,12 +9,14 @@ from .._calibration.excerpt import decibels
 from .._instruments.model import Floats
 from .canvas import Axes, Figure, draw_spectrogram, new_figure, plain
 
-ROWS, COLUMNS = 2, 6
+ROWS, COLUMNS = 2, 6  # The first partials' decays are drawn in a grid of this size.
+SHOWN_PARTIALS = 30  # The spectra stop at this partial, so that the teeth can be told apart.
 
 
 def _draw_comb(axes: Axes, analysis: Analysis) -> None:
+    """Draw the note's spectrum, with a line at each tooth of the fitted comb."""
     spectrum, comb = analysis.spectrum, analysis.comb
-    teeth = comb.at(np.arange(1, min(len(analysis.hz), 30) + 1))
+    teeth = comb.at(np.arange(1, min(len(analysis.hz), SHOWN_PARTIALS) + 1))
     level = decibels(spectrum.power[: round(1.05 * teeth[-1] / spectrum.step_hz)])
     axes.vlines(teeth, -110, 5, "C1", linewidth=0.8, label="fitted comb")
     axes.plot(np.arange(len(level)) * spectrum.step_hz, level - level.max(), linewidth=0.6)
@@ -23,6 +25,7 @@ def _draw_comb(axes: Axes, analysis: Analysis) -> None:
 
 
 def _draw_decay(axes: Axes, analysis: Analysis, k: int) -> None:
+    """Draw the measured envelope of partial `k` + 1, with its fit and its noise floor."""
     tracks = analysis.tracks
     top = float(decibels(tracks.powers).max())
     fitted = np.abs(analysis.envelopes(tracks.seconds)[k]) ** 2
@@ -36,7 +39,7 @@ def _draw_decay(axes: Axes, analysis: Analysis, k: int) -> None:
 
 
 def draw_calibrations(notes: Sequence[tuple[str, Analysis, Floats]]) -> Figure:
-    """Each note's name, analysis and resynthesis."""
+    """Draw a panel for each note, which is given as its name, analysis and resynthesis."""
     figure = new_figure(13, 10 * len(notes))
     panels = figure.subfigures(len(notes), squeeze=False).ravel()
     for panel, (name, analysis, copy) in zip(panels, notes, strict=True):
@@ -46,7 +49,9 @@ def draw_calibrations(notes: Sequence[tuple[str, Analysis, Floats]]) -> Figure:
         _draw_comb(panel.add_subplot(grid[0, :]), analysis)
         for k in range(min(len(analysis.hz), ROWS * COLUMNS)):
             _draw_decay(panel.add_subplot(grid[1 + k // COLUMNS, k % COLUMNS]), analysis, k)
-        top_hz, size = min(30 * comb.first_hz, rate / 2), round(max(8 / comb.first_hz, 0.04) * rate)
+        top_hz = min(SHOWN_PARTIALS * comb.first_hz, rate / 2)
+        # A window of eight periods separates the partials.
+        size = round(max(8 / comb.first_hz, 0.04) * rate)
         left, right = panel.add_subplot(grid[-1, :3]), panel.add_subplot(grid[-1, 3:])
         top_db = draw_spectrogram(left, analysis.note, rate, top_hz, size)
         draw_spectrogram(right, copy, rate, top_hz, size, top_db)

@@ -1,4 +1,4 @@
-"""What every picture needs. No window is opened, so no display is needed."""
+"""Holds the helpers that every picture uses. No window is opened, so no display is needed."""
 
 import warnings
 from pathlib import Path
@@ -18,25 +18,29 @@ except ImportError:
 __all__ = ["Axes", "Figure"]
 
 FORMATS = (".png", ".svg", ".pdf", ".jpg")
-RANGE_DB = 90
+RANGE_DB = 90  # A spectrogram's colours span this range, down to about the window's leakage.
+SPECTROGRAM_COLUMNS = 500  # This gives about one column for each pixel of a panel.
 
 
 def check_picture(path: Path, overwrite: bool) -> None:
+    """Raise if a picture cannot be written to `path`, so that no work is wasted."""
     if path.suffix.lower() not in FORMATS:
         raise ValueError(f"{path}: a picture's name must end in one of {', '.join(FORMATS)}")
     check_target(path, overwrite)
 
 
 def new_figure(width: float, height: float) -> Figure:
+    """Return an empty figure of this size in inches."""
     return Figure((width, height), dpi=90, layout="constrained")
 
 
 def plain(text: str) -> str:
-    """A user's text, which matplotlib must not read as a formula."""
+    """Escape a user's text, so that matplotlib does not read it as a formula."""
     return "".join(c if c.isprintable() else "?" for c in text).replace("$", r"\$")
 
 
 def save_figure(figure: Figure, path: Path, overwrite: bool) -> None:
+    """Write a figure in the format of the path's extension."""
     with replacing(path, overwrite) as partial, warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")
         figure.savefig(partial, format=path.suffix[1:].lower())
@@ -45,9 +49,9 @@ def save_figure(figure: Figure, path: Path, overwrite: bool) -> None:
 def draw_spectrogram(
     axes: Axes, audio: Floats, rate: float, top_hz: float, size: int, top_db: float | None = None
 ) -> float:
-    """Returns the level of the top of its colour scale."""
+    """Draw a spectrogram with windows of `size` samples. Return the dB at the top of its scale."""
     size = min(size, len(audio))
-    hop = max(len(audio) // 500, 1)
+    hop = max(len(audio) // SPECTROGRAM_COLUMNS, 1)
     frames = np.lib.stride_tricks.sliding_window_view(np.pad(audio, size // 2), size)[::hop]
     window = signal.get_window("blackmanharris", size)
     lines = np.abs(np.fft.rfft(frames * window))[:, : round(top_hz / rate * size) + 1]

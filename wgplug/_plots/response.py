@@ -1,4 +1,4 @@
-"""What a chain does to test signals. Which pictures apply is found by measuring it."""
+"""Draws what a chain does to test signals. Measuring the chain decides which panels are drawn."""
 
 from typing import Any, NamedTuple
 
@@ -10,8 +10,12 @@ from .._instruments.model import Floats
 from .._midi.note import Note
 from .canvas import Axes, Figure, draw_spectrogram, new_figure, plain
 
-QUIET = 1e-3  # small enough for a clipper to be linear
-LONGEST_SECONDS, WATCHED_SECONDS = 6, 4
+QUIET = 1e-3  # At this amplitude, -60 dBFS, a clipper is still linear.
+LONGEST_SECONDS = 6  # An impulse response is cut off here.
+WATCHED_SECONDS = 4  # A sweep or a phrase lasts this long, which is one cycle of a default Flanger.
+SPENT_ENERGY = 1e-7  # A response has ended when only this share of its energy, -70 dB, remains.
+DIFFERENCE = 0.02  # Two signals that differ by less than this share would look the same.
+RINGING_SECONDS = 0.15  # A longer response is drawn as a spectrogram, to show its decay.
 PHRASE = [Note(pitch, 0.6 * k, 1.8 - 0.3 * k) for k, pitch in enumerate(("A2", "E3", "A3", "E4"))]
 
 
@@ -20,19 +24,25 @@ def _decibels(amplitudes: Floats) -> Floats:
 
 
 def _differ(a: Floats, b: Floats) -> bool:
-    return bool(np.linalg.norm(a - b) > 0.02 * np.linalg.norm(a))
+    return bool(np.linalg.norm(a - b) > DIFFERENCE * np.linalg.norm(a))
 
 
 class Bench(NamedTuple):
+    """An effect and a sample rate, with the measurements that can be made of them."""
+
     effect: Any
     rate: int
 
     def run(self, audio: Floats, level: float = QUIET) -> Floats:
+        """Process the audio at `level`, and scale the result back up."""
         out: Floats = self.effect(audio * level, self.rate).astype(float) / level
         return out
 
     def impulses(self, starts: Floats, frames: int) -> Floats:
-        """Each one's response, from just before it, since a linear-phase filter rings ahead."""
+        """Return the response to an impulse at each of `starts`.
+
+        Each response begins 1 ms early, because a linear-phase filter rings before the impulse.
+        """
         lead = self.rate // 1000
         audio = np.zeros(starts[-1] + frames)
         audio[starts + lead] = 1
@@ -40,12 +50,13 @@ class Bench(NamedTuple):
         return responses
 
     def impulse_response(self) -> Floats:
-        """Until all but a ten-millionth of its energy is over."""
+        """Return the impulse response, cut where nearly all of its energy has passed."""
         whole = self.impulses(np.array([0]), LONGEST_SECONDS * self.rate)[0]
         left = np.cumsum(whole[::-1] ** 2)[::-1]
-        return whole[: max(np.sum(left > 1e-7 * left[0]), self.rate // 250)]
+        return whole[: max(np.sum(left > SPENT_ENERGY * left[0]), self.rate // 250)]
 
     def is_nonlinear(self) -> bool:
+        """Return whether loud noise is treated differently from quiet noise."""
         noise = np.random.default_rng(0).uniform(-1, 1, self.rate // 2)
         return _differ(self.run(noise), self.run(noise, 1))
 
@@ -68,6 +79,7 @@ def _draw_wave(axes: Axes, audio: Floats, rate: int, title: str, start: float = 
 
 
 def _draw_changing_gain(axes: Axes, responses: Floats, rate: int) -> None:
+    """Draw how the frequency response changes from one impulse to the next."""
     size = max(responses.shape[1], 4096)
     levels = _decibels(np.fft.rfft(responses, size)[:, : round(min(6000 / rate, 0.5) * size)].T)
     extent = 0, WATCHED_SECONDS, 0, len(levels) * rate / size / 1000
@@ -77,6 +89,7 @@ def _draw_changing_gain(axes: Axes, responses: Floats, rate: int) -> None:
 
 
 def _draw_curve(axes: Axes, bench: Bench) -> None:
+    """Draw the output against the input, for a full-scale tone that has settled."""
     tone = np.sin(2 * np.pi * 100 * np.arange(bench.rate // 2) / bench.rate)
     last = slice(-bench.rate // 25, -bench.rate // 50)
     axes.plot(tone[last], bench.run(tone, 1)[last])
@@ -85,10 +98,11 @@ def _draw_curve(axes: Axes, bench: Bench) -> None:
 
 
 def _draw_effect(figure: Figure, bench: Bench) -> None:
+    """Draw the two responses, and more panels if the effect clips, rings or changes over time."""
     rate, response = bench.rate, bench.impulse_response()
     if not response.any():
         warn("the chain mutes an impulse at -60 dBFS, so its two responses are empty")
-    nonlinear, rings = bench.is_nonlinear(), len(response) > 0.15 * rate
+    nonlinear, rings = bench.is_nonlinear(), len(response) > RINGING_SECONDS * rate
     moments = response[None]
     if not rings:
         hop = 2 * len(response)
@@ -123,6 +137,7 @@ def _draw_instrument(figure: Figure, instrument: Any, rate: int) -> None:
 
 
 def draw_responses(processor: Any, rate: int, title: str) -> Figure:
+    """Return a figure of an effect's responses, or of a phrase that an instrument plays."""
     figure = new_figure(12.6, 3.4)
     figure.suptitle(plain(title))
     if processor.is_instrument:

@@ -1,1 +1,1 @@
-"""Presets: processors saved as TOML, and the ready-made ones."""
+"""Saves and loads presets, which are processors written as TOML, and finds the ready-made ones."""

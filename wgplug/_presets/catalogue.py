@@ -16,6 +16,7 @@ PEDALBOARD = "pedalboard."
 
 
 def ready_made() -> dict[str, Path]:
+    """Return the path of each ready-made preset, by its name."""
     package = Path(__file__).parents[1]
     # An install has the folder inside the package, and a checkout beside it.
     folder = package / "effects" if (package / "effects").is_dir() else package.parent / "effects"
@@ -27,13 +28,14 @@ def _hosted() -> list[str]:
 
 
 def find_type(name: str) -> str | None:
-    """A processor's or a pedalboard plugin's name, as it is properly spelt."""
+    """Return the proper spelling of a processor's or a pedalboard plugin's name, or None."""
     return match(
         name, _hosted() if fold(name).startswith(PEDALBOARD) else [*PROCESSORS, *CONTAINERS]
     )
 
 
 def unknown_effect(name: str, others: Iterable[str] = ()) -> ValueError:
+    """Return the error for an unknown name. It suggests the nearest effect, or one of `others`."""
     own = [*PROCESSORS, *CONTAINERS, *others]
     hosted = {plugin: PEDALBOARD + plugin for plugin in pedalboard_data.KNOWN_PLUGINS}
     bare = name.rpartition(".")[2]
@@ -52,13 +54,17 @@ def unknown_effect(name: str, others: Iterable[str] = ()) -> ValueError:
 
 
 def parameter_names(kind: str) -> list[str]:
+    """Return the names of the settings that `create` accepts for this kind of effect."""
     if kind.startswith(PEDALBOARD):
         return pedalboard_data.parameter_names(kind.removeprefix(PEDALBOARD))
     return ["effects"] if kind in CONTAINERS else list(PROCESSORS[kind]._parameters)
 
 
 def create(kind: str, settings: Iterable[tuple[str, Any]]) -> Any:
-    """`kind` is from find_type. A continuous parameter's list of pairs becomes a Curve."""
+    """Make an effect of a `kind` from `find_type`, with the given (name, value) settings.
+
+    A list of pairs becomes a Curve, if the parameter is continuous.
+    """
     values = properly_named(settings, parameter_names(kind), kind, "has no parameter")
     if kind.startswith(PEDALBOARD):
         return pedalboard_data.rebuild(kind.removeprefix(PEDALBOARD), values)

@@ -1,11 +1,14 @@
-"""Preset files: TOML that describes an effect, and is never run. docs/presets.md has the format."""
+"""Reads and writes preset files, in the format that docs/presets.md describes.
+
+A preset is TOML data. Nothing in it is ever run as code.
+"""
 
 import errno
 import os
 from collections.abc import Mapping
 from dataclasses import fields, is_dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -13,7 +16,7 @@ from .._common.atomic import replacing
 from .._common.messages import explain
 from .._common.names import brief, fold, hint, match, nearest
 from .._common.text import decode_text
-from .._core.containers import MAX_DEPTH, Container, Member, Mix, as_processor
+from .._core.containers import MAX_DEPTH, AnyProcessor, Container, Member, Mix, as_processor
 from .._core.native import Native
 from .._core.processor import Processor
 from .._hosting import pedalboard_data
@@ -21,9 +24,11 @@ from .._parameters.curve import Curve
 from .._parameters.key_curve import KeyCurve
 from .catalogue import PEDALBOARD, create, find_type, ready_made, unknown_effect
 
-FORMAT = 1
+FORMAT = 1  # This version of the format is written, and is the newest that can be read.
+# Presets can include one another, so these limits stop a small file from filling the memory.
 MAX_BYTES = 16 * 2**20
 MAX_EFFECTS = 1000
+NUMBERED_DEPTH = 8  # An error numbers the effects around it only this deep, to stay readable.
 
 
 def _take(table: dict[str, Any], name: str) -> Any:
@@ -35,7 +40,7 @@ def _take(table: dict[str, Any], name: str) -> Any:
 
 
 def _read_document(path: Path) -> tuple[str, dict[str, Any]]:
-    """A preset's description, and the table of its effect."""
+    """Return a preset's description, and the table of its effect."""
     import tomllib
 
     with path.open("rb") as file:
@@ -63,8 +68,10 @@ def _read_document(path: Path) -> tuple[str, dict[str, Any]]:
 
 
 class _Reader:
+    """Reads one preset and those that it includes, and applies the limits to their total."""
+
     def __init__(self) -> None:
-        self.open: list[Path] = []  # each file, and then the one it is including
+        self.open: list[Path] = []  # Each of these files includes the next.
         self.count = self.size = 0
 
     @property
@@ -88,6 +95,7 @@ class _Reader:
             self.open.pop()
 
     def include(self, name: object, rest: dict[str, Any], depth: int) -> Any:
+        """Read the preset that a `preset = name` entry refers to."""
         if rest:
             raise ValueError(f"an included preset takes no settings, such as {next(iter(rest))!r}")
         name, shipped = str(name), ready_made()
@@ -98,6 +106,7 @@ class _Reader:
             raise ValueError(explain(error)) from None
 
     def effect(self, table: object, depth: int = 0) -> Any:
+        """Make the effect that a table describes."""
         self.count += 1
         if self.count > MAX_EFFECTS:
             raise ValueError(f"a preset can hold {MAX_EFFECTS} effects at most")
@@ -131,11 +140,14 @@ class _Reader:
             try:
                 members.append(self.effect(table, depth))
             except ValueError as error:
-                raise ValueError(f"effect {number}: {error}" if depth < 8 else error) from None
+                raise ValueError(
+                    f"effect {number}: {error}" if depth < NUMBERED_DEPTH else error
+                ) from None
         return members
 
 
 def _locate(preset: str | os.PathLike[str]) -> Path:
+    """Return the path of a ready-made preset or a preset file, or raise an error with a hint."""
     shipped = ready_made()
     if isinstance(preset, str) and (name := match(preset, shipped)):
         return shipped[name]
@@ -151,16 +163,31 @@ def _locate(preset: str | os.PathLike[str]) -> Path:
     raise FileNotFoundError(errno.ENOENT, f"no such preset; {advice}", str(path))
 
 
-def load(preset: str | os.PathLike[str]) -> Any:
-    """Open a ready-made effect by its name, or a preset file by its path.
+def load(preset: str | os.PathLike[str]) -> AnyProcessor:
+    """Open a ready-made effect or instrument, or a preset file.
 
-    Returns the processor that was saved: most often a Chain.
+    Args:
+        preset: A ready-made name such as "hall" or "piano", or the path of a preset file. The
+            command `wgplug list` shows the names.
+
+    Returns:
+        A new processor of the class that was saved, which is often a Chain. Its `is_instrument`
+        tells whether it takes MIDI or audio.
+
+    Raises:
+        ValueError: There is no such name, or the file is not a valid preset.
+        FileNotFoundError: There is no such file.
+
+    Example:
+        >>> piano, hall = wg.load("piano"), wg.load("hall")
+        >>> hall(piano([wg.Note("C4")], duration=1), 48000).shape
+        (2, 48000)
     """
-    return as_processor(_Reader().file(_locate(preset), 0))
+    return cast(AnyProcessor, as_processor(_Reader().file(_locate(preset), 0)))
 
 
 def describe_ready_made(instruments: bool) -> dict[str, str]:
-    """The description of each ready-made instrument, or of each effect."""
+    """Return the description of each ready-made instrument, or else of each ready-made effect."""
     return {
         name: _read_document(path)[0]
         for name, path in ready_made().items()
@@ -169,6 +196,7 @@ def describe_ready_made(instruments: bool) -> dict[str, str]:
 
 
 def _plain(value: object) -> object:
+    """Convert a parameter's value to the lists, dicts and numbers that TOML can hold."""
     if isinstance(value, Curve):
         return [list(point) for point in value.points]
     if isinstance(value, KeyCurve):
@@ -184,6 +212,7 @@ def _plain(value: object) -> object:
 
 
 def _table(effect: Any) -> dict[str, Any]:
+    """Return the TOML table that describes an effect."""
     if isinstance(effect, Native):
         kind, values = effect._kernel, effect._values()
     elif isinstance(effect, Container):
@@ -205,11 +234,25 @@ def _table(effect: Any) -> dict[str, Any]:
 
 
 def _count(table: dict[str, Any]) -> int:
+    """Count the effects in a table, including itself."""
     return 1 + sum(map(_count, table.get("effects", ())))
 
 
 def save(processor: Processor | Member, path: str | os.PathLike[str]) -> None:
-    """Write a processor's settings as a preset file, replacing the file if it exists."""
+    """Write a processor's settings to a preset file, which `load` can open.
+
+    Args:
+        processor: A wgplug processor or one of pedalboard's built-in plugins, or a chain of them.
+        path: The file to write. If it exists, it is replaced.
+
+    Raises:
+        ValueError: The chain holds something that is not data, such as a Python function.
+
+    Example:
+        >>> wg.save(wg.Chain([wg.Gain(-6)]), "quieter.toml")
+        >>> wg.load("quieter.toml")
+        Chain([Gain(gain_db=-6.0)])
+    """
     import tomli_w
 
     table = _table(processor)
