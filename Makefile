@@ -22,6 +22,7 @@ lint: dev
 	$(BIN)/cython-lint $(filter %.pxd %.pxi %.pyx,$(KERNELS))
 	$(BIN)/python tools/check_layers.py
 	$(BIN)/mypy
+	$(BIN)/python tools/check_examples.py
 	$(BIN)/python -m mypy.stubtest --mypy-config-file pyproject.toml wgplug._kernels.baseline.engine
 
 bench: dev
