@@ -119,11 +119,12 @@ def test_what_is_joined_to_a_file_is_not_taken_for_a_chunk(trailer):
 
 def test_chunks_go_through_pipes():
     source = write_wav(chunk(b"bext", EXTRAS[b"bext"]), chunk(b"iXML", EXTRAS[b"iXML"]))
-    assert not piped(source, "-", "out.wav").stderr
+    piped(source, "-", "out.wav")
     assert Path("out.wav").read_bytes() == source
-    stream = piped(b"", "in.wav", "-").stdout
+    stream = piped(b"", "in.wav", "-")
     assert 0 < stream.index(b"bext") < stream.index(b"iXML") < stream.index(b"data")
-    assert b"dropped in this conversion: the chunk 'iXML'" in piped(source, "-", "-").stderr
+    with pytest.warns(UserWarning, match="dropped in this conversion: the chunk 'iXML'"):
+        piped(source, "-", "-")
 
 
 def test_one_warning_names_all_that_is_dropped():
@@ -149,12 +150,26 @@ def test_dropped_pictures_and_id3_frames_get_a_warning():
     assert len(flac.FLAC("out.flac").pictures) == 1
 
 
-@pytest.mark.parametrize(
-    "suffix", ["wav", "aiff", "caf", "w64", "au", "flac", "ogg", "opus", "mp3", "m4a", "wv", "mka"]
-)
-def test_an_ordinary_file_gets_no_warning(ffmpeg, suffix):
+def test_an_ordinary_file_gets_no_warning(ffmpeg):
     """Any warning fails a test."""
+    names = "a.wav a.aiff a.caf a.w64 a.au a.flac a.ogg a.opus a.mp3 a.m4a a.wv a.mka a.flv"
     write_wav(chunk(b"JUNK", bytes(28)) + chunk(b"cue ", bytes(4)), channels=2, mask=3)
-    convert("in.wav", "out.au")
-    ffmpeg(f"-i in.wav a.{suffix}")
-    convert(f"a.{suffix}", "out.au")
+    ffmpeg(f"-i in.wav {names}")
+    for name in ("in.wav", *names.split()):
+        convert(name, "out.au")
+
+
+def test_blanked_space_hides_no_chunk():
+    write_wav(bytes(16) + chunk(b"iXML", b"next"))
+    convert("in.wav", "out.wav")
+    assert list(chunks_of("out.wav")) == [b"fmt ", b"iXML", b"data"]
+
+
+def test_an_id3_tag_before_a_wav_hides_no_chunk():
+    write_wav(PACKED, channels=4, mask=0xF)
+    expected, tag = chunks_of("in.wav"), id3.ID3()
+    tag.add(id3.TIT2(encoding=3, text="Title"))
+    tag.save("in.wav")
+    convert("in.wav", "out.wav")
+    assert expected.items() <= chunks_of("out.wav").items()
+    assert b"Title" in chunks_of("out.wav")[b"id3 "]

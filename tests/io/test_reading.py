@@ -88,12 +88,12 @@ def test_files_that_were_written_to_a_pipe(ffmpeg, options, frames):
     assert rms(out) == pytest.approx(rms(AUDIO), rel=0.07)
 
 
-@pytest.mark.parametrize("name", ["a.mp3", "a.ogg"])
-def test_two_files_joined_are_both_read(ffmpeg, name):
+def test_two_files_joined_are_both_read(ffmpeg):
     soundfile.write("in.wav", AUDIO, RATE)
-    ffmpeg(f"-i in.wav {name}")
-    Path(name).write_bytes(2 * Path(name).read_bytes())
-    assert len(read(name)) == pytest.approx(2 * len(AUDIO), rel=0.02)
+    ffmpeg("-i in.wav a.mp3 a.ogg")
+    for name in ("a.mp3", "a.ogg"):
+        Path(name).write_bytes(2 * Path(name).read_bytes())
+        assert len(read(name)) == pytest.approx(2 * len(AUDIO), rel=0.02)
 
 
 @pytest.mark.parametrize("counted", [0, 192000])
@@ -108,7 +108,7 @@ def test_a_recording_whose_header_was_never_finished(counted):
 
 @pytest.mark.parametrize("suffix", ["wav", "flac"])
 @pytest.mark.parametrize(
-    "extra", [b"TAG" + bytes(125), bytes(3000), b"junk\x10\x27\0\0" + bytes(10000)], ids=len
+    "extra", [b"TAG" + bytes(125), bytes(9000), b"junk\x10\x27\0\0" + bytes(10000)], ids=len
 )
 def test_what_follows_the_audio_is_ignored(suffix, extra):
     path = Path(f"in.{suffix}")
@@ -117,14 +117,15 @@ def test_what_follows_the_audio_is_ignored(suffix, extra):
     assert_allclose(read(path), AUDIO, atol=4e-5)
 
 
-@pytest.mark.parametrize("suffix", ["wav", "flac", "caf", "au", "aiff"])
-def test_a_cut_near_the_start_is_reported(ffmpeg, suffix):
+def test_a_cut_near_the_start_is_reported(ffmpeg):
+    names = "a.wav a.flac a.caf a.au a.aiff"
     soundfile.write("in.wav", AUDIO, RATE)
-    ffmpeg(f"-i in.wav a.{suffix}")
-    for length in (30, 76, 100, 4096, 8192):
-        Path("cut").write_bytes(Path(f"a.{suffix}").read_bytes()[:length])
-        with pytest.raises(ValueError, match=r"cut short|cannot"):
-            read("cut")
+    ffmpeg(f"-i in.wav {names}")
+    for name in names.split():
+        for length in (30, 76, 100, 4096, 8192):
+            Path("cut").write_bytes(Path(name).read_bytes()[:length])
+            with pytest.raises(ValueError, match=r"cut short|cannot"):
+                read("cut")
 
 
 def test_a_cut_wav_of_nearly_two_gib_is_not_taken_for_a_piped_one():

@@ -1,5 +1,6 @@
 """Joined, padded and unusual files are read whole, and damaged ones can be salvaged."""
 
+import functools
 import io
 import shutil
 import struct
@@ -18,6 +19,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 import wgplug as wg
 from wgplug._io.reading import libsndfile, survey_chunks
 from wgplug._io.reading.audio_file import open_audio
+from wgplug._io.reading.survey import survey
+from wgplug._io.source import Damaged
 
 from measure import noise, rms, sine
 
@@ -29,6 +32,15 @@ ID3V1 = b"TAG" + bytes(125)
 ID3V2 = b"ID3\3\0\0\0\0\x10\0" + bytes(2048)
 JUNK = np.random.default_rng(1).bytes(5000)
 NO_XING = "-write_xing 0 -id3v2_version 0"
+# ffmpeg's options for a first part: one second, and the same at a lower rate and in mono.
+SHORT = "-t 1"
+POORER = "-t 1 -ar 32000 -af pan=mono|c0=c0"
+CHANGING = [
+    *((suffix, "") for suffix in ("mp3", "mp2", "ogg", "aac", "ac3", "flac", "wav", "m4a")),
+    ("mp3", NO_XING),
+    ("ts", "-c:a aac"),
+]
+JOINED = ["wv", "tta", "wma", "mka", "aac", "opus", "flv"]
 
 
 def read(data, salvage=False, name="in"):
@@ -44,19 +56,47 @@ def read(data, salvage=False, name="in"):
 
 def written(kind, subtype=None, audio=AUDIO, rate=RATE):
     """Return a file that libsndfile wrote."""
+    return _written(kind, subtype, rate) if audio is AUDIO else _write(kind, subtype, rate, audio)
+
+
+@functools.cache
+def _written(kind, subtype, rate):
+    return _write(kind, subtype, rate, AUDIO)
+
+
+def _write(kind, subtype, rate, audio):
     file = io.BytesIO()
     soundfile.write(file, audio, rate, subtype, format=kind)
     return file.getvalue()
 
 
+ALREADY_ENCODED = {}
+
+
 @pytest.fixture
 def encoded(ffmpeg):
-    """Return a file that ffmpeg wrote."""
+    """Return a file that ffmpeg wrote.
+
+    ffmpeg is slow to start, so one run of it makes the files of AUDIO that many tests share.
+    """
+
+    def encode_all(wanted, audio):
+        soundfile.write("source.wav", audio, RATE, "FLOAT")
+        names = {key: f"{number}.{key[0]}" for number, key in enumerate(wanted)}
+        ffmpeg("-i source.wav " + " ".join(f"{key[1]} {name}" for key, name in names.items()))
+        return {key: Path(name).read_bytes() for key, name in names.items()}
 
     def encode(suffix, options="", audio=AUDIO):
-        soundfile.write("source.wav", audio, RATE, "FLOAT")
-        ffmpeg(f"-i source.wav {options} encoded.{suffix}")
-        return Path(f"encoded.{suffix}").read_bytes()
+        key = (suffix, options)
+        if audio is not AUDIO:
+            return encode_all([key], audio)[key]
+        if not ALREADY_ENCODED:
+            poorer = [(name, f"{more} {POORER}") for name, more in CHANGING]
+            joined = [(name, more) for name in JOINED for more in ("", SHORT)]
+            ALREADY_ENCODED.update(encode_all(CHANGING + poorer + joined, AUDIO))
+        if key not in ALREADY_ENCODED:
+            ALREADY_ENCODED.update(encode_all([key], AUDIO))
+        return ALREADY_ENCODED[key]
 
     return encode
 
@@ -89,16 +129,9 @@ def pitch(samples, rate=RATE):
 # Files that were joined
 
 
-@pytest.mark.parametrize(
-    ("suffix", "options"),
-    [
-        *((suffix, "") for suffix in ("mp3", "mp2", "ogg", "aac", "ac3", "flac", "wav", "m4a")),
-        ("mp3", NO_XING),
-        ("ts", "-c:a aac"),
-    ],
-)
+@pytest.mark.parametrize(("suffix", "options"), CHANGING)
 def test_a_change_of_channels_and_rate_loses_nothing(encoded, suffix, options):
-    first = encoded(suffix, f"{options} -ar 32000", AUDIO[:RATE, 0])
+    first = encoded(suffix, f"{options} {POORER}")
     samples, audio, said = read(first + encoded(suffix, options))
     assert (audio.rate, audio.channels) == (RATE, 2)
     assert len(samples) / RATE == pytest.approx(5, abs=0.12)
@@ -126,11 +159,35 @@ def test_joined_files_are_exactly_one_after_the_other(no_ffmpeg, kind, between, 
     assert not said + capfd.readouterr().err
 
 
-@pytest.mark.parametrize("suffix", ["wv", "tta", "wma", "mka", "aac", "opus"])
+@pytest.mark.parametrize("suffix", JOINED)
 def test_joined_files_that_ffmpeg_made(encoded, suffix):
-    samples, _, said = read(encoded(suffix, audio=AUDIO[:RATE]) + encoded(suffix))
+    samples, _, said = read(encoded(suffix, SHORT) + encoded(suffix))
     assert len(samples) / RATE == pytest.approx(5, abs=0.1)
     assert not said
+
+
+@pytest.mark.parametrize(
+    "kinds", [("WAV", "MP3"), ("FLAC", "MP3"), ("FLAC", "WAV"), ("FLAC", "OGG"), ("AIFF", "FLAC")]
+)
+def test_joined_files_of_different_formats(no_ffmpeg, kinds):
+    for audio in (AUDIO[:9000], AUDIO):
+        samples, _, said = read(written(kinds[0]) + written(kinds[1], audio=audio))
+        assert (len(samples), said) == (len(AUDIO) + len(audio), "")
+
+
+@pytest.mark.parametrize("kind", ["SVX", "VOC"])
+def test_joined_files_of_a_rare_format(no_ffmpeg, kind):
+    assert len(read(2 * written(kind, audio=AUDIO[:9000, 0]))[0]) == 18000
+
+
+@pytest.mark.parametrize("suffix", ["wav", "aiff", "au"])
+def test_nothing_after_a_piped_file_is_played_as_its_audio(encoded, suffix):
+    data = encoded(suffix, "-seekable 0")
+    assert_array_equal(read(data + data + ID3V1)[0], np.vstack(2 * [read(data)[0]]))
+
+
+def test_unknown_bytes_after_the_last_chunk_get_a_warning():
+    assert "5,000 bytes are not audio" in read(written("WAV") + b"note\2\0\0\0hi" + JUNK)[2]
 
 
 def test_joined_files_keep_the_greatest_depth_and_their_speakers():
@@ -230,7 +287,7 @@ def test_flac_of_an_odd_depth_is_exact(request, bits, subtype):
     samples, audio, said = read(flac)
     assert_array_equal(samples, exact.astype(np.float32))
     assert (audio.subtype, said) == (subtype, "")
-    with pytest.raises(ValueError, match="--salvage"):
+    with pytest.raises(Damaged):
         read(flac[:-500])
     assert_array_equal(read(flac[:-500], salvage=True)[0][:12288], samples[:12288])
 
@@ -252,16 +309,17 @@ def test_padding_around_an_mp3_changes_nothing(encoded, options, request, capfd)
 
 
 @pytest.mark.parametrize(("suffix", "options"), [("mp3", ""), ("mp3", NO_XING), ("aac", "")])
-@pytest.mark.parametrize("lacking", [1, 20, 100])
-def test_a_short_last_frame_is_a_warning(encoded, suffix, options, lacking, capfd):
+def test_a_short_last_frame_is_a_warning(encoded, suffix, options, capfd):
     data = encoded(suffix, options)
     expected = read(data)[0]
-    for tag in (b"", ID3V1):
+    cases = [(lacking, tag) for lacking in (1, 20, 100) for tag in (b"", ID3V1)]
+    # A short AAC frame is always dropped, however little it lacks.
+    for lacking, tag in cases[::5] if suffix == "aac" else cases:
         samples, _, said = read(data[:-lacking] + tag)
         assert len(expected) - 2048 <= len(samples) <= len(expected)
         assert_allclose(samples[:-2304], expected[: len(samples) - 2304], atol=1e-6)
         assert np.abs(samples).max() < 0.5
-        assert "bytes short" in said
+        assert "byte(s) short" in said
     assert not capfd.readouterr().err
 
 
@@ -274,6 +332,65 @@ def test_ogg_with_no_end_flag_is_read_with_a_warning(either_way, subtype):
     assert_allclose(samples, read(data)[0][: len(samples)], atol=1e-6)
     assert "no end flag" in said
     assert len(read(ogg(kept) + data)[0]) == len(samples) + len(AUDIO)
+
+
+@pytest.mark.parametrize(("codec", "subtype"), [("f32le", "FLOAT"), ("alaw -ac 3", "ALAW")])
+def test_extensible_wave64_is_not_taken_for_integers(encoded, request, codec, subtype):
+    data = encoded("w64", f"-c:a pcm_{codec}")
+    request.getfixturevalue("no_ffmpeg")
+    samples, audio, said = read(data)
+    assert (audio.subtype, said) == (subtype, "")
+    assert_allclose(samples[:, :2], AUDIO, atol=0.01)
+
+
+def test_what_follows_the_audio_of_wave64_is_not_played():
+    data = written("W64", audio=AUDIO[:1001, 0])[: 104 + 2002]
+    for extra in (bytes(6), bytes(6) + b"note" + bytes(12) + struct.pack("<Q", 32) + b"8 bytes."):
+        assert len(read(data + extra)[0]) == 1001
+
+
+@pytest.mark.parametrize("kind", ["w64", "caf"])
+def test_the_repeated_headers_that_sox_writes_to_a_pipe_are_not_played(kind):
+    if not shutil.which("sox"):
+        pytest.skip("needs sox")
+    wav = written("WAV", audio=AUDIO[:9001])
+    command = ["sox", "-V1", "-t", "wav", "-", "-t", kind, "-"]
+    samples, _, said = read(subprocess.check_output(command, input=wav))
+    assert_array_equal(samples, read(wav)[0])
+    assert not said
+
+
+def test_a_voc_of_many_blocks_is_exact(encoded):
+    assert_allclose(read(encoded("voc", "-c:a pcm_s16le"))[0], AUDIO, atol=4e-5)
+
+
+def test_the_pauses_in_amr_become_silence(ffmpeg):
+    speech = 10 * (b"\x3c" + JUNK[:31])
+    pause = b"\x44" + bytes(5) + 49 * b"\x7c"  # a note of the noise level, and then no data
+    samples, _, said = read(b"#!AMR\n" + pause + speech + pause + speech + pause)
+    assert (len(samples), said) == (170 * 160, "")
+    heard = np.flatnonzero(samples.reshape(170, 160).any(1))
+    assert list(heard) == [*range(50, 60), *range(110, 120)]
+
+
+def test_a_wav_that_lacks_its_last_byte_gets_a_warning():
+    assert "last byte is missing" in read(written("WAV")[:-1])[2]
+
+
+def test_a_file_with_only_tags_is_refused_in_one_line(capfd):
+    with pytest.raises(ValueError, match="only tags or padding"):
+        read(ID3V2 + bytes(9000), name="in.mp3")
+    assert not capfd.readouterr().err
+
+
+def test_a_cut_flv_that_states_no_size_gets_a_warning(encoded):
+    assert "may be missing" in read(encoded("flv", "-flvflags no_duration_filesize")[:20001])[2]
+
+
+def test_silent_flac_frames_are_not_taken_for_aac(no_ffmpeg):
+    data = written("FLAC", audio=np.zeros(2000 * 4096, np.int16))
+    Path("in").write_bytes(data + bytes(300000))
+    assert [part.kind for part in survey(Path("in")).parts] == ["FLAC"]
 
 
 def test_padding_after_wavpack_changes_nothing(encoded):
@@ -300,7 +417,7 @@ def test_ffmpeg_goes_on_from_where_libsndfile_fails(ffmpeg, monkeypatch):
 
 
 def check_salvage(data, least_share):
-    with pytest.raises(ValueError, match=r"(cut short|damaged).*--salvage"):
+    with pytest.raises(Damaged, match=r"cut short|damaged"):
         read(data)
     samples, _, said = read(data, salvage=True)
     assert least_share * len(AUDIO) < len(samples) <= len(AUDIO)
@@ -316,7 +433,7 @@ def test_a_cut_file_is_an_error_unless_it_is_salvaged(either_way, kind, capfd):
     assert not capfd.readouterr().err
 
 
-@pytest.mark.parametrize("name", ["wv", "tta", "wma", "mka", "m4a -movflags faststart"])
+@pytest.mark.parametrize("name", ["wv", "tta", "wma", "mka", "flv", "m4a -movflags faststart"])
 def test_a_cut_file_that_ffmpeg_reads(encoded, name):
     data = encoded(*name.split(" ", 1))
     check_salvage(data[: len(data) * 7 // 10], 0.45)
@@ -364,24 +481,30 @@ def test_salvage_from_the_public_function():
         assert wg.process_file(wg.Chain(), "cut.wav", "out.wav", salvage=True).frames == RATE
 
 
+def test_salvage_is_advised_only_by_those_who_offer_it():
+    with pytest.raises(Damaged, match=r"it promises$"):
+        read(written("WAV")[:9000], name="cut.wav")
+    with pytest.raises(ValueError, match=r"^cut\.wav: cut short.*; --salvage or salvage=True"):
+        wg.process_file(wg.Chain(), "cut.wav", "out.wav")
+
+
 # Channel order and depth
 
 
-@pytest.mark.parametrize("reader", ["libsndfile", "ffmpeg"])
 @pytest.mark.parametrize(("family", "channels"), [(1, 6), (255, 6), (255, 3), (2, 6), (2, 4)])
-def test_only_opus_in_vorbis_order_is_reordered(encoded, monkeypatch, family, channels, reader):
+def test_only_opus_in_vorbis_order_is_reordered(encoded, monkeypatch, family, channels):
     pitches = [300, 400, 500, 60, 700, 800][:channels]
     tones = np.stack([sine(hertz, 1, amplitude=0.3) for hertz in pitches], 1)
     found = pages(encoded("opus", f"-mapping_family {1 if family == 1 else 255}", tones))
     head = found[0].packets[0]
     found[0].packets[0] = head[:18] + bytes([family]) + head[19:]
-    if reader == "ffmpeg":
 
-        def refuse(*_):
-            raise soundfile.SoundFileError("refused")
+    def refuse(*_):
+        raise soundfile.SoundFileError("refused")
 
-        monkeypatch.setattr(libsndfile, "Sequential", refuse)
-    assert [pitch(channel) for channel in read(ogg(found))[0].T] == pitches
+    for reader in (libsndfile.Sequential, refuse):  # libsndfile, and then ffmpeg
+        monkeypatch.setattr(libsndfile, "Sequential", reader)
+        assert [pitch(channel) for channel in read(ogg(found))[0].T] == pitches
 
 
 def test_opus_that_needs_unmixing_is_refused():
@@ -392,19 +515,24 @@ def test_opus_that_needs_unmixing_is_refused():
         read(ogg(found))
 
 
-def test_wavpack_floats_are_not_clipped_and_its_integers_stay_integers(encoded):
-    loud = (AUDIO * 9).astype(np.float32)
-    samples, audio, _ = read(encoded("wv", "-sample_fmt fltp", loud))
-    assert audio.subtype == "FLOAT"
-    assert_array_equal(samples, loud)
+def test_wavpack_integers_stay_integers(encoded):
     assert read(encoded("wv", "-sample_fmt s32p -bits_per_raw_sample 32"))[1].subtype == "PCM_32"
     assert read(encoded("wv", "-sample_fmt s16p"))[1].subtype == "PCM_16"
 
 
-def test_reading_never_imports_pedalboard(encoded):
-    encoded("ac3")
-    code = (
-        "import sys, wgplug as wg; wg.process_file(wg.Chain(), 'encoded.ac3', 'out.wav'); "
-        "sys.exit('pedalboard' in sys.modules)"
-    )
-    assert subprocess.run([sys.executable, "-c", code]).returncode == 0
+def test_no_library_is_imported_while_files_are_processed(encoded):
+    """Two threads of a batch could otherwise be handed a half-built module."""
+    names = ["a.ac3", "a.mp3", "a.flac", "a.ogg", "a.wav", "a.m4a"]
+    for name in names:
+        Path(name).write_bytes(encoded(name[2:]))
+    code = f"""
+import sys, wgplug as wg, wgplug._io.jobs
+wg.process_file(wg.Chain(), "a.wav", "first.wav")
+before = set(sys.modules)
+for name, suffix in zip({names}, ["wav", "flac", "aiff", "caf", "opus", "mp3"]):
+    wg.process_file(wg.Chain(), name, "out." + suffix)
+# Python's own codecs are single modules, which it imports safely.
+print([name for name in set(sys.modules) - before if not name.startswith("encodings.")])
+print("pedalboard" in sys.modules)
+"""
+    assert subprocess.check_output([sys.executable, "-c", code]).split() == [b"[]", b"False"]

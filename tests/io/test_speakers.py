@@ -1,5 +1,6 @@
 """Speaker layouts survive each format, or a warning says that they do not."""
 
+import re
 import shutil
 import struct
 import subprocess
@@ -21,11 +22,14 @@ MASKS = {
 }  # fmt: skip
 
 
-def probed(name):
-    if not shutil.which("ffprobe"):
-        pytest.skip("needs ffprobe")
-    command = f"ffprobe -v error -show_entries stream=channel_layout -of default=nw=1:nk=1 {name}"
-    return subprocess.check_output(command.split(), text=True).strip()
+def probed(names):
+    """Return ffmpeg's name for the layout of each file."""
+    if not shutil.which("ffmpeg"):
+        pytest.skip("needs ffmpeg")
+    inputs = [word for name in names for word in ("-i", name)]
+    log = subprocess.run(["ffmpeg", *inputs], capture_output=True, text=True).stderr
+    assert "Guessed" not in log
+    return re.findall(r"Audio: .* Hz, (.*?),", log)
 
 
 def mask_of(name):
@@ -41,14 +45,15 @@ def opus_family(name):
     return data[data.index(b"OpusHead") + 18]
 
 
-@pytest.mark.parametrize("suffix", ["wav", "rf64", "w64", "flac", "caf", "aiff"])
 @pytest.mark.parametrize("layout", ["3.1", "5.1", "5.1(side)", "7.1", "1 channels (LFE)"])
-def test_a_layout_survives_each_lossless_format(suffix, layout):
+def test_a_layout_survives_each_lossless_format(layout):
     source = write_wav(channels=MASKS[layout].bit_count(), mask=MASKS[layout])
-    convert("in.wav", f"a.{suffix}")
-    convert(f"a.{suffix}", "out.wav")
-    assert Path("out.wav").read_bytes() == source
-    assert probed(f"a.{suffix}") == layout
+    names = ["a.wav", "a.rf64", "a.w64", "a.flac", "a.caf", "a.aiff"]
+    for name in names:
+        convert("in.wav", name)
+        convert(name, "out.wav")
+        assert Path("out.wav").read_bytes() == source, name
+    assert probed(names) == [layout] * len(names)
 
 
 @pytest.mark.parametrize("suffix", ["wav", "rf64", "w64"])
@@ -82,14 +87,16 @@ def test_b_format_keeps_its_guid(suffix):
 
 
 @pytest.mark.parametrize("suffix", ["ogg", "opus"])
-@pytest.mark.parametrize("layout", ["quad", "5.1", "5.1(side)", "6.1", "7.1"])
-def test_ogg_holds_its_own_layouts(suffix, layout):
-    write_wav(channels=MASKS[layout].bit_count(), mask=MASKS[layout])
-    convert("in.wav", f"a.{suffix}")
-    convert(f"a.{suffix}", "out.wav")
-    assert mask_of("out.wav") == MASKS[layout]
-    assert is_in_order("out.wav")
-    assert probed(f"a.{suffix}") == layout.removesuffix("(side)")
+def test_ogg_holds_its_own_layouts(suffix):
+    layouts = ["quad", "5.1", "5.1(side)", "6.1", "7.1"]
+    names = [f"{layout}.{suffix}" for layout in layouts]
+    for layout, name in zip(layouts, names, strict=True):
+        write_wav(channels=MASKS[layout].bit_count(), mask=MASKS[layout])
+        convert("in.wav", name)
+        convert(name, "out.wav")
+        assert mask_of("out.wav") == MASKS[layout]
+        assert is_in_order("out.wav"), name
+    assert probed(names) == [layout.removesuffix("(side)") for layout in layouts]
 
 
 @pytest.mark.parametrize(
@@ -117,12 +124,10 @@ def test_separate_opus_channels_keep_their_family_order_and_treble(ffmpeg, famil
     ffmpeg(f"-i in.wav -c:a libopus -b:a {100 * channels}k -mapping_family {family} in.opus")
     convert("in.opus", "out.opus")
     assert opus_family("out.opus") == family
-    for decoder in ("opus", "libopus"):
-        levels = []
-        for name in ("in.opus", "out.opus"):
-            ffmpeg(f"-c:a {decoder} -i {name} out.wav")
-            levels.append(soundfile.read("out.wav")[0].std(0))
-        assert_allclose(levels[1], levels[0], rtol=0.05)
+    inputs = [f"-c:a {d} -i {name}.opus" for d in ("opus", "libopus") for name in ("in", "out")]
+    ffmpeg(" ".join(inputs + [f"-map {k} {k}.wav" for k in range(4)]))
+    levels = [soundfile.read(f"{k}.wav")[0].std(0) for k in range(4)]
+    assert_allclose(levels[1::2], levels[::2], rtol=0.05)
     convert("out.opus", "ours.caf")
     assert is_in_order("ours.caf")
 
@@ -182,6 +187,11 @@ def test_a_flac_mask_for_more_channels_than_there_are_is_ignored():
 
 def test_a_layout_goes_through_pipes():
     source = write_wav(channels=8, mask=0x63F)
-    done = piped(source, "-", "-")
-    assert not done.stderr
-    assert done.stdout[12:60] == source[12:60]
+    assert piped(source, "-", "-")[12:60] == source[12:60]
+
+
+def test_the_mask_of_a_mono_wav_is_not_given_to_a_stereo_one_that_is_joined_to_it():
+    Path("joined.wav").write_bytes(write_wav(mask=4) + write_wav(channels=2))
+    with pytest.warns(UserWarning, match="change part-way"):
+        convert("joined.wav", "out.wav")
+    assert len(chunks_of("out.wav")[b"fmt "]) == 16

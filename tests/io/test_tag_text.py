@@ -128,8 +128,9 @@ def test_a_flac_that_begins_with_id3_keeps_its_comments():
     assert text_of("in.flac") == {"title": "T", "mood": "calm"}
 
 
-@pytest.mark.parametrize("suffix", ["mka", "au", "caf", "aiff"])
-def test_tags_that_ffmpeg_wrote_are_read(ffmpeg, suffix):
+def test_tags_that_ffmpeg_wrote_are_read(ffmpeg):
+    names = ["a.mka", "a.au", "a.caf", "a.aiff"]
     write_wav()
-    ffmpeg(f"-i in.wav -metadata title=Déjà a.{suffix}")
-    assert text_of(f"a.{suffix}") == {"title": "Déjà"}
+    ffmpeg("-i in.wav " + " ".join(f"-metadata title=Déjà {name}" for name in names))
+    for name in names:
+        assert text_of(name) == {"title": "Déjà"}, name

@@ -1,11 +1,10 @@
-import io
 import os
 import shlex
 import shutil
 import signal
 import subprocess
-import sys
 import time
+from contextlib import redirect_stdout
 from pathlib import Path
 
 import mutagen
@@ -16,13 +15,11 @@ from mutagen import flac, id3
 from numpy.testing import assert_allclose, assert_array_equal
 
 import wgplug as wg
-from wgplug._io import jobs
-from wgplug._io.options import Options
 from wgplug._io.writing import sinks
 
 from measure import db, harmonics, noise, rms, sine
 from processes import WGPLUG
-from wav_files import RATE, chunk, chunks_of, convert, info, piped, write_wav
+from wav_files import RATE, chunk, chunks_of, convert, info, piped, tones, write_wav
 
 pytestmark = pytest.mark.usefixtures("here")
 
@@ -81,7 +78,7 @@ def test_normalising_comes_before_clipping():
 
 
 def test_a_long_ogg_is_written():
-    soundfile.write("in.wav", noise(60 * RATE, 2) / 2, RATE)
+    soundfile.write("in.wav", np.zeros((60 * RATE, 2)), RATE)
     assert convert("in.wav", "out.ogg").frames == soundfile.info("out.ogg").frames == 60 * RATE
 
 
@@ -103,28 +100,48 @@ def test_tags_and_pictures_survive_a_trip_through_each_format(suffix):
     assert [(p.data, p.mime, p.type) for p in out.pictures] == [(picture.data, "image/png", 3)]
 
 
-@pytest.mark.parametrize("suffix", ["m4a", "wv", "wma", "mp3"])
-def test_tags_are_read_from_other_kinds(ffmpeg, suffix):
+def test_tags_are_read_from_other_kinds(ffmpeg):
+    names = ["a.m4a", "a.wv", "a.wma", "a.mp3"]
     soundfile.write("in.wav", noise(9000) / 2, RATE)
     given = "-metadata title=T -metadata artist=A -metadata track=3/12 -metadata grouping=G"
-    ffmpeg(f"-i in.wav {given} a.{suffix}")
-    convert(f"a.{suffix}", "out.flac")
-    out = flac.FLAC("out.flac")
-    found = [out[name] for name in ("title", "artist", "tracknumber", "grouping")]
-    assert found == [["T"], ["A"], ["3/12"], ["G"]]
+    ffmpeg("-i in.wav " + " ".join(f"{given} {name}" for name in names))
+    for name in names:
+        convert(name, "out.flac")
+        out = flac.FLAC("out.flac")
+        found = [out[key] for key in ("title", "artist", "tracknumber", "grouping")]
+        assert found == [["T"], ["A"], ["3/12"], ["G"]], name
 
 
 @pytest.mark.parametrize("suffix", ["ogg", "opus"])
-@pytest.mark.parametrize("channels", range(3, 9))
-def test_surround_channels_keep_their_places_in_ogg(ffmpeg, suffix, channels):
-    levels = 0.5 / 1.6 ** np.arange(channels)[::-1]
-    soundfile.write("in.wav", np.outer(sine(60, 1, amplitude=1), levels), RATE)
-    convert("in.wav", f"a.{suffix}")
-    convert(f"a.{suffix}", "ours.wav")
-    ffmpeg(f"-i a.{suffix} theirs.wav")
-    for name in ("ours.wav", "theirs.wav"):
+def test_surround_channels_keep_their_places_in_ogg(ffmpeg, suffix):
+    counts = range(3, 9)
+    for channels in counts:
+        soundfile.write("in.wav", tones(channels), RATE)
+        convert("in.wav", f"{channels}.{suffix}")
+        convert(f"{channels}.{suffix}", f"ours{channels}.wav")
+    inputs = [f"-i {channels}.{suffix}" for channels in counts]
+    ffmpeg(
+        " ".join(inputs + [f"-map {k} theirs{channels}.wav" for k, channels in enumerate(counts)])
+    )
+    for name in (f"{who}{channels}.wav" for who in ("ours", "theirs") for channels in counts):
         # By rank, since the encoders treat the LFE roughly.
-        assert (np.diff(soundfile.read(name)[0].std(0)) > 0).all()
+        assert (np.diff(soundfile.read(name)[0].std(0)) > 0).all(), name
+
+
+@pytest.mark.parametrize("rate", [8000, 11025, 22050, 32000, 44100])
+def test_an_mp3_of_any_rate_and_length_passes_its_check(rate):
+    for frames, channels in ((1, 1), (1152, 2), (3001, 1)):
+        soundfile.write("in.wav", noise(frames, channels) / 2, rate)
+        assert convert("in.wav", "out.mp3").frames == frames
+
+
+def test_float_wavpack_becomes_a_float_wav_with_nothing_clipped(ffmpeg):
+    loud = (noise(9000, 2) * 9).astype(np.float32)
+    soundfile.write("in.wav", loud, RATE, "FLOAT")
+    ffmpeg("-i in.wav -sample_fmt fltp a.wv")
+    convert("a.wv", "out.wav")
+    assert soundfile.info("out.wav").subtype == "FLOAT"
+    assert_array_equal(soundfile.read("out.wav")[0], loud)
 
 
 def test_id3_frames_are_kept_whole_and_wav_text_stays_in_its_chunk():
@@ -196,22 +213,20 @@ def test_a_kill_in_place_leaves_the_input(how, here):
     assert len(list(here.glob(".*"))) == (how == signal.SIGKILL)
 
 
-@pytest.mark.parametrize("codec", ["u8", "s16le", "s24le", "s32le", "f32le", "f64le"])
-def test_it_sits_between_two_ffmpegs(ffmpeg, codec):
+def test_it_sits_between_two_ffmpegs(ffmpeg):
+    codecs = ["u8", "s16le", "s24le", "s32le", "f32le", "f64le"]
     soundfile.write("in.wav", noise(70001, 3), RATE, "PCM_24")
-    stream = ffmpeg(f"-i in.wav -c:a pcm_{codec} -f wav -")
-    Path("same.wav").write_bytes(stream)
-    done = subprocess.run(
-        [*WGPLUG, "process", "-", "-", "-e", "flanger"],
-        input=stream,
-        capture_output=True,
-        check=True,
-    )
-    assert not done.stderr
-    Path("piped.wav").write_bytes(done.stdout)
-    ffmpeg("-i piped.wav -c:a pcm_f64le out.wav")
-    wg.process_file(wg.Flanger(), "same.wav", "direct.wav")
-    assert_array_equal(soundfile.read("out.wav")[0], soundfile.read("direct.wav")[0])
+    # With "-seekable 0", ffmpeg writes a file as it would write a pipe.
+    ffmpeg("-i in.wav " + " ".join(f"-c:a pcm_{c} -seekable 0 {c}.wav" for c in codecs))
+    for codec in codecs:
+        stream = Path(f"{codec}.wav").read_bytes()
+        assert stream[4:8] == b"\xff" * 4
+        Path(f"piped-{codec}.wav").write_bytes(piped(stream, "-", "-", wg.Flanger()))
+    inputs = [f"-i piped-{codec}.wav" for codec in codecs]
+    ffmpeg(" ".join(inputs + [f"-map {k} -c:a pcm_f64le {k}.wav" for k in range(len(codecs))]))
+    for k, codec in enumerate(codecs):
+        wg.process_file(wg.Flanger(), f"{codec}.wav", "direct.wav", overwrite=True)
+        assert_array_equal(soundfile.read(f"{k}.wav")[0], soundfile.read("direct.wav")[0], codec)
 
 
 def test_it_sits_between_two_soxes():
@@ -225,21 +240,25 @@ def test_it_sits_between_two_soxes():
     assert harmonics(soundfile.read("out.wav")[0])[440] == pytest.approx(0.25, abs=1e-3)
 
 
+def redirected(source):
+    """Process a file to a standard output that is the new file `out.wav`."""
+    with Path("out.wav").open("w") as out, redirect_stdout(out):
+        convert(source, "-")
+
+
 def test_a_redirected_stream_gets_its_length_and_a_bad_one_is_named():
-    soundfile.write("in.wav", noise(5000), RATE)
-    with Path("out.wav").open("wb") as out:
-        subprocess.run([*WGPLUG, "process", "in.wav", "-"], stdout=out, check=True)
-    data = Path("in.wav").read_bytes()
+    data = write_wav()
+    redirected("in.wav")
     assert Path("out.wav").read_bytes() == data
     for bad, message in (
-        (data[:5000], b"cut short"),
-        (b"hello, world!", b"not a WAV"),
-        (b"", b"nothing"),
+        (data[:5000], "cut short.*--salvage"),
+        (b"hello, world!", "not a WAV"),
+        (b"", "nothing"),
     ):
-        done = subprocess.run([*WGPLUG, "process", "-", "bad.wav"], input=bad, capture_output=True)
-        assert (done.returncode, done.stderr.count(b"\n")) == (1, 1)
-        assert b"standard input: " in done.stderr
-        assert message in done.stderr
+        with pytest.raises(ValueError, match=rf"^standard input: .*{message}.*\Z"):
+            piped(bad, "-", "bad.wav")
+    done = subprocess.run([*WGPLUG, "process", "-", "bad.wav"], input=b"", capture_output=True)
+    assert (done.returncode, done.stderr.count(b"\n")) == (1, 1)
     assert not Path("bad.wav").exists()
 
 
@@ -247,18 +266,22 @@ def test_a_redirected_stream_gets_its_length_and_a_bad_one_is_named():
 def test_an_odd_sized_stream_gets_its_pad_byte(subtype):
     soundfile.write("in.wav", noise(1001), RATE, subtype)
     audio = chunks_of("in.wav")[b"data"]
-    with Path("out.wav").open("wb") as out:
-        subprocess.run([*WGPLUG, "process", "in.wav", "-"], stdout=out, check=True)
+    redirected("in.wav")
     assert chunks_of("out.wav")[b"data"] == audio
-    # With no size in the header, a pad byte after 8-bit mono would be one more sample.
-    assert piped(b"", "in.wav", "-").stdout[44:] == audio + b"\0" * (subtype == "PCM_24")
+    assert piped(b"", "in.wav", "-")[44:] == audio + b"\0"
 
 
-def test_a_stream_that_is_cut_short_can_be_salvaged(monkeypatch):
-    stream = io.BytesIO(write_wav()[: 44 + 2 * 5000 + 1])
-    monkeypatch.setattr(sys, "stdin", io.TextIOWrapper(stream))
+def test_the_pad_byte_of_8_bit_mono_is_never_a_click():
+    soundfile.write("in.wav", noise(1001), RATE, "PCM_U8")
+    whole = Path("in.wav").read_bytes()
+    assert piped(b"", "in.wav", "-") == piped(whole, "-", "-") == whole  # it states its length
+    endless = whole[:40] + b"\xff" * 4 + whole[44:-1]
+    assert piped(endless, "-", "-")[40:] == endless[40:] + b"\x80"  # which is silence
+
+
+def test_a_stream_that_is_cut_short_can_be_salvaged():
     with pytest.warns(UserWarning, match="standard input: cut short after frame 5000"):
-        jobs.process(wg.Chain(), None, Path("out.wav"), Options(salvage=True))
+        piped(write_wav()[: 44 + 2 * 5000 + 1], "-", "out.wav", salvage=True)
     assert_array_equal(soundfile.read("out.wav")[0], soundfile.read("in.wav")[0][:5000])
 
 

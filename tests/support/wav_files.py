@@ -1,14 +1,14 @@
 """Building and taking apart WAV and AIFF files by hand, with none of wgplug's own code."""
 
+import io
 import struct
-import subprocess
+import sys
 from pathlib import Path
+from unittest import mock
 
 import numpy as np
 
 import wgplug as wg
-
-from processes import WGPLUG
 
 RATE = 48000
 PCM_GUID = bytes.fromhex("0100000000001000800000aa00389b71")
@@ -19,9 +19,17 @@ def convert(source, target, **options):
     return wg.process_file(wg.Chain(), source, target, overwrite=True, **options)
 
 
-def piped(data, *arguments):
-    """Run `wgplug process` with this on its standard input."""
-    return subprocess.run([*WGPLUG, "process", *arguments], input=data, capture_output=True)
+class Pipe(io.BytesIO):
+    def seekable(self):
+        return False
+
+
+def piped(data, source, target, processor=None, **options):
+    """Process a file with this on the standard input, and return the standard output."""
+    stdin, stdout = io.TextIOWrapper(Pipe(data)), io.TextIOWrapper(Pipe())
+    with mock.patch.multiple(sys, stdin=stdin, stdout=stdout):
+        wg.process_file(processor or wg.Chain(), source, target, overwrite=True, **options)
+    return stdout.buffer.getvalue()
 
 
 def chunk(name, body, order="<"):

@@ -25,12 +25,14 @@ from .metadata.tag_reading import read_tags, take_chunks
 from .metadata.tags import Tags
 from .options import FileResult, Options
 from .reading.audio_file import open_audio
-from .source import BLOCK, Decoded
+from .source import BLOCK, Damaged, Decoded
 from .wav_stream import read_stream
 from .writing.audio_file import write
 
 # The most frames that a hosted plugin is given at once. It is pedalboard's own default.
 BUFFER_SIZE = 8192
+# The end of every error about a source that may still hold some audio.
+SALVAGE_ADVICE = "--salvage or salvage=True processes what can be read"
 
 # Once it has freed something this large, glibc keeps freed memory rather than handing it back to
 # the system, and each block's arrays stop costing page faults.
@@ -48,6 +50,8 @@ def _naming(name: object) -> Iterator[None]:
         yield
     except Named:
         raise
+    except Damaged as error:
+        raise Named(f"{name}: {error}; {SALVAGE_ADVICE}") from None
     except ValueError as error:
         raise Named(f"{name}: {error}") from None
     except OSError as error:
@@ -108,9 +112,9 @@ def _salvaged(blocks: Iterator[Audio]) -> Iterator[Audio]:
         for block in blocks:
             frames += len(block)
             yield block
-    except ValueError as error:
+    except Damaged as error:
         if not frames:
-            raise
+            raise ValueError(f"{error}; no audio could be salvaged") from None
         warn(f"standard input: {error}; the audio up to there was salvaged")
 
 

@@ -16,7 +16,7 @@ READ_ONLY = ("m4a", "m4b", "aac", "wma", "wv", "ape", "mka", "amr", "ac3", "mp2"
 # The extensions of MIDI files, which a batch plays when its chain is an instrument.
 MIDI = ("mid", "midi", "rmi", "kar", "smf")
 # Files of these formats are usually video, so they are taken only if their extension says audio.
-MOSTLY_VIDEO = ("M4A/MP4", "Matroska/WebM")
+MOSTLY_VIDEO = ("M4A/MP4", "Matroska/WebM", "FLV")
 
 
 class Job(NamedTuple):

@@ -20,6 +20,7 @@ class Decoded:
     frames: int | None = None  # as promised, where that is known
     container: str = ""  # libsndfile's name, if libsndfile is reading
     tags: dict[str, str] = field(default_factory=dict)  # those that the decoder itself found
+    layout: str = ""  # ffmpeg's name for the speaker layout, if ffmpeg is reading
 
 
 class Refused(ValueError):

@@ -15,8 +15,8 @@ from numpy.typing import NDArray
 from .._common.audio import Audio, to_float32
 from .metadata import chunks
 from .metadata.chunks import Chunk
-from .metadata.speakers import EXTENSIBLE
-from .source import BLOCK, Decoded
+from .metadata.speakers import EXTENSIBLE, REAL_CODE_AT
+from .source import BLOCK, Damaged, Decoded
 
 # WAV's format codes.
 PCM, FLOAT, A_LAW, MU_LAW = 1, 3, 6, 7
@@ -67,7 +67,7 @@ def _blocks(stream: IO[bytes], subtype: str, channels: int, size: int | None) ->
         done += len(data)
         yield _decode(data[: len(data) // frame * frame], subtype).reshape(-1, channels)
     if done % frame > 1 or (size is not None and done < size):  # one byte over is padding
-        raise ValueError(f"cut short after frame {done // frame}")
+        raise Damaged(f"cut short after frame {done // frame}")
 
 
 def read_stream(
@@ -95,7 +95,8 @@ def read_stream(
     if len(layout) < 16:
         raise ValueError("the WAV header has no format")
     code, channels, rate, _, _, bits = struct.unpack_from("<HHIIHH", layout)
-    code = int.from_bytes(layout[24:26], "little") if code == EXTENSIBLE else code
+    if code == EXTENSIBLE:
+        code = int.from_bytes(layout[REAL_CODE_AT:][:2], "little")
     subtype = next((name for name, known in ENCODINGS.items() if known == (code, bits)), None)
     if subtype is None:
         raise ValueError("a WAV stream must hold PCM or floats")
@@ -105,8 +106,9 @@ def read_stream(
     elif is_stand_in(size):
         to_the_end = True
     blocks = _blocks(stream, subtype, channels, None if to_the_end else size)
+    frames = None if to_the_end else size // max(1, channels * bits // 8)
     if on_chunks is None:
-        return Decoded(rate, channels, subtype, blocks)
+        return Decoded(rate, channels, subtype, blocks, frames)
     on_chunks(found, channels)
     whole = 8 + int.from_bytes(long_sizes[:8] or start[4:8], "little")
     rest = 0 if to_the_end else min(whole - header_size - size, LONGEST_HEADER)
@@ -119,7 +121,7 @@ def read_stream(
             later = chunks.read_chunks(io.BytesIO(data), chunks.WAV, offset=padding)
             on_chunks([replace(chunk, after_audio=True) for chunk in later], channels)
 
-    return Decoded(rate, channels, subtype, blocks_and_then_chunks())
+    return Decoded(rate, channels, subtype, blocks_and_then_chunks(), frames)
 
 
 def plain_format(rate: int, channels: int, subtype: str) -> bytes:

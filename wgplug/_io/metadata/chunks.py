@@ -16,7 +16,10 @@ W64_SUFFIX = bytes.fromhex("f3acd3118cd100c04f8edb8a")
 # In RF64, a size with this value means that the real size is in the `ds64` chunk.
 SIZE_IN_DS64 = 0xFFFFFFFF
 # These begin another file that was joined on. It has the form of a chunk, but it is not one.
-FILE_STARTS = (b"RIFF", b"RIFX", b"RF64", b"BW64", b"FORM", b"riff", b"caff")
+FILE_STARTS = (
+    b"RIFF", b"RIFX", b"RF64", b"BW64", b"FORM", b"riff", b"caff", b".snd", b"fLaC", b"OggS",
+    b"wvpk",
+)  # fmt: skip
 # Some taggers put an ID3v1 tag of this size, which begins with "TAG", after the last chunk.
 ID3V1_SIZE = 128
 # These chunks are never copied and never missed.
@@ -52,6 +55,11 @@ class Place(NamedTuple):
     start: int
     size: int
 
+    @property
+    def end(self) -> int:
+        """Where the body ends, before any padding."""
+        return self.start + self.size
+
 
 @dataclass(frozen=True)
 class Family:
@@ -64,6 +72,11 @@ class Family:
     audio: bytes = b"data"  # the name of the chunk that holds the samples
     audio_offset: int = 0  # the bytes in that chunk before the first sample
     size_offset: int = 0  # Wave64 counts the header in a chunk's size
+
+    @property
+    def size_format(self) -> str:
+        """The form of a chunk's size, for the struct module."""
+        return self.header.format[0] + self.header.format[-1]
 
     def pack_header(self, name: bytes, size: int) -> bytes:
         """Return the bytes that go before a body of this size."""
@@ -84,17 +97,17 @@ CAF = Family(rb"caff\0", 8, struct.Struct(">4sq"), 1, audio_offset=4)
 FAMILIES = {"WAV": WAV, "RF64": WAV, "W64": W64, "AIFF": AIFF, "CAF": CAF}
 
 
-def family_of(file: IO[bytes]) -> Family | None:
+def family_of(file: IO[bytes], start: int = 0) -> Family | None:
     """Tell a file's family from its first bytes. None means that it is not made of chunks."""
-    file.seek(0)
-    start = file.read(12)
+    file.seek(start)
+    head = file.read(12)
     known = (WAV, BIG_ENDIAN_WAV, W64, AIFF, CAF)
-    return next((family for family in known if re.match(family.signature, start, re.S)), None)
+    return next((family for family in known if re.match(family.signature, head, re.S)), None)
 
 
-def _place_at(file: IO[bytes], family: Family, offset: int, end: int) -> Place | None:
+def _place_at(file: IO[bytes], family: Family, offset: int, any_name: bool = False) -> Place | None:
     """Read the chunk header at `offset`. None means that these bytes cannot be one."""
-    start = offset + family.header.size
+    start, end = offset + family.header.size, file.seek(0, os.SEEK_END)
     if start > end:
         return None
     file.seek(offset)
@@ -102,28 +115,38 @@ def _place_at(file: IO[bytes], family: Family, offset: int, end: int) -> Place |
     name, size = name.removesuffix(W64_SUFFIX), size - family.size_offset
     if name.startswith(FILE_STARTS) or (name.startswith(b"TAG") and end - offset == ID3V1_SIZE):
         return None
-    named = family is W64 or re.fullmatch(rb"[ -~\xa9]{4}", name)
+    named = any_name or family is W64 or re.fullmatch(rb"[ -~\xa9]{4}", name)
     fits = 0 <= size <= end - start or name == family.audio  # a pipe leaves a wrong audio size
     return Place(name, start, size) if named and fits else None
 
 
+def next_chunk(file: IO[bytes], family: Family, place: Place) -> Place | None:
+    """Return the place of the chunk that follows this one, if one does."""
+    if place.size < 0:
+        return None
+    # Some programs leave the padding out, and libsndfile adds a byte of it to CAF.
+    paddings = dict.fromkeys((-place.size % family.alignment, 0, place.size % 2))
+    return next(filter(None, (_place_at(file, family, place.end + n) for n in paddings)), None)
+
+
 def find_chunks(file: IO[bytes], family: Family, offset: int | None = None) -> Iterator[Place]:
     """Yield each chunk's place, until the file ends or something other than a chunk follows."""
-    end, long_size = file.seek(0, os.SEEK_END), 0
-    place = _place_at(file, family, family.first_chunk if offset is None else offset, end)
+    long_size, is_past_audio = 0, False
+    place = _place_at(file, family, family.first_chunk if offset is None else offset)
     while place is not None:
         if place.name == b"ds64":
             file.seek(place.start + 8)
             long_size = int.from_bytes(file.read(8), "little")
         elif place.name == family.audio and place.size == SIZE_IN_DS64 and long_size:
             place = place._replace(size=long_size)
-        yield place
-        if place.size < 0:
-            return
-        # Some programs leave the padding out, and libsndfile adds a byte of it to CAF.
-        paddings = (-place.size % family.alignment, 0, place.size % 2)
-        found = (_place_at(file, family, place.start + place.size + n, end) for n in paddings)
-        place = next(filter(None, found), None)
+        if any(place.name):  # a name of zeros marks space that a program has blanked
+            yield place
+        is_past_audio |= place.name == family.audio
+        following = next_chunk(file, family, place)
+        if following is None and not is_past_audio:  # more must follow, however it is named
+            padded_end = place.end + -place.size % family.alignment
+            following = _place_at(file, family, padded_end, any_name=True)
+        place = following
 
 
 def read_chunk(file: IO[bytes], place: Place, after_audio: bool = False) -> Chunk:

@@ -6,7 +6,7 @@ from typing import IO, Any
 
 from mutagen import id3
 
-from .tags import STALE, Tags
+from .tags import Tags, is_current
 
 # The text frames that have a Vorbis comment of the same meaning.
 NAMES = {
@@ -82,7 +82,7 @@ def read_id3(tags: Tags, file: IO[bytes]) -> None:
     """Add a file's ID3 frames to the tags, and the text and pictures that are in them."""
     found, seen = _load(file), set()
     for frame in found.values():
-        if frame.FrameID in STALE_FRAMES or getattr(frame, "desc", "").lower().startswith(STALE):
+        if frame.FrameID in STALE_FRAMES or not is_current(getattr(frame, "desc", "")):
             continue
         tags.frames.append(frame)
         if frame.FrameID == "APIC":

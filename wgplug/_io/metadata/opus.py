@@ -10,7 +10,9 @@ from typing import IO
 
 from mutagen.ogg import OggPage
 
+# The families. Surround has the order of Vorbis, and family 3 needs a matrix to unmix it.
 SURROUND, AMBISONIC, AMBISONIC_MATRIX, DISCRETE = 1, 2, 3, 255
+# With at least this many channels, libsndfile encodes each one on its own.
 FEWEST_SEPARATE_CHANNELS = 9
 # Offsets in the header. The mapping has one byte for each channel.
 CHANNELS_AT, FAMILY_AT, MAPPING_AT = 9, 18, 21

@@ -1,13 +1,16 @@
-"""Asking ffprobe for the speaker layout and tags of formats that only ffmpeg reads."""
+"""Asking ffprobe about the streams, layout and tags of a file that only ffmpeg reads."""
 
 import functools
 import json
 import re
 import subprocess
-from pathlib import Path
+from dataclasses import dataclass, field
+from typing import Any
 
 from .speakers import Kind, Speakers, from_names
 
+# A playlist in disguise must not make ffmpeg or ffprobe open anything but files.
+ONLY_FILES = ("-protocol_whitelist", "file")
 # ffprobe lists these among the tags, but they describe the container.
 NOT_TAGS = re.compile(r"duration|handler_name|vendor_id|creation_time|bps|number_of_|_statistics")
 # Its names for tags, where they differ from Vorbis comments.
@@ -27,13 +30,18 @@ def _ffprobe(*arguments: str) -> str:
 @functools.cache
 def _named_layouts() -> dict[str, str]:
     """Return the speakers in each layout that this version of ffmpeg has a name for."""
-    return dict(re.findall(r"^(\S+) +([A-Z\d+]+) *\r?$", _ffprobe("-layouts"), re.M))
+    try:
+        return dict(re.findall(r"^(\S+) +([A-Z\d+]+) *\r?$", _ffprobe("-layouts"), re.M))
+    except (OSError, subprocess.CalledProcessError):
+        return {}
 
 
-def _speakers(layout: str, channels: int) -> Speakers:
+def read_layout(layout: str, channels: int) -> Speakers:
     """Read a layout such as "5.1(side)", "3 channels (FL+FR+TC)" or "ambisonic 1"."""
     if layout.startswith("ambisonic"):
         return Speakers(Kind.AMBIX)
+    if layout in ("", "mono", "stereo"):  # a target need not state these
+        return Speakers()
     spelled = re.fullmatch(r"\d+ channels \((.*)\)", layout)
     names = spelled[1] if spelled else _named_layouts().get(layout)
     if names is None or len(names.split("+")) != channels:
@@ -41,23 +49,27 @@ def _speakers(layout: str, channels: int) -> Speakers:
     return from_names(names.split("+"))
 
 
-def probe(path: Path, channels: int) -> tuple[Speakers, dict[str, str]]:
-    """Return the layout and the text tags of a file's first audio stream, if ffprobe finds them."""
-    entries = "stream=channel_layout:stream_tags:format_tags"
+@dataclass
+class Probe:
+    """What ffprobe says of a file. It is empty if ffprobe could not read the file."""
+
+    container: str = ""
+    tracks: int = 0  # the number of audio streams
+    stream: dict[str, Any] = field(default_factory=dict)  # the first of them
+    tags: dict[str, str] = field(default_factory=dict)
+
+
+def probe(url: str) -> Probe:
+    """Describe a file and its first audio stream."""
+    options = ("-select_streams", "a", "-show_streams", "-show_format", "-of", "json")
     try:
-        answer = _ffprobe(
-            *("-select_streams", "a:0", "-show_entries", entries, "-of", "json"),
-            # A playlist in disguise must not make it open anything but files.
-            *("-protocol_whitelist", "file", "-i", f"file:{path.absolute()}"),
-        )
-        found = json.loads(answer)
-        stream = found["streams"][0]
-        speakers = _speakers(stream.get("channel_layout", ""), channels)
+        found = json.loads(_ffprobe(*options, *ONLY_FILES, "-i", url))
+        container, stream = found["format"]["format_name"], found["streams"][0]
     except (OSError, subprocess.CalledProcessError, ValueError, LookupError):
-        return Speakers(), {}
-    tags = stream.get("tags", {}) | found.get("format", {}).get("tags", {})
-    return speakers, {
+        return Probe()
+    tags = {
         TAG_NAMES.get(name.lower(), name): value
-        for name, value in tags.items()
+        for name, value in (stream.get("tags", {}) | found["format"].get("tags", {})).items()
         if not NOT_TAGS.match(name.lower()) and (name, value) != ("language", "und")
     }
+    return Probe(container, len(found["streams"]), stream, tags)

@@ -23,6 +23,7 @@ MASK_TAG = "waveformatextensible_channel_mask"
 # The format code of WAVE_FORMAT_EXTENSIBLE, and the size of its `fmt ` chunk.
 EXTENSIBLE, EXTENSIBLE_SIZE = 0xFFFE, 40
 # That chunk ends with a GUID: the real format code in four bytes, and then one of these.
+REAL_CODE_AT = 24
 PLAIN_GUID = bytes.fromhex("00001000800000aa00389b71")
 B_FORMAT_GUID = bytes.fromhex("2107d3118644c8c1ca000000")
 
@@ -78,8 +79,13 @@ def from_names(names: Sequence[str]) -> Speakers:
     return Speakers(Kind.SPEAKERS, sum(1 << bit for bit in bits), order)
 
 
-def from_wav_format(body: bytes) -> Speakers:
-    """Read the layout from the body of a `fmt ` chunk."""
+def from_wav_format(body: bytes, channels: int) -> Speakers:
+    """Read the layout from the body of a `fmt ` chunk.
+
+    One for another number of channels is ignored. It comes from the first of some joined files.
+    """
+    if int.from_bytes(body[2:4], "little") != channels:
+        return Speakers()
     if len(body) < EXTENSIBLE_SIZE or int.from_bytes(body[:2], "little") != EXTENSIBLE:
         return Speakers()
     if body[28:40] == B_FORMAT_GUID:

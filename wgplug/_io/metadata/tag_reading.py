@@ -4,22 +4,23 @@ import base64
 import io
 import re
 import struct
-from contextlib import suppress
+from contextlib import AbstractContextManager, suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import IO, Any
 
 import mutagen
-from mutagen import apev2, asf, flac, id3, mp4, oggflac, oggopus, oggvorbis
+from mutagen import apev2, asf, flac, id3, mp4, oggflac, oggopus, oggspeex, oggvorbis
 
 from ..._common.messages import warn
+from ..reading.headers import LONGEST_MARK, RawFile, after_tags, kind_of
+from ..reading.parts import Part, as_file
 from ..source import Decoded
-from . import chunks, core_audio, legacy_text, opus, speakers, text_chunks
+from . import chunks, core_audio, legacy_text, opus, probe, speakers, text_chunks
 from .chunks import Chunk, Family
 from .id3_tags import read_id3
-from .probe import probe
 from .speakers import Kind, Speakers
-from .tags import PICTURE_TAG, Tags
+from .tags import PICTURE_TAG, Tags, is_current
 
 MP4_NAMES = {
     "©nam": "title", "©ART": "artist", "©alb": "album", "©day": "date", "©gen": "genre",
@@ -36,6 +37,16 @@ OTHER_NAMES = {"track": "tracknumber", "year": "date", "author": "artist", "albu
 FLAC_BLOCKS = {2: "a FLAC application block", 5: "the FLAC cue sheet"}
 # The formats whose tags are Vorbis comments and whose layout we know without ffprobe.
 XIPH_FILES = (flac.FLAC, oggflac.OggFLAC, oggvorbis.OggVorbis, oggopus.OggOpus)
+# mutagen's classes for each format that has its own kind of tags. Without such a list,
+# `mutagen.File` imports modules as it runs, which is not safe in several threads at once.
+MUTAGEN_CLASSES = {
+    "FLAC": [flac.FLAC],
+    "Ogg": [oggflac.OggFLAC, oggvorbis.OggVorbis, oggopus.OggOpus, oggspeex.OggSpeex],
+    "M4A/MP4": [mp4.MP4],
+    "WMA": [asf.ASF],
+}
+# These formats keep tags or chunks of their own, even if a tagger has put ID3 before them.
+WITH_OWN_TAGS = ("WAV", "Wave64", "AIFF", "CAF", "AU", "FLAC", "Ogg")
 # How far into a file to look for the bytes of a comment, or for the text in an AU header.
 HEADER_BYTES = 2**20
 # What libsndfile's APPL chunk begins with. The rest is the name of the encoder.
@@ -133,12 +144,13 @@ def _take_au(tags: Tags, file: IO[bytes]) -> None:
         tags.add(OTHER_NAMES.get(pair[1].lower(), pair[1]), [pair[2]])
 
 
-def _take_by_mutagen(tags: Tags, file: IO[bytes], audio: Decoded) -> Any:
-    """Add the tags of a file that is not made of chunks, and return mutagen's view of the file."""
+def _take_by_mutagen(tags: Tags, file: IO[bytes], audio: Decoded) -> None:
+    """Add the tags of a FLAC, Ogg, M4A or WMA file."""
     file.seek(0)
-    # mutagen would take a FLAC file that begins with an ID3 tag for an MP3.
-    is_flac = audio.container == "FLAC"
-    parsed = flac.FLAC(file) if is_flac else mutagen.File(fileobj=file, filename="")
+    head = file.read(LONGEST_MARK)
+    kind = "M4A/MP4" if head[4:8] == b"ftyp" else kind_of(head)  # of any brand
+    file.seek(0)
+    parsed = mutagen.File(fileobj=file, filename="", options=MUTAGEN_CLASSES.get(kind or "", []))
     found = getattr(parsed, "tags", None)
     if isinstance(parsed, XIPH_FILES):
         tags.speakers = _xiph_speakers(parsed, file, audio.channels)
@@ -148,16 +160,18 @@ def _take_by_mutagen(tags: Tags, file: IO[bytes], audio: Decoded) -> Any:
     if isinstance(found, mp4.MP4Tags):
         _take_mp4(tags, found)
         tags.left_behind += ["the chapters"] if parsed.chapters else []
-    elif isinstance(found, apev2.APEv2 | asf.ASFTags):
+    elif isinstance(found, asf.ASFTags):
         _take_ape_or_wma(tags, found)
     elif hasattr(found, "vendor"):
         _take_vorbis_comments(tags, parsed, file)
-    elif isinstance(parsed, id3.ID3FileType):  # an MP3 can have both kinds
-        with suppress(apev2.error):
-            _take_ape_or_wma(tags, apev2.APEv2(file))
-        if found is not None:
-            read_id3(tags, file)
-    return parsed
+
+
+def _take_added_tags(tags: Tags, file: IO[bytes]) -> None:
+    """Add the APE and ID3 tags, which can be put before or after a file of any format."""
+    with suppress(apev2.error):
+        _take_ape_or_wma(tags, apev2.APEv2(file))
+    with suppress(id3.ID3NoHeaderError):
+        read_id3(tags, file)
 
 
 def take_chunks(tags: Tags, found: list[Chunk], family: Family, channels: int) -> None:
@@ -167,7 +181,7 @@ def take_chunks(tags: Tags, found: list[Chunk], family: Family, channels: int) -
         tags.add(name, values)
     for chunk in found:
         if chunk.name == b"fmt ":
-            tags.speakers = speakers.from_wav_format(chunk.body)
+            tags.speakers = speakers.from_wav_format(chunk.body, channels)
         elif (family, chunk.name) in ((chunks.CAF, b"chan"), (chunks.AIFF, b"CHAN")):
             tags.speakers = core_audio.read_layout(chunk.body, channels)
         elif chunk.name.lower() in (b"id3 ", b"id32"):
@@ -184,29 +198,42 @@ def _is_encoder_name(chunk: Chunk) -> bool:
     return chunk.name == b"APPL" and chunk.body.startswith(ENCODER_APPL)
 
 
+def _take_own_tags(tags: Tags, file: IO[bytes], audio: Decoded) -> None:
+    """Add the layout, and the tags that are a part of the file's format."""
+    if family := chunks.family_of(file):
+        found = chunks.read_chunks(file, family)
+        take_chunks(tags, found, family, audio.channels)
+        compressed = family is chunks.CAF and chunks.body_of(found, b"desc")[8:12] != b"lpcm"
+        by_ffmpeg = not audio.container
+        if by_ffmpeg and compressed and tags.speakers.order:  # its decoders give WAV's order
+            tags.speakers = replace(tags.speakers, order=None, core_audio=b"")
+    elif audio.container == "AU":
+        _take_au(tags, file)
+    else:
+        tags.speakers = probe.read_layout(audio.layout, audio.channels)
+        _take_by_mutagen(tags, file, audio)
+
+
+def _without_added_tags(path: Path, raw: RawFile) -> AbstractContextManager[Path]:
+    """Give a file that begins with its format's own header: the original, or a temporary copy."""
+    start = after_tags(raw, 0)
+    is_hidden = kind_of(raw.read(start, LONGEST_MARK)) in WITH_OWN_TAGS
+    return as_file(path, Part(None, [range(start if is_hidden else 0, raw.size)]))
+
+
 def read_tags(path: Path, audio: Decoded) -> Tags:
     """Read all that a file says besides its samples. Damaged tags cause only a warning."""
-    tags, by_ffmpeg, parsed = Tags(), not audio.container, None
+    tags = Tags()
     with path.open("rb") as file:
-        if family := chunks.family_of(file):
-            found = chunks.read_chunks(file, family)
-            take_chunks(tags, found, family, audio.channels)
-            compressed = family is chunks.CAF and chunks.body_of(found, b"desc")[8:12] != b"lpcm"
-            if by_ffmpeg and compressed and tags.speakers.order:  # its decoders give WAV's order
-                tags.speakers = replace(tags.speakers, order=None, core_audio=b"")
-            return tags
         try:
-            if audio.container == "AU":
-                _take_au(tags, file)
-            else:
-                parsed = _take_by_mutagen(tags, file, audio)
+            with _without_added_tags(path, RawFile(file)) as bare, bare.open("rb") as own:
+                _take_own_tags(tags, own, audio)
+            if not (tags.text or tags.frames):
+                _take_added_tags(tags, file)
         except DAMAGE as error:
-            if audio.tags or tags.text:  # otherwise there is no sign that it had any
+            if any(map(is_current, audio.tags)) or tags.text:  # or there is no sign that it had any
                 warn(f"{path}: some tags could not be read: {error}")
-    text = audio.tags
-    if by_ffmpeg and not isinstance(parsed, XIPH_FILES) and (parsed is None or audio.channels > 2):
-        tags.speakers, text = probe(path, audio.channels)
-    if getattr(parsed, "tags", None) is None:
-        for name, value in text.items():
+    if not (tags.text or tags.frames or tags.family):
+        for name, value in audio.tags.items():
             tags.add(name, [value])
     return tags

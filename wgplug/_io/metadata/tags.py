@@ -22,6 +22,11 @@ PICTURE_TAG = "metadata_block_picture"
 FRONT_COVER = 3
 
 
+def is_current(name: str) -> bool:
+    """Tell whether a tag of this name is still true after the audio is processed."""
+    return not name.lower().startswith(STALE)
+
+
 @dataclass
 class Tags:
     """A source's text, pictures, chunks and speaker layout.
@@ -40,7 +45,7 @@ class Tags:
 
     def add(self, name: str, values: Any) -> None:
         """Set a text tag, unless it would no longer be true."""
-        if not name.lower().startswith(STALE):
+        if is_current(name):
             self.text[name.lower()] = [str(value) for value in values]
 
     def add_picture(

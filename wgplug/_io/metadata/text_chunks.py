@@ -9,7 +9,7 @@ from dataclasses import replace
 
 from . import chunks, legacy_text
 from .chunks import Chunk, Family
-from .tags import SOX_COMMENT, STALE, Tags
+from .tags import SOX_COMMENT, Tags, is_current
 
 # The fields of WAV's INFO list that we write, because most programs show them.
 COMMON_INFO = {
@@ -115,7 +115,7 @@ def copy_text(chunk: Chunk, family: Family) -> Chunk | None:
         fields = [field for field in _info_fields(chunk, family) if field.name != b"ISFT"]
         return replace(chunk, body=_info_chunk(fields).body) if fields else None
     if chunk.name == b"info":
-        pairs = [p for p in _caf_pairs(chunk) if not p[0].decode("latin-1").startswith(STALE)]
+        pairs = [p for p in _caf_pairs(chunk) if is_current(p[0].decode("latin-1"))]
         return replace(chunk, body=_caf_chunk(pairs).body) if pairs else None
     return chunk
 

@@ -16,8 +16,6 @@ from .decoders import Reading, open_part
 from .joining import join
 from .survey import survey
 
-# The end of every error about a file that may still hold some audio.
-SALVAGE_ADVICE = "--salvage or salvage=True processes what can be read"
 # A badly scratched file could give thousands of warnings, and the first few say enough.
 MOST_WARNINGS = 5
 
@@ -31,7 +29,7 @@ def _reported(reading: Reading, audio: Decoded, stack: ExitStack) -> Generator[A
             yield block
     except Damaged as error:
         if not reading.salvage:
-            raise ValueError(f"{error}; {SALVAGE_ADVICE}") from None
+            raise
         reading.damage.append(str(error))
     stack.close()  # Windows cannot replace a file that is open
     if reading.damage and not done:
@@ -48,15 +46,16 @@ def _reported(reading: Reading, audio: Decoded, stack: ExitStack) -> Generator[A
 def open_audio(path: Path, salvage: bool = False) -> Iterator[Decoded]:
     """Open a file of any format that can be read. Its contents decide the format, not its name.
 
-    A file that is cut short or damaged raises ValueError, here or from its blocks; the caller adds
-    the file's name. With `salvage`, the blocks give all that decodes, and then there is a warning.
+    A file that cannot be read raises ValueError, here or from its blocks; the caller adds the
+    file's name. That error is Damaged if `salvage` might help. With `salvage`, the blocks give all
+    that decodes, and then there is a warning.
     """
     require_file(path)
     found = survey(path)
     if not found.parts:
         raise ValueError(found.damage[0])
     if found.damage and not salvage:
-        raise ValueError(f"{found.damage[0]}; {SALVAGE_ADVICE}")
+        raise Damaged(found.damage[0])
     reading = Reading(path, salvage, found.doubts, found.damage)
     with ExitStack() as stack:
         try:
@@ -64,8 +63,6 @@ def open_audio(path: Path, salvage: bool = False) -> Iterator[Decoded]:
                 audio = stack.enter_context(open_part(reading, found.parts[0]))
             else:
                 audio = join(reading, found.parts)
-        except Damaged as error:
-            raise ValueError(f"{error}; {SALVAGE_ADVICE}") from None
         except Refused as error:
             raise ValueError("; ".join([*found.damage[:1], str(error)])) from None
         if isinstance(audio.blocks, Generator):  # it may hold a decoder of its own open

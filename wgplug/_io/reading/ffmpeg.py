@@ -1,6 +1,5 @@
 """Decode with an ffmpeg process, for whatever libsndfile cannot read."""
 
-import json
 import re
 import shutil
 import subprocess
@@ -9,17 +8,17 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from fractions import Fraction
+from itertools import islice
 from pathlib import Path
 from typing import IO, Any
 
 from ..._common.audio import Audio
+from ..metadata.probe import ONLY_FILES, probe
 from ..source import Damaged, Decoded, Refused
 from ..wav_stream import read_stream
 from .parts import Part, as_file
 from .survey_flac import subtype_for
 
-# A playlist in disguise must not make ffmpeg open anything but files.
-ONLY_FILES = ("-protocol_whitelist", "file")
 # These codecs are lossless, and have checksums that ffmpeg tests only if it is asked to.
 LOSSLESS = ("flac", "wavpack", "tta", "ape", "tak", "mp4als")
 # These containers state the exact number of frames.
@@ -32,26 +31,24 @@ CHANGEABLE = ("ac3", "eac3", "dts", "mp2", "mp3")
 LENGTH_TOLERANCE = 0.25
 # ffmpeg says these things about a cut file, and may still exit with 0.
 SIGNS_OF_A_CUT = "premature|partial file|truncat"
+# These lines of its log are about a cover picture, or only count repeats.
+HARMLESS = r"\[(mjpeg|png|bmp|gif|h264|hevc) |Last message"
+# No more of its complaints than this are kept, so that memory does not grow with the file.
+MOST_COMPLAINTS = 1000
 # Copies mono to both sides. ffmpeg's own conversion would make it 3 dB quieter.
 TO_STEREO = "pan=stereo|FL=FL+FC|FR=FR+FC"
+# These speech codecs send nothing but a note of the noise level during a pause. ffmpeg's decoder
+# rejects those frames, with these words.
+WITH_PAUSES = ("amr_nb", "amr_wb")
+PAUSE_COMPLAINT = r"\[amr[nw]b |Error while decoding|\[.*\] (Error submitting|Decoding error)"
+# Puts silence where the timestamps show a gap, and adds more to make up a number of frames.
+FILL_PAUSES = "aresample=async=1:min_hard_comp=0.001:first_pts=0,apad=whole_len={}"
 # A resampling filter four times as long as ffmpeg's default, to keep more of the treble.
 RESAMPLE = "aresample={}:filter_size=128"
 
 
 def is_installed() -> bool:
     return shutil.which("ffmpeg") is not None
-
-
-def _probe(url: str) -> tuple[str, list[dict[str, Any]]]:
-    """Return ffprobe's name for the container, and what it says of each audio stream."""
-    command = ["ffprobe", "-v", "error", "-select_streams", "a", "-show_streams", "-show_format"]
-    command += ["-of", "json", *ONLY_FILES, "-i", url]
-    try:
-        done = subprocess.run(command, capture_output=True, stdin=subprocess.DEVNULL, check=True)
-        found = json.loads(done.stdout.decode(errors="replace"))
-        return found["format"]["format_name"], found["streams"] or [{}]
-    except (OSError, subprocess.CalledProcessError, ValueError, LookupError):
-        return "", [{}]
 
 
 def _subtype(stream: dict[str, Any]) -> str:
@@ -89,9 +86,14 @@ def _formats_in(url: str) -> set[tuple[int, int]]:
         return {(int(frame[2]), int(frame[1])) for frame in frames if frame}
 
 
-def _conversion(formats: set[tuple[int, int]], rate: int | None) -> list[str]:
-    """Return the options that bring the audio to `rate`, or to the best of its own formats."""
+def _conversion(formats: set[tuple[int, int]], rate: int | None, fill_to: int | None) -> list[str]:
+    """Return the options that bring the audio to `rate`, or to the best of its own formats.
+
+    With `fill_to`, frames that do not decode become silence, and the result is at least so long.
+    """
     filters, options = [], []
+    if fill_to is not None:
+        filters, options = [FILL_PAUSES.format(fill_to)], ["-max_error_rate", "1"]
     if len(formats) > 1:
         rates, channels = zip(*formats, strict=True)
         rate, options = rate or max(rates), ["-ac", str(max(channels))]
@@ -100,15 +102,17 @@ def _conversion(formats: set[tuple[int, int]], rate: int | None) -> list[str]:
     return [*options, "-af", ",".join(filters)] if filters else []
 
 
-def _complaints(log: IO[bytes], url: str) -> list[str]:
-    """Return ffmpeg's first error messages, except those about a cover picture."""
+def _complaints(log: IO[bytes], url: str, codec: str | None) -> list[str]:
+    """Return ffmpeg's first error messages, except those that do not mean a loss of audio."""
+    harmless = f"{HARMLESS}|{PAUSE_COMPLAINT}" if codec in WITH_PAUSES else HARMLESS
     log.seek(0)
-    lines = (line.decode(errors="replace").strip() for line in log.readlines(2**16))
-    return [
+    lines = (line.decode(errors="replace").strip() for line in log)
+    complaints = (
         re.sub(r"^(\[.*?\] )+", "", line).removeprefix(f"{url}: ").rstrip(".")
         for line in lines
-        if line and not re.match(r"\[(mjpeg|png|bmp|gif|h264|hevc) |Last message", line)
-    ]
+        if line and not re.match(harmless, line)
+    )
+    return list(islice(complaints, MOST_COMPLAINTS))
 
 
 @contextmanager
@@ -139,18 +143,22 @@ def decode(
     """
     with as_file(path, part) as alone:
         url = f"file:{alone.absolute()}"
-        container, streams = _probe(url)
-        stream, codec = streams[0], streams[0].get("codec_name")
-        if len(streams) > 1:
-            doubts.append(f"only the first of its {len(streams)} audio tracks is read")
+        found = probe(url)
+        container, stream, codec = found.container, found.stream, found.stream.get("codec_name")
+        if found.tracks > 1:
+            doubts.append(f"only the first of its {found.tracks} audio tracks is read")
         may_change = container in BROADCAST or (codec in CHANGEABLE and not part.is_counted)
         formats = _formats_in(url) if may_change else set()
         # Where no length is stated, a bad packet does not prove that the file was cut.
         is_unsized = part.is_unsized or container in BROADCAST
-        arguments = [] if persist or is_unsized else ["-xerror"]
+        arguments = [] if persist or is_unsized or codec in WITH_PAUSES else ["-xerror"]
+        fill_to = None
+        if codec in WITH_PAUSES:
+            stated = int(_stated_seconds(stream) * int(stream["sample_rate"]))
+            fill_to = part.least_frames if is_unsized else stated
         if codec in LOSSLESS:
             arguments += ["-err_detect", "crccheck" if persist else "crccheck+explode"]
-        arguments += [*ONLY_FILES, "-i", url, "-map", "0:a:0", *_conversion(formats, rate)]
+        arguments += [*ONLY_FILES, "-i", url, "-map", "0:a:0", *_conversion(formats, rate, fill_to)]
         arguments += ["-map_metadata", "-1", "-c:a", "pcm_f32le", "-f", "wav", "-"]
 
         def checked(audio: Decoded) -> Iterator[Audio]:
@@ -158,7 +166,7 @@ def decode(
             for block in audio.blocks:
                 done += len(block)
                 yield block
-            failed, complaints = process.wait(), _complaints(log, url)
+            failed, complaints = process.wait(), _complaints(log, url, codec)
             promised = 0 if is_unsized else int(_stated_seconds(stream) * audio.rate)
             is_short = done < promised - LENGTH_TOLERANCE * audio.rate
             is_cut = not is_unsized and re.search(SIGNS_OF_A_CUT, " ".join(complaints), re.I)
@@ -175,14 +183,20 @@ def decode(
             assert process.stdout is not None
             if not process.stdout.peek(1):  # type: ignore[attr-defined]
                 process.wait()
-                reason = next(iter(_complaints(log, url)), "it stopped early")
+                reason = next(iter(_complaints(log, url, codec)), "it stopped early")
                 if "corrupt" in reason and not persist:
                     raise Damaged(f"damaged or cut short (ffmpeg: {reason})")
                 raise Refused(f"ffmpeg: {reason}")
             audio = read_stream(process.stdout)
             if len(formats) > 1:
                 doubts.append(format_changes(audio.rate, audio.channels))
-            yield replace(audio, subtype=_subtype(stream), blocks=checked(audio))
+            yield replace(
+                audio,
+                subtype=_subtype(stream),
+                blocks=checked(audio),
+                tags=found.tags,
+                layout=stream.get("channel_layout", ""),
+            )
 
 
 def format_changes(rate: int, channels: int) -> str:

@@ -5,6 +5,8 @@ import re
 from pathlib import Path
 from typing import IO
 
+from ..metadata.chunks import ID3V1_SIZE
+
 # A regular expression for the first bytes of each format.
 SIGNATURES = {
     "WAV": rb"(RIF[FX]|RF64|BW64)....WAVE",
@@ -23,14 +25,17 @@ SIGNATURES = {
     "True Audio": rb"TTA1[\1\2]\0",
     "Matroska/WebM": rb"\x1a\x45\xdf\xa3",
     "AMR": rb"#!AMR",
+    "FLV": rb"FLV\x01",
+    "8SVX": rb"FORM....(8SVX|16SV)",
+    "VOC": rb"Creative Voice File",
     "MIDI": rb"MThd|RIFF....RMID",
 }
 # No signature, tag header or frame header that is looked for is longer than this.
 LONGEST_MARK = 64
 # A search reads this many bytes at a time, so that its memory does not grow with the file.
 SEARCH_BYTES = 2**18
-# An ID3v1 tag always has this size. ID3v2 and APE tags state theirs, in a header of this size.
-ID3V1_BYTES, ID3V2_HEADER_BYTES, APE_HEADER_BYTES = 128, 10, 32
+# ID3v2 and APE tags state their size, in a header of this many bytes.
+ID3V2_HEADER_BYTES, APE_HEADER_BYTES = 10, 32
 # Writers fill unused space with one of these bytes. 0xFF may also begin an MPEG frame.
 PADDING = re.compile(rb"\0+|\xff+(?=\xff)|\x55+|\xaa+| +")
 
@@ -39,15 +44,15 @@ class RawFile:
     """The bytes of an open file, read by their position."""
 
     def __init__(self, file: IO[bytes]) -> None:
-        self._file = file
+        self.file = file
         self.size = file.seek(0, os.SEEK_END)
 
     def read(self, at: int, count: int) -> bytes:
         """Return `count` bytes, or fewer where the file ends."""
         if not 0 <= at < self.size:
             return b""
-        self._file.seek(at)
-        return self._file.read(count)
+        self.file.seek(at)
+        return self.file.read(count)
 
     def find(self, pattern: bytes, start: int, stop: int) -> int:
         """Return where a regular expression first matches, or `stop` if it never does."""
@@ -80,7 +85,7 @@ def _tag_size(head: bytes) -> int:
     if head.startswith(b"APETAGEX") and len(head) >= APE_HEADER_BYTES:
         is_header = bool(head[23] & 0x20)  # otherwise it is the footer, which ends the tag
         return APE_HEADER_BYTES + is_header * int.from_bytes(head[12:16], "little")
-    return ID3V1_BYTES if head.startswith(b"TAG") else 0
+    return ID3V1_SIZE if head.startswith(b"TAG") else 0
 
 
 def after_tags(raw: RawFile, at: int) -> int:
@@ -113,7 +118,7 @@ def before_tags(raw: RawFile, end: int) -> int:
         elif lyrics := re.search(rb"(\d{6})LYRICS200\Z", footer):
             size = int(lyrics[1]) + len(lyrics[0])
         else:
-            size = ID3V1_BYTES if raw.read(end - ID3V1_BYTES, 3) == b"TAG" else 0
+            size = ID3V1_SIZE if raw.read(end - ID3V1_SIZE, 3) == b"TAG" else 0
         if not 0 < size <= end:
             return end
         end -= size

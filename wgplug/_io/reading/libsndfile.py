@@ -76,7 +76,7 @@ def _blocks(file: Sequential, part: Part, persist: bool) -> Iterator[Audio]:
 
 def _whole_frames(blocks: Iterator[Audio]) -> Iterator[Audio]:
     """Pass on the blocks of an unfinished recording, which may well end inside a frame."""
-    with suppress(ValueError):
+    with suppress(Damaged):
         yield from blocks
 
 

@@ -46,9 +46,15 @@ class Survey:
         self.damage.append(f"cut short: it has {found:,} of the {promised:,} {unit} it promises")
 
 
-def corrected(start: int, end: int, at: int, new: bytes) -> list[range | bytes]:
-    """Return the pieces for the bytes from `start` to `end`, with those at `at` replaced."""
-    return [range(start, at), new, range(at + len(new), end)]
+def corrected(pieces: list[range | bytes], at: int, new: bytes) -> list[range | bytes]:
+    """Return the pieces with `new` in place of the file's bytes at `at`."""
+    result: list[range | bytes] = []
+    for piece in pieces:
+        if isinstance(piece, range) and at in piece:
+            result += [range(piece.start, at), new, range(at + len(new), piece.stop)]
+        else:
+            result.append(piece)
+    return result
 
 
 def _copy(path: Path, part: Part, target: IO[bytes]) -> None:

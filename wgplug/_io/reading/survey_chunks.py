@@ -7,9 +7,13 @@ import re
 import struct
 from typing import NamedTuple
 
-from ..wav_stream import is_stand_in
+from ..metadata import chunks
+from ..metadata.chunks import Family, Place
+from ..metadata.speakers import EXTENSIBLE, REAL_CODE_AT
+from ..wav_stream import PCM, is_stand_in
 from .headers import LONGEST_MARK, RawFile, after_tags, before_tags, kind_of
 from .parts import Part, Survey, corrected
+from .survey_mpeg import frames_begin
 
 KINDS = ("WAV", "Wave64", "AIFF", "CAF", "AU")
 # Fewer bytes than this after the audio are taken as padding, from a writer that fills a disk block.
@@ -20,38 +24,16 @@ LONGEST_SEARCHED_HEADER = 2**16
 LARGEST_COPY = 2**30
 # An RF64 file keeps its real audio size at this offset, and an AU file at that one.
 RF64_SIZE_OFFSET, AU_SIZE_OFFSET = 28, 8
-# The start of a WAV file that was joined to one that states no size.
-WAV_START = rb"RIFF....WAVE(fmt |JUNK|LIST|bext)"
-
-
-class Layout(NamedTuple):
-    """How a format lays out its chunks."""
-
-    first: int  # where the first chunk begins
-    name_bytes: int
-    size_format: str  # for the struct module
-    alignment: int  # each chunk is padded to a multiple of this
-    audio_name: bytes = b"data"
-    counts_header: bool = False  # a chunk's size includes its name and size
-    preamble: int = 0  # the bytes in the audio chunk before the samples
-
-    @property
-    def header_bytes(self) -> int:
-        return self.name_bytes + struct.calcsize(self.size_format)
-
-
-RIFF = Layout(12, 4, "<I", 2)
-# By the first four bytes of the file.
-LAYOUTS = {
-    b"RIFF": RIFF,
-    b"RF64": RIFF,
-    b"BW64": RIFF,
-    b"RIFX": Layout(12, 4, ">I", 2),
-    b"riff": Layout(40, 16, "<Q", 8, counts_header=True),
-    b"FORM": Layout(12, 4, ">I", 2, b"SSND", preamble=8),
-    b"caff": Layout(8, 4, ">q", 1, preamble=4),
-    b".snd": Layout(0, 4, ">I", 1),  # it has no chunks, only a size
+# What begins another file of the same format, after one that states no size.
+RESTARTS = {
+    "WAV": rb"RIFF....WAVE(fmt |JUNK|LIST|bext)",
+    "Wave64": rb"riff\x2e\x91\xcf\x11\xa5\xd6",
+    "AIFF": rb"FORM....AIF[FC]",
+    "CAF": rb"caff\0\x01\0\0desc",
+    "AU": rb"\.snd\0\0..\xff\xff\xff\xff\0\0\0",
 }
+# AU has no chunks, but its one size is stored as a chunk's would be.
+AU = Family(rb"\.snd", 0, struct.Struct(">4sI"), 1)
 
 
 class AudioChunk(NamedTuple):
@@ -60,7 +42,7 @@ class AudioChunk(NamedTuple):
     body: int
     size: int
     size_at: int
-    size_format: str
+    size_format: str  # for the struct module
 
 
 def _number(raw: RawFile, at: int, size_format: str) -> int:
@@ -68,109 +50,143 @@ def _number(raw: RawFile, at: int, size_format: str) -> int:
     return int(struct.unpack(size_format, raw.read(at, count).ljust(count, b"\0"))[0])
 
 
-def _body_size(raw: RawFile, at: int, layout: Layout) -> int:
-    size = _number(raw, at + layout.name_bytes, layout.size_format)
-    return max(0, size - layout.header_bytes) if layout.counts_header else size
+def _find_chunk(raw: RawFile, start: int, family: Family, name: bytes) -> Place | None:
+    """Find the first chunk of this name in the file that begins at `start`."""
+    places = chunks.find_chunks(raw.file, family, start + family.first_chunk)
+    return next((place for place in places if place.name == name), None)
 
 
-def _find_audio(raw: RawFile, start: int, mark: bytes) -> AudioChunk | None:
-    layout = LAYOUTS[mark]
-    if mark == b".snd":
+def _find_audio(raw: RawFile, start: int, family: Family) -> AudioChunk | None:
+    if family is AU:
         body, size_at = start + _number(raw, start + 4, ">I"), start + AU_SIZE_OFFSET
         return AudioChunk(body, _number(raw, size_at, ">I"), size_at, ">I")
-    at = start + layout.first
-    while at < raw.size and raw.read(at, 4) != layout.audio_name:
-        size = max(0, _body_size(raw, at, layout))
-        at += layout.header_bytes + size + -size % layout.alignment
-    if at >= raw.size:  # some writers pad their chunks wrongly, and libsndfile copes with that
+    if place := _find_chunk(raw, start, family, family.audio):
+        body = place.start
+    else:  # some writers size their chunks wrongly, and libsndfile copes with that
         stop = start + LONGEST_SEARCHED_HEADER
-        if (at := raw.find(layout.audio_name, start, stop)) == stop:
+        if (at := raw.find(family.audio, start, stop)) == stop:
             return None
-    body = at + layout.header_bytes
-    if mark in (b"RF64", b"BW64") and raw.read(start + layout.first, 4) == b"ds64":
+        body = at + family.header.size
+    if re.match(rb"(RF64|BW64)....WAVEds64", raw.read(start, LONGEST_MARK), re.S):
         size_at = start + RF64_SIZE_OFFSET
         return AudioChunk(body, _number(raw, size_at, "<Q"), size_at, "<Q")
-    return AudioChunk(body, _body_size(raw, at, layout), at + layout.name_bytes, layout.size_format)
+    size_at = body - struct.calcsize(family.size_format)
+    size = _number(raw, size_at, family.size_format)
+    if family is chunks.W64:
+        size = max(0, size - family.size_offset)
+    return AudioChunk(body, size, size_at, family.size_format)
 
 
-def _after_chunks(raw: RawFile, at: int, layout: Layout) -> int:
+def _after_chunks(raw: RawFile, audio: AudioChunk, family: Family) -> int:
     """Return where the chunks that follow the audio end."""
-    while True:
-        padding = re.match(rb"\0*", raw.read(at, layout.alignment - 1))
-        chunk = at + (padding.end() if padding else 0)
-        head, size = raw.read(chunk, LONGEST_MARK), _body_size(raw, chunk, layout)
-        end = chunk + layout.header_bytes + size
-        if kind_of(head) or not re.match(rb"[\w ]{4}", head) or not chunk < end <= raw.size:
-            return at
-        at = end
+    last = Place(family.audio, audio.body, audio.size)
+    while family is not AU and (place := chunks.next_chunk(raw.file, family, last)):
+        if place.name == family.audio:  # a second one is not played, so it counts as stray bytes
+            break
+        last = place
+    return last.end
 
 
-def _is_unknown(audio: AudioChunk) -> bool:
+def _is_unknown(audio: AudioChunk, family: Family) -> bool:
     """Tell whether the size is what a writer puts when it cannot go back, as on a pipe."""
-    return not 0 <= audio.size < 2**62 or (audio.size > 0 and is_stand_in(audio.size))
+    if audio.size == 0:  # in the other formats, libsndfile would take this for an empty file
+        return family is chunks.AIFF
+    return not 0 < audio.size < 2**62 or is_stand_in(audio.size)
 
 
-def _resized(start: int, end: int, audio: AudioChunk, layout: Layout) -> list[range | bytes]:
+def _resized(start: int, end: int, audio: AudioChunk, family: Family) -> list[range | bytes]:
     """Return the pieces for a file whose header says that the audio goes on to `end`."""
-    size = end - audio.body + layout.counts_header * layout.header_bytes
+    size = end - audio.body + family.size_offset
     if size >= 256 ** struct.calcsize(audio.size_format):
         raise ValueError("it has more audio than the 4 GiB that its header can count")
-    return corrected(start, end, audio.size_at, struct.pack(audio.size_format, size))
+    return corrected([range(start, end)], audio.size_at, struct.pack(audio.size_format, size))
+
+
+def _has_three_headers(raw: RawFile, start: int, header_end: int) -> bool:
+    """Tell whether a header comes twice before the audio and again after it.
+
+    sox writes Wave64 and CAF to a pipe like that, because it cannot go back to the first header.
+    """
+    last = raw.size - (header_end - start)
+    marks = {raw.read(at, 8) for at in (start, header_end, last)}
+    return last > header_end and len(marks) == 1
+
+
+def _name_real_encoding(raw: RawFile, start: int, part: Part) -> None:
+    """Correct an extensible Wave64 header. libsndfile would read floats or A-law as integers."""
+    place = _find_chunk(raw, start, chunks.W64, b"fmt ")
+    if place and _number(raw, place.start, "<H") == EXTENSIBLE:
+        code = _number(raw, place.start + REAL_CODE_AT, "<H")
+        if code != PCM:
+            part.pieces = corrected(part.pieces, place.start, struct.pack("<H", code))
+
+
+def _survey_whole(
+    raw: RawFile, start: int, audio: AudioChunk, family: Family, part: Part, found: Survey
+) -> int:
+    """Look at what follows audio that is all there, and return where the file ends."""
+    audio_end, is_empty = audio.body + audio.size, audio.size <= family.audio_offset
+    if is_empty and _has_three_headers(raw, start, audio_end):
+        step = audio_end - start
+        second = audio._replace(body=audio.body + step, size_at=audio.size_at + step)
+        part.pieces = _resized(audio_end, raw.size - step, second, family)
+        return raw.size
+    end = _after_chunks(raw, audio, family)
+    following = after_tags(raw, end)
+    is_joined = kind_of(raw.read(following, LONGEST_MARK)) not in (None, "MP3", "AAC")
+    is_joined = is_joined or frames_begin(raw, following)
+    rest = before_tags(raw, raw.size) - audio_end
+    has_tag = re.match(rb"\0?(ID3[\2-\4]|APETAGEX)", raw.read(audio_end, 9))
+    if is_empty:
+        has_more = rest >= family.header.size + family.audio_offset
+    else:
+        has_more = rest >= LONGEST_PADDING and following < raw.size
+    if has_more and end == audio_end and not has_tag and not is_joined:
+        # A recorder that crashes leaves the size that it last wrote.
+        is_riff = raw.read(start, 4) == b"RIFF"
+        if is_riff or audio.size:  # in the other formats, a pipe leaves a size of 0
+            found.doubts.append(
+                f"its header counts only {audio.size:,} bytes of audio; all that follow are read"
+            )
+        if is_riff and raw.size - audio.body > LARGEST_COPY:
+            part.is_unfinished_wav = True
+        else:
+            part.pieces = _resized(start, audio_end + rest, audio, family)
+        return raw.size
+    if family is chunks.W64:  # libsndfile would play whatever follows the audio
+        part.pieces = [range(start, min(audio_end, raw.size))]
+    elif is_joined:
+        part.pieces = [range(start, end)]
+    return end if is_joined or rest >= LONGEST_PADDING else raw.size
 
 
 def survey(raw: RawFile, start: int, kind: str, found: Survey) -> int:
     """Add the file at `start` as a part, and return where it ends."""
-    mark = raw.read(start, 4)
-    layout, audio = LAYOUTS[mark], _find_audio(raw, start, mark)
+    family = AU if kind == "AU" else chunks.family_of(raw.file, start)
+    audio = _find_audio(raw, start, family) if family else None
     part = Part(kind, [range(start, raw.size)])
     if audio is None and kind == "AIFF":  # an AIFF with no frames needs no audio chunk
         is_whole = start + 8 + _number(raw, start + 4, ">I") <= raw.size
         if is_whole:
             found.parts.append(part)
             return raw.size
-    if audio is None or audio.body > raw.size:
+    if family is None or audio is None or audio.body > raw.size:
         found.damage.append("cut short or damaged inside its header")
         return raw.size
     found.parts.append(part)
-    held = raw.size - audio.body
-    if _is_unknown(audio) and not 0 <= audio.size <= held:
+    held, end = raw.size - audio.body, raw.size
+    if _is_unknown(audio, family) and not 0 < audio.size <= held:
         part.is_unsized = True
-        end = raw.find(WAV_START, audio.body, raw.size) if kind == "WAV" else raw.size
-        part.pieces = [range(start, end)]
-        return end
-    if kind == "AIFF" and not audio.size:  # from a pipe; libsndfile reads this to the end
-        return raw.size
-    if audio.size > held + 1:  # some writers count a pad byte that they do not write
+        end = raw.find(RESTARTS[kind], audio.body, raw.size)
+        part.pieces = [range(start, max(audio.body, before_tags(raw, end)))]
+    elif audio.size > held + 1:
         found.cut_short(held, audio.size)
         if kind == "CAF":  # libsndfile would not open it
-            part.pieces = _resized(start, raw.size, audio, layout)
-        return raw.size
-
-    is_empty = audio.size <= layout.preamble
-    if is_empty and raw.read(audio.body + audio.size, 4) == b"caff":
-        raise ValueError("damaged: its header is repeated, as when sox writes CAF to a pipe")
-    audio_end = audio.body + audio.size
-    end = _after_chunks(raw, audio_end, layout)
-    following = after_tags(raw, end)
-    if kind_of(raw.read(following, LONGEST_MARK)) not in (None, "MP3", "AAC"):
-        part.pieces = [range(start, audio_end if kind == "Wave64" else end)]
-        return following
-    rest = before_tags(raw, raw.size) - audio_end
-    has_tag = re.match(rb"\0?(ID3[\2-\4]|APETAGEX)", raw.read(audio_end, 9))
-    if (
-        end == audio_end
-        and not has_tag
-        and rest >= (8 + layout.preamble if is_empty else LONGEST_PADDING)
-    ):
-        # A recorder that crashes leaves the size that it last wrote.
-        if mark == b"RIFF" or audio.size:  # in the other formats, a pipe leaves a size of 0
-            found.doubts.append(
-                f"its header counts only {audio.size:,} bytes of audio; all that follow are read"
-            )
-        if mark == b"RIFF" and held > LARGEST_COPY:
-            part.is_unfinished_wav = True
-        else:
-            part.pieces = _resized(start, audio_end + rest, audio, layout)
-    elif kind == "Wave64" and raw.size - audio_end >= layout.alignment:
-        part.pieces = [range(start, audio_end)]  # libsndfile would play what follows as audio
-    return raw.size
+            part.pieces = _resized(start, raw.size, audio, family)
+    else:
+        if audio.size > held:  # it may be only a pad byte, which some writers count and leave out
+            found.doubts.append("its last byte is missing")
+        end = _survey_whole(raw, start, audio, family, part, found)
+    if family is chunks.W64:
+        _name_real_encoding(raw, start, part)
+    return end

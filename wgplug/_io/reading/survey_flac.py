@@ -4,9 +4,12 @@ import re
 
 from .headers import RawFile, before_tags
 from .parts import Part, Survey, corrected
+from .survey_mpeg import next_frames
 
 # A stream begins with its mark, and then a STREAMINFO block of 34 bytes.
 STREAM_START = rb"fLaC[\0\x80]\0\0\x22"
+# What begins a WAV, AIFF, Ogg or M4A file. Each is too long to occur by chance in a frame.
+OTHER_START = rb"RIFF....WAVE|FORM....AIF[FC]|OggS\0\x02\0{8}|\0\0\0.ftyp"
 # From the start of a stream: the size of its frames in samples, and the 64 bits that hold the
 # sample rate (20), the channels (3), the depth (5) and the length (36).
 BLOCK_SIZE_OFFSET, FIELDS_OFFSET = 10, 18
@@ -17,6 +20,8 @@ LENGTH_MASK, DEPTH_MASK = 2**LENGTH_BITS - 1, 31 << LENGTH_BITS
 FRAME_DEPTH_CODES = {12: 2, 20: 5, 32: 7}
 # The last two frames of an ordinary stream lie within this many bytes of its end.
 TAIL_BYTES = 2**18
+# The two bytes that begin a frame.
+FRAME_SYNC = rb"\xff[\xf8\xf9]"
 # The longest frame header, and the polynomial of the CRC that ends it.
 LONGEST_FRAME_HEADER, CRC8_POLYNOMIAL = 16, 0x107
 
@@ -56,19 +61,30 @@ def _frame_span(head: bytes, block_size: int) -> range | None:
     return range(first, first + size)
 
 
-def _length_by_frames(raw: RawFile, audio: int, end: int, block_size: int) -> int:
-    """Return the length in samples that the last frames give, or 0 if they cannot be found."""
+def _last_frame(raw: RawFile, audio: int, end: int, block_size: int) -> tuple[int, int]:
+    """Return where the last frame begins, and the stream's length in samples by that frame.
+
+    If it is not near `end`, return where the first frame begins, and 0.
+    """
     start = max(audio, end - TAIL_BYTES)
     tail = raw.read(start, end - start)
-    later_ends: dict[int, int] = {}
+    later: dict[int, tuple[int, int]] = {}  # the frames seen so far, by their first sample
     sync = re.escape(raw.read(audio, 2))
     for match in reversed(list(re.finditer(sync, tail)) if sync.startswith(b"\xff") else []):
         span = _frame_span(tail[match.start() :][:LONGEST_FRAME_HEADER], block_size)
         if span is not None:
-            if span.stop in later_ends:  # two frames that follow each other are not chance
-                return later_ends[span.stop]
-            later_ends[span.start] = span.stop
-    return 0
+            if span.stop in later:  # two frames that follow each other are not chance
+                return later[span.stop]
+            later[span.start] = start + match.start(), span.stop
+    return audio, 0
+
+
+def _other_format(raw: RawFile, start: int, stop: int) -> int:
+    """Return where a file of another format is joined on, or `stop` if none is."""
+    stop = raw.find(OTHER_START, start, stop)
+    mpeg = next_frames(raw, start, stop)
+    # AAC frames begin with the same two bytes as FLAC's, so those prove nothing.
+    return stop if re.match(FRAME_SYNC, raw.read(mpeg, 2)) else mpeg
 
 
 def survey(raw: RawFile, start: int, found: Survey) -> int:
@@ -87,8 +103,10 @@ def survey(raw: RawFile, start: int, found: Survey) -> int:
     stated = fields = int.from_bytes(raw.read(start + FIELDS_OFFSET, 8))
     length, bits = fields & LENGTH_MASK, 1 + ((fields & DEPTH_MASK) >> LENGTH_BITS)
     block_size = int.from_bytes(raw.read(start + BLOCK_SIZE_OFFSET, 2))
+    last_frame, true_length = _last_frame(raw, audio, audio_end, block_size)
+    if (joined := _other_format(raw, last_frame, audio_end)) < audio_end:
+        end = audio_end = joined
     part = Part("FLAC", [range(start, end if length else audio_end)], least_frames=length)
-    true_length = _length_by_frames(raw, audio, audio_end, block_size)
     if 0 < length < true_length <= LENGTH_MASK:
         found.doubts.append(f"its header counts only {length:,} frames; all that follow are read")
         fields, part.least_frames = fields & ~LENGTH_MASK | true_length, true_length
@@ -96,6 +114,7 @@ def survey(raw: RawFile, start: int, found: Survey) -> int:
     if FRAME_DEPTH_CODES.get(bits) == depth_code:
         fields, part.subtype = fields & ~DEPTH_MASK | (24 - 1) << LENGTH_BITS, subtype_for(bits)
     if fields != stated:
-        part.pieces = corrected(start, audio_end, start + FIELDS_OFFSET, fields.to_bytes(8))
+        part.pieces = [range(start, audio_end)]
+        part.pieces = corrected(part.pieces, start + FIELDS_OFFSET, fields.to_bytes(8))
     found.parts.append(part)
     return end

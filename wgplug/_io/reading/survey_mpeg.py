@@ -77,7 +77,7 @@ def _frame_at(raw: RawFile, at: int) -> Frame | None:
     return Frame("AAC", settings, size, 1024) if size > HEADER_BYTES else None
 
 
-def frames_begin(raw: RawFile, at: int, end: int) -> bool:
+def frames_begin(raw: RawFile, at: int, end: int | None = None) -> bool:
     """Tell whether several frames of one format follow `at`, or fewer that stop right at `end`."""
     first = _frame_at(raw, at)
     if first is None:
@@ -90,7 +90,7 @@ def frames_begin(raw: RawFile, at: int, end: int) -> bool:
     return True
 
 
-def _next_frames(raw: RawFile, at: int, stop: int, end: int) -> int:
+def next_frames(raw: RawFile, at: int, stop: int, end: int | None = None) -> int:
     """Return where frames next begin, or `stop` if they do not begin before it."""
     # The sync is sought in small steps: a large read for each false one would be slow.
     while at < stop:
@@ -155,7 +155,7 @@ def survey(raw: RawFile, start: int, found: Survey) -> int | None:
     """Add the frames from `start` as parts. Return where they end, or None if there are none."""
     end = before_tags(raw, raw.size)
     stop = min(end, start + LONGEST_LEAD_IN)
-    at = _next_frames(raw, start, stop, end)
+    at = next_frames(raw, start, stop, end)
     if frame := _frame_at(raw, start):
         at = start if at >= stop or _xing(raw, start, frame) else at
     if at >= stop or re.match(FREE_FORMAT, raw.read(start, HEADER_BYTES)):
@@ -176,7 +176,7 @@ def survey(raw: RawFile, start: int, found: Survey) -> int | None:
             runs[-1].add(at, frame_end)
             runs[-1].filling = lacking
         if lacking:
-            found.doubts.append(f"the frame at byte {at:,} is {lacking:,} bytes short")
+            found.doubts.append(f"the frame at byte {at:,} is {lacking:,} byte(s) short")
         skipped += junk
         at = following
     for run in runs:
@@ -198,10 +198,10 @@ def _end_of_frame(raw: RawFile, at: int, frame: Frame, end: int) -> tuple[int, i
     if frame_end < end and (clear >= end or other_format or frames_begin(raw, clear, end)):
         return frame_end, clear, 0
     # Either the frame is short and the next one begins inside it, or junk follows.
-    inside = _next_frames(raw, at + 1, min(frame_end, end), end)
+    inside = next_frames(raw, at + 1, min(frame_end, end), end)
     if inside < frame_end:
         return inside, inside, 0
-    following = _next_frames(raw, clear, end, end)
+    following = next_frames(raw, clear, end, end)
     if following < end:
         return frame_end, following, following - clear
     # No more frames follow. One byte is stepped over, so that junk is not taken for a header.

@@ -6,6 +6,7 @@ A decoder skips a bad page without a word, and libsndfile reads only the first s
 import zlib
 from dataclasses import dataclass, field
 
+from ..metadata import opus
 from .headers import RawFile, after_tags, before_tags
 from .parts import Part, Survey
 
@@ -17,12 +18,6 @@ BEGINS, ENDS = 2, 4
 GRANULE, SERIAL, SEQUENCE, CHECKSUM = slice(6, 14), slice(14, 18), slice(18, 22), slice(22, 26)
 # Each byte with its bits in the opposite order.
 MIRRORED = bytes(int(f"{byte:08b}"[::-1], 2) for byte in range(256))
-# Where an Opus header keeps its channel count and its channel mapping family.
-OPUS_CHANNELS, OPUS_FAMILY = 9, 18
-# Family 1 has the Vorbis order. Family 3 is ambisonics that a matrix must unmix.
-VORBIS_FAMILY, MATRIX_FAMILY = 1, 3
-# An Opus header has this many bytes before its table of channels, or its matrix.
-OPUS_HEADER_BYTES = 21
 
 
 @dataclass
@@ -75,15 +70,15 @@ def _add_page(link: _Link, page: bytes, at: int, found: Survey) -> None:
 
 def _part(link: _Link) -> Part:
     packet = link.first_packets[0] if link.first_packets else b""
-    is_opus = packet.startswith(b"OpusHead") and len(packet) > OPUS_FAMILY
-    family = packet[OPUS_FAMILY] if is_opus else None
-    if family == MATRIX_FAMILY and len(packet) > OPUS_HEADER_BYTES + packet[OPUS_CHANNELS]:
+    is_opus = packet.startswith(b"OpusHead") and len(packet) > opus.FAMILY_AT
+    family = packet[opus.FAMILY_AT] if is_opus else None
+    if family == opus.AMBISONIC_MATRIX and len(packet) > opus.MAPPING_AT + packet[opus.CHANNELS_AT]:
         # libsndfile would take the matrix for a table of channels, and give the wrong sound.
         raise ValueError("cannot read Opus ambisonics of channel mapping family 3")
     return Part(
         "Ogg",
         [range(link.start, link.end)],
-        vorbis_order=packet.startswith(b"\1vorbis") or family == VORBIS_FAMILY,
+        vorbis_order=packet.startswith(b"\1vorbis") or family == opus.SURROUND,
         prefers_ffmpeg=len(link.first_packets) > 1,
     )
 

@@ -92,8 +92,7 @@ def write(
         blocks = _normalised(blocks, audio.channels, options.peak_db, target and target.parent)
     finish = _Finisher(subtype, options.dither)
     if target is None:
-        pipe = sys.stdout.buffer
-        dropped = write_pipe(map(finish, blocks), pipe, audio.rate, audio.channels, subtype, tags)
+        dropped = write_pipe(map(finish, blocks), sys.stdout.buffer, audio, subtype, tags)
     else:
         with replacing(target, options.overwrite, irreplaceable) as partial:
             sink = FileSink(partial, audio.rate, audio.channels, container, subtype, tags)

@@ -5,38 +5,22 @@ without regard to the size of the file, so for those we also check that the end 
 """
 
 import os
-import re
 from pathlib import Path
 
 import soundfile
-from mutagen import id3
 
+from ..reading.survey import survey
 from ..source import reason_for
-
-# An MP3's Xing header: its mark, its flags, the number of frames, and the number of bytes.
-XING_HEADER = re.compile(rb"(?:Xing|Info)\0\0\0\x0f....(....)", re.S)
-# That header ends within this many bytes of the start of the first frame.
-XING_REACH = 64
-
-
-def _mp3_is_cut(path: Path) -> bool:
-    """Whether an MP3 has fewer bytes of audio than its Xing header counts."""
-    with path.open("rb") as file:
-        try:
-            start = id3.ID3(file, load_v1=False).size
-        except id3.error:
-            start = 0
-        file.seek(start)
-        xing = XING_HEADER.search(file.read(XING_REACH))
-        return xing is not None and start + int.from_bytes(xing[1]) > file.seek(0, os.SEEK_END)
 
 
 def find_fault(path: Path, container: str, frames: int, channels: int) -> str | None:
     """Say what is wrong with a file that should have so many frames and channels, if anything."""
     if not frames and container in ("FLAC", "OGG", "MP3"):
         return None  # these cannot state a length of zero
-    if container == "MP3" and _mp3_is_cut(path):
-        return "the new file is cut short"
+    if container == "MP3":
+        seen = survey(path)
+        if faults := seen.damage + seen.doubts:
+            return f"the new file is not whole ({faults[0]})"
     try:
         with soundfile.SoundFile(os.fsencode(path)) as file:
             found = file.frames

@@ -2,7 +2,9 @@
 
 import errno
 import os
+import shutil
 import sys
+import tempfile
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from pathlib import Path
@@ -17,7 +19,7 @@ from .. import wav_stream
 from ..formats import BYTES, COMPRESSION, FLOATS
 from ..metadata import chunks, opus, tag_writing
 from ..metadata.tags import Tags
-from ..source import BLOCK, reason_for
+from ..source import BLOCK, Decoded, reason_for
 from .chunk_writing import add_chunks, split_around_audio
 from .target_layout import TargetLayout, plan_layout
 
@@ -32,6 +34,8 @@ LONGEST_WRITE = 32768
 UPDATE_HEADER_NOW = 0x1060
 # The errors that mean the disk is full or failing.
 DISK_ERRORS = (errno.ENOSPC, errno.EFBIG, errno.EIO, getattr(errno, "EDQUOT", errno.ENOSPC))
+# Silence in 8-bit WAV. A zero there is full scale, and would be heard as a click.
+SILENT_BYTE = b"\x80"
 
 Blocks = Iterable[NDArray[Any]]
 
@@ -178,30 +182,52 @@ class FileSink:
             raise ValueError(f"cannot write its tags: {error}") from None
 
 
+def _write_stream(
+    data: Iterable[bytes],
+    pipe: IO[bytes],
+    header: list[chunks.Chunk],
+    can_go_back: bool,
+    pad: bytes,
+) -> None:
+    """Write a header and audio. If it `can_go_back`, put the true length into the header too."""
+    pipe.write(wav_stream.header(header))
+    size = sum(map(pipe.write, data))
+    states_size = can_go_back and size <= LARGEST_CHUNK
+    if size % 2:
+        pipe.write(b"\0" if states_size else pad)
+    if states_size:
+        pipe.seek(0)
+        pipe.write(wav_stream.header(header, size))
+        pipe.seek(0, os.SEEK_END)
+
+
 def write_pipe(
-    blocks: Blocks, pipe: IO[bytes], rate: int, channels: int, subtype: str, tags: Tags
+    blocks: Blocks, pipe: IO[bytes], source: Decoded, subtype: str, tags: Tags
 ) -> list[str]:
     """Write a WAV stream, and describe what it could not keep of the source.
 
     If the pipe turns out to be a new file, its header gets the true length at the end.
     """
+    rate, channels = source.rate, source.channels
     layout = plan_layout(tags.speakers, "WAV", subtype, rate, channels)
     plain = chunks.Chunk(b"fmt ", wav_stream.plain_format(rate, channels, subtype))
     # With no length in the header, a reader would play a chunk that follows the audio.
     made = tag_writing.make_chunks(tags, chunks.WAV)
     extra, too_large = split_around_audio([replace(c, after_audio=False) for c in made], "WAV")
     header = (layout.chunks or [plain]) + extra
-    at_start = pipe.seekable() and pipe.tell() == 0 and not _appends(pipe)
-    pipe.write(wav_stream.header(header))
-    size = sum(pipe.write(wav_stream.encode(b, subtype)) for b in _in_order(blocks, layout))
-    states_size = at_start and size <= LARGEST_CHUNK
-    # If a frame is one byte and no size is stated, a pad byte would be played, as a click.
-    if size % 2 and (states_size or channels * BYTES[subtype] > 1):
-        pipe.write(b"\0")
-    if states_size:
-        pipe.seek(0)
-        pipe.write(wav_stream.header(header, size))
-        pipe.seek(0, os.SEEK_END)
+    data = (wav_stream.encode(block, subtype) for block in _in_order(blocks, layout))
+    is_new_file = pipe.seekable() and pipe.tell() == 0 and not _appends(pipe)
+    # In 8-bit mono a frame is one byte, so only a stated length tells a pad byte from a sample.
+    # That audio waits in a temporary file for its length, unless its source might never end.
+    pad_is_a_frame = channels * BYTES[subtype] == 1
+    pad = SILENT_BYTE if pad_is_a_frame else b"\0"
+    if pad_is_a_frame and source.frames is not None and not is_new_file:
+        with tempfile.TemporaryFile() as spool:
+            _write_stream(data, spool, header, True, pad)
+            spool.seek(0)
+            shutil.copyfileobj(spool, pipe)
+    else:
+        _write_stream(data, pipe, header, is_new_file, pad)
     pipe.flush()
     # A source that is a stream too may have had more chunks after its audio.
     too_late = [chunk for chunk in tag_writing.make_chunks(tags, chunks.WAV) if chunk not in made]
