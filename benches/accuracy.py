@@ -7,11 +7,14 @@ import pedalboard
 
 import wgplug as wg
 
+from clipping import CURVES, FACTORS, steady
 from measure import (
+    RATES,
     aliasing_db,
     cents,
     db,
     echo_density,
+    faded_sine,
     frequency_track,
     impulse,
     midi_hz,
@@ -22,17 +25,18 @@ from measure import (
     spectrum,
     t60,
 )
-from test_calibration import NOTES, recording_errors, synthetic, t60_of
-from test_instruments import RECORDINGS, envelope_error
-from test_leslie import tone
-from test_mesh import membrane_hz
-from test_network import energies, random_network
-from test_reverb import ring as reverb_ring
-from test_soft_clip import CURVES, FACTORS, steady
-from test_string_resonator import RATES, STIFF_STRINGS, first_partial, ring
-from test_string_synth import play
-from test_string_synth import ring as synth_ring
-from test_tube import resonances
+from network_responses import (
+    energies,
+    membrane_hz,
+    random_network,
+    reverb_response,
+    tube_resonances,
+)
+from recordings import RECORDINGS, envelope_error, recording_errors
+from resonator_notes import STIFF_STRINGS, first_partial, ring
+from synth_notes import play
+from synth_notes import ring as synth_ring
+from synthetic_notes import NOTES, synthetic, t60_of
 
 RECORDED = Path(__file__).parents[2] / "shared" / "data" / "notes"
 
@@ -147,14 +151,14 @@ def networks():
     decay, alike, density, tube, mesh, swing = [], [], [], [], [], []
     for rate in RATES:
         for seconds in (0.5, 1, 2, 5, 10):
-            sides = reverb_ring(1.2 * seconds, rate, decay_seconds=seconds, damping=0)
+            sides = reverb_response(1.2 * seconds, rate, decay_seconds=seconds, damping=0)
             decay += [100 * abs(t60(side, rate) / seconds - 1) for side in sides]
             alike.append(abs(np.corrcoef(sides)[0, 1]))
             density += [echo_density(side, rate, 0.1) for side in sides]
-        tube += [*resonances(rate, 8, [1]) / (343 / 0.68 * np.arange(1, 16, 2)) - 1]
+        tube += [*tube_resonances(rate, 8, [1]) / (343 / 0.68 * np.arange(1, 16, 2)) - 1]
         found = peaks_hz(wg.Mesh(12, 12, 2, 1)(impulse(2 * rate), rate), rate, 10, 2)
         mesh += [*found / membrane_hz(12, 12, rate)[:10] - 1]
-        track = frequency_track(wg.Leslie(balance=1)(tone(3000, rate), rate), rate) / 3000
+        track = frequency_track(wg.Leslie(balance=1)(faded_sine(3000, rate), rate), rate) / 3000
         swing.append(np.ptp(track) / 2 / (2 * np.pi * 6.7 * 0.15 / 343) - 1)
     print(f"Reverb: T60 within {max(decay):.1f}%, sides correlate by {max(alike):.2f}")
     print(f"Reverb: echo density {min(density):.2f} at 100 ms")

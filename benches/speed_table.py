@@ -14,10 +14,10 @@ from wgplug import _kernels
 from wgplug._parameters.kinds import Ranged
 
 import peers
+from clipping import FACTORS, steady
 from measure import aliasing_db
 from peers import BLOCK, RATE, faust, pedalboard, stk
 from subjects import nudged
-from test_soft_clip import FACTORS, steady
 
 BLOCKS = (32, 128, 512, 2048, BLOCK)
 FRAMES, ROUNDS, VOICES, TARGET = 6 * BLOCK, 25, 64, 2

@@ -1,6 +1,6 @@
 import wgplug as wg
 
-from test_calibration import synthetic
+from synthetic_notes import synthetic
 
 
 def test_a_six_second_note(benchmark, record):

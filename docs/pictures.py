@@ -12,7 +12,7 @@ from wgplug._plots.calibration import draw_calibrations
 from wgplug._plots.canvas import Figure
 from wgplug._plots.response import draw_responses
 
-from test_calibration import synthetic
+from synthetic_notes import synthetic
 
 EFFECTS = {
     "CombPickup": "combpickup",

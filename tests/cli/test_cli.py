@@ -1,7 +1,6 @@
+"""The commands process, render, list, demo and bench."""
+
 import json
-import os
-import subprocess
-import sys
 
 import mido
 import numpy as np
@@ -17,6 +16,7 @@ from wgplug._core.native import PROCESSORS
 from wgplug._presets.catalogue import ready_made
 
 from measure import cents, midi_hz, noise, partial
+from processes import python
 from subjects import EFFECTS
 
 CHAIN = (
@@ -182,24 +182,6 @@ def test_render_plays_the_chosen_channels_through_the_chain(capsys):
     assert_allclose(soundfile.read("two.wav")[0], expected, atol=1e-6)
 
 
-def python(*arguments, **environment):
-    return subprocess.run(
-        [sys.executable, *arguments], capture_output=True, text=True, env=os.environ | environment
-    )
-
-
 def test_the_command_exits_with_its_status():
     done = python("-m", "wgplug", "list", "flangr")
     assert (done.returncode, done.stderr.count("\n")) == (1, 1)
-
-
-def test_the_environment_chooses_the_build():
-    assert "baseline" in python("-m", "wgplug", "--version", WGPLUG_KERNELS="baseline").stdout
-    assert "WGPLUG_KERNELS is 'neon'" in python("-c", "import wgplug", WGPLUG_KERNELS="neon").stderr
-
-
-def test_import_loads_no_library_but_numpy():
-    script = "import sys, wgplug as wg; wg.Chain([wg.Chorus()])([0.0], 8000); print(*sys.modules)"
-    loaded = set(python("-c", script).stdout.split())
-    assert "numpy" in loaded
-    assert not loaded & {"mido", "pedalboard", "rich", "scipy", "soundfile", "tomli_w", "typer"}

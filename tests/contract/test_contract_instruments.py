@@ -17,7 +17,7 @@ from wgplug._parameters.kinds import Ranged
 from wgplug._presets.files import describe_ready_made
 
 from measure import click_db, db, noise, rms
-from subjects import busy, copies, extremes, nudged, parameters_of
+from subjects import copies, extremes, nudged, parameters_of, plucking
 
 pytestmark = [
     pytest.mark.usefixtures("kernels"),
@@ -26,13 +26,6 @@ pytestmark = [
 RATE = 48000
 KINDS = [kind for kind in PROCESSORS.values() if kind().is_instrument]
 PARAMETERS = parameters_of(KINDS)
-
-
-def plucking(kind, model=()):
-    """Everything on at once. A bow or a model would leave most of it unused."""
-    instrument = busy(kind)
-    instrument.excitation, instrument.voices, instrument.model = "pluck", 3, model
-    return instrument
 
 
 SUBJECTS = {

@@ -1,3 +1,5 @@
+"""Chain and Mix."""
+
 import gc
 import weakref
 
@@ -8,7 +10,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import wgplug as wg
 
-from measure import click_db, db, impulse, in_blocks, noise, sine
+from measure import click_db, impulse, noise, sine
 from subjects import automated, five
 
 pytestmark = pytest.mark.usefixtures("kernels")
@@ -123,66 +125,6 @@ def test_a_used_processor_is_freed_at_once():
         gc.enable()
 
 
-def test_the_tail_stops_at_60_seconds():
-    out = wg.StringResonator(decay_seconds=120)(sine(110, 1, 8000), 8000, tail=True)
-    assert len(out) == 61 * 8000
-
-
-def test_gain_follows_a_curve_in_decibels():
-    curve = wg.Curve([(0.1, -20), (0.3, 0), (0.3, -6)])
-    out = db(in_blocks(wg.Gain(curve), np.ones(24000, "f"), RATE, [1000]))
-    time = np.arange(24000) / RATE
-    assert_allclose(out[:14300], np.interp(time, [0.1, 0.3], [-20, 0])[:14300], atol=1e-3)
-    assert_allclose(out[14464:], -6, atol=1e-5)
-
-
-def test_a_curve_set_while_streaming_runs_on_the_streams_clock():
-    gain = wg.Gain()
-    gain(np.ones(RATE, "f"), RATE, reset=False)
-    gain.gain_db = wg.Curve([(0, 0), (2, -40)])
-    out = db(gain(np.ones(RATE, "f"), RATE, reset=False))
-    assert out[0] == 0
-    assert out[RATE // 2] == pytest.approx(-30, abs=1e-3)
-
-
-@pytest.mark.parametrize(
-    "points",
-    [[], 3, "ab", [0, 1], [(0, 1, 2)], [(1, 0), (0, 1)], [(-1, 0)], [(0, np.nan)], [(0, "1")]],
-)
-def test_a_malformed_curve_is_refused(points):
-    with pytest.raises(ValueError, match="Curve"):
-        wg.Curve(points)
-
-
-def test_numpy_numbers_are_numbers():
-    curve = wg.Curve(np.array([[0, 1], [2, 3]]))
-    assert curve == wg.Curve([(0, 1), (2, 3)])
-    chorus = wg.Chorus(np.float32(0.5), voices=np.int64(2))
-    assert repr(chorus) == repr(wg.Chorus(0.5, voices=2))
-    assert chorus(noise(100), np.int64(RATE), np.int32(64)).shape == (100,)
-
-
 def test_a_chain_has_no_parameters_to_set():
     with pytest.raises(AttributeError, match="set it on one of the members"):
         wg.Chain([wg.Chorus()]).mix = 0.3
-
-
-@pytest.mark.parametrize("peak", [100, 30000, 8e6])
-def test_integers_that_were_cast_to_float_get_a_warning(peak):
-    samples = np.round(peak * np.sin(np.arange(4800) / 20))
-    for audio in (samples, samples.astype("f4"), samples / 2, samples.astype(int).tolist()):
-        with pytest.warns(UserWarning, match="whole numbers up to .* full scale is 1"):
-            wg.SoftClip()(audio, 48000)
-    stream = wg.Gain()
-    stream(np.zeros(99, "f4"), 48000, reset=False)
-    with pytest.warns(UserWarning, match="whole numbers") as caught:
-        blocks = [stream(block, 48000, reset=False) for block in np.split(samples.astype("f4"), 4)]
-    assert len(caught) == 1
-    assert_array_equal(np.concatenate(blocks), samples)
-
-
-def test_loud_floats_impulses_and_real_integers_get_none(recwarn):
-    wave = np.sin(np.arange(4800) / 20)
-    for audio in (999 * wave, np.r_[1000.0, np.zeros(99)], (30000 * wave).astype("i2")):
-        wg.Gain()(audio, 48000)
-    assert not recwarn

@@ -16,7 +16,7 @@ from wgplug._cli import run
 from wgplug._core.native import PROCESSORS
 
 from measure import noise
-from test_calibration import synthetic
+from synthetic_notes import synthetic
 
 ROOT = Path(__file__).parents[2]
 PAGES = {

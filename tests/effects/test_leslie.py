@@ -4,13 +4,9 @@ from scipy import signal
 
 import wgplug as wg
 
-from measure import db, frequency_track, impulse, response, sine, spectrum
+from measure import db, faded_sine, frequency_track, impulse, response, spectrum
 
 pytestmark = pytest.mark.usefixtures("kernels")
-
-
-def tone(hz, rate=48000):
-    return sine(hz, 4, rate) * signal.windows.tukey(4 * rate, 0.05)
 
 
 @pytest.mark.parametrize("rate", [44100, 96000])
@@ -18,14 +14,14 @@ def tone(hz, rate=48000):
 @pytest.mark.parametrize(("hz", "balance", "share"), [(3000, 1, 1), (200, -1, 0.85)])
 def test_the_pitch_swings_as_the_mouth_moves(rate, speed, radius, hz, balance, share):
     leslie = wg.Leslie(speed, 1, radius, radius, balance=balance)
-    track = frequency_track(leslie(tone(hz, rate), rate), rate) / hz - 1
+    track = frequency_track(leslie(faded_sine(hz, rate), rate), rate) / hz - 1
     lines, sizes = spectrum(np.pad(track, len(track)), rate)
     assert lines[sizes.argmax()] == pytest.approx(share * speed, abs=0.05)
     assert np.ptp(track) / 2 == pytest.approx(2 * np.pi * share * speed * radius / 343, rel=0.02)
 
 
 def test_tremolo_is_loudest_where_the_pitch_falls_through_its_own():
-    out = wg.Leslie(2, tremolo=0.5, balance=1)(tone(3000), 48000)
+    out = wg.Leslie(2, tremolo=0.5, balance=1)(faded_sine(3000), 48000)
     envelope = np.abs(signal.hilbert(out))[9600:-9600]
     assert envelope.max() / envelope.min() == pytest.approx(1.45 / 0.55, rel=0.01)
     track, loudest = frequency_track(out, 48000), envelope[:24000].argmax()
@@ -47,7 +43,7 @@ def test_the_bands_cross_at_800_hz_and_add_up_flat():
 )
 def test_each_rotor_takes_its_time_to_speed_up(hz, balance, lag, share):
     leslie = wg.Leslie(wg.Curve([(0.2, 0), (0.2, 12)]), 1, 0.15, 0.15, balance=balance)
-    track = frequency_track(leslie(tone(hz), 48000), 48000) / hz - 1
+    track = frequency_track(leslie(faded_sine(hz), 48000), 48000) / hz - 1
     crests = signal.find_peaks(np.abs(track), distance=1500, prominence=0.004)[0]
     speeds = np.abs(track[crests]) * 343 / (2 * np.pi * 0.15 * share)
     assert len(crests) > 20

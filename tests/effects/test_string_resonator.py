@@ -6,11 +6,11 @@ from scipy import signal
 import wgplug as wg
 
 from measure import (
+    RATES,
     cents,
     click_db,
     db,
     harmonics,
-    impulse,
     midi_hz,
     noise,
     partial,
@@ -18,22 +18,9 @@ from measure import (
     sine,
     spectrum,
 )
+from resonator_notes import STIFF_STRINGS, first_partial, ring
 
 pytestmark = pytest.mark.usefixtures("kernels")
-RATES = [44100, 48000, 96000]
-
-
-def ring(hz, rate=48000, seconds=1.0, size=1.0, **settings):
-    """The free ringing after an impulse, once both combs are full."""
-    skip = round(3 * rate / hz) + 64
-    string = wg.StringResonator(hz, mix=1, **settings)
-    return string(impulse(skip + round(seconds * rate), size=size), rate)[skip:]
-
-
-def first_partial(hz, rate, decay, **settings):
-    seconds = min(decay / 3, 0.1 + 8 / hz)
-    out = ring(hz, rate, seconds + 12.1 / hz, decay_seconds=decay, **settings)
-    return partial(out, rate, hz, hz, seconds)
 
 
 @pytest.mark.parametrize("rate", RATES)
@@ -53,13 +40,6 @@ def test_stiffness_leaves_pitch_and_t60_exact(rate, stiffness):
         hz, t60 = first_partial(midi_hz(note), rate, 2, inharmonicity=stiffness, brightness=0.4)
         assert abs(cents(hz, midi_hz(note))) < 0.05, note
         assert t60 == pytest.approx(2, rel=0.01), note
-
-
-STIFF_STRINGS = [
-    *((note, b) for note in (21, 28, 33, 40, 47, 54, 60) for b in (1e-4, 2.3e-4, 4e-4)),
-    *[(66, 6e-4), (72, 1e-3), (78, 1.6e-3), (84, 2.5e-3), (96, 8e-3), (105, 0.02)],
-    *[(40, 2e-5), (40, 0.02), (64, 0.005), (45, 0), (72, 0), (84, 0), (97, 0)],
-]
 
 
 @pytest.mark.parametrize("rate", RATES)

@@ -1,35 +1,17 @@
+"""How a StringSynth plays a plucked or struck string."""
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import wgplug as wg
 
-from measure import cents, click_db, db, midi_hz, partial, rms, spectrum
-from test_string_resonator import RATES, STIFF_STRINGS
+from measure import RATES, cents, click_db, db, midi_hz, partial, rms, spectrum
+from resonator_notes import STIFF_STRINGS
+from synth_notes import centroid, levels, play, ring
 
 pytestmark = pytest.mark.usefixtures("kernels")
 plucked_and_struck = pytest.mark.parametrize("excitation", ["pluck", "strike"])
-
-
-def play(pitch, seconds, rate=48000, velocity=100, **settings):
-    return wg.StringSynth(**settings)([wg.Note(pitch, 0, 99, velocity)], seconds, rate, 1)[0]
-
-
-def ring(pitch, seconds, rate=48000, **settings):
-    """After the excitation has ended."""
-    skip = 6 / midi_hz(pitch) + 0.02
-    return play(pitch, skip + seconds, rate, **settings)[round(skip * rate) :]
-
-
-def levels(audio, hz, rate=48000):
-    """The amplitude near each of some frequencies."""
-    frequencies, amplitudes = spectrum(audio, rate)
-    return np.array([amplitudes[np.abs(frequencies - f) < 12].max() for f in np.atleast_1d(hz)])
-
-
-def centroid(audio):
-    hz, amplitudes = spectrum(audio, 48000)
-    return np.sum(hz * amplitudes) / np.sum(amplitudes)
 
 
 @plucked_and_struck
@@ -73,26 +55,6 @@ def test_a_note_too_high_for_the_rate_drops_by_octaves_and_says_so():
     assert abs(cents(partial(out, 48000, 5587, 5587, 0.05)[0], midi_hz(113))) < 0.05
 
 
-@pytest.mark.parametrize("rate", RATES)
-def test_a_bow_holds_a_steady_helmholtz_tone(rate):
-    variants = [{}, {"hardness": 0}, {"hardness": 1}, {"excite_position": 0.08}, {"velocity": 30}]
-    for note in range(36, 73):
-        f1, k = midi_hz(note), np.arange(1, 5)
-        out = play(note, 1.5, rate, excitation="bow", brightness=1, **variants[note % 5])[
-            rate // 2 :
-        ]
-        hz = partial(out, rate, f1, f1, 0.7)[0]
-        assert abs(cents(hz, f1)) < 3, note  # the promise is 5
-        assert abs(db(rms(out[: rate // 2]) / rms(out[rate // 2 :]))) < 0.3, note
-        sawtooth = levels(out, hz * k, rate) * k  # a double slip would raise the even partials
-        assert np.ptp(db(sawtooth)) < 2, note
-
-
-def test_a_bow_is_lifted_at_the_end_of_a_score_that_forgets_to():
-    out = wg.StringSynth(excitation="bow")([([0x90, 50, 100], 0), ([0xB0, 7, 100], 1)])
-    assert 48000 < out.shape[1] < 2 * 48000
-
-
 @plucked_and_struck
 @pytest.mark.parametrize("stiffness", [0, 3e-4])
 @pytest.mark.parametrize("k", range(2, 10))
@@ -131,20 +93,6 @@ def test_a_note_is_added_to_what_the_string_is_doing(excitation):
         first, second = wg.Note(50, 0, 9), wg.Note(50, start, 9, 70)
         both = synth([first, second], 0.4)
         assert_allclose(both, synth([first], 0.4) + synth([second], 0.4), atol=1e-5)
-
-
-def test_voices_in_one_vector_do_not_touch():
-    synth = wg.load("piano")
-    notes = [wg.Note(21 + 4.3 * k, 0.003 * k, 0.1) for k in range(20)]
-    assert_allclose(synth(notes, 0.3), sum(synth([note], 0.3) for note in notes), atol=1e-6)
-
-
-def test_onsets_are_sample_exact():
-    for frame in (0, 1, 63, 64, 12345):
-        out = wg.StringSynth()([wg.Note(60, frame / 44100)], (frame + 2000) / 44100, 44100)
-        assert not out[:, :frame].any()
-        assert_allclose(out[0, frame:], play(60, 2000 / 44100, 44100), atol=1e-7)
-        assert out[0, frame] != 0
 
 
 def test_a_body_colours_the_partials_and_leaves_their_decay():
@@ -258,37 +206,11 @@ def test_vibrato_has_its_depth_and_rate():
     assert click_db(out[20000:], 48000, 9000) < -95
 
 
-def test_the_quietest_voice_is_stolen_and_faded():
-    loud, quiet, late = wg.Note(45, 0, 9), wg.Note(52, 0, 9, 60), wg.Note(64, 0.5, 9, 1)
-    synth = wg.StringSynth(voices=2, hardness=0, brightness=0.3)
-    out, rest = synth([loud, quiet, late], 1), synth([loud, late], 1)
-    assert rms((out - rest)[:, 20000:24100]) > 1e-3
-    assert_allclose(out[:, 24720:], rest[:, 24720:], atol=1e-7)
-    assert click_db((out - rest)[0, 20000:], 48000) < -95
-
-
-def test_more_notes_at_once_than_there_are_slots():
-    out = wg.StringSynth(voices=128)([wg.Note(30 + k / 10, 0, 1, 30) for k in range(500)], 0.2)
-    assert 0.01 < np.abs(out).max() < 2
-
-
 def test_the_seed_chooses_the_variation():
     notes = [wg.Note(60, 0.1 * k, 0.1) for k in range(4)]
     one, same, other = (wg.StringSynth(seed=seed)(notes, 0.5) for seed in (1, 1, 2))
     assert_array_equal(one, same)
     assert 1e-3 < rms(one - other) / rms(one) < 0.1
-
-
-def test_parameters_vary_along_the_keyboard():
-    curve = wg.KeyCurve({"C5": 1, 48: 5})
-    for note, decay in ((36, 5), (48, 5), (54, 4), (72, 1), (84, 1)):
-        hz = midi_hz(note)
-        t60 = partial(ring(note, 0.5, decay_seconds=curve), 48000, hz, hz, 0.2)[1]
-        assert t60 == pytest.approx(decay, rel=0.01)
-    with pytest.raises(ValueError, match=r"decay_seconds must be .* not 500.0 \(at pitch 60\)"):
-        wg.StringSynth({"C4": 500})
-    with pytest.raises(ValueError, match="decay_seconds: pitch must be"):
-        wg.StringSynth({"X9": 1})
 
 
 @pytest.mark.parametrize("velocity", [30, 127])
@@ -308,16 +230,3 @@ def test_a_stiff_string_bends_all_the_way(stiffness, semitones):
         out = wg.StringSynth(9, inharmonicity=stiffness)(midi, 1.2, 48000, 1)[0]
         hz = midi_hz(note + semitones * 8191 / 8192)
         assert abs(cents(partial(out[24000:], 48000, hz, hz, 0.3)[0], hz)) < 0.1, note
-
-
-@pytest.mark.parametrize("note", [45, 52, 64])
-def test_a_bent_bow_keeps_its_level(note):
-    midi = [wg.Note(note, 0, 9), ([0xE0, 127, 127], 0.6)]
-    out = wg.StringSynth(excitation="bow", body=0.7)(midi, 1.6)
-    assert abs(db(rms(out[:, 57600:]) / rms(out[:, 19200:28800]))) < 2
-
-
-def test_flushing_a_stream_lifts_the_bow():
-    synth = wg.StringSynth(excitation="bow")
-    synth([wg.Note(60, 0, 99)], 0.2, reset=False)
-    assert 4800 < synth.flush(tail=True).shape[1] < 48000

@@ -16,7 +16,7 @@ from wgplug._live.conductor import Conductor
 from wgplug._midi.file import Message
 
 from jack_clients import PERIOD, RATE, first_sound
-from measure import cents, click_db, db, noise, partial, rms, sine
+from measure import cents, click_db, db, midi_hz, noise, partial, rms, sine
 from processes import wait_for
 from subjects import five
 
@@ -245,6 +245,17 @@ def test_a_note_from_the_midi_port_sounds_at_its_pitch_and_controllers_turn_para
         assert db(probe.exchange(np.zeros(1, "f"))).max() < -100
         with pytest.raises(ValueError, match="did you mean 'drive_db'"):
             session.map_controller(1, "softclip", "drive")
+
+
+def test_a_tuning_message_from_the_midi_port_is_heard(probe, keyboard):
+    a3_a_quarter_tone_up = bytes.fromhex("f0 7f7f0802 00 01 39 394000 f7")
+    with wg.live(wg.StringSynth(20), midi_port="keyboard") as session:
+        for message in (a3_a_quarter_tone_up, [0x90, 57, 100]):
+            keyboard.send_message(message)
+        wait_for(lambda: session.stats().output_peaks[0])
+        heard = probe.exchange(np.zeros(RATE, "f"))
+    hz = midi_hz(57.5)
+    assert abs(cents(partial(heard[0, 9600:], RATE, hz, hz, 0.5)[0], hz)) < 0.05
 
 
 def test_a_flood_of_notes_is_spread_over_periods_and_none_is_lost():

@@ -1,17 +1,11 @@
-import numpy as np
 import pytest
 
 import wgplug as wg
 
 from measure import cents, db, impulse, noise, partial, peaks_hz, response, rms
+from network_responses import membrane_hz
 
 pytestmark = pytest.mark.usefixtures("kernels")
-
-
-def membrane_hz(width, height, rate):
-    """The distinct modes of the centred difference scheme, at its stability limit."""
-    across, down = (np.cos(np.pi * np.arange(1, n + 1) / (n + 1)) for n in (width, height))
-    return np.unique((np.arccos((across[:, None] + down) / 2) * rate / (2 * np.pi)).round(6))
 
 
 @pytest.mark.parametrize("rate", [44100, 96000])

@@ -8,6 +8,7 @@ import wgplug as wg
 from wgplug import Load, Network, Point, Waveguide
 
 from measure import cents, click_db, db, impulse, noise, partial, response, rms, sine
+from network_responses import energies, random_network
 
 pytestmark = pytest.mark.usefixtures("kernels")
 RATE = 48000
@@ -38,40 +39,6 @@ def test_a_junction_is_lossless_for_any_admittances(ports, series):
     else:
         expected = 2 / impedances / np.sum(1 / impedances) - np.eye(ports)
     assert_allclose(measured, expected, atol=1e-5)
-
-
-def random_network(seed, *, moving, lossy):
-    rng = np.random.default_rng(seed)
-
-    def sometimes(most):
-        return rng.uniform(0, most) * (rng.random() < 0.4)
-
-    def impedance():
-        times = np.cumsum(rng.exponential(rng.choice([0.002, 0.1]), 300))
-        levels = 10 ** rng.uniform(-2, 2, 300)
-        return wg.Curve(zip(times, levels, strict=True)) if moving else levels[0]
-
-    waveguides = [
-        Waveguide(k // 2, rng.integers(6), rng.uniform(0.3, 4), impedance(), 0, 0, sometimes(0.3))
-        for k in range(9)
-    ]
-    waveguides.append(Waveguide(0, 1, 0.05 if seed % 2 else 1, impedance()))
-    if lossy:
-        waveguides.append(Waveguide(2, 0, 2, 1, sometimes(0.1), sometimes(0.1), 0, sometimes(2)))
-    loads = {
-        str(k): Load(sometimes(1) * lossy, rng.uniform(1e-4, 1e-2), sometimes(1e4)) for k in (1, 3)
-    }
-    return Network(waveguides, ["0"], ["2"], loads, series=rng.permutation(5)[:2].tolist())
-
-
-def energies(network, blocks, frames):
-    network(noise(500), RATE, reset=False)
-    found = [network.energy()]
-    for _ in range(blocks):
-        network(np.zeros(frames, "f"), RATE, reset=False)
-        found.append(network.energy())
-    assert found[0] > 1e-3
-    return np.array(found) / found[0]
 
 
 @pytest.mark.parametrize("moving", [False, True])

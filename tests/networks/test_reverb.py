@@ -3,14 +3,10 @@ import pytest
 
 import wgplug as wg
 
-from measure import db, echo_density, impulse, noise, rms, spectrum, t60
+from measure import db, echo_density, noise, rms, spectrum, t60
+from network_responses import reverb_response
 
 pytestmark = pytest.mark.usefixtures("kernels")
-
-
-def ring(seconds, rate=48000, sides=(1, 1), **settings):
-    audio = np.outer(sides, impulse(round(seconds * rate)))
-    return wg.WaveguideReverb(mix=1, **settings)(audio, rate)
 
 
 @pytest.mark.parametrize("rate", [22050, 48000, 96000])
@@ -18,12 +14,12 @@ def ring(seconds, rate=48000, sides=(1, 1), **settings):
     ("decay", "size"), [(0.5, 0), (0.5, 0.5), (1, 0.8), (3, 0.5), (10, 0.1), (10, 1)]
 )
 def test_decay_time(rate, decay, size):
-    for side in ring(1.1 * decay, rate, decay_seconds=decay, damping=0, size=size):
+    for side in reverb_response(1.1 * decay, rate, decay_seconds=decay, damping=0, size=size):
         assert t60(side, rate) == pytest.approx(decay, rel=0.04)
 
 
 def test_each_band_has_its_own_decay_time():
-    left, _ = ring(5, damping=0.5, bass=2, bass_hz=250, treble_hz=5000)
+    left, _ = reverb_response(5, damping=0.5, bass=2, bass_hz=250, treble_hz=5000)
     assert t60(left, 48000, (20, 70)) == pytest.approx(4, rel=0.12)
     assert t60(left, 48000, (800, 1300)) == pytest.approx(2, rel=0.08)
     assert t60(left, 48000, (15000, 20000)) == pytest.approx(2 * 10**-0.5, rel=0.08)
@@ -33,7 +29,7 @@ def test_each_band_has_its_own_decay_time():
 @pytest.mark.parametrize("sides", [(1, 1), (1, 0), (0, 1)])
 @pytest.mark.parametrize("size", [0, 0.5, 0.8])
 def test_the_tail_is_wide_and_dense(rate, sides, size):
-    left, right = ring(1, rate, sides, size=size)
+    left, right = reverb_response(1, rate, sides, size=size)
     correlation = np.fft.irfft(np.fft.rfft(left) * np.fft.rfft(right).conj())
     near = np.roll(correlation, rate // 1000)[: rate // 500]  # within 1 ms
     assert np.abs(near).max() < 0.15 * rate * rms(left) * rms(right)
@@ -46,7 +42,7 @@ def test_no_mode_rings_above_the_rest():
 
     pedalboard.Reverb's is 15 dB above.
     """
-    left, _ = ring(3, decay_seconds=3, damping=0)
+    left, _ = reverb_response(3, decay_seconds=3, damping=0)
     hz, lines = spectrum(left[72000:] * 10 ** (np.arange(72000) / 48000), 48000)
     lines = lines[(hz > 100) & (hz < 8000)]
     assert db(lines.max() / rms(lines)) < 13.5
@@ -61,7 +57,10 @@ def test_the_level_does_not_follow_the_decay_time(decay, size):
 
 
 def test_predelay_and_width():
-    early, late = ring(0.5, predelay_ms=0, modulation=0), ring(0.5, predelay_ms=250, modulation=0)
+    early, late = (
+        reverb_response(0.5, predelay_ms=0, modulation=0),
+        reverb_response(0.5, predelay_ms=250, modulation=0),
+    )
     assert not late[:, :12000].any()
     np.testing.assert_allclose(late[:, 12000:], early[:, :12000], atol=1e-6)
-    np.testing.assert_allclose(*ring(0.5, width=0), atol=1e-7)
+    np.testing.assert_allclose(*reverb_response(0.5, width=0), atol=1e-7)

@@ -4,20 +4,17 @@ from scipy.optimize import brentq
 
 import wgplug as wg
 
-from measure import click_db, db, impulse, noise, partial, peaks_hz, rms, sine
+from measure import click_db, db, impulse, noise, partial, rms, sine
+from network_responses import tube_resonances
 
 pytestmark = pytest.mark.usefixtures("kernels")
 each_rate = pytest.mark.parametrize("rate", [44100, 48000, 96000])
 
 
-def resonances(rate, count, *args, **settings):
-    return peaks_hz(wg.Tube(*args, **settings)(impulse(rate // 2), rate), rate, count)
-
-
 @each_rate
 @pytest.mark.parametrize("length", [0.17, 0.083, 0.1234, 1.5])
 def test_a_uniform_tube_resonates_at_odd_multiples_of_c_over_4l(rate, length):
-    found = resonances(rate, 8, [2.5] * 8, length, decay_seconds=max(0.025, length / 5))
+    found = tube_resonances(rate, 8, [2.5] * 8, length, decay_seconds=max(0.025, length / 5))
     assert found == pytest.approx(343 / (4 * length) * np.arange(1, 16, 2), rel=0.01)
 
 
@@ -30,7 +27,7 @@ def test_two_cylinders_resonate_where_their_impedances_cancel(rate):
     grid = np.arange(10, 2500.0, 10)
     crossings = np.flatnonzero(mismatch(grid[:-1]) * mismatch(grid[1:]) < 0)
     expected = [brentq(mismatch, grid[k], grid[k + 1]) for k in crossings[:5]]
-    found = resonances(rate, 5, [1] * 3 + [4] * 5, 0.4, decay_seconds=0.2, brightness=1)
+    found = tube_resonances(rate, 5, [1] * 3 + [4] * 5, 0.4, decay_seconds=0.2, brightness=1)
     assert found == pytest.approx(expected, rel=0.005)
 
 
@@ -46,7 +43,7 @@ def test_two_cylinders_resonate_where_their_impedances_cancel(rate):
     }.items(),
 )
 def test_vowels_have_peterson_and_barneys_formants(rate, vowel, formants):
-    assert resonances(rate, 3, vowel) == pytest.approx(formants, rel=0.05)
+    assert tube_resonances(rate, 3, vowel) == pytest.approx(formants, rel=0.05)
 
 
 def test_a_morph_passes_through_its_shapes_and_their_geometric_mean():

@@ -12,6 +12,7 @@ import pytest
 import soundfile
 
 import wgplug as wg
+from wgplug import _kernels
 from wgplug._parameters.kinds import Choice, Ranged, Switch
 
 from measure import click_db, db, noise, rms, sine
@@ -186,8 +187,7 @@ def test_each_build_is_inside_and_mono_and_nan_do_no_harm(folder, here, kernels)
     audio = noise(9000)
     audio[100] = np.nan
     soundfile.write("in.wav", audio, RATE, "FLOAT")
-    build = wg._native.engine.__name__.rpartition("_")[2]
-    out = lv2apply(folder, wg.Flanger, WGPLUG_KERNELS=build)[:, 0]
+    out = lv2apply(folder, wg.Flanger, WGPLUG_KERNELS=_kernels.build)[:, 0]
     np.testing.assert_array_equal(out, wg.Flanger()(np.nan_to_num(audio), RATE))
 
 
@@ -196,7 +196,7 @@ def test_a_plugin_needs_no_python_and_takes_no_memory_while_it_runs(folder, tmp_
     for binary in folder.glob(f"{kind.__name__}.*/**/*.so"):
         needs = subprocess.run(["nm", "-Du", binary], capture_output=True, text=True, check=True)
         assert not re.search(r"\b_?Py", needs.stdout)
-    source, host = ROOT / "tests" / "counting_host.c", tmp_path / "host"
+    source, host = ROOT / "tests" / "plugins" / "counting_host.c", tmp_path / "host"
     subprocess.run(["cc", source, "-I", DPF_HEADERS, "-ldl", "-o", host], check=True)
     bundle = folder / f"{kind.__name__}.lv2"
     command = [

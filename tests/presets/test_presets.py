@@ -1,20 +1,17 @@
+"""Opening and saving preset files."""
+
 import re
 from pathlib import Path
 
-import numpy as np
 import pedalboard
 import pytest
 import soundfile
 from numpy.testing import assert_allclose
 
 import wgplug as wg
-from wgplug._cli.demo import piece
-from wgplug._presets.catalogue import find_type, ready_made
-from wgplug._presets.files import describe_ready_made
 
-from measure import db, noise, partial, rms
+from measure import noise, partial
 
-READY_EFFECTS = list(describe_ready_made(instruments=False))
 FORMAT_1 = Path(__file__).parent / "format-1.toml"
 
 
@@ -196,30 +193,3 @@ def test_an_impulse_response_is_found_beside_its_preset(tmp_path, name):
     (tmp_path / "room.toml").write_text(preset)
     expected = pedalboard.Convolution(str(tmp_path / "room.wav"))(noise(2000), 48000)
     assert_allclose(wg.load(tmp_path / "room.toml")(noise(2000), 48000), expected, atol=1e-6)
-
-
-def test_there_are_a_dozen_ready_made_effects_and_no_processor_hides_one():
-    assert len(READY_EFFECTS) >= 12
-    assert not any(map(find_type, ready_made()))
-
-
-def check_level(name, audio, rate):
-    assert np.abs(wg.load(name)(audio, rate)).max() < 1
-    audio = audio * 10 ** (-24 / 20) / rms(audio)
-    out = wg.load(name)(audio, rate)
-    assert np.abs(out).max() < 1
-    assert abs(db(rms(out) / rms(audio))) < 6
-    assert abs(out.mean()) < 1e-3
-    assert rms(out - audio) > 0.1 * rms(audio)
-
-
-@pytest.mark.parametrize("name", READY_EFFECTS)
-def test_a_ready_made_effect_keeps_the_level(name):
-    check_level(name, wg.load("steel-guitar")(piece()), 48000)
-
-
-@pytest.mark.parametrize("name", READY_EFFECTS)
-@pytest.mark.parametrize("clip", ["guitar-harmonics", "drums", "voice-singing"])
-def test_a_ready_made_effect_keeps_the_level_of_recordings(name, clip, data):
-    audio, rate = soundfile.read(data / "clips" / f"{clip}.flac")
-    check_level(name, audio - audio.mean(axis=0), rate)

@@ -3,6 +3,8 @@
 import numpy as np
 from scipy import signal
 
+RATES = [44100, 48000, 96000]  # the sample rates at which accuracy is promised
+
 
 def db(ratio):
     return 20 * np.log10(np.abs(ratio) + 1e-30)
@@ -24,6 +26,11 @@ def sine(hz, seconds, rate=48000, amplitude=0.5):
     return (amplitude * np.sin(2 * np.pi * hz / rate * np.arange(round(seconds * rate)))).astype(
         "f"
     )
+
+
+def faded_sine(hz, rate=48000):
+    """Return four seconds of a sine that fades in and out."""
+    return sine(hz, 4, rate) * signal.windows.tukey(4 * rate, 0.05)
 
 
 def noise(*shape, seed=0):

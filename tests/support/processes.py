@@ -30,3 +30,10 @@ def shown_on_a_terminal(arguments, **environment):
                 shown += more
     os.close(screen)
     return shown
+
+
+def python(*arguments, **environment):
+    """Run Python in a new process, with these additions to its environment."""
+    return subprocess.run(
+        [sys.executable, *arguments], capture_output=True, text=True, env=os.environ | environment
+    )

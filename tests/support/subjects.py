@@ -70,6 +70,13 @@ def busy(kind):
     return kind(**{name: nudged(p) for name, p in kind._parameters.items()})
 
 
+def plucking(kind, model=()):
+    """Return a busy instrument that plucks. A bow or a model would leave most settings unused."""
+    instrument = busy(kind)
+    instrument.excitation, instrument.voices, instrument.model = "pluck", 3, model
+    return instrument
+
+
 def automated(kind):
     effect = busy(kind)
     if kind is wg.Network:

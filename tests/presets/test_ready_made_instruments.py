@@ -2,31 +2,16 @@
 
 import numpy as np
 import pytest
-import soundfile
 
 import wgplug as wg
 from wgplug._presets.files import describe_ready_made
 
-from measure import band_envelopes, cents, db, loudness, midi_hz, partial, rms
+from measure import cents, db, loudness, midi_hz, partial, rms
+from recordings import RECORDINGS, envelope_error
 
 NAMES = """bass cello electric-guitar electric-piano harp lead-guitar nylon-guitar piano sitar
 steel-guitar"""
 each_instrument = pytest.mark.parametrize("name", NAMES.split())
-RECORDINGS = {
-    "guitar-steel-E2": "steel-guitar",
-    "guitar-steel-Bb3": "steel-guitar",
-    "guitar-nylon-D3": "nylon-guitar",
-    "guitar-nylon-E4": "nylon-guitar",
-    "guitar-electric-A2": "electric-guitar",
-    "guitar-electric-C4": "electric-guitar",
-    "bass-electric-E1": "bass",
-    "bass-electric-A1": "bass",
-    "harp-C3": "harp",
-    "harp-A4": "harp",
-    "piano-A1": "piano",
-    "piano-C4": "piano",
-    "piano-C6": "piano",
-}
 
 
 def test_they_are_all_there():
@@ -58,18 +43,6 @@ def test_no_piece_clips(name, data):
     assert len(pieces) == 5
     for path in pieces:
         assert -26 < db(np.abs(wg.load(name)(path)).max()) < -1, path.name
-
-
-def envelope_error(instrument, path):
-    """The mean distance in dB from a recording, over octave bands and time, after one gain."""
-    recording, rate = soundfile.read(path, always_2d=True)
-    recording = recording[np.argmax(np.abs(recording[:, 0]) > 0.02 * np.abs(recording).max()) :, 0]
-    ours = instrument([wg.Note(path.stem.rpartition("-")[2], 0, 9)], 2.4, rate, 1)[0]
-    theirs, ours = band_envelopes(recording[: len(ours)], rate), band_envelopes(ours, rate)
-    floor = theirs.max() - 50  # below it lie a recording's room and hiss
-    ours -= np.median((ours - theirs)[theirs > floor + 20])
-    ours, theirs = np.maximum(ours, floor), np.maximum(theirs, floor)
-    return np.abs(ours - theirs)[np.maximum(ours, theirs) > floor].mean()
 
 
 def test_they_stand_comparison_with_the_recordings(data):

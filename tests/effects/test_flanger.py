@@ -1,40 +1,34 @@
+"""Flanger: its comb, its sweep and its feedback."""
+
 import numpy as np
 import pytest
-from numpy.testing import assert_allclose, assert_array_equal
+from numpy.testing import assert_allclose
 
 import wgplug as wg
 
-from measure import db, delay_track, impulse, noise, response, rms, sine, spectrum
+from measure import RATES, db, impulse, noise, response, rms
+from sweeps import stray_sidebands_db, swept_ms
 
 pytestmark = pytest.mark.usefixtures("kernels")
 RATE = 48000
 
 
-@pytest.mark.parametrize("rate", [44100, 48000, 96000])
+@pytest.mark.parametrize("rate", RATES)
 @pytest.mark.parametrize(
-    "effect",
+    "settings",
     [
-        wg.Flanger(),
+        {},
         # Each trip round the loop adds a Doppler shift, so more feedback needs a slower sweep.
-        wg.Flanger(feedback=0.9, rate_hz=0.1),
-        wg.Flanger(feedback=-0.6, depth=1),
-        wg.Flanger(feedback=0, rate_hz=5),
-        wg.Flanger(waveform="triangle"),
-        wg.Flanger(through_zero=True, depth=1),
-        wg.Chorus(),
-        wg.Chorus(voices=8, depth=0.5, mix=1),
-        wg.Chorus(rate_hz=5, depth=0.25, centre_delay_ms=100, mix=1),
-        wg.Chorus(feedback=0.5, centre_delay_ms=20),
+        {"feedback": 0.9, "rate_hz": 0.1},
+        {"feedback": -0.6, "depth": 1},
+        {"feedback": 0, "rate_hz": 5},
+        {"waveform": "triangle"},
+        {"through_zero": True, "depth": 1},
     ],
-    ids=lambda effect: type(effect).__name__,
+    ids=str,
 )
-def test_a_1_khz_sine_leaves_nothing_further_than_200_hz_away(effect, rate):
-    effect.reset()  # so that this build's kernels are used
-    out = effect(np.stack([sine(1000, 5, rate)] * 2), rate)[:, rate:]
-    for channel in out:
-        for stretch in (channel, *np.split(channel, 10)):  # a brief fault hides in a long window
-            hz, amplitudes = spectrum(stretch, rate)
-            assert db(amplitudes[np.abs(hz - 1000) > 200].max() / amplitudes.max()) < -80
+def test_a_1_khz_sine_leaves_nothing_further_than_200_hz_away(settings, rate):
+    assert stray_sidebands_db(wg.Flanger(**settings), rate) < -80
 
 
 @pytest.mark.parametrize("feedback", [-0.9, 0, 0.6])
@@ -47,12 +41,6 @@ def test_a_still_flanger_is_the_feedback_comb(feedback, delay_ms):
     assert_allclose(response(flanger(impulse(RATE // 2), RATE), hz, RATE), theory, atol=5e-3)
 
 
-def swept_ms(effect, channel=0, seconds=2):
-    return (
-        1000 * delay_track(lambda x: effect(np.stack([x, x]), RATE)[channel], RATE, seconds)[999:]
-    )
-
-
 def test_the_sweep_has_its_shape_rate_depth_and_stereo_phase():
     angle = 2 * np.pi * 1.5 * np.arange(999, 2 * RATE) / RATE
     flanger = wg.Flanger(1.5, 0.5, 4, feedback=0, mix=1, stereo_phase=60)
@@ -62,7 +50,6 @@ def test_the_sweep_has_its_shape_rate_depth_and_stereo_phase():
     flanger.waveform = "triangle"
     triangle = 2 / np.pi * np.arcsin(np.sin(angle))
     assert_allclose(swept_ms(flanger), 4 + swing * triangle, atol=0.01 * swing)
-    assert_allclose(swept_ms(wg.Chorus(1.5, 0.3, 15, 0, 1, 1)), 15 + 3 * np.sin(angle), atol=1e-4)
 
 
 def test_through_zero_the_tap_leads_and_lags_and_can_cancel():
@@ -73,29 +60,6 @@ def test_through_zero_the_tap_leads_and_lags_and_can_cancel():
     assert_allclose(wg.Flanger(mix=0, through_zero=True)(audio, RATE), audio, atol=1e-7)
     crossing = wg.Flanger(depth=0, feedback=0, through_zero=True, invert=True)
     assert np.abs(crossing(audio, RATE)).max() < 1e-7
-
-
-@pytest.mark.parametrize("voices", range(1, 9))
-def test_each_voice_is_one_tap_and_the_level_does_not_depend_on_how_many(voices):
-    still = wg.Chorus(depth=0, centre_delay_ms=20, mix=1, voices=voices)(impulse(2000), RATE)
-    assert np.count_nonzero(np.diff(np.flatnonzero(still)) > 1) + 1 == voices
-    audio = np.convolve(noise(RATE), np.hanning(12), "same")
-    assert db(rms(wg.Chorus(mix=1, voices=voices)(audio, RATE)) / rms(audio)) == pytest.approx(
-        0, abs=0.7
-    )
-
-
-def test_voices_move_at_their_own_rates():
-    out = wg.Chorus(rate_hz=5, depth=0.02, mix=1, voices=4)(sine(1000, 40), RATE)
-    hz, amplitudes = spectrum(out, RATE)
-    first_sidebands = db(amplitudes[(hz > 1003.5) & (hz < 1006.5)]) > -40
-    assert np.count_nonzero(np.diff(first_sidebands.astype(int)) == 1) == 4
-
-
-def test_spread_parts_the_channels():
-    audio = np.stack([noise(RATE)] * 2)
-    assert_array_equal(*wg.Chorus(spread=0)(audio, RATE))
-    assert abs(np.corrcoef(wg.Chorus(spread=1, mix=1)(audio, RATE))[0, 1]) < 0.1
 
 
 @pytest.mark.parametrize("feedback", [-0.99, 0.5, 0.99])
