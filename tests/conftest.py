@@ -1,3 +1,10 @@
+"""Settings and fixtures for all the tests."""
+
+import os
+
+# NumPy reads this when it is imported. Its threads would only spin while other tests use the cores.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
 import shutil
 import subprocess
 from pathlib import Path

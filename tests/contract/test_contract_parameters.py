@@ -10,6 +10,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import wgplug as wg
+from wgplug import _kernels
 from wgplug._core.native import PROCESSORS
 from wgplug._parameters.kinds import Ranged, Scalar
 
@@ -118,11 +119,17 @@ def test_a_level_curve_is_its_number(kind, p):
 
 
 def corners(kind, count, seed):
-    """All the corners of the ranges if there are few, and otherwise a random choice."""
-    ends = [extremes(p) for p in kind._parameters.values()]
+    """Return the corners of the ranges that this build checks.
+
+    If there are few corners, every build checks them all. Otherwise `count` are chosen at random
+    and the builds share them out, because stability depends on the design and not on the build.
+    """
+    every = list(itertools.product(*map(extremes, kind._parameters.values())))
     count //= 8 if kind is wg.Mesh else 1  # the largest is slow
-    every = list(itertools.product(*ends))
-    return [every[i] for i in np.random.default_rng(seed).permutation(len(every))[:count]]
+    if len(every) <= count:
+        return every
+    chosen = np.random.default_rng(seed).permutation(len(every))[:count]
+    return [every[i] for i in chosen[_kernels.BUILDS.index(_kernels.build) :: len(_kernels.BUILDS)]]
 
 
 def loudest_allowed(effect):
@@ -162,7 +169,7 @@ def test_wild_automation_neither_blows_up_nor_depends_on_blocks(kind, rate):
         assert np.abs(out).max() < loudest_allowed(effect), values
         effect.reset()
         streamed = in_blocks(effect, audio, rate, [63, 5, 300])
-        assert_allclose(streamed[:, effect.latency_samples(rate) :], out, atol=1e-5)
+        assert_array_equal(streamed[:, effect.latency_samples(rate) :], out, str(values))
 
 
 @on_each_build

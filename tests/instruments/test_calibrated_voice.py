@@ -9,13 +9,13 @@ import wgplug as wg
 
 from measure import cents, db, midi_hz, noise, partial, partial_errors, partials_hz, rms
 from recordings import play
-from synthetic_notes import synthetic, t60_of
+from synthetic_notes import calibrated, synthetic, t60_of
 
 
 @pytest.mark.parametrize("rate", [22050, 44100, 96000])
 @pytest.mark.parametrize("beat", [0, 1.7])
 def test_the_synth_plays_the_note_back_at_any_rate(kernels, rate, beat):
-    found = wg.calibrate(synthetic(220, beat=beat), 44100)
+    found = calibrated(220, beat=beat)
     original, copy = synthetic(220, rate=rate, beat=beat), play(found, rate=rate)
     pitch, envelope = partial_errors(original, copy, rate, 220, 1e-4)
     assert pitch < 0.6
@@ -25,7 +25,7 @@ def test_the_synth_plays_the_note_back_at_any_rate(kernels, rate, beat):
 
 
 def test_the_partials_above_the_fitted_ones_decay_near_their_own_rate():
-    out = play(wg.calibrate(synthetic(55, 2e-5, 12), 44100))[4410:]
+    out = play(calibrated(55, 2e-5, 12))[4410:]
     k = np.array([17, 20, 24, 29, 35])
     hz = 55 * k * np.sqrt((1 + 2e-5 * k**2) / (1 + 2e-5))
     smooth = 12 / (1 + 0.12 * (k - 1) + 0.004 * k**2)
@@ -56,7 +56,7 @@ def test_the_attack_is_the_recordings_and_ends_by_100_ms():
 
 @pytest.mark.parametrize("rate", [22050, 48000, 192000])
 def test_it_is_in_tune_even_and_dies_away_on_every_key(rate):
-    synth = wg.calibrate(synthetic(beat=2), 44100).synth()
+    synth = calibrated(beat=2).synth()
     for pitch in range(21, 103, 9):
         out, hz = synth([wg.Note(pitch, 0, 9)], 1.6, rate, 1)[0], midi_hz(pitch)
         assert abs(cents(partials_hz(out, rate, [hz])[0], hz)) < 1.5
@@ -65,7 +65,7 @@ def test_it_is_in_tune_even_and_dies_away_on_every_key(rate):
 
 
 def test_several_notes_are_interpolated():
-    low, high = (wg.calibrate(synthetic(*note), 44100) for note in ((110, 1e-4, 8), (440, 4e-4, 2)))
+    low, high = (calibrated(*note) for note in ((110, 1e-4, 8), (440, 4e-4, 2)))
     out = high.synth(low)([wg.Note("A3", 0, 9)], 2, 44100, 1)[0, 4410:]
     for k in (1, 2, 3, 7):
         hz = 220 * k * np.sqrt((1 + 2e-4 * k**2) / (1 + 2e-4))
@@ -77,7 +77,7 @@ def test_several_notes_are_interpolated():
 
 
 def test_the_synths_own_settings_still_act():
-    synth = wg.calibrate(synthetic(), 44100).synth()
+    synth = calibrated().synth()
 
     def third_partial():
         return partial(synth([wg.Note(45, 0, 9)], 1.5, 44100, 1)[0, 4410:], 44100, 330, 110, 1)[1]

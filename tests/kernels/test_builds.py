@@ -15,8 +15,6 @@ from measure import noise
 from plugin_hosts import ROOT, make
 from subjects import EFFECTS, busy
 
-pytestmark = pytest.mark.xdist_group("make")  # one at a time in build/
-
 
 def test_the_fastest_build_the_processor_has_is_on_offer():
     cpuinfo = Path("/proc/cpuinfo")

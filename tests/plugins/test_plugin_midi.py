@@ -21,8 +21,6 @@ from plugin_hosts import (
     plugin_folder,
 )
 
-pytestmark = pytest.mark.xdist_group("make")
-
 FRAMES = 24000  # Half a second is long enough to measure a pitch, or to hear a note stop.
 SAME_SOUND_DB = -90  # The plugin's kernels are compiled apart, so their rounding may differ.
 A4, A4_HZ = 69, 440

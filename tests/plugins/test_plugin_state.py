@@ -10,8 +10,6 @@ import wgplug as wg
 
 from plugin_hosts import Vst3Host, plugin_folder
 
-pytestmark = pytest.mark.xdist_group("make")
-
 GERMAN = "de_DE.UTF-8"  # This locale writes numbers with a decimal comma.
 FLANGER = {p.name: p for p in wg.Flanger._controls}
 FLANGER_IDS = {name: 1 + index for index, name in enumerate(FLANGER)}  # The latency has id 0.

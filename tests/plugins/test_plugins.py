@@ -19,7 +19,6 @@ from measure import click_db, db, noise, rms, sine
 from plugin_hosts import DPF_HEADERS, RATE, ROOT, make, plugin_folder
 from subjects import busy
 
-pytestmark = pytest.mark.xdist_group("make")
 EFFECTS = [
     wg.CombPickup,
     wg.Flanger,

@@ -1,5 +1,7 @@
 """Signals and measurements, in NumPy and SciPy alone. Nothing here knows how wgplug works."""
 
+from functools import cache, lru_cache
+
 import numpy as np
 from scipy import signal
 
@@ -48,9 +50,22 @@ def response(impulse_response, hz, rate):
     return signal.freqz(impulse_response.astype(float), worN=np.atleast_1d(hz), fs=rate)[1]
 
 
+@lru_cache(maxsize=16)
+def kaiser(length, beta):
+    """Return a Kaiser window. Recent ones are kept, because they take longer than an FFT."""
+    return signal.windows.kaiser(length, beta)
+
+
+def exponential(step, frames):
+    """Return e^(step n) for each frame n. A product of two short runs is faster than np.exp."""
+    run = 256
+    coarse, fine = np.exp(step * np.arange(0, frames, run)), np.exp(step * np.arange(run))
+    return np.outer(coarse, fine).ravel()[:frames]
+
+
 def spectrum(audio, rate):
     """Frequencies, and the amplitude of a sine at each. The window leaks less than -150 dB."""
-    window = signal.windows.kaiser(len(audio), 20)
+    window = kaiser(len(audio), 20)
     amplitudes = np.abs(np.fft.rfft(audio * window)) * 2 / window.sum()
     return np.fft.rfftfreq(len(audio), 1 / rate), amplitudes
 
@@ -74,12 +89,14 @@ def partial(audio, rate, near_hz, spacing_hz, seconds):
     and its logarithm are straight lines.
     """
     length = round(12 * rate / spacing_hz)
-    audio = audio[: round(seconds * rate) + length]
-    shifted = audio * np.exp(-2j * np.pi * near_hz / rate * np.arange(len(audio)))
+    audio = audio[: round(seconds * rate) + length].astype(float)
     hop = max(1, min(length // 32, round(seconds * rate) // 16))
-    frames = np.lib.stride_tricks.sliding_window_view(shifted, length)[::hop]
-    envelope = np.einsum("ij,j->i", frames[:400], signal.windows.kaiser(length, 16))
-    time = np.arange(len(envelope)) * hop / rate
+    frames = np.lib.stride_tricks.sliding_window_view(audio, length)[::hop][:400]
+    time = np.arange(len(frames)) * hop / rate
+    # Shifting the window gives the same result as shifting the audio, and the sums stay real.
+    window = kaiser(length, 16) * exponential(-2j * np.pi * near_hz / rate, length)
+    real, imaginary = (np.einsum("ij,j", frames, w.copy()) for w in (window.real, window.imag))
+    envelope = (real + 1j * imaginary) * np.exp(-2j * np.pi * near_hz * time)
     slope = np.polyfit(time, np.unwrap(np.angle(envelope)), 1)[0]
     return near_hz + slope / (2 * np.pi), -60 / np.polyfit(time, db(envelope), 1)[0]
 
@@ -91,10 +108,15 @@ def delay_track(process, rate, seconds, hz=10):
     return (-np.angle(delayed * np.exp(-1j * angle) * -1j) - np.pi / 2) / (2 * np.pi * hz)
 
 
+@cache
+def highpass_taps(hz, rate):
+    return signal.firwin(255, hz, window=("kaiser", 12), pass_zero=False, fs=rate)
+
+
 def click_db(audio, rate, above_hz=6000):
     """The peak of what lies above a frequency, in dBFS. A low tone has none there; a click has."""
-    taps = signal.firwin(255, above_hz, window=("kaiser", 12), pass_zero=False, fs=rate)
-    return db(np.abs(signal.fftconvolve(audio.astype(float), taps, "valid")).max())
+    taps = highpass_taps(above_hz, rate)
+    return db(np.abs(signal.oaconvolve(audio.astype(float), taps, "valid")).max())
 
 
 def in_blocks(processor, audio, rate, sizes):

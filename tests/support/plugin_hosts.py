@@ -4,11 +4,13 @@ A score is a list of `(frame, message)` pairs in order of time. A message is a l
 """
 
 import ctypes
+import fcntl
 import os
 import struct
 import subprocess
 import sys
 from collections import defaultdict
+from contextlib import contextmanager
 from functools import cache
 from pathlib import Path
 
@@ -25,10 +27,20 @@ VST3_BEND = 129  # VST3 treats pitch bend as a controller with this number.
 HIGHEST_DATA, HIGHEST_BEND = 127, 16383
 
 
+@contextmanager
+def building():
+    """Wait until no other process of this test run is writing to build/."""
+    (ROOT / "build").mkdir(exist_ok=True)
+    with (ROOT / "build" / "tests.lock").open("w") as lock:
+        fcntl.flock(lock, fcntl.LOCK_EX)
+        yield
+
+
 def make(*arguments, **options):
     """Runs make with this Python, and without installing the package again."""
     command = ["make", "-s", f"BIN={Path(sys.executable).parent}", *NOT_REBUILT, *arguments]
-    return subprocess.run(command, cwd=ROOT, text=True, **options)
+    with building():
+        return subprocess.run(command, cwd=ROOT, text=True, **options)
 
 
 @cache
@@ -45,7 +57,9 @@ def vst3_host_program():
     program = ROOT / "build" / "plugin-parts" / "vst3_host"
     source = ROOT / "tests" / "plugins" / "vst3_host.cpp"
     command = ["c++", "-std=c++17", "-isystem", DPF_HEADERS, source, "-ldl", "-o", program]
-    subprocess.run(command, check=True)
+    with building():
+        if not program.exists() or program.stat().st_mtime < source.stat().st_mtime:
+            subprocess.run(command, check=True)
     return program
 
 

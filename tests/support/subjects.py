@@ -1,16 +1,20 @@
-"""What the contract is checked on. Every registered effect is here without being named."""
+"""What the contract is checked on. Every registered processor is here without being named."""
 
 import copy
 import pickle
 from dataclasses import replace
 
+import mido
 import pedalboard
+from numpy.testing import assert_allclose, assert_array_equal
 
 import wgplug as wg
 from wgplug._core.native import PROCESSORS
 from wgplug._parameters.kinds import Choice, Count, Ranged, Scalar, Switch
+from wgplug._presets.files import describe_ready_made
 
 EFFECTS = {name: kind for name, kind in PROCESSORS.items() if not kind().is_instrument}
+INSTRUMENTS = {name: kind for name, kind in PROCESSORS.items() if name not in EFFECTS}
 
 FLAT = {"levels_db": [0] * 128, "phases": [0] * 128}
 
@@ -78,21 +82,28 @@ def plucking(kind, model=()):
 
 
 def automated(kind):
+    """Return a busy effect in which every continuous parameter follows a curve."""
     effect = busy(kind)
     if kind is wg.Network:
         first, second = effect.waveguides
         effect.waveguides = [replace(first, impedance=wg.Curve([(0.01, 1), (0.11, 3)])), second]
-    for name, p in kind._parameters.items():
+    return with_curves(effect)
+
+
+def with_curves(processor):
+    """Give every continuous parameter a curve that leaves its default and comes back."""
+    for name, p in processor._parameters.items():
         if isinstance(p, Ranged):
             points = [(0.01, p.default), (0.11, nudged(p)), (0.13, nudged(p)), (0.2, p.default)]
-            setattr(effect, name, wg.Curve(points))
-    return effect
+            setattr(processor, name, wg.Curve(points))
+    return processor
 
 
 def five():
     return [wg.CombPickup(), wg.SoftClip(), wg.Flanger(), wg.Chorus(), wg.StringResonator()]
 
 
+# Each subject is a function that makes a new processor.
 SUBJECTS = {
     "Chain": lambda: wg.Chain(five()),
     "Chain-empty": wg.Chain,
@@ -107,6 +118,29 @@ for _name, _kind in EFFECTS.items():
     SUBJECTS[_name] = _kind
     SUBJECTS[f"{_name}-busy"] = lambda kind=_kind: busy(kind)
     SUBJECTS[f"{_name}-automated"] = lambda kind=_kind: automated(kind)
+
+
+INSTRUMENT_SUBJECTS = {
+    **INSTRUMENTS,
+    **{f"{kind.__name__}-busy": lambda kind=kind: plucking(kind) for kind in INSTRUMENTS.values()},
+    "calibrated-busy": lambda: plucking(wg.StringSynth, wg.load("piano").model),
+    **{name: lambda name=name: wg.load(name) for name in describe_ready_made(instruments=True)},
+    "automated": lambda: wg.StringSynth(
+        wg.Curve([(0, 4), (0.2, 0.3)]), pan=wg.Curve([(0.05, -1), (0.2, 1)])
+    ),
+    "Chain": lambda: wg.Chain([wg.StringSynth(1), wg.SoftClip(), pedalboard.Reverb()]),
+    "Mix": lambda: wg.Mix([wg.load("lead-guitar"), wg.StringSynth(1, excitation="strike")]),
+}
+
+
+PHRASE = [
+    *(wg.Note(30 + 7.1 * k, 0.0137 * k, 0.04 + 0.01 * k, 120 - 5 * k) for k in range(10)),
+    wg.Note(30, 0.1, 0.1),
+    mido.Message("pitchwheel", pitch=3000, time=0.07),
+    mido.Message("control_change", control=7, value=80, time=0.09),
+    mido.Message("control_change", control=64, value=127, time=0.12),
+    mido.Message("control_change", control=64, value=0, time=0.18),
+]
 
 
 def parameters_of(kinds):
@@ -125,3 +159,11 @@ def copies(original, folder):
         pickle.loads(pickle.dumps(original)),
         wg.load(folder / "saved.toml"),
     )
+
+
+def assert_same_samples(out, expected, processor):
+    """Require the same samples, bit for bit. Only a hosted plugin may round differently."""
+    if "pedalboard." in repr(processor):
+        assert_allclose(out, expected, atol=1e-5)
+    else:
+        assert_array_equal(out, expected)

@@ -1,6 +1,12 @@
 """Notes summed from sines, so that a calibration can be compared with the truth."""
 
+from functools import cache
+
 import numpy as np
+
+import wgplug as wg
+
+from measure import exponential
 
 # Each row has the pitch in Hz, the inharmonicity, the T60, the rate and the first partial's dB.
 NOTES = [
@@ -21,14 +27,23 @@ def t60_of(k, first):
 
 def synthetic(hz=110, b=1e-4, t60=5, rate=44100, seconds=3, position=0.18, first_db=0, beat=0):
     """Return a plucked note with a little noise. `beat` detunes a second polarisation, in cents."""
-    rng, time = np.random.default_rng(round(hz)), np.arange(round(seconds * rate)) / rate
-    audio = rng.normal(0, 3e-5, len(time))
+    rng, frames = np.random.default_rng(round(hz)), round(seconds * rate)
+    audio = rng.normal(0, 3e-5, frames)
     for k in range(1, 41):
         f = hz * k * np.sqrt((1 + b * k**2) / (1 + b))
         if f < 0.45 * rate:
             size = np.sin(np.pi * k * position) / k * (10 ** (first_db / 20) if k == 1 else 1)
-            wave = np.exp(2j * np.pi * (f * time + rng.random())) * 1000 ** (-time / t60_of(k, t60))
+            step = (2j * np.pi * f - np.log(1000) / t60_of(k, t60)) / rate
+            wave = np.exp(2j * np.pi * rng.random()) * exponential(step, frames)
             if beat:
-                wave *= 1 + 0.6 * np.exp(2j * np.pi * f * (2 ** (beat / 1200) - 1) * time)
+                wave *= 1 + 0.6 * exponential(
+                    2j * np.pi * f * (2 ** (beat / 1200) - 1) / rate, frames
+                )
             audio += 0.2 * size * wave.real
     return audio
+
+
+@cache
+def calibrated(*arguments, **options):
+    """Return the calibration of a synthetic note at 44.1 kHz. Each is made only once."""
+    return wg.calibrate(synthetic(*arguments, **options), 44100)
