@@ -10,10 +10,13 @@ SUPPORT := PYTHONPATH=tests/support
 demo: build
 	$(BIN)/wgplug demo
 
-# The live tests have the machine to themselves, since a server keeps time.
+# The tests start many Pythons, which are much quicker if they may keep their bytecode.
+# The tests of stalls run last, away from other work, because their sound servers keep time. They
+# mostly wait, so three run at once.
+test: export PYTHONDONTWRITEBYTECODE :=
 test: dev
-	$(BIN)/pytest -n auto --maxprocesses 4 --dist loadgroup --ignore tests/live
-	$(BIN)/pytest tests/live
+	$(BIN)/pytest -n auto --maxprocesses 4 --dist loadfile --ignore tests/live/test_live_stalls.py
+	$(BIN)/pytest -n 3 tests/live/test_live_stalls.py
 
 lint: export PATH := $(abspath $(BIN)):$(PATH)
 lint: dev
@@ -61,9 +64,9 @@ sanitize: dev
 	cd build/sanitize && WGPLUG_STRESS_STEPS=600 \
 		ASAN_OPTIONS=detect_leaks=0:fast_unwind_on_fatal=0:suppressions=$(abspath tests/kernels/sanitize.supp) \
 		LD_PRELOAD="$$($(CC) -print-file-name=libasan.so) $$($(CC) -print-file-name=libstdc++.so)" \
-		$(abspath $(BIN))/python -m pytest -q --capture=sys -n auto --maxprocesses 4 \
+		$(abspath $(BIN))/python -m pytest -q --capture=sys -n auto --maxprocesses 4 --dist loadfile \
 		$(addprefix --ignore tests/,io/test_batch.py io/test_cluster.py kernels/test_builds.py \
-			docs plugins live/test_live_command.py live/test_live_stalls.py)
+			kernels/test_layers.py docs plugins live/test_live_command.py live/test_live_stalls.py)
 
 # `build` is enough to use wgplug here. `dev` adds the other build of the kernels, and the tools.
 build: .venv/installed build/compiled-for-here

@@ -137,7 +137,8 @@ def test_demo_plays_a_piece_on_each_instrument_and_through_each_effect(capsys, f
     assert str(folder / "wgplug-demo") in out
     assert not err
     sounds = {path.stem: soundfile.read(path)[0] for path in folder.glob("wgplug-demo/*")}
-    assert sounds.keys() == {"dry", *ready_made(), *(n.lower() for n in EFFECTS if n != "Gain")}
+    effects = {name.lower() for name in EFFECTS} - {"gain", "highpassfilter", "lowpassfilter"}
+    assert sounds.keys() == {"dry", *ready_made(), *effects}
     assert (
         len({sound.tobytes() for sound in sounds.values()}) == len(sounds) - 1
     )  # dry is the steel guitar
@@ -147,14 +148,26 @@ def test_demo_plays_a_piece_on_each_instrument_and_through_each_effect(capsys, f
 
 
 def test_bench_reports_the_chain_and_each_stage(capsys):
-    command = ["bench", "-e", "crunch", "--block-size", "64", "--seconds", "0.02"]
+    command = [
+        "bench",
+        "-e",
+        "crunch",
+        "-e",
+        "pedalboard.Gain",
+        "--block-size",
+        "64",
+        "--seconds",
+        "0.02",
+    ]
     assert run([*command, "--channels", "2", "--json"]) == 0
     report = json.loads(capsys.readouterr().out)
     stages = [stage["name"] for stage in report["stages"]]
     assert stages == [
         "CombPickup",
         "SoftClip",
-        *(f"pedalboard.{x}passFilter" for x in ("High", "Low")),
+        "HighpassFilter",
+        "LowpassFilter",
+        "pedalboard.Gain",
     ]
     assert report["block_size"] == 64
     for row in (*report["stages"], report["chain"]):

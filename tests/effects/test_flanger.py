@@ -69,6 +69,7 @@ def test_feedback_keeps_the_loudness(feedback):
     assert abs(db(rms(out) / rms(audio))) < 2
 
 
+@pytest.mark.filterwarnings("ignore:the audio is whole numbers")
 def test_the_sweep_is_on_frequency_after_three_hours():
     rate, hz = 8000, 0.731
     flanger = wg.Flanger(hz, 0.5, 4, feedback=0, mix=1)

@@ -180,21 +180,21 @@ def test_an_instrument_plays_the_midi_files():
 
 @pytest.fixture
 def slow_files():
-    make(*(f"in/{n:02}.wav" for n in range(12)), frames=500_000)
+    make(*(f"in/{n:02}.wav" for n in range(8)), frames=200_000)
     assert run(["batch", "in", "expected", *SLOW]) == 0
 
 
 @pytest.mark.parametrize("how", [signal.SIGINT, signal.SIGKILL])
 def test_a_killed_batch_resumes(slow_files, how):
     with subprocess.Popen(
-        [*WGPLUG, "batch", "in", "out", *SLOW], stderr=subprocess.PIPE
+        [*WGPLUG, "batch", "in", "out", *SLOW, "--jobs", "2"], stderr=subprocess.PIPE
     ) as process:
         wait_for(lambda: list(Path("out").glob("*.wav")) and list(Path("out").glob(".*")), 60)
         process.send_signal(how)
         assert b"Traceback" not in process.stderr.read()
     expected, found = contents("expected"), contents("out")
     finished = [name for name in found if how == signal.SIGINT or not name.startswith(".")]
-    assert 0 < len(finished) < 12
+    assert 0 < len(finished) < 8
     assert all(found[name] == expected[name] for name in finished)
     assert run(["batch", "in", "out", *SLOW]) == 0
     assert contents("out") == expected

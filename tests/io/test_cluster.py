@@ -63,7 +63,7 @@ def dask(here):
 
 
 def test_a_cluster_gives_the_same_bytes_though_a_worker_is_killed(dask):
-    make(*(f"in/{n:02}.wav" for n in range(12)), frames=500_000)
+    make(*(f"in/{n:02}.wav" for n in range(12)), frames=250_000)
     assert run(["batch", "in", "expected", *SLOW]) == 0
     workers = dask.workers(2)
     client = dask.batch(*SLOW)

@@ -147,7 +147,8 @@ def test_a_server_that_goes_away_ends_the_command_and_keeps_the_recording():
         running(command, env=environment, stderr=subprocess.PIPE, text=True) as process,
     ):
         assert any("native callback" in line for line in process.stderr)
-        wait_for(lambda: listener.round_trips(1))
+        wait_for(lambda: process.poll() is not None or listener.round_trips(1))
+        assert process.poll() is None, process.stderr.read()
         server.terminate()
         assert "the audio device has stopped" in process.communicate(timeout=30)[1]
     assert process.returncode == 1

@@ -4,6 +4,7 @@ import os
 import re
 import shutil
 import subprocess
+from functools import cache
 
 import mido
 import numpy as np
@@ -39,21 +40,29 @@ def folder():
     return plugin_folder()
 
 
-@pytest.fixture
+@pytest.fixture(scope="module")
 def load(folder):
     return lambda kind: pedalboard.load_plugin(str(folder / f"{kind.__name__}.vst3"))
 
 
-def control(plugin, p):
+@pytest.fixture(scope="module")
+def untouched(load):
+    """Loads each plugin once, for the tests that change nothing in it."""
+    return cache(load)
+
+
+def control(controls, p):
+    """Finds a parameter in `plugin.parameters`. Read that only once, because it is slow."""
     longer = {"stereo_phase": "stereo_phase_degrees", "bridge_loss_db": "bridge_loss_db_s"}
-    return plugin.parameters[longer.get(p.name, p.name)]
+    return controls[longer.get(p.name, p.name)]
 
 
 def copy_settings(processor, plugin):
     """Copies raw values, because pedalboard's attributes move in thousandths of the range."""
+    controls = plugin.parameters
     for p in processor._controls:
         value = p.encode(getattr(processor, p.name))
-        control(plugin, p).raw_value = (value - p.low) / (p.high - p.low)
+        control(controls, p).raw_value = (value - p.low) / (p.high - p.low)
     return plugin
 
 
@@ -117,10 +126,10 @@ def test_the_synth_plays_a_phrase(load, changed):
 
 
 @each_plugin
-def test_controls_follow_the_declarations(load, kind):
-    plugin = load(kind)
+def test_controls_follow_the_declarations(untouched, kind):
+    controls = untouched(kind).parameters
     for p in kind._controls:
-        found = control(plugin, p)
+        found = control(controls, p)
         assert found.raw_value == pytest.approx(
             (p.encode(p.default) - p.low) / (p.high - p.low), abs=1e-6
         )
@@ -131,9 +140,9 @@ def test_controls_follow_the_declarations(load, kind):
             assert (found.min_value, found.max_value) == pytest.approx((p.low, p.high), 1e-5)
 
 
-def test_pedalboard_probes_only_thirteen_controllers_on_each_channel(load):
+def test_pedalboard_probes_only_thirteen_controllers_on_each_channel(untouched):
     """Each one that it probes adds about 10 ms to the time that the synth takes to load."""
-    assert sum(name.startswith("midi_") for name in load(wg.StringSynth).parameters) == 13 * 16
+    assert sum(name.startswith("midi_") for name in untouched(wg.StringSynth).parameters) == 13 * 16
 
 
 @each_plugin

@@ -19,6 +19,11 @@ def test_there_are_a_dozen_ready_made_effects_and_no_processor_hides_one():
     assert not any(map(find_type, ready_made()))
 
 
+@pytest.fixture(scope="module")
+def guitar():
+    return wg.load("steel-guitar")(piece())
+
+
 def check_level(name, audio, rate):
     assert np.abs(wg.load(name)(audio, rate)).max() < 1
     audio = audio * 10 ** (-24 / 20) / rms(audio)
@@ -30,8 +35,8 @@ def check_level(name, audio, rate):
 
 
 @pytest.mark.parametrize("name", READY_EFFECTS)
-def test_a_ready_made_effect_keeps_the_level(name):
-    check_level(name, wg.load("steel-guitar")(piece()), 48000)
+def test_a_ready_made_effect_keeps_the_level(name, guitar):
+    check_level(name, guitar, 48000)
 
 
 @pytest.mark.parametrize("name", READY_EFFECTS)

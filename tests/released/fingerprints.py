@@ -1,6 +1,7 @@
 """Compact descriptions of a sound and of the public interface, to compare releases by."""
 
 import inspect
+from functools import cache
 
 import numpy as np
 import typer.main
@@ -26,6 +27,7 @@ PHRASE = [
 ]
 
 
+@cache
 def _noise(seed, shape):
     return np.random.RandomState(seed).uniform(-1, 1, shape)  # its numbers never change
 

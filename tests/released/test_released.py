@@ -3,6 +3,7 @@
 import base64
 import json
 import pickle
+from functools import cache
 from pathlib import Path
 
 import pytest
@@ -21,6 +22,7 @@ TOLERANCE = 2e-4
 BOWED_TOLERANCES = {"rms": 1e-3, "by_time": 3e-3, "by_band": 2e-3, "projections": 2e-2}
 
 
+@cache
 def stored(release, name):
     return json.loads((release / f"{name}.json").read_text())
 

@@ -45,22 +45,23 @@ def impulse(frames, at=0, size=1.0):
     return audio
 
 
+def exponential(step, frames):
+    """Return e^(step n) for each frame n. A product of two short runs is faster than np.exp."""
+    run = 256
+    coarse, fine = np.exp(step * np.arange(0, frames, run)), np.exp(step * np.arange(run))
+    return np.outer(coarse, fine).ravel()[:frames]
+
+
 def response(impulse_response, hz, rate):
     """The complex gain at each frequency."""
-    return signal.freqz(impulse_response.astype(float), worN=np.atleast_1d(hz), fs=rate)[1]
+    samples, steps = impulse_response.astype(complex), -2j * np.pi * np.atleast_1d(hz) / rate
+    return np.array([samples @ exponential(step, len(samples)) for step in steps])
 
 
 @lru_cache(maxsize=16)
 def kaiser(length, beta):
     """Return a Kaiser window. Recent ones are kept, because they take longer than an FFT."""
     return signal.windows.kaiser(length, beta)
-
-
-def exponential(step, frames):
-    """Return e^(step n) for each frame n. A product of two short runs is faster than np.exp."""
-    run = 256
-    coarse, fine = np.exp(step * np.arange(0, frames, run)), np.exp(step * np.arange(run))
-    return np.outer(coarse, fine).ravel()[:frames]
 
 
 def spectrum(audio, rate):
