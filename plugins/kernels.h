@@ -1,4 +1,4 @@
-// Declares the C functions of cython/library.pyx, and chooses the build of them to use.
+// Declares the C functions of cython/binding/library.pyx, and chooses the build of them to use.
 //
 // plugins.mk compiles the library twice, for any processor and for AVX2. It gives each build's
 // functions a prefix, such as `avx2_wg_create`, so that both builds fit in one plugin.

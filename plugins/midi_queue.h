@@ -108,7 +108,7 @@ class Queue {
 
     // The kernel is given at most this many messages between two calls to `process`, because it
     // drops those that do not fit. Each byte of a SysEx message counts as one message. The number
-    // must not be above half of MOST_EVENTS in cython/library.pyx, which is the room for SysEx.
+    // must not be above half of MOST_EVENTS in cython/binding/library.pyx, which is the room for SysEx.
     static constexpr int KERNEL_ROOM = 1024;
 
     // This is enough for four controllers that move at every frame of a block of 8,192 frames.

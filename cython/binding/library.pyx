@@ -22,6 +22,7 @@ cdef enum:
     MOST_EVENTS = 8192      # in one call; each byte of a system-exclusive message counts as one
     LOWEST_RATE = 8000      # Hz; the kernels are made for this range of sample rates
     HIGHEST_RATE = 384000
+    MOST_CHANNELS = 64      # as in the package
     DATA_BITS = 0x7F        # of a MIDI data byte
 
 cdef struct Effect:
@@ -57,13 +58,16 @@ cdef public void* wg_create(
 ) noexcept nogil:
     """Make the effect that has this name. The caller must keep `layout` alive.
 
-    Return NULL for an unknown name, a missing layout, a rate out of range, or a lack of memory.
+    Return NULL for an unknown name, a missing layout, a rate or a number of channels that is out of
+    range, or a lack of memory.
     """
     cdef Kernel kernel
     cdef Effect* e
     if not find_kernel(name, &kernel) or (kernel.lay_out != NULL and layout == NULL):
         return NULL
     if not <double>LOWEST_RATE <= sample_rate <= <double>HIGHEST_RATE:
+        return NULL
+    if not 1 <= channels <= MOST_CHANNELS:
         return NULL
     e = <Effect*>calloc(1, sizeof(Effect))
     if e == NULL:

@@ -68,3 +68,10 @@ def test_the_library_sounds_like_the_package(library, kind, start):
     assert c.wg_latency(handle, values) == effect.latency_samples(48000)
     assert np.abs(out).max() > 0.01
     c.wg_destroy(handle)
+
+
+@pytest.mark.parametrize(("rate", "channels"), [(48000, 0), (48000, -1), (48000, 65), (100, 2)])
+def test_the_library_refuses_a_stream_out_of_range(library, rate, channels):
+    c = ctypes.CDLL(str(library))
+    c.wg_create.restype = ctypes.c_void_p
+    assert c.wg_create(b"Gain", None, ctypes.c_double(rate), channels) is None
