@@ -42,10 +42,10 @@ class Layout(NamedTuple):
         shape = (frames, self.channels) if self.frames_first else (self.channels, frames)
         return np.empty(frames if self.ndim == 1 else shape, np.float32)
 
-    def arrange(self, planar: Audio) -> Audio:
-        """Copy (channels, frames) audio into a new array in this layout."""
-        audio = self.empty(planar.shape[1])
-        self.planar(audio)[...] = planar
+    def arrange(self, *blocks: Audio) -> Audio:
+        """Join blocks of (channels, frames) audio into a new array in this layout."""
+        audio = self.empty(sum(block.shape[1] for block in blocks))
+        np.concatenate(blocks, axis=1, out=self.planar(audio))
         return audio
 
 

@@ -186,7 +186,7 @@ class Stream:
         out = layout.empty(source.frames)
         self._run(source.planar, layout.planar(out), self.latency)
         if tail:
-            return layout.arrange(np.hstack([layout.planar(out), *self.ring_out()]))
+            return layout.arrange(layout.planar(out), *self.ring_out())
         return out
 
     def feed(self, source: Source, layout: Layout, buffer_size: int, tail: bool = False) -> Audio:
@@ -208,8 +208,8 @@ class Stream:
         """End the stream, and return the audio that is still inside."""
         if self._open and not self.needs_whole_signal:
             self.catch_up()
-            rest = [self._run_silence(self.latency if self.flowing else 0)]
-            out = self.layout.arrange(np.hstack([*rest, *self.ring_out()] if tail else rest))
+            rest = self._run_silence(self.latency if self.flowing else 0)
+            out = self.layout.arrange(rest, *self.ring_out() if tail else ())
         else:
             out = self.layout.empty(0)
         self._close()
