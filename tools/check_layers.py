@@ -20,7 +20,8 @@ PACKAGE_LAYERS = [
     ["_core"],
     ["_effects", "_networks", "_instruments"],
     ["_presets"],
-    ["_io", "_calibration"],
+    ["_io"],
+    ["_calibration"],
     ["_live", "_plots"],
     ["_cli"],
 ]

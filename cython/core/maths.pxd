@@ -33,3 +33,8 @@ cdef inline double decay_rate(double t60_seconds, double sample_rate) noexcept n
 cdef inline double travel(double metres, double sample_rate) noexcept nogil:
     """Return the time in samples that sound takes to travel a distance through air."""
     return metres * sample_rate / <double>SPEED_OF_SOUND
+
+
+cdef inline double pitch_period(double pitch, double sample_rate) noexcept nogil:
+    """The period in samples of a MIDI note number, with A4 at 440 Hz."""
+    return sample_rate / (440 * 2 ** ((pitch - 69) / 12))

@@ -66,3 +66,20 @@ cdef inline double approach(double now, double wanted, double seconds, double ra
     cdef double x = <double>TICK / (seconds * rate)
     now = wanted + (now - wanted) / (1 + x * (1 + x * (0.5 + x / 6)))  # the series of e^x
     return wanted if fabs(now - wanted) < inaudible else now
+
+
+cdef inline void add_to_mix(
+    float* mix, const float* audio, Ramp gain, Py_ssize_t frames, Py_ssize_t phase
+) noexcept nogil:
+    """Add a row of audio to another, at a gain."""
+    cdef Py_ssize_t i
+    if gain.step == 0:
+        i = 0
+        while i < frames:
+            store(mix + i, load(mix + i) + splat(gain.start) * load(audio + i))
+            i += LANES
+    else:
+        i = 0
+        while i < frames:
+            store(mix + i, load(mix + i) + ramp_at(gain, tick_time(phase + i)) * load(audio + i))
+            i += LANES

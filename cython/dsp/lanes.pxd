@@ -65,3 +65,21 @@ cdef inline void lanes_to_rows(const vec* waves, float** rows, Py_ssize_t frames
         for k in range(LANES):
             store(local_rows[k] + i, tile[k])
         i += LANES
+
+
+cdef inline void add_lanes(const vec* waves, float* row, Py_ssize_t frames) noexcept nogil:
+    """Add the sum of all the lanes to a row in time."""
+    cdef const float* frame[LANES]
+    cdef vec[LANES] tile
+    cdef vec total
+    cdef Py_ssize_t i, k
+    for k in range(LANES):
+        frame[k] = <const float*>(waves + k)
+    i = 0
+    while i < frames:
+        transpose(frame, i * LANES, tile)
+        total = load(row + i)
+        for k in range(LANES):
+            total += tile[k]
+        store(row + i, total)
+        i += LANES

@@ -2,7 +2,9 @@
 #
 # There is no shared generator, so playing one note does not change the numbers of another.
 
-from libc.stdint cimport uint64_t
+from libc.stdint cimport int32_t, uint32_t, uint64_t
+
+from core.maths cimport between, smoothstep
 
 
 cdef inline uint64_t hash_combine(uint64_t seed, uint64_t index) noexcept nogil:
@@ -17,3 +19,15 @@ cdef inline double uniform(uint64_t seed, uint64_t index) noexcept nogil:
     """Return a random number that is uniform from -1 to 1."""
     cdef double two_to_the_52 = 4503599627370496.0  # half the range of the hash's top 53 bits
     return (hash_combine(seed, index) >> 11) / two_to_the_52 - 1
+
+
+cdef inline double drift(uint64_t seed, double time) noexcept nogil:
+    """A smooth random curve from -1 to 1, which reaches a new value at each whole `time`."""
+    cdef uint64_t step = <uint64_t>time
+    return between(uniform(seed, step), uniform(seed, step + 1), smoothstep(time - step))
+
+
+cdef inline float white_noise(uint32_t* state) noexcept nogil:
+    """The next sample of noise from -1 to 1, by a linear congruential generator, which is quick."""
+    state[0] = state[0] * 1664525U + 1013904223U
+    return <float><int32_t>state[0] * <float>(1 / 2147483648.0)

@@ -70,6 +70,24 @@ cdef inline vec section_step_free(const Sections* s, Motion* m) noexcept nogil:
     return load(s.gain) * (m.velocity + before)
 
 
+cdef inline void sections_chain(
+    Sections* s, int count, vec* waves, Py_ssize_t frames
+) noexcept nogil:
+    """Run up to six sections in series, in place. In one pass, they hide each other's latency."""
+    cdef Motion[6] m
+    cdef vec x
+    cdef Py_ssize_t i, k
+    for k in range(count):
+        m[k] = motion_of(s + k)
+    for i in range(frames):
+        x = waves[i]
+        for k in range(count):
+            x += section_step(s + k, &m[k], x)
+        waves[i] = x
+    for k in range(count):
+        motion_store(s + k, m[k])
+
+
 cdef inline void sections_add(
     Sections* s, int count, const vec* sums, vec* total, Py_ssize_t frames
 ) noexcept nogil:

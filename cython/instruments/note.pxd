@@ -27,6 +27,7 @@ cdef struct Note:
     double pitch         # the key in the tuning of the moment when the note began
     double retuning      # the semitones by which that key has been retuned since
     int64_t began        # the pool's clock at the note's latest start
+    double slurred_from  # the pitch of a note that was being held when this one began, or -1
     bint key_down
     Crossfade fade
 
@@ -34,6 +35,7 @@ cdef struct Note:
     double bend          # semitones from `pitch`
     double bend_left     # the semitones by which the wheel could still raise it
     double gain, pan
+    double expression    # its part of `gain`, for a voice whose tone follows it
     double modulation    # from 0 to 1
     double damping       # 0 while the key or a pedal holds it, and up to 1 after that
     bint mix_changed     # the voice clears this once it has worked out its levels again
@@ -55,6 +57,7 @@ cdef inline void note_follow_channel(Note* n) noexcept nogil:
     cdef double gain = channel_gain(c), pan = channel_pan(c)
     n.mix_changed |= gain != n.gain or pan != n.pan
     n.gain, n.pan, n.modulation = gain, pan, c.wheel / 127.0
+    n.expression = (c.expression / 127.0) ** 2
     n.bend, n.bend_left = channel_semitones(c) + n.retuning, bend_range(c) * (1 - c.bend)
     n.damping = 0 if n.key_down else channel_damping(c, nearest_key(n.key))
 

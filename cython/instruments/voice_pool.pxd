@@ -4,6 +4,7 @@
 # slot when there are too many notes. An instrument has a voice for each slot, and gives the pool
 # a VoiceKind through which they are played.
 
+from libc.math cimport fabs
 from libc.stdint cimport int64_t, uint64_t
 from libc.string cimport memcpy, memset
 
@@ -18,10 +19,12 @@ from instruments.note cimport (
     note_follow_channel,
 )
 from midi.channel cimport (
-    ALL_NOTES_OFF, ALL_SOUND_OFF, KEYS, PEDAL_DOWN, SOSTENUTO, TUNING_BANK, TUNING_PROGRAM, Channel,
-    is_about_parameters,
+    ALL_NOTES_OFF, ALL_SOUND_OFF, KEYS, TUNING_BANK, TUNING_PROGRAM, Channel, is_about_parameters,
+    pedal_damping,
 )
-from midi.port cimport ALL_CHANNELS, ChannelSet, MidiPort, port_bend, port_control, port_reset
+from midi.port cimport (
+    ALL_CHANNELS, CHANNELS, ChannelSet, MidiPort, port_bend, port_control, port_reset,
+)
 from midi.sysex cimport RESET, TUNED_AT_ONCE, SysexEffect, sysex_apply
 from midi.tuning cimport Tuning, Tunings, key_offset, tunings_count, tunings_reset_port
 
@@ -56,6 +59,9 @@ cdef struct VoicePool:
     Note[SLOTS] notes
     int used               # slots up to the last one that is awake
     uint64_t[KEYS] played  # notes so far on each key
+    char[KEYS] held        # by a finger or the sostenuto pedal, on any channel
+    double pedal_damping   # the least of any channel's
+    bint dampers_known     # those two are up to date
     int ports_used         # ports are reset as they come into use
     MidiPort[MIDI_PORTS] ports
     Tunings tunings
@@ -75,11 +81,13 @@ cdef inline void pool_reset(VoicePool* p) noexcept nogil:
         p.notes[k].state = ASLEEP
     memset(p.played, 0, sizeof(p.played))
     p.used = p.ports_used = p.tunings.made = p.sysex_size = 0
+    p.dampers_known = False
 
 
 cdef inline void pool_inherit(VoicePool* p, const VoicePool* before) noexcept nogil:
     """Take the controllers and tunings from the pool of an instrument that this one replaces."""
     p.ports_used, p.tunings.made = before.ports_used, before.tunings.made
+    p.dampers_known = False
     memcpy(p.ports, before.ports, p.ports_used * sizeof(MidiPort))
     memcpy(p.tunings.programs, before.tunings.programs, tunings_count(&p.tunings) * sizeof(Tuning))
 
@@ -89,6 +97,41 @@ cdef inline void pool_advance(VoicePool* p, Py_ssize_t frames) noexcept nogil:
     p.clock += frames
     while p.used and p.notes[p.used - 1].state == ASLEEP:
         p.used -= 1
+
+
+cdef inline void pool_find_dampers(VoicePool* p) noexcept nogil:
+    """Bring `held` and `pedal_damping` up to date, for strings that ring in sympathy."""
+    cdef const Channel* c
+    cdef int k, key
+    if p.dampers_known:
+        return
+    memset(p.held, 0, sizeof(p.held))
+    p.pedal_damping, p.dampers_known = 1, True
+    for k in range(p.ports_used * CHANNELS):
+        c = &p.ports[k // CHANNELS].channels[k % CHANNELS]
+        p.pedal_damping = min(p.pedal_damping, pedal_damping(c))
+        for key in range(KEYS):
+            p.held[key] |= c.down[key] | c.caught[key] & c.sostenuto
+
+
+cdef inline double slurred_from(const VoicePool* p, const Note* new) noexcept nogil:
+    """The pitch of the nearest note that is being held on the same channel, or -1.
+
+    Notes that begin almost together are a chord, and not a slur.
+    """
+    cdef double chord_seconds = 0.04
+    cdef double found = -1
+    cdef const Note* n
+    cdef int k
+    for k in range(p.used):
+        n = &p.notes[k]
+        if n == new or n.state != SOUNDING or n.channel != new.channel or not n.key_down:
+            continue
+        if p.clock - n.began > chord_seconds * p.sample_rate and (
+            found < 0 or fabs(n.pitch - new.pitch) < fabs(found - new.pitch)
+        ):
+            found = n.pitch
+    return found
 
 
 cdef inline int quietest_slot(const VoicePool* p, NoteState state, int* count) noexcept nogil:
@@ -152,7 +195,8 @@ cdef inline void note_on(VoicePool* p, Channel* channel, double key, int velocit
     if fresh:
         n.state, n.channel, n.key, n.power = SOUNDING, channel, key, 0
         n.pitch = key + key_offset(&p.tunings, channel, nearest_key(key))
-    n.key_down, n.began = True, p.clock
+        n.slurred_from = slurred_from(p, n)
+    n.key_down, n.began, channel.down[nearest_key(key)] = True, p.clock, True
     retune(p, n)
     note_follow_channel(n)
     p.played[counter] += 1
@@ -162,8 +206,9 @@ cdef inline void note_on(VoicePool* p, Channel* channel, double key, int velocit
     )
 
 
-cdef inline void note_off(VoicePool* p, const Channel* channel, double key) noexcept nogil:
+cdef inline void note_off(VoicePool* p, Channel* channel, double key) noexcept nogil:
     cdef int k
+    channel.down[nearest_key(key)] = False
     for k in range(p.used):
         if is_on_key(&p.notes[k], channel, key):
             p.notes[k].key_down = False
@@ -195,15 +240,12 @@ cdef inline void control_change(
     VoicePool* p, MidiPort* port, int channel, int controller, int value
 ) noexcept nogil:
     cdef const Channel* c = &port.channels[channel]
-    cdef bint catching = controller == SOSTENUTO and value >= PEDAL_DOWN and not c.sostenuto
     cdef ChannelSet reached = port_control(port, channel, controller, value)
     cdef Note* n
     cdef int k
     for k in range(p.used):
         n = &p.notes[k]
         if is_reached(n, port, reached):
-            if catching and n.key_down:
-                n.channel.caught[nearest_key(n.key)] = True
             if controller == ALL_SOUND_OFF:
                 note_fade_out(n, p.sample_rate)
             n.key_down &= controller < ALL_NOTES_OFF
@@ -225,6 +267,9 @@ cdef inline void reset_port(VoicePool* p, int number) noexcept nogil:
             note_detach(&p.notes[k])
     port_reset(port, number)
     tunings_reset_port(&p.tunings, number)
+    for k in range(p.used):
+        if is_reached(&p.notes[k], port, ALL_CHANNELS):
+            p.notes[k].channel.down[nearest_key(p.notes[k].key)] |= p.notes[k].key_down
     follow_channels(p, port, ALL_CHANNELS, True)
 
 
@@ -262,6 +307,7 @@ cdef inline void pool_play(VoicePool* p, const Event* event) noexcept nogil:
     while p.ports_used <= number:
         port_reset(&p.ports[p.ports_used], p.ports_used)
         p.ports_used += 1
+    p.dampers_known &= kind == PITCH_BEND
     if kind == NOTE_ON and event.second > 0:
         note_on(p, &port.channels[channel], event.first, event.second)
     elif kind == NOTE_ON or kind == NOTE_OFF:

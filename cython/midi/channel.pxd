@@ -1,6 +1,8 @@
 # The controllers of one MIDI channel, as General MIDI defines them.
 
-from libc.string cimport memset
+from libc.string cimport memcpy, memset
+
+from core.maths cimport bounded
 
 cdef enum:
     KEYS = 128
@@ -51,6 +53,7 @@ cdef struct Channel:
     double bend  # from -1 to 1
     int wheel, volume, expression, pan, sustain, soft_pedal
     bint sostenuto
+    char[KEYS] down               # the keys that are down, even if their notes have died away
     char[KEYS] caught             # the keys that were down when the sostenuto pedal was pressed
     int rpn_high, rpn_low         # the selected registered parameter
     int[RPN_COUNT] high, low      # each registered parameter's two data bytes
@@ -115,7 +118,7 @@ cdef inline int channel_control(Channel* c, int controller, int value) noexcept 
         c.sustain = value
     elif controller == SOSTENUTO:
         if not c.sostenuto:
-            memset(c.caught, 0, sizeof(c.caught))
+            memcpy(c.caught, c.down, sizeof(c.caught))
         c.sostenuto = value >= PEDAL_DOWN
     elif controller == SOFT_PEDAL:
         c.soft_pedal = value
@@ -129,6 +132,8 @@ cdef inline int channel_control(Channel* c, int controller, int value) noexcept 
         return channel_enter_data(c, controller, value)
     elif controller == RESET_CONTROLLERS:
         channel_reset_controllers(c)
+    elif controller >= ALL_NOTES_OFF:
+        memset(c.down, 0, sizeof(c.down))
     return NO_RPN
 
 
@@ -161,11 +166,14 @@ cdef inline double channel_pan(const Channel* c) noexcept nogil:
     return max((c.pan - CENTRE) / 63.0, -1)
 
 
-cdef inline double channel_damping(const Channel* c, int key) noexcept nogil:
-    """How firmly the damper of a key that is up lies on its string, from 0 to 1.
+cdef inline double pedal_damping(const Channel* c) noexcept nogil:
+    """How firmly the sustain pedal lets the dampers lie on their strings, from 0 to 1.
 
     Felt grows stiffer as it is pressed, so under a half pedal the damping goes as a square.
     """
-    if c.sustain >= PEDAL_DOWN or (c.sostenuto and c.caught[key]):
-        return 0
-    return min((PEDAL_DOWN - c.sustain) / <double>(PEDAL_DOWN - DAMPERS_LIFT), 1) ** 2
+    return bounded((PEDAL_DOWN - c.sustain) / <double>(PEDAL_DOWN - DAMPERS_LIFT), 0, 1) ** 2
+
+
+cdef inline double channel_damping(const Channel* c, int key) noexcept nogil:
+    """The damping of a key that is up, which either pedal may be holding."""
+    return 0 if c.sostenuto and c.caught[key] else pedal_damping(c)

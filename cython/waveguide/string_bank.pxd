@@ -8,9 +8,7 @@
 from libc.string cimport memset
 
 from dsp.lanes cimport WAVE, LaneRamp, lane_aim, lane_at, lanes_to_rows, rows_to_lanes
-from dsp.sections cimport (
-    Motion, Sections, motion_of, motion_store, section_clear, section_step, sections_add,
-)
+from dsp.sections cimport Sections, section_clear, sections_add, sections_chain
 from simd.vector cimport LANES, if_less, load, splat, store, vec
 from waveguide.junction cimport bridge_scatter
 from waveguide.nonlinear cimport bow_friction, buzz_step
@@ -19,8 +17,7 @@ from waveguide.string_design cimport LoopFilter
 cdef enum:
     MAX_LOOPS = 6        # three strings with two polarisations each
     MAX_EXCITATIONS = 3  # loops that may each have an excitation of their own
-    GROUP = 4            # sections that run in one pass: enough to hide each other's latency
-    BANK_SECTIONS = 16   # MAX_SECTIONS and one for amplifier feedback, rounded up to whole groups
+    BANK_SECTIONS = 16   # MAX_SECTIONS and one for amplifier feedback, rounded up to whole passes
     BANK_CUTS = 16       # one for each fitted partial; see instruments/strings/fitted_loop.pxd
 
 cdef struct BankLoop:  # the filters of one loop of every voice
@@ -35,7 +32,7 @@ cdef struct BankLoop:  # the filters of one loop of every voice
     float[LANES] cuts_input           # the last sample that went into the cuts
     float[LANES] drive                # the gain of the first excitation into this loop
 
-cdef struct Bank:
+cdef struct Bank:  # bank_move relies on its being nothing but rows of LANES floats
     BankLoop[MAX_LOOPS] loops
     vec[MAX_LOOPS] shares  # each loop's share of the bridge's motion; see bridge_scatter
     LaneRamp bridge_coupling
@@ -85,6 +82,15 @@ cdef inline void bank_clear(Bank* bank, int lane) noexcept nogil:
         (<float*>bank.shares)[k * LANES + lane] = 0
     lane_aim(&bank.bridge_coupling, lane, 0, True)
     bank.bowed[lane] = 0
+
+
+cdef inline void bank_move(
+    Bank* bank, int lane, const Bank* source, int source_lane
+) noexcept nogil:
+    """Copy a lane's filters, and their state, from another bank."""
+    cdef size_t row
+    for row in range(sizeof(Bank) // sizeof(vec)):
+        (<float*>bank)[row * LANES + lane] = (<const float*>source)[row * LANES + source_lane]
 
 
 cdef inline void bank_loop_tune(
@@ -140,25 +146,18 @@ cdef inline void bank_loop_filter(
     # displacement. free_tune_loop corrects the tuning for these two values.
     cdef double dc_drain = 0.2, dc_rate = 0.1
     cdef vec x, state, dc
-    cdef Motion[GROUP] group
-    cdef Py_ssize_t i, first, k
+    cdef Py_ssize_t i, first
     if needs.ramping:
         bank_loop_tune(s, waves, True, frames, phase)
     else:
         bank_loop_tune(s, waves, False, frames, phase)
 
     first = 0
-    while first < needs.sections:
-        for k in range(GROUP):
-            group[k] = motion_of(&s.sections[first + k])
-        for i in range(frames):
-            x = waves[i]
-            for k in range(GROUP):
-                x += section_step(&s.sections[first + k], &group[k], x)
-            waves[i] = x
-        for k in range(GROUP):
-            motion_store(&s.sections[first + k], group[k])
-        first += GROUP
+    while needs.sections - first > 4 and first + 6 <= BANK_SECTIONS:
+        sections_chain(s.sections + first, 6, waves, frames)
+        first += 6
+    if first < needs.sections:
+        sections_chain(s.sections + first, 4, waves, frames)
 
     if cuts:
         bank_loop_cut(s, waves, cuts, frames)

@@ -6,6 +6,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import wgplug as wg
+from wgplug._parameters.key_curve import Keyed
 from wgplug._parameters.kinds import Ranged
 
 from measure import click_db, db, rms
@@ -25,6 +26,15 @@ pytestmark = pytest.mark.filterwarnings("ignore:.*a model has its own polarisati
 on_each_build = pytest.mark.usefixtures("kernels")
 RATE = 48000
 PARAMETERS = parameters_of(INSTRUMENTS.values())
+# These parameters are heard only with these other settings.
+NEEDS = {
+    **{name: {"excitation": "bow"} for name in ("attack_seconds", "bow_noise", "bow_dynamics")},
+    "legato": {"excitation": "bow"},
+    "residual": {"model": wg.load("ukulele").model},
+    "vibrato_delay_seconds": {"vibrato_cents": 50},
+    "vibrato_hz": {"vibrato_delay_seconds": 0},
+    "vibrato_cents": {"vibrato_delay_seconds": 0},
+}
 
 
 @pytest.fixture(params=INSTRUMENT_SUBJECTS)
@@ -81,9 +91,12 @@ def test_copies_have_the_settings_and_start_silent(make, tmp_path):
 @pytest.mark.parametrize(("kind", "p"), PARAMETERS.values(), ids=PARAMETERS)
 def test_every_parameter_changes_the_sound_and_takes_curves(kind, p):
     instrument = plucking(kind)
+    for name, value in NEEDS.get(p.name, {}).items():
+        setattr(instrument, name, value)
     before = instrument(PHRASE, 0.3)
     if isinstance(p, Ranged):
-        for same in (wg.Curve([(0, nudged(p)), (1, nudged(p))]), {"C4": nudged(p)}):
+        level = wg.Curve([(0, nudged(p)), (1, nudged(p))])
+        for same in (level, {"C4": nudged(p)}) if isinstance(p, Keyed) else (level,):
             setattr(instrument, p.name, same)
             assert_allclose(instrument(PHRASE, 0.3), before, atol=1e-6)
     setattr(instrument, p.name, {"excitation": "strike", "model": nudged(p)}.get(p.name, p.default))
@@ -117,7 +130,8 @@ def test_no_corner_of_the_ranges_blows_up(kind, rate):
         ]
         bends = [([0xE0, 0, rng.choice([0, 127])], t) for t in rng.random(3) * seconds]
         wide = [([0xB0, 101, 0], 0), ([0xB0, 100, 0], 0), ([0xB0, 6, rng.choice([2, 127])], 0)]
-        out = kind(**values | {"gain_db": 0})([*wide, *notes, *bends], seconds, rate)
+        values["gain_db"] = -values.get("formant_db", 0)
+        out = kind(**values)([*wide, *notes, *bends], seconds, rate)
         assert np.abs(out).max() < 20, values
 
 

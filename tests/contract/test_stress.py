@@ -34,6 +34,7 @@ def random_midi(rng):
 
 
 @pytest.mark.filterwarnings("ignore:String|Sympathetic|Network|.*too high|the last call")
+@pytest.mark.filterwarnings("ignore:the MIDI plays as silence")
 @pytest.mark.parametrize("rate", [8000, 44100, 384000])
 @pytest.mark.parametrize("kind", PROCESSORS.values())
 def test_the_output_stays_finite(kernels, kind, rate):

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from numpy.testing import assert_allclose
+from numpy.testing import assert_allclose, assert_array_equal
 
 import wgplug as wg
 
@@ -12,8 +12,18 @@ from synth_notes import play, ring
 pytestmark = pytest.mark.usefixtures("kernels")
 
 
+def test_a_note_is_unchanged_when_the_notes_around_it_end():
+    """The held note starts in the last bank, and moves to the first as that empties."""
+    synth = wg.StringSynth(inharmonicity=3e-4, strings=3, bridge_loss_db=9, release_seconds=0.02)
+    brief, held = [wg.Note(40 + k, 0, 0.05) for k in range(20)], wg.Note(33, 0.01, 9)
+    together, alone = (synth(notes, 0.5)[:, 12000:] for notes in ([*brief, held], [held]))
+    assert_array_equal(together, alone)
+    assert rms(alone) > 0.01
+
+
 def test_voices_in_one_vector_do_not_touch():
     synth = wg.load("piano")
+    synth.sympathy = synth.residual = synth.knock = 0  # These are shared by all the notes.
     notes = [wg.Note(21 + 4.3 * k, 0.003 * k, 0.1) for k in range(20)]
     assert_allclose(synth(notes, 0.3), sum(synth([note], 0.3) for note in notes), atol=1e-6)
 

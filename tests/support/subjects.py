@@ -37,6 +37,17 @@ LISTS = {
         [{"pitch": 0, "excite_position": 0, **FLAT, "decay_seconds": [1000] * 128}],
         wg.load("nylon-guitar").model,
     ],
+    "soundboard": [
+        {},
+        {"colour": [(10, -60), (300, 0), (330, -60), (20000, 0)], "decay_seconds": (3, 3, 3)},
+        {"modes": [(10, 10, 0), (20000, 0.01, 0)], "open_strings": (21, 127)},
+        {
+            "colour": [(100, -6), (1000, 2), (8000, -4)],
+            "decay_seconds": (0.2, 0.1, 0.05),
+            "modes": [(110, 0.3, -20)],
+            "open_strings": ("A2", "D3"),
+        },
+    ],
     "series": [("a", "b"), ("b",)],
 }
 
@@ -57,7 +68,7 @@ def nudged(parameter, share=0.3):
     default = parameter.default
     if not isinstance(parameter, Ranged | Count):
         return [option for option in extremes(parameter) if option != default][-1]
-    if parameter.unit == "dB":
+    if parameter.unit == "dB" and parameter.low < 0:
         return default - 20 * share
     if isinstance(parameter, Ranged) and parameter.low > 0 and parameter.high / parameter.low > 100:
         return min(default * (1 + 2 * share), parameter.high) if default < parameter.high else 900

@@ -11,17 +11,15 @@ from itertools import pairwise
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from .._common.names import brief, hint, match
-from .._common.numbers import finite_number
 from .._kernels import LAYOUTS, SIZES
 from .._kernels.records import doubles_in, pack_numbers, pack_records
 from .._midi.note import check_pitch
 from .._parameters.kinds import Parameter, items_of
 from .._parameters.settings import Table
-
-Floats = NDArray[Any]  # The type is Any because NumPy's annotations lose precision in arithmetic.
+from .tables import Floats as Floats
+from .tables import column, numbers, rows
 
 MAX_NOTES = 128  # This allows one note for each MIDI key.
 MAX_PARTIALS = SIZES["MODEL_PARTIALS"]
@@ -45,8 +43,17 @@ UNHEARD_DROP_NEPERS = 0.5  # They start 4 dB down.
 UNHEARD_LEVEL_POWER = 4  # Their amplitude falls as this power of frequency, 24 dB an octave.
 UNHEARD_RATE_POWER = 1.5  # Their decay rate grows as this power of frequency.
 
+# The residual and the dynamics are given in half-octave bands, and the kernel takes the dynamics
+# at these velocities.
+BANDS_HZ = SIZES["LOWEST_BAND_HZ"] * 2 ** (np.arange(SIZES["BANDS"]) / 2)
+VELOCITIES = SIZES["SOFTEST_VELOCITY"] + SIZES["VELOCITY_STEP"] * np.arange(SIZES["VELOCITIES"])
+MAX_LAYERS = 16  # This is the most velocities at which one note's dynamics can be given.
+DYNAMICS_DB = (-80, 80)
+BEYOND_LAYERS = 0.5  # Past the softest and loudest layers, the change goes on at half its rate.
+NO_RESIDUAL_DB = -120  # A note that has none blends with its neighbours as if it had this.
+
 REQUIRED_KEYS = ("pitch", "excite_position", "levels_db", "decay_seconds", "phases")
-KEYS = (*REQUIRED_KEYS, "polarisations", "centre", "attack_rate", "attack")
+KEYS = (*REQUIRED_KEYS, "polarisations", "centre", "attack_rate", "attack", "dynamics", "residual")
 
 
 def encode_attack(samples: Floats) -> str:
@@ -60,21 +67,9 @@ def _decode_attack(text: str) -> Floats:
     )
 
 
-def _numbers(key: str, value: object, ranges: Sequence[tuple[float, float]]) -> tuple[float, ...]:
-    """Check that `value` lists one number within each of `ranges`, and return the numbers."""
-    items = items_of(value)
-    if items is None or len(items) != len(ranges):
-        raise ValueError(f"{key} must be a list of {len(ranges)} numbers, not {brief(value)}")
-    for item, (low, high) in zip(items, ranges, strict=True):
-        number = finite_number(item)
-        if number is None or not low <= number <= high:
-            raise ValueError(f"{key} must be {low:g} to {high:g}, not {brief(item)}")
-    return tuple(map(float, items))
-
-
 def _attack(text: object, rate: object) -> dict[str, Any]:
     """Check a note's attack and its sample rate, and return them as entries of the note."""
-    (checked_rate,) = _numbers("attack_rate", [rate], [ATTACK_RATES])
+    (checked_rate,) = numbers("attack_rate", [rate], [ATTACK_RATES])
     try:
         samples = _decode_attack(text) if isinstance(text, str) else None
     except (binascii.Error, ValueError):
@@ -99,21 +94,31 @@ def _note(table: object) -> Table[Any]:
     count = len(items_of(given["levels_db"]) or ())
     if not 1 <= count <= MAX_PARTIALS:
         raise ValueError(f"levels_db must list 1 to {MAX_PARTIALS} partials")
-    pairs = items_of(given.get("polarisations", ()))
-    if pairs is None or len(pairs) > min(count, FITTED_PARTIALS):
+    pair = [LEVELS, DECAYS, LEVELS, DECAYS, TURNS]
+    pairs = rows("polarisations", given.get("polarisations", ()), pair, MAX_PARTIALS)
+    if len(pairs) > min(count, FITTED_PARTIALS):
         raise ValueError(f"polarisations must list the first {FITTED_PARTIALS} partials at most")
-    row = [LEVELS, DECAYS, LEVELS, DECAYS, TURNS]
-    note = {
+    note: dict[str, Any] = {
         "pitch": check_pitch(given["pitch"]),
-        "excite_position": _numbers("excite_position", [given["excite_position"]], [(0, 1)])[0],
-        "levels_db": _numbers("levels_db", given["levels_db"], [LEVELS] * count),
-        "decay_seconds": _numbers("decay_seconds", given["decay_seconds"], [DECAYS] * count),
-        "phases": _numbers("phases", given["phases"], [TURNS] * count),
-        "polarisations": tuple(_numbers("polarisations", pair, row) for pair in pairs),
-        "centre": _numbers("centre", [given.get("centre", 0)], [(0, 1)])[0],
+        "excite_position": numbers("excite_position", [given["excite_position"]], [(0, 1)])[0],
+        "levels_db": numbers("levels_db", given["levels_db"], [LEVELS] * count),
+        "decay_seconds": numbers("decay_seconds", given["decay_seconds"], [DECAYS] * count),
+        "phases": numbers("phases", given["phases"], [TURNS] * count),
+        "polarisations": pairs,
+        "centre": numbers("centre", [given.get("centre", 0)], [(0, 1)])[0],
     }
     if "attack" in given:
         note |= _attack(given["attack"], given.get("attack_rate"))
+    if "dynamics" in given:
+        layer = [(1, 127), *[DYNAMICS_DB] * len(BANDS_HZ)]
+        note["dynamics"] = tuple(sorted(rows("dynamics", given["dynamics"], layer, MAX_LAYERS)))
+        if len({layer[0] for layer in note["dynamics"]}) != max(len(note["dynamics"]), 2):
+            raise ValueError("dynamics must have two or more rows, each for its own velocity")
+    if "residual" in given:
+        band = [LEVELS, DECAYS, LEVELS, DECAYS]
+        note["residual"] = rows("residual", given["residual"], band, len(BANDS_HZ))
+        if len(note["residual"]) != len(BANDS_HZ):
+            raise ValueError(f"residual must have a row for each of the {len(BANDS_HZ)} bands")
     return Table(note)
 
 
@@ -155,6 +160,19 @@ def _stages(note: Mapping[str, Any], levels: Floats, rates: Floats) -> list[dict
     return stages
 
 
+def _dynamics(layers: Sequence[Sequence[float]]) -> Floats:
+    """Return the nepers by which each band changes, at each of the kernel's velocities in turn."""
+    if not layers:
+        return np.zeros(len(VELOCITIES) * len(BANDS_HZ))
+    velocities, changes = column(layers, 0), np.array(layers)[:, 1:] * NEPERS
+    inside = VELOCITIES.clip(velocities[0], velocities[-1])
+    at = inside + BEYOND_LAYERS * (VELOCITIES - inside)
+    below = (np.searchsorted(velocities, at) - 1).clip(0, len(layers) - 2)
+    share = ((at - velocities[below]) / np.diff(velocities)[below]).clip(-1, 2)[:, None]
+    blended: Floats = changes[below] + share * (changes[below + 1] - changes[below])
+    return blended.ravel()
+
+
 def _note_record(note: Mapping[str, Any], attack_at: int) -> tuple[dict[str, Any], Floats]:
     """Return the fields of the kernel's ModelNote, and the samples of its attack.
 
@@ -167,6 +185,11 @@ def _note_record(note: Mapping[str, Any], attack_at: int) -> tuple[dict[str, Any
     scale = np.logaddexp.reduce(2 * levels) / 2
     attack = _decode_attack(note.get("attack", "")) * np.exp(levels.max() - scale)
     octaves = _attack_octaves(attack) if len(attack) else [attack] * ATTACK_OCTAVES
+    none = [(scale / NEPERS + NO_RESIDUAL_DB, 1) * 2] * len(BANDS_HZ)
+    residual = [
+        {"level": np.minimum(level_db * NEPERS - scale, STAGE_NEPERS[1]), "t60": np.log(seconds)}
+        for level_db, seconds in np.array(note.get("residual", none)).T.reshape(2, 2, -1)
+    ]
     record = {
         "pitch": note["pitch"],
         "position": note["excite_position"],
@@ -177,6 +200,10 @@ def _note_record(note: Mapping[str, Any], attack_at: int) -> tuple[dict[str, Any
         "decay": np.log(np.r_[rates, unheard_rates] / rates[0]),
         "phase": np.r_[note["phases"], np.zeros(len(beyond))],
         "stages": _stages(note, levels, rates),
+        "has_dynamics": "dynamics" in note,
+        "dynamics": _dynamics(note.get("dynamics", ())),
+        "has_residual": "residual" in note,
+        "residual": residual,
         "attack_rate": ATTACK_OVERSAMPLING * note.get("attack_rate", 0),
         "attack_frames": len(octaves[0]),
         "attack_at": attack_at + np.cumsum([0, *map(len, octaves[:-1])]),

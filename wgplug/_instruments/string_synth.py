@@ -6,17 +6,19 @@ from .._core.graph import Builder, Part, Recipe
 from .._core.native import Native
 from .._core.playable import Playable
 from .._parameters.key_curve import Keyed
-from .._parameters.kinds import Choice, Count
+from .._parameters.kinds import Choice, Count, Number, Switch
 from .._parameters.settings import Values
-from .model import Model
+from .model import Model, Notes
+from .soundboard import Board, Soundboard
 
 
 class StringSynth(Native, Playable):
     """A polyphonic instrument of plucked, struck or bowed strings.
 
     By default, each note is one plain plucked string. Playing a key that still sounds excites the
-    same string again. Every continuous parameter can be a KeyCurve, or a dict of pitches, to vary
-    along the keyboard. Call the instrument with MIDI to get audio.
+    same string again. A continuous parameter can be a KeyCurve, or a dict of pitches, to vary along
+    the keyboard, unless it acts on all the notes together, as the amplifier does. Call
+    the instrument with MIDI to get audio.
 
     Example:
         >>> synth = wg.StringSynth(decay_seconds={"E2": 12, "E5": 2}, brightness=0.7)
@@ -155,6 +157,61 @@ class StringSynth(Native, Playable):
         lazy=True,
     )
     model: Model = Model((), help="Calibrated notes that set the level and decay of every partial")
+    soundboard: Soundboard = Soundboard(
+        {}, help="The colour, decay, low modes and open strings of the body that all notes share"
+    )
+    resonance: Number = Number(
+        0, 0, 1, help="How much of the sound passes through the soundboard's dense modes"
+    )
+    residual: Keyed = Keyed(
+        1, 0, 4, help="The level of a model's thump, pick noise and ring; 1 is as fitted"
+    )
+    sympathy: Number = Number(
+        0, 0, 1, help="How strongly the strings that have no damper on them ring in sympathy"
+    )
+    phantom: Keyed = Keyed(
+        0, 0, 1, help="The level of the phantom partials that a loud string's lengthwise waves make"
+    )
+    tuning_cents: Keyed = Keyed(
+        0, -100, 100, "cents", help="The distance from equal temperament, as in a stretch tuning"
+    )
+    formant_db: Keyed = Keyed(
+        0, 0, 30, "dB", help="The height of a formant that falls through each note, as on a sitar"
+    )
+    formant_seconds: Keyed = Keyed(
+        0.5, 0.05, 5, "s", help="The time in which the falling formant goes two thirds of its way"
+    )
+    attack_seconds: Keyed = Keyed(
+        0.04, 0.005, 1, "s", help="The time a bowed note takes to reach two thirds of its level"
+    )
+    bow_noise: Keyed = Keyed(0, 0, 1, help="The level of the bow hair's noise", live=True)
+    bow_dynamics: Keyed = Keyed(
+        0, 0, 1, help="How much a bowed note brightens with its velocity and expression", live=True
+    )
+    legato: Switch = Switch(
+        False, help="Slur a bowed note, with no new attack, if another is being held", glide=0
+    )
+    vibrato_delay_seconds: Keyed = Keyed(
+        0, 0, 5, "s", help="The time from the start of a note until its vibrato begins"
+    )
+    wander: Keyed = Keyed(
+        0,
+        0,
+        1,
+        help="How much the pitch, the vibrato and a bow's level drift, as a player's do",
+        live=True,
+    )
+    amplifier: Number = Number(
+        0, 0, 1, help="How much of the sound passes through a pickup coil and a guitar amplifier"
+    )
+    drive_db: Number = Number(
+        12, 0, 60, "dB", help="The gain before the amplifier's clipper; at 0, it is nearly clean"
+    )
+    pickup_hz: Number = Number(
+        3500, 1000, 10000, "Hz", help="The resonance of the pickup coil that feeds the amplifier"
+    )
+
+    _joined = None  # type: tuple[Board, Notes, bytes] | None
 
     process = __call__ = Playable._play  # type: ignore[assignment]
 
@@ -173,7 +230,15 @@ class StringSynth(Native, Playable):
                 "StringSynth: a model has its own polarisations, so strings and polarisation "
                 "change nothing; set model=() to use them"
             )
-        return super()._recipe(values, builder)._replace(layout=values["model"].layout)
+        layout = self._layout(values["soundboard"], values["model"])
+        return super()._recipe(values, builder)._replace(layout=layout)
+
+    def _layout(self, board: Board, model: Notes) -> bytes:
+        """Join the two parts of the layout, and keep the result, which may be megabytes."""
+        joined = self._joined
+        if joined is None or joined[0] is not board or joined[1] is not model:
+            joined = self._joined = board, model, board.layout + model.layout
+        return joined[2]
 
     def _build(self, builder: Builder, wait: int) -> Part:
         bowed = self.excitation == "bow"

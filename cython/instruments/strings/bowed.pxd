@@ -3,16 +3,20 @@
 # Loop 0 runs from the bow to the nut and back, and loop 1 to the bridge and back. The bank joins
 # them through the bow's friction. A bow is not linear, so the soundboard comes after the string.
 
-from libc.math cimport M_PI, cos, exp, fabs, sqrt
+from libc.math cimport M_PI, cos, exp, fabs, fabsf, sqrt
+from libc.stdint cimport uint32_t
 
 from core.maths cimport bounded, decay_rate
-from core.ramp cimport approach
+from core.ramp cimport Ramp, approach, ramp_aim, ramp_is_zero, ramp_value
 from dsp.allpass cimport Lag
 from dsp.lanes cimport WAVE
+from dsp.noise cimport white_noise
 from instruments.strings.body cimport Body, body_power, body_run, body_start
 from instruments.strings.bow cimport Bow, bow_run, bow_start
 from instruments.strings.heard cimport Heard, find_heard
-from instruments.strings.voice cimport StringKind, Stroke, Voice
+from instruments.strings.voice cimport (
+    LEVEL_DRIFT, StringKind, Stroke, Voice, voice_drift, voice_period,
+)
 from instruments.voice_pool cimport RELEASE_VOICE, REUSE_VOICE, Repeat
 from waveguide.string_bank cimport BankNeeds
 from waveguide.string_design cimport SHORTEST_PERIOD, StringSettings, design_loop
@@ -26,6 +30,12 @@ cdef struct BowedVoice:
     float[WAVE] grip
     Body body
     double lowpass_pole, lowpass_state  # set by `brightness`
+    double level        # that the velocity asks for
+    double force        # the same with the expression, gliding
+    double swelled      # the attack so far, from 0 to 1
+    bint slurred
+    Ramp noise
+    uint32_t noise_state
     double start_power  # what bowed_power gave when the note began
     double trim         # the gain that keeps the level as the note is bent
     double trimmed_at   # the bend for which that was worked out
@@ -61,7 +71,7 @@ cdef inline double bowed_power(const BowedVoice* b) noexcept nogil:
 
     The bridge gets a sawtooth, whose partial k has the amplitude speed / (pi position k).
     """
-    cdef double power, total = 0, pole = b.lowpass_pole
+    cdef double power, total = 0, pole = tone_pole(&b.voice, 1)
     cdef Heard heard
     cdef int k
     find_heard(b.voice.settings, &heard)
@@ -72,9 +82,21 @@ cdef inline double bowed_power(const BowedVoice* b) noexcept nogil:
     return total
 
 
+cdef inline double tone_pole(const Voice* v, double force) noexcept nogil:
+    """The pole of the lowpass on the output. A harder bow sharpens the Helmholtz corner.
+
+    `force` is the level over that of velocity 100. At a `bow_dynamics` of 1, the lowpass's corner
+    goes in proportion to it.
+    """
+    cdef double corner_hz = 500 * 30 ** v.begun.brightness  # up to 15 kHz
+    if v.now.bow_dynamics:
+        corner_hz *= bounded(force, 0.05, 2) ** v.now.bow_dynamics
+    return exp(-2 * M_PI * corner_hz / v.rate)
+
+
 cdef inline void bowed_build(Voice* v) noexcept nogil:
     cdef BowedVoice* b = <BowedVoice*>v
-    cdef double corner_hz = 500 * 30 ** v.begun.brightness  # up to 15 kHz
+    cdef double widest_slur = 7  # semitones; beyond that, the note is on another string
     # Outside this range of positions, the string falls out of Helmholtz motion.
     cdef double nearest = 0.08, farthest = 0.2
     cdef double position = bounded(v.begun.excite_position, nearest, farthest)
@@ -83,7 +105,12 @@ cdef inline void bowed_build(Voice* v) noexcept nogil:
     v.bank.bowed[v.lane] = 1
     v.loops[0].weight, v.loops[1].weight = 0, 1
     v.loops[0].side = v.loops[1].side = 0
-    b.lowpass_pole, b.lowpass_state = exp(-2 * M_PI * corner_hz / v.rate), 0
+    b.lowpass_pole, b.lowpass_state, b.noise_state = tone_pole(v, 1), 0, <uint32_t>v.seed
+    ramp_aim(&b.noise, 0, True)
+    b.slurred = v.begun.legato > 0 and v.note.slurred_from >= 0
+    if b.slurred and fabs(v.note.slurred_from - v.note.pitch) <= widest_slur:
+        v.slide = v.note.slurred_from - v.note.pitch
+        v.settings = bowed_settings(v, max(voice_period(v), <double>SHORTEST_BOWED_PERIOD))
     body_start(&b.body, v.begun.body, v.begun.body_hz, v.rate)
     bow_start(
         &b.bow, max(position, <double>SHORTEST_PERIOD / v.settings.period), v.settings.period,
@@ -111,9 +138,11 @@ cdef inline void bowed_tune(Voice* v, bint retuning, bint snap) noexcept nogil:
 cdef inline void bowed_excite(Voice* v, Stroke stroke) noexcept nogil:
     """Set the bow's speed for the note's level. A bow that is already moving glides to it."""
     cdef BowedVoice* b = <BowedVoice*>v
+    b.level = stroke.level
     b.bow.wanted_speed = stroke.level * b.bow.position / sqrt(b.start_power)
     if b.bow.age == 0:
-        b.bow.speed = b.bow.wanted_speed
+        b.bow.speed, b.force = b.bow.wanted_speed, stroke.level * v.note.expression
+        b.lowpass_pole, b.swelled = tone_pole(v, b.force), v.swell
 
 
 cdef inline Repeat bowed_repeat(const Voice* v, double speed) noexcept nogil:
@@ -121,16 +150,38 @@ cdef inline Repeat bowed_repeat(const Voice* v, double speed) noexcept nogil:
     return REUSE_VOICE if v.excited else RELEASE_VOICE
 
 
+cdef inline double bow_noise(const BowedVoice* b) noexcept nogil:
+    """The gain of the hair's noise, against the string's wave. It is loudest as the bow bites."""
+    cdef const Voice* v = &b.voice
+    cdef double bite = 2.5, bite_seconds = 0.05
+    cdef double noise_hz = 48000  # the noise has this bandwidth's density at any sample rate
+    cdef double lifted_share = 0.9  # that survives a tick, once the bow is off the string
+    if v.now.bow_noise == 0 or not v.excited:
+        return b.noise.target * lifted_share if b.noise.target > 1e-6 else 0
+    return v.now.bow_noise * sqrt(v.rate / noise_hz) * (
+        1 + (0 if b.slurred else bite * exp(-v.seconds / bite_seconds))
+    )
+
+
 cdef inline void bowed_tick(Voice* v) noexcept nogil:
     """Press or lift the bow, and keep the level as a bend moves the partials across the body."""
     cdef BowedVoice* b = <BowedVoice*>v
     cdef double trim_step = 0.1  # semitones of bend, after which the level is worked out again
-    cdef double swell_seconds = 0.04
+    cdef double slur_seconds = 0.015  # the bow is already moving, so a slurred note has no attack
+    cdef double force_seconds = 0.02, level_wander = 0.2
     if fabs(v.bend - b.trimmed_at) > trim_step:
         b.trim, b.trimmed_at = sqrt(b.start_power / bowed_power(b)), v.bend
     v.excited = v.note.damping == 0
     b.bow.wanted_pressure = bow_pressure(v) if v.excited else 0
-    v.swell = approach(v.swell, b.trim, swell_seconds, v.rate)
+    b.swelled = approach(
+        b.swelled, b.trim, slur_seconds if b.slurred else v.begun.attack_seconds, v.rate
+    )
+    v.swell = b.swelled * (1 + level_wander * voice_drift(v, LEVEL_DRIFT, 4.3))
+    if v.now.bow_dynamics:
+        b.force = approach(b.force, b.level * v.note.expression, force_seconds, v.rate)
+        # The tone brightens as the note speaks, and dulls once the bow has left the string.
+        b.lowpass_pole = tone_pole(v, b.force * min(b.swelled / b.trim, 1))
+    ramp_aim(&b.noise, bow_noise(b), False)
 
 
 cdef inline void bowed_feed(Voice* v, BankNeeds* needs, Py_ssize_t frames) noexcept nogil:
@@ -140,11 +191,18 @@ cdef inline void bowed_feed(Voice* v, BankNeeds* needs, Py_ssize_t frames) noexc
 
 
 cdef inline void bowed_radiate(
-    Voice* v, float* middle, float* side, Py_ssize_t frames
+    Voice* v, float* middle, float* side, Py_ssize_t frames, Py_ssize_t phase
 ) noexcept nogil:
+    """The noise follows the size of the wave, so it comes in pulses, as the string slips."""
     cdef BowedVoice* b = <BowedVoice*>v
     cdef double state = b.lowpass_state, pole = b.lowpass_pole
     cdef Py_ssize_t i
+    cdef uint32_t noise = b.noise_state
+    cdef float size
+    for i in range(0 if ramp_is_zero(b.noise) else frames):
+        size = ramp_value(b.noise, <float>(phase + i)) * fabsf(middle[i])
+        middle[i] += size * white_noise(&noise)
+    b.noise_state = noise
     for i in range(frames):
         state = pole * state + (1 - pole) * middle[i]
         middle[i] = <float>state

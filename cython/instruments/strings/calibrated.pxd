@@ -7,8 +7,9 @@
 from libc.math cimport M_PI, cos, exp, fabs, sin, sqrt
 from libc.string cimport memset
 
-from core.maths cimport between, bounded
+from core.maths cimport between, bounded, decay_rate
 from dsp.lanes cimport WAVE
+from dsp.noise cimport uniform
 from instruments.strings.exciter cimport (
     Exciter, add_partial, exciter_room, exciter_run, exciter_start, pick_corner,
 )
@@ -21,8 +22,11 @@ from instruments.strings.free_string cimport (
 )
 from instruments.strings.model cimport (
     FITTED_PARTIALS, MODEL_PARTIALS, Blend, Polarisation, attack_add, blend_centre, blend_decay,
-    blend_level, blend_part, model_at,
+    blend_dynamics, blend_level, blend_part, model_at,
 )
+from instruments.strings.note_residual cimport NoteResidual, note_residual_start, note_residual_tick
+from instruments.strings.residual cimport BANDS, band_at
+from instruments.strings.settings cimport NORMAL_VELOCITY
 from instruments.strings.voice cimport Loop, StringKind, Stroke, Voice, exciter_memory, pickup_power
 from simd.vector cimport LANES
 from waveguide.string_bank cimport MAX_EXCITATIONS, BankNeeds
@@ -42,10 +46,13 @@ cdef struct CalibratedVoice:
     FreeString string
     Blend blend
     int polarisations
+    int slow_loop  # that shares the upper partials with their own loop, or -1
+    float[MODEL_PARTIALS] slow_share
     FittedLoop[MODEL_LOOPS] fitted
     LoopPartials[MODEL_LOOPS] partials
     Exciter[MODEL_LOOPS - 1] later_exciters  # the first loop's is the FreeString's
-    Exciter attack                           # heard directly, and not through the string
+    NoteResidual residual
+    Exciter attack                            # heard directly, and not through the string
 
 
 cdef inline double neutral_setting() noexcept nogil:
@@ -105,6 +112,39 @@ cdef inline void lay_out_polarisation(CalibratedVoice* c, int loop, double trebl
     )
 
 
+cdef inline double loop_decay(const FittedLoop* f, double k) noexcept nogil:
+    """The rate at which a loop's own loss takes partial k, over the voice's."""
+    return f.decay * (1 + f.treble_share * (k * k - 1))
+
+
+cdef inline void share_upper_partials(CalibratedVoice* c) noexcept nogil:
+    """Give each upper partial a decay of its own, as a mixture of a quick stage and a slow one.
+
+    One loop's loss is smooth, but a real string's partials each decay and beat differently. So the
+    loop of the upper partials is made quicker than they are, and slightly sharp. A polarisation's
+    loop, whose loss is lower, takes the share of each that leaves it right after 26 dB of decay.
+    """
+    cdef Voice* v = &c.string.voice
+    cdef FittedLoop* quick = &c.fitted[v.count - 1]
+    cdef double quicker = 1.3, fallen = 3, sharp_cents = 0.8
+    cdef double time, slow_left, quick_left
+    cdef int k
+    # Of two polarisations, the one with more loss in the treble is nearer to these partials'.
+    c.slow_loop = c.polarisations > 1 and (
+        loop_decay(&c.fitted[1], 2 * FITTED_PARTIALS)
+        > loop_decay(&c.fitted[0], 2 * FITTED_PARTIALS)
+    )
+    quick.decay *= quicker
+    v.loops[v.count - 1].ratio = v.loops[c.slow_loop].ratio * 2 ** (-sharp_cents / 1200)
+    for k in range(FITTED_PARTIALS, min(<int>MODEL_PARTIALS, <int>(v.settings.period / 2) + 2)):
+        time = fallen / (blend_decay(c.blend, k) * brightened(v, k + 1))
+        slow_left = exp(-time * loop_decay(&c.fitted[c.slow_loop], k + 1))
+        quick_left = exp(-time * loop_decay(quick, k + 1))
+        c.slow_share[k] = <float>bounded(
+            (exp(-fallen) - quick_left) / max(slow_left - quick_left, 1e-6), 0, 0.7
+        )
+
+
 cdef inline void lay_out_loops(CalibratedVoice* c) noexcept nogil:
     """Make a loop for each polarisation, and one for the higher partials if any are in the band."""
     cdef Voice* v = &c.string.voice
@@ -122,6 +162,9 @@ cdef inline void lay_out_loops(CalibratedVoice* c) noexcept nogil:
         if loop < c.polarisations:
             lay_out_polarisation(c, loop, treble.decay * treble.treble_share)
     v.bank.loops[0].drive[v.lane] = 1
+    c.slow_loop = -1
+    if v.count > c.polarisations and c.blend.near.has_residual:
+        share_upper_partials(c)
 
 
 cdef inline void calibrated_tune(Voice* v, bint retuning, bint snap) noexcept nogil:
@@ -152,11 +195,13 @@ cdef inline void fit_loop_cuts(CalibratedVoice* c) noexcept nogil:
     cdef double[FITTED_PARTIALS] decays
     cdef Loop* loop
     cdef LoopPartials* partials
+    cdef bint low_only
     cdef int k, number
     for number in range(v.count):
         loop, partials = &v.loops[number], &c.partials[number]
+        low_only = number < c.polarisations and number != c.slow_loop
         find_modes(
-            &partials.modes, FITTED_PARTIALS if number < c.polarisations else MODEL_PARTIALS,
+            &partials.modes, FITTED_PARTIALS if low_only else MODEL_PARTIALS,
             v.settings.period * loop.ratio, loop.read.delay.target, loop.filter,
             &c.string.dispersion,
         )
@@ -181,8 +226,23 @@ cdef inline void calibrated_build(Voice* v) noexcept nogil:
     for loop in range(1, MODEL_LOOPS):
         exciter_start(loop_exciter(c, loop), exciter_memory(v, loop), False, 1)
     exciter_start(&c.attack, exciter_memory(v, MODEL_LOOPS), False, 1)
+    v.has_residual = v.begun.residual * (c.blend.low.has_residual + c.blend.high.has_residual) > 0
+    memset(&c.residual, 0, sizeof(c.residual))
     v.kind.tune(v, False, True)
     fit_loop_cuts(c)
+
+
+cdef inline int recorded_index(const CalibratedVoice* c, int k, double hz) noexcept nogil:
+    """The index of the model's partial that is nearest to the loop's mode k, which is at `hz`.
+
+    Above the partials that the stiffness filter fits, a loop's modes are stretched less than the
+    string's. A whole instrument's levels go by frequency there, so that its treble stays in place.
+    """
+    cdef StringSettings s = c.string.voice.settings
+    cdef double square = (hz * s.period / c.string.voice.rate) ** 2 * (1 + s.inharmonicity)
+    if k < FITTED_PARTIALS or not c.blend.near.has_residual:
+        return k
+    return min(<int>(sqrt(2 * square / (1 + sqrt(1 + 4 * s.inharmonicity * square))) - 0.5), k)
 
 
 cdef inline double partial_level(
@@ -253,28 +313,58 @@ cdef inline void start_partials(
             amplitude *= partials.gain[k] * partials.boost[k]
             amplitude /= 1 + partials.decay[k] * v.settings.decay * (trip + rise) / 2
             turns += partials.phase[k]
+        elif loop == c.slow_loop:
+            # Each beat starts at its own phase, or their nulls would sweep as a flanger's do.
+            amplitude *= c.slow_share[k]
+            turns += 0.35 * uniform(v.seed, 16 + k)
+        elif c.slow_loop >= 0:
+            amplitude *= sqrt(1 - c.slow_share[k] ** 2)
         if fabs(amplitude) > inaudible * level:
             add_partial(pulse, amplitude, partials.modes.w[k], turns, trip, rise)
 
 
 cdef inline void calibrated_excite(Voice* v, Stroke stroke) noexcept nogil:
+    """A model with dynamics of its own follows the velocity by those, and not by the pick."""
     cdef CalibratedVoice* c = <CalibratedVoice*>v
     cdef const Modes* modes = &c.partials[v.count - 1].modes
-    cdef double corner_hz = pick_corner(stroke.hardness, stroke.speed), power = 0
+    cdef bint measured = c.blend.low.has_dynamics or c.blend.high.has_dynamics
+    cdef double corner_hz = pick_corner(stroke.hardness, 1 if measured else stroke.speed)
     # Beyond the calibrated range, the pick's corner stays where it was, down to an octave below.
     cdef double neutral_hz = (
         pick_corner(neutral_setting(), 1) * max(2 ** (c.blend.beyond / 12), 0.5)
     )
     cdef double[MODEL_PARTIALS] amplitudes
+    cdef double[BANDS] dynamics
+    cdef double hz, band, power = 0
     cdef int k
+    blend_dynamics(c.blend, <double>NORMAL_VELOCITY * stroke.speed, dynamics)
     for k in range(modes.count):
-        amplitudes[k] = partial_level(c, k, modes.w[k] * v.rate / (2 * M_PI), neutral_hz, corner_hz)
+        hz = modes.w[k] * v.rate / (2 * M_PI)
+        amplitudes[k] = partial_level(c, recorded_index(c, k, hz), hz, neutral_hz, corner_hz)
+        if measured:
+            band = min(band_at(hz), BANDS - 1.001)
+            amplitudes[k] *= exp(between(dynamics[<int>band], dynamics[<int>band + 1], band % 1))
         power += amplitudes[k] * amplitudes[k] * early_power(c, k, modes.w[k])
+    if v.has_residual:
+        # The least power keeps the residual from growing as the partials leave the band.
+        note_residual_start(
+            &c.residual, c.blend, dynamics, v.now.residual * stroke.level / sqrt(max(power, 0.05)),
+            v.rate,
+        )
     play_attack(c, stroke, power)
     for k in range(v.count):
         start_partials(c, k, amplitudes, modes.count, stroke.level / sqrt(power + 1e-30))
     c.string.exciter.left = max(c.string.exciter.left, c.attack.left)
     free_count_note(&c.string, stroke)
+
+
+cdef inline void calibrated_tick(Voice* v) noexcept nogil:
+    free_tick(v)
+    if v.has_residual:
+        note_residual_tick(
+            &(<CalibratedVoice*>v).residual, v.residual,
+            v.damping * decay_rate(v.now.release_seconds, v.rate),
+        )
 
 
 cdef inline void calibrated_feed(Voice* v, BankNeeds* needs, Py_ssize_t frames) noexcept nogil:
@@ -285,12 +375,12 @@ cdef inline void calibrated_feed(Voice* v, BankNeeds* needs, Py_ssize_t frames) 
 
 
 cdef inline void calibrated_radiate(
-    Voice* v, float* middle, float* side, Py_ssize_t frames
+    Voice* v, float* middle, float* side, Py_ssize_t frames, Py_ssize_t phase
 ) noexcept nogil:
     cdef Exciter* attack = &(<CalibratedVoice*>v).attack
     cdef float[WAVE] direct
     cdef Py_ssize_t i
-    free_radiate(v, middle, side, frames)
+    free_radiate(v, middle, side, frames, phase)
     if attack.start < attack.end:
         exciter_run(attack, direct, frames)
         for i in range(frames):
@@ -300,6 +390,6 @@ cdef inline void calibrated_radiate(
 cdef inline StringKind calibrated_kind() noexcept nogil:
     return StringKind(
         shortest_period=SHORTEST_PERIOD, settings=free_settings, build=calibrated_build,
-        tune=calibrated_tune, excite=calibrated_excite, repeat=free_repeat, tick=free_tick,
+        tune=calibrated_tune, excite=calibrated_excite, repeat=free_repeat, tick=calibrated_tick,
         feed=calibrated_feed, radiate=calibrated_radiate,
     )

@@ -13,7 +13,9 @@ from dsp.sections cimport resonance, section_set
 from dsp.tap cimport tap_aim
 from instruments.strings.body cimport Body, body_knock, body_ring, body_start
 from instruments.strings.exciter cimport Exciter, exciter_start
+from instruments.strings.formant cimport Formant, formant_run, formant_start, formant_tick
 from instruments.strings.heard cimport stretch
+from instruments.strings.phantom cimport Phantom, phantom_run, phantom_start, phantom_tick
 from instruments.strings.voice cimport Stroke, Voice, exciter_memory
 from instruments.voice_pool cimport REPLACE_VOICE, REUSE_VOICE, Repeat
 from waveguide.dispersion cimport Dispersion
@@ -30,6 +32,8 @@ cdef struct FreeString:
     bint has_longitudinal
     Allpass longitudinal
     AllpassState longitudinal_state
+    Phantom phantom
+    Formant formant
     int notes           # played on these strings so far
     double stacked      # the most that those notes can still add up to
 
@@ -49,7 +53,8 @@ cdef inline double buzz_swing(const Voice* v) noexcept nogil:
 
 
 cdef inline bint free_knocks(const Voice* v) noexcept nogil:
-    return v.begun.knock > 0 and v.begun.body > 0
+    """A soundboard that has modes of its own takes the knock in place of the voice."""
+    return v.begun.knock > 0 and v.begun.body > 0 and not v.shares_modes
 
 
 cdef inline void free_build(FreeString* f, StringSettings s, bint integrated) noexcept nogil:
@@ -75,7 +80,9 @@ cdef inline void free_build(FreeString* f, StringSettings s, bint integrated) no
     v.bridge_yields, v.pickup_position = True, v.begun.pickup_position
 
     exciter_start(&f.exciter, exciter_memory(v, 0), integrated, s.period)
-    if v.begun.body > 0:
+    phantom_start(&f.phantom, v.begun.phantom, v.begun.longitudinal_ratio, s.period, v.rate)
+    formant_start(&f.formant, v.begun.formant_db, v.begun.formant_seconds, v.rate)
+    if free_knocks(v):
         body_start(&f.knock, v.begun.body, v.begun.body_hz, v.rate)
     f.has_longitudinal = v.begun.longitudinal > 0 and w <= highest_longitudinal
     f.longitudinal = resonance(w, decay_rate(longitudinal_t60, v.rate))
@@ -127,6 +134,7 @@ cdef inline void free_count_note(FreeString* f, Stroke stroke) noexcept nogil:
         f.voice.ringing = f.knock.ring_frames
     f.stacked += stroke.level
     f.notes += 1
+    f.formant.height = 1
 
 
 cdef inline Repeat free_repeat(const Voice* v, double speed) noexcept nogil:
@@ -145,6 +153,10 @@ cdef inline void free_tick(Voice* v) noexcept nogil:
     cdef FreeString* f = <FreeString*>v
     v.excited = f.exciter.left > 0
     f.stacked *= v.fall
+    if f.formant.boost:
+        formant_tick(&f.formant, v.rate)
+    if f.phantom.length:
+        phantom_tick(&f.phantom, v.note.power)
 
 
 cdef inline void add_longitudinal(FreeString* f, float* audio, Py_ssize_t frames) noexcept nogil:
@@ -161,7 +173,7 @@ cdef inline void add_longitudinal(FreeString* f, float* audio, Py_ssize_t frames
 
 
 cdef inline void free_radiate(
-    Voice* v, float* middle, float* side, Py_ssize_t frames
+    Voice* v, float* middle, float* side, Py_ssize_t frames, Py_ssize_t phase
 ) noexcept nogil:
     cdef FreeString* f = <FreeString*>v
     if v.begun.buzz > 0:
@@ -169,6 +181,10 @@ cdef inline void free_radiate(
         remove_dc(side, frames, &f.dc[1], v.rate, True)
     if f.has_longitudinal:
         add_longitudinal(f, middle, frames)
+    if f.phantom.sounding:
+        phantom_run(&f.phantom, middle, frames, phase)
+    if f.formant.boost:
+        formant_run(&f.formant, middle, frames)
     if v.ringing > 0:
         body_ring(&f.knock, middle, frames, v.ringing)
         v.ringing -= frames

@@ -9,12 +9,18 @@ from libc.math cimport exp, floor
 from core.maths cimport between, bounded, smoothstep
 from dsp.interpolate cimport cubic
 from instruments.strings.exciter cimport Exciter, exciter_room
+from instruments.strings.residual cimport BANDS
 from simd.vector cimport lane, splat, vec
 
 cdef enum:
     MODEL_PARTIALS = 128
     FITTED_PARTIALS = 16  # the partials that have a decay of their own, and two polarisations
     ATTACK_OCTAVES = 8    # copies of an attack, each with half the bandwidth of the one before
+    VELOCITY_STEP = 24  # between the velocities at which a note's dynamics are given
+    SOFTEST_VELOCITY = 16
+    VELOCITIES = 6
+    DYNAMICS = VELOCITIES * BANDS
+    RESIDUAL_STAGES = 2  # a burst, and then a ring
 
 cdef struct Polarisation:  # one polarisation of a partial, relative to that partial as a whole
     double gain, decay  # factors on its amplitude and on its rate of decay
@@ -27,6 +33,10 @@ cdef struct Stages:
     double lead      # the turns by which the sharper stage starts ahead
     double sharper   # 1 if the sharper stage is the faster one, and otherwise 0
 
+cdef struct ResidualStage:
+    double[BANDS] level  # the RMS at the onset, in nepers
+    double[BANDS] t60    # the logarithm of the seconds
+
 cdef struct ModelNote:
     double pitch                       # as a MIDI note number
     double position                    # where the string was played, as a fraction of its length
@@ -37,6 +47,11 @@ cdef struct ModelNote:
     double[MODEL_PARTIALS] decay       # the logarithm of its rate of decay over the first partial's
     double[MODEL_PARTIALS] phase       # turns
     Stages[FITTED_PARTIALS] stages
+    # For each velocity in turn, the nepers by which each band differs from the levels above.
+    double has_dynamics
+    double[DYNAMICS] dynamics
+    double has_residual
+    ResidualStage[RESIDUAL_STAGES] residual
     # The attack is the part of the recording that the partials do not explain. Its first copy is
     # oversampled four times.
     double attack_rate, attack_frames  # of the first copy
@@ -122,6 +137,19 @@ cdef inline double blend_level(Blend b, int k) noexcept nogil:
 cdef inline double blend_decay(Blend b, int k) noexcept nogil:
     """Return the rate of decay of the partial at index k, over that of the first partial."""
     return exp(between(b.low.decay[k], b.high.decay[k], b.share))
+
+
+cdef inline void blend_dynamics(Blend b, double velocity, double* nepers) noexcept nogil:
+    """Find how much each band differs from the model's levels at a velocity."""
+    cdef double steps = (velocity - <double>SOFTEST_VELOCITY) / <double>VELOCITY_STEP
+    cdef double place = bounded(steps, 0, VELOCITIES - 1.001)
+    cdef int k, at = <int>place * BANDS
+    for k in range(BANDS):
+        nepers[k] = between(
+            between(b.low.dynamics[at + k], b.high.dynamics[at + k], b.share),
+            between(b.low.dynamics[at + k + BANDS], b.high.dynamics[at + k + BANDS], b.share),
+            place - <int>place,
+        )
 
 
 cdef inline void attack_add(

@@ -6,7 +6,7 @@
 from libc.math cimport sqrt
 
 from dsp.allpass cimport shortest_allpass_delay
-from instruments.strings.body cimport Body, body_power, body_run
+from instruments.strings.body cimport Body, body_power, body_run, body_start
 from instruments.strings.exciter cimport (
     MAX_HEARD, exciter_add, exciter_power, exciter_run, hammer_pulse, pick_pulse, pulse_powers,
 )
@@ -65,9 +65,10 @@ cdef inline void plucked_build(Voice* v) noexcept nogil:
     lay_out_unisons(v)
     free_build(&p.string, v.settings, v.begun.excitation == <double>PLUCK)
     if v.begun.body > 0:
-        p.body = p.string.knock
+        body_start(&p.body, v.begun.body, v.begun.body_hz, v.rate)
     if v.count == 1 and not (
         v.pickup_position or p.string.has_longitudinal or free_knocks(v) or v.begun.buzz
+        or v.begun.phantom or v.begun.formant_db
     ):
         v.kind.radiate = NULL
 

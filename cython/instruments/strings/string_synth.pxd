@@ -1,20 +1,29 @@
 # The string synth: a voice pool, a string voice for each of its slots, and the banks they run in.
 
+from libc.math cimport hypot, sqrt
 from libc.stdint cimport uint64_t
 from libc.string cimport memcpy, memset
 
 from core.arena cimport Arena, arena_take
 from core.kernel cimport Event, Kernel, Span, new_kernel
+from core.maths cimport decibels_to_gain
 from dsp.delay_line cimport delay_size
 from dsp.lanes cimport WAVE
-from instruments.key_map cimport key_maps_apply, key_maps_set
-from instruments.note cimport ASLEEP
+from instruments.key_map cimport KeyMap, key_map_value, key_maps_apply, key_maps_set
+from instruments.note cimport ASLEEP, nearest_key
 from instruments.strings.bowed cimport BowedVoice, bowed_kind
 from instruments.strings.calibrated cimport MODEL_EXCITERS, CalibratedVoice, calibrated_kind
 from instruments.strings.exciter cimport ECHO_TAIL, PULSE_MS, Pulse
 from instruments.strings.model cimport Model
 from instruments.strings.plucked cimport PluckedVoice, plucked_kind
-from instruments.strings.settings cimport BOW, SynthValues
+from instruments.strings.residual cimport residual_ask, residual_strike, residual_tick
+from instruments.strings.seating cimport Seating, seating_add, seating_reset, seating_tidy
+from instruments.strings.settings cimport BOW, NORMAL_VELOCITY, SynthValues
+from instruments.strings.soundboard cimport (
+    Soundboard, SoundboardLayout, soundboard_aim, soundboard_at_rest, soundboard_init,
+    soundboard_place, soundboard_reset, soundboard_run,
+)
+from instruments.strings.sympathy cimport sympathy_own_row, sympathy_tick
 from instruments.strings.voice cimport (
     LOWEST_STRING_HZ, StringKind, Voice, longest_delay, voice_excite, voice_start, voice_tick,
 )
@@ -28,7 +37,7 @@ from waveguide.string_bank cimport MAX_LOOPS, Bank
 
 cdef enum:
     HEADROOM_DB = 26      # one note's RMS at velocity 100 is this far below full scale
-    NORMAL_VELOCITY = 100
+    MIDDLE_C = 60         # the key whose parameters serve for what all the notes share
 
 cdef union AnyVoice:  # room for a voice of any kind; each begins with its Voice
     Voice voice
@@ -39,10 +48,14 @@ cdef union AnyVoice:  # room for a voice of any kind; each begins with its Voice
 cdef struct Synth:
     VoicePool pool
     AnyVoice[SLOTS] slots
+    Seating seating
     SynthValues values
+    SynthValues shared  # the same, as they are at middle C
+    Soundboard soundboard
     const Model* model
     Pulse pulse
     SpareRows spare
+    bint aiming, snapping  # the soundboard is to follow the parameters at the next tick
     int outputs
 
 
@@ -59,6 +72,11 @@ cdef inline void give_parameters(const Synth* s, Voice* v) noexcept nogil:
     v.now.gain_db -= <double>HEADROOM_DB
 
 
+cdef inline void share_parameters(Synth* s) noexcept nogil:
+    s.shared = s.values
+    key_maps_apply(&s.pool.keys, MIDDLE_C, <double*>&s.shared)
+
+
 cdef inline Repeat synth_repeat(void* state, int slot, double velocity) noexcept nogil:
     cdef Synth* s = <Synth*>state
     cdef const Voice* v = &s.slots[slot].voice
@@ -73,14 +91,29 @@ cdef inline void synth_note(
 ) noexcept nogil:
     cdef Synth* s = <Synth*>state
     cdef Voice* v = &s.slots[slot].voice
+    cdef double speed = velocity / <double>NORMAL_VELOCITY
     give_parameters(s, v)
     if fresh:
-        voice_start(v, kind_for_new_note(s))
-    voice_excite(v, velocity / <double>NORMAL_VELOCITY, seed)
+        seating_add(&s.seating, v)
+        voice_start(v, kind_for_new_note(s), seed)
+    voice_excite(v, speed, seed)
+    if v.shares_modes and not v.note.driven and v.now.knock * v.now.body > 0:
+        # A `knock` and a `body` of a half each give the modes the levels that they were fitted at.
+        residual_strike(
+            &s.soundboard.residual,
+            4 * v.now.knock * v.now.body * speed * speed * hypot(v.wanted[0], v.wanted[v.stereo])
+            / sqrt(2),
+            s.shared.body_hz, seed,
+        )
+        if s.soundboard.sides[0] == s.soundboard.sides[1] == 0:
+            soundboard_place(&s.soundboard, v.wanted[0] ** 2, v.wanted[1] ** 2, v.rate)
 
 
 cdef inline int synth_lay_out(void* state, const double* layout) noexcept nogil:
-    (<Synth*>state).model = <const Model*>layout
+    """The layout is the soundboard's, and then the model."""
+    cdef Synth* s = <Synth*>state
+    s.soundboard.layout = <const SoundboardLayout*>layout
+    s.model = <const Model*>(s.soundboard.layout + 1)
     return 0
 
 
@@ -94,9 +127,10 @@ cdef inline void synth_init(
     cdef int k
     s.outputs = channels
     pool_init(&s.pool, VoiceKind(repeat=synth_repeat, play=synth_note), s, sample_rate)
+    soundboard_init(&s.soundboard, arena, sample_rate, channels)
     s.pulse.room = <Py_ssize_t>(sample_rate * <double>PULSE_MS / 1000)
     s.pulse.samples = <float*>arena_take(arena, s.pulse.room * sizeof(float))
-    cdef Bank* banks = <Bank*>arena_take(arena, SLOTS // LANES * sizeof(Bank))
+    s.seating.banks = <Bank*>arena_take(arena, SLOTS // LANES * sizeof(Bank))
     # An excitation lasts a period and a quarter at most, and then a pulse and its echo's tail.
     cdef size_t exciter_frames = <size_t>(1.25 * longest) + s.pulse.room + ECHO_TAIL + 3 * LANES
     exciter_frames -= exciter_frames % LANES
@@ -109,14 +143,17 @@ cdef inline void synth_init(
         return
     for k in range(SLOTS):
         v = &s.slots[k].voice
-        v.note, v.bank, v.lane = &s.pool.notes[k], &banks[k // LANES], k % LANES
+        v.note = &s.pool.notes[k]
         v.rate, v.stereo, v.pulse, v.model = sample_rate, channels > 1, &s.pulse, s.model
+        v.shares_modes = s.soundboard.layout.modes[0].hz > 0
         v.line.samples = memory + k * each
         v.memory, v.exciter_frames = v.line.samples + line_frames, exciter_frames
 
 
 cdef inline void synth_reset(void* state) noexcept nogil:
     pool_reset(&(<Synth*>state).pool)
+    seating_reset(&(<Synth*>state).seating)
+    soundboard_reset(&(<Synth*>state).soundboard)
 
 
 cdef inline void synth_inherit(void* state, const void* before) noexcept nogil:
@@ -153,11 +190,15 @@ cdef inline bint synth_update(void* state, const double* values, bint snap) noex
     cdef bint others = (
         v.vibrato_cents != was.vibrato_cents or v.vibrato_hz != was.vibrato_hz
         or v.hardness != was.hardness  # a bow's pressure
+        or v.wander != was.wander or v.bow_noise != was.bow_noise
+        or v.bow_dynamics != was.bow_dynamics
     )
     s.values = v[0]
     s.pool.polyphony, s.pool.seed = <int>v.voices, <uint64_t>v.seed
+    share_parameters(s)
     if mix or loops or others:
         refresh_voices(s, loops, mix)
+    s.aiming, s.snapping = True, s.snapping or snap
     return False
 
 
@@ -165,28 +206,81 @@ cdef inline void synth_map_keys(
     void* state, int index, const double* points, int count
 ) noexcept nogil:
     key_maps_set(&(<Synth*>state).pool.keys, index, points, count)
+    share_parameters(<Synth*>state)
+    (<Synth*>state).aiming = True
     refresh_voices(<Synth*>state, True, True)
+
+
+cdef inline double typical_gain_db(const Synth* s) noexcept nogil:
+    """The gain that the amplifier is set for. Of a key curve, it is the mean over some keys."""
+    cdef KeyMap curve = s.pool.keys.maps[&s.values.gain_db - <const double*>&s.values]
+    cdef int key, lowest = 40, count = 37  # E2 to E5
+    cdef double total = 0
+    if curve.count == 0:
+        return s.values.gain_db
+    for key in range(lowest, lowest + count):
+        total += key_map_value(curve, key)
+    return total / count
+
+
+cdef inline void aim_soundboard(Synth* s) noexcept nogil:
+    cdef double note_level = decibels_to_gain(typical_gain_db(s) - <double>HEADROOM_DB)
+    soundboard_aim(&s.soundboard, &s.shared, note_level, s.snapping)
+    s.snapping = False
+    s.aiming = not soundboard_at_rest(&s.soundboard)
+
+
+cdef inline void synth_tick(Synth* s) noexcept nogil:
+    cdef Soundboard* b = &s.soundboard
+    cdef int tuning = <int>(&s.values.tuning_cents - <double*>&s.values)
+    cdef double left, right, left_power = 0, right_power = 0
+    cdef bint has_residual = False
+    cdef Voice* v
+    cdef int k
+    if s.aiming:
+        aim_soundboard(s)
+    for k in range(s.pool.used):
+        v = &s.slots[k].voice
+        if s.pool.notes[k].state == ASLEEP:
+            continue
+        voice_tick(v)
+        left, right = v.gain[0].target, v.gain[1].target
+        left_power += v.note.power * left * left
+        right_power += v.note.power * right * right
+        if v.has_residual:
+            residual_ask(&b.residual, v.residual, left, right)
+            has_residual = True
+    seating_tidy(&s.seating)
+    if has_residual or b.residual.sounding:
+        residual_tick(&b.residual, s.pool.seed)
+    sympathy_tick(
+        &b.sympathy, &s.pool, s.pool.keys.maps[tuning], s.values.tuning_cents, s.values.sympathy
+    )
+    soundboard_place(b, left_power, right_power, s.pool.sample_rate)
 
 
 cdef inline void synth_process(void* state, const Span* span) noexcept nogil:
     cdef Synth* s = <Synth*>state
     cdef float[2][WAVE] mix
     cdef Voice* awake[LANES]
+    cdef Voice* v
     cdef int k, lane
     if span.phase == 0:
-        for k in range(s.pool.used):
-            if s.pool.notes[k].state != ASLEEP:
-                voice_tick(&s.slots[k].voice)
+        synth_tick(s)
+    elif s.snapping:  # it has taken over from another synth in the middle of a tick
+        aim_soundboard(s)
     pool_advance(&s.pool, span.frames)
     memset(mix, 0, sizeof(mix))
     k = 0
-    while k < s.pool.used:
+    while k < s.seating.used:
         for lane in range(LANES):
-            awake[lane] = NULL
-            if s.pool.notes[k + lane].state != ASLEEP:
-                awake[lane] = &s.slots[k + lane].voice
+            v = s.seating.seats[k + lane]
+            awake[lane] = NULL if v == NULL or v.note.state == ASLEEP else v
+            if awake[lane] != NULL:
+                v.own = sympathy_own_row(&s.soundboard.sympathy, nearest_key(v.note.key))
         voices_run(awake, &s.spare, mix[0], mix[1], span[0])
         k += LANES
+    soundboard_run(&s.soundboard, mix[0], mix[1], span[0])
     for k in range(s.outputs):
         memcpy(span.output + k * span.output_stride, mix[k & 1], span.frames * sizeof(float))
 

@@ -8,15 +8,16 @@ from libc.math cimport M_PI, cos, exp, expm1, log, sin
 from libc.stdint cimport uint64_t
 
 from core.kernel cimport TICK
-from core.maths cimport bounded, decay_rate, decibels_to_gain
+from core.maths cimport bounded, decay_rate, decibels_to_gain, pitch_period
 from core.ramp cimport Ramp, approach, ramp_aim
 from dsp.delay_line cimport DelayLine, delay_head, delay_keep, delay_reset
 from dsp.lanes cimport WAVE, lane_aim
-from dsp.noise cimport uniform
+from dsp.noise cimport drift, hash_combine, uniform
 from dsp.tap cimport Tap, tap_aim
 from instruments.note cimport ASLEEP, Note, note_fade_tick, note_levels
 from instruments.strings.exciter cimport Pulse
 from instruments.strings.model cimport Model
+from instruments.strings.residual cimport BANDS
 from instruments.strings.settings cimport SynthValues
 from instruments.voice_pool cimport Repeat
 from simd.vector cimport lane_sum, splat, squares_of, vec
@@ -58,7 +59,9 @@ cdef struct StringKind:
     # Fill `v.excitation` for a span, while the voice is excited or driven.
     void (*feed)(Voice* v, BankNeeds* needs, Py_ssize_t frames) noexcept nogil
     # Turn the mix of the loops into the sound that is heard, in place. It may be NULL.
-    void (*radiate)(Voice* v, float* middle, float* side, Py_ssize_t frames) noexcept nogil
+    void (*radiate)(
+        Voice* v, float* middle, float* side, Py_ssize_t frames, Py_ssize_t phase
+    ) noexcept nogil
 
 cdef struct Voice:
     # These are set once, when the synth is made.
@@ -71,6 +74,7 @@ cdef struct Voice:
     Py_ssize_t exciter_frames
     Pulse* pulse             # scratch space, which all the voices share
     const Model* model
+    bint shares_modes        # the soundboard has modes of its own
 
     StringKind kind
     SynthValues begun        # the parameters when the note began, which fix how it is built
@@ -91,6 +95,10 @@ cdef struct Voice:
     int octaves_down
     double bend, vibrato_depth  # in semitones
     double vibrato_turns
+    double slide             # semitones still to go, from the note that this one is slurred to
+    double stray             # semitones by which the player's finger is off, just now
+    double seconds           # since the note began
+    uint64_t seed
     double damping           # glides towards the note's
     double fall              # the share of the first partial that survives a tick
     int unsettled            # ticks for which the loops must still be aimed
@@ -101,6 +109,12 @@ cdef struct Voice:
     int excitation_count     # rows of `excitation` in this span, for the first loops in turn
     float[MAX_EXCITATIONS][WAVE] excitation
     const float* grip        # a bow's grip during this span, or NULL
+
+    # What it gives the soundboard.
+    bint has_residual
+    bint covered             # the body rings on after it, and no amplifier brings up its end
+    float[BANDS] residual    # the power between the partials in each band, during this tick
+    float* own               # see sympathy_own_row
 
     # Level.
     double swell             # the kind's own gain, for an attack that it shapes itself
@@ -129,7 +143,31 @@ cdef inline double voice_period(const Voice* v) noexcept nogil:
     """The period in samples that the note, its bend and its vibrato ask for."""
     cdef double vibrato = v.vibrato_depth * sin(2 * M_PI * v.vibrato_turns)
     cdef double pitch = v.note.pitch - 12 * v.octaves_down + v.bend + vibrato
-    return v.rate / (440 * 2 ** ((pitch - 69) / 12))
+    return pitch_period(pitch + (v.begun.tuning_cents / 100 + v.slide + v.stray), v.rate)
+
+
+cdef enum:  # the player's separate drifts, which tell their seeds apart
+    PITCH_DRIFT = 2
+    TREMOR = 3
+    RATE_DRIFT = 4
+    DEPTH_DRIFT = 5
+    LEVEL_DRIFT = 6
+
+
+cdef inline double voice_drift(const Voice* v, int which, double hz) noexcept nogil:
+    """One of the ways in which a player wanders, from -`wander` to `wander`, about so fast."""
+    return v.now.wander * drift(hash_combine(v.seed, which), hz * v.seconds) if v.now.wander else 0
+
+
+cdef inline double voice_stray(const Voice* v) noexcept nogil:
+    """The semitones by which a finger is off: most as it lands, and then by a little."""
+    cdef double landing = 0.25, landing_seconds = 0.07, steady = 0.03, tremor = 0.035
+    if v.now.wander == 0:
+        return 0
+    return (
+        (steady + landing * exp(-v.seconds / landing_seconds)) * voice_drift(v, PITCH_DRIFT, 2.3)
+        + tremor * voice_drift(v, TREMOR, 17)
+    )
 
 
 cdef inline void voice_aim_loops(Voice* v, bint snap) noexcept nogil:
@@ -158,13 +196,15 @@ cdef inline void voice_follow_mix(Voice* v) noexcept nogil:
     note_levels(v.note, decibels_to_gain(v.now.gain_db), v.now.pan, v.stereo, v.wanted)
 
 
-cdef inline void voice_start(Voice* v, StringKind kind) noexcept nogil:
+cdef inline void voice_start(Voice* v, StringKind kind, uint64_t seed) noexcept nogil:
     """Make a silent voice ready for its note, from the parameters in `now`."""
     cdef int side, k
     v.kind, v.begun, v.bend = kind, v.now, v.note.bend
     v.vibrato_depth = v.vibrato_turns = v.damping = 0
     v.octaves_down = v.unsettled = v.quiet = v.ringing = 0
     v.ramping = v.stale_loops = v.note.mix_changed = v.note.driven = False
+    v.seed, v.seconds, v.slide, v.has_residual = seed, 0, 0, False
+    v.stray, v.covered = voice_stray(v), v.now.resonance > 0 and v.now.amplifier == 0
     while voice_period(v) < kind.shortest_period:
         v.octaves_down += 1
     v.settings = kind.settings(v, min(voice_period(v), v.rate / <double>LOWEST_STRING_HZ))
@@ -214,14 +254,27 @@ cdef inline double voice_glide(Voice* v) noexcept nogil:
     """Move the bend and the vibrato on by a tick, and return the period that they ask for."""
     cdef double bend_seconds = 0.006   # long enough to smooth the steps of a pitch wheel
     cdef double depth_seconds = 0.25   # a player lets vibrato grow into a note
-    cdef double depth = (
-        v.now.vibrato_cents + <double>WHEEL_VIBRATO_CENTS * v.note.modulation
-    ) / 100
-    if not (v.bend != v.note.bend or depth or v.vibrato_depth or v.unsettled):
+    cdef double slide_seconds = 0.012  # a finger falls on a string, and does not glide far
+    cdef double rate_wander = 0.15, depth_wander = 0.5  # as shares, at a `wander` of 1
+    cdef double cents = v.now.vibrato_cents if v.seconds >= v.now.vibrato_delay_seconds else 0
+    cdef double depth = (cents + <double>WHEEL_VIBRATO_CENTS * v.note.modulation) / 100
+    v.seconds += <double>TICK / v.rate
+    if not (
+        v.bend != v.note.bend or depth or v.vibrato_depth or v.unsettled or v.slide or v.stray
+        or v.now.wander
+    ):
         return v.settings.period
+    depth *= 1 + depth_wander * voice_drift(v, DEPTH_DRIFT, 1.9)
     v.bend = approach(v.bend, v.note.bend, bend_seconds, v.rate)
-    v.vibrato_depth = approach(v.vibrato_depth, depth, depth_seconds, v.rate)
-    v.vibrato_turns += v.now.vibrato_hz * <double>TICK / v.rate
+    v.slide, v.stray = approach(v.slide, 0, slide_seconds, v.rate), voice_stray(v)
+    # Vibrato that starts late is meant to be heard, and grows sooner.
+    v.vibrato_depth = approach(
+        v.vibrato_depth, depth, depth_seconds / (1 + (v.now.vibrato_delay_seconds > 0)), v.rate
+    )
+    v.vibrato_turns += (
+        v.now.vibrato_hz * <double>TICK / v.rate
+        * (1 + rate_wander * voice_drift(v, RATE_DRIFT, 2.9))
+    )
     return bounded(voice_period(v), v.kind.shortest_period, v.rate / <double>LOWEST_STRING_HZ)
 
 
@@ -255,7 +308,9 @@ cdef inline void voice_follow_note(Voice* v) noexcept nogil:
 
 cdef inline void voice_watch_level(Voice* v) noexcept nogil:
     """Report the strings' power, and sleep once they have been inaudible for a whole period."""
-    cdef double inaudible = 1e-10  # 100 dB below a loud note
+    # This is 100 dB below a loud note. If the body rings on after a damped string, it covers the
+    # end of that string, and 70 dB is enough.
+    cdef double inaudible = 1e-7 if v.damping and v.covered else 1e-10
     cdef vec squares = splat(0)
     cdef int k
     for k in range(v.count):

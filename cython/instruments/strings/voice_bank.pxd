@@ -3,7 +3,7 @@
 from libc.string cimport memset
 
 from core.kernel cimport Span
-from core.ramp cimport Ramp, ramp_at, tick_time
+from core.ramp cimport Ramp, add_to_mix
 from dsp.delay_line cimport delay_advance, delay_head
 from dsp.lanes cimport WAVE, LaneRamp
 from dsp.tap cimport tap_lookahead, tap_row, tap_run
@@ -71,20 +71,8 @@ cdef inline void mix_loops(
                 i += LANES
 
 
-cdef inline void add_to_mix(
-    float* mix, const float* audio, Ramp gain, Py_ssize_t frames, Py_ssize_t phase
-) noexcept nogil:
-    cdef Py_ssize_t i
-    if gain.step == 0:
-        i = 0
-        while i < frames:
-            store(mix + i, load(mix + i) + splat(gain.start) * load(audio + i))
-            i += LANES
-    else:
-        i = 0
-        while i < frames:
-            store(mix + i, load(mix + i) + ramp_at(gain, tick_time(phase + i)) * load(audio + i))
-            i += LANES
+cdef inline Ramp halved(Ramp ramp, bint wanted) noexcept nogil:
+    return Ramp(ramp.start / 2, ramp.step / 2, ramp.target / 2) if wanted else ramp
 
 
 cdef inline void voice_sound(
@@ -98,7 +86,7 @@ cdef inline void voice_sound(
     cdef Py_ssize_t i
     if v.kind.radiate != NULL:
         mix_loops(v, middle, side, frames, phase)
-        v.kind.radiate(v, middle, side, frames)
+        v.kind.radiate(v, middle, side, frames, phase)
         on_the_left, on_the_right = middle, side
         if v.stereo:
             i = 0
@@ -110,6 +98,10 @@ cdef inline void voice_sound(
     add_to_mix(left, on_the_left, v.gain[0], frames, phase)
     if v.stereo:
         add_to_mix(right, on_the_right, v.gain[1], frames, phase)
+    if v.own != NULL:  # at the gain that it has in the mean of the two sides
+        add_to_mix(v.own, on_the_left, halved(v.gain[0], v.stereo), frames, phase)
+        if v.stereo:
+            add_to_mix(v.own, on_the_right, halved(v.gain[1], True), frames, phase)
     delay_advance(&v.line, frames)
 
 

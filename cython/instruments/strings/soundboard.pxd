@@ -1,0 +1,164 @@
+# Everything between the strings and the air. It runs once for the instrument, after all its voices.
+#
+#     voices + residual -> sympathetic strings -> amplifier -> colour -> dense modes
+#
+# Each part is skipped while it is not in use, so the plain synth pays nothing for it.
+
+from libc.math cimport M_PI, cos, sin, sqrt
+from libc.string cimport memset
+
+from core.arena cimport Arena
+from core.kernel cimport TICK, Span
+from core.maths cimport smoothstep
+from core.ramp cimport Ramp, add_to_mix, approach, ramp_aim, ramp_at, ramp_is_zero, tick_time
+from dsp.equaliser cimport (
+    EQUALISER_BANDS, Equaliser, equaliser_design, equaliser_reset, equaliser_run,
+)
+from dsp.lanes cimport WAVE
+from instruments.strings.amplifier cimport Amplifier, amplifier_aim, amplifier_init, amplifier_run
+from instruments.strings.residual cimport (
+    BODY_MODES, ModeLayout, Residual, residual_add_modes, residual_add_noise, residual_init,
+    residual_reset,
+)
+from instruments.strings.settings cimport SynthValues
+from instruments.strings.sympathy cimport (
+    OPEN_STRINGS, Sympathy, sympathy_init, sympathy_reset, sympathy_run,
+)
+from simd.vector cimport LANES, load, splat, store, vec
+from waveguide.dense_modes cimport BODY_BANDS, DenseModes, dense_init, dense_reset, dense_run
+
+cdef struct SoundboardLayout:  # wgplug.StringSynth's `soundboard`
+    double coloured            # 0 if the colour is level
+    double[EQUALISER_BANDS] colour_hz, colour_db
+    double[BODY_BANDS] decay_seconds
+    ModeLayout[BODY_MODES] modes
+    double open_count
+    double[OPEN_STRINGS] open_pitches
+
+cdef struct Soundboard:
+    const SoundboardLayout* layout
+    int channels
+    Residual residual
+    Sympathy sympathy
+    Amplifier amplifier
+    Equaliser[2] colour
+    DenseModes dense
+    bint resonating
+    Ramp direct, resonant
+    double entered  # how far the input of the dense modes has faded in, from 0 to 1
+    Ramp entry
+    double[2] sides  # the gains at which the notes stand, on average, on the left and the right
+    Ramp[2] side_gains
+
+
+cdef inline void soundboard_init(
+    Soundboard* b, Arena* arena, double sample_rate, int channels
+) noexcept nogil:
+    cdef const SoundboardLayout* given = b.layout
+    b.channels = min(channels, 2)
+    residual_init(&b.residual, given.modes, sample_rate)
+    sympathy_init(&b.sympathy, arena, given.open_pitches, <int>given.open_count, sample_rate)
+    amplifier_init(&b.amplifier, arena, sample_rate)
+    dense_init(&b.dense, arena, given.decay_seconds, sample_rate)
+    if given.coloured:
+        equaliser_design(&b.colour[0], given.colour_hz, given.colour_db, sample_rate)
+        b.colour[1] = b.colour[0]
+
+
+cdef inline void soundboard_reset(Soundboard* b) noexcept nogil:
+    residual_reset(&b.residual)
+    sympathy_reset(&b.sympathy)
+    equaliser_reset(&b.colour[0])
+    equaliser_reset(&b.colour[1])
+    b.amplifier.running = b.resonating = False
+    b.sides[0] = b.sides[1] = 0
+
+
+cdef inline void soundboard_aim(
+    Soundboard* b, const SynthValues* v, double note_level, bint snap
+) noexcept nogil:
+    """Follow the parameters. `resonance` is a share of the power, so the level stays as it is."""
+    cdef double entry_seconds = 0.03  # a sounding note would click as it entered the silent modes
+    cdef double rate = b.residual.sample_rate
+    amplifier_aim(&b.amplifier, v, note_level, snap)
+    ramp_aim(&b.direct, cos(M_PI / 2 * v.resonance), snap)
+    ramp_aim(&b.resonant, sin(M_PI / 2 * v.resonance), snap)
+    if not b.resonating and not ramp_is_zero(b.resonant):
+        dense_reset(&b.dense)
+        b.entered = 0
+        ramp_aim(&b.entry, 0, True)
+    b.resonating = not ramp_is_zero(b.resonant)
+    b.entered = 1 if snap else min(b.entered + <double>TICK / (entry_seconds * rate), 1)
+    ramp_aim(&b.entry, smoothstep(b.entered), snap)
+
+
+cdef inline bint soundboard_at_rest(const Soundboard* b) noexcept nogil:
+    """Whether every ramp has levelled off, so that nothing needs aiming until the next change."""
+    cdef const Amplifier* a = &b.amplifier
+    return not (
+        b.direct.step or b.resonant.step or b.entry.step or a.share.step
+        or a.running and (a.drive.step or a.output.step)
+    )
+
+
+cdef inline void soundboard_place(
+    Soundboard* b, double left_power, double right_power, double rate
+) noexcept nogil:
+    """Move the sounds that all the notes share towards where the sounding notes are panned."""
+    cdef double glide_seconds = 0.2  # slow, so that they do not jump about from note to note
+    cdef double total = (left_power + right_power) / 2
+    cdef bint first = b.sides[0] == b.sides[1] == 0
+    cdef double wanted
+    cdef int side
+    for side in range(2):
+        if total > 0:
+            wanted = sqrt((right_power if side else left_power) / total) if b.channels > 1 else 1
+            b.sides[side] = (
+                wanted if first else approach(b.sides[side], wanted, glide_seconds, rate)
+            )
+        ramp_aim(&b.side_gains[side], b.sides[side], first)
+
+
+cdef inline void soundboard_run(Soundboard* b, float* left, float* right, Span span) noexcept nogil:
+    """Turn the mix of the voices into the instrument's sound, in place."""
+    cdef float[WAVE + LANES] shared, wet
+    cdef float* audio
+    cdef vec time, half = splat(0.5)
+    cdef Py_ssize_t i
+    cdef int channel
+    if b.residual.sounding:
+        residual_add_noise(&b.residual, left, right, span.frames, span.phase)
+    if b.sympathy.running_count or b.residual.ringing:
+        memset(shared, 0, sizeof(shared))
+        if b.sympathy.running_count:
+            i = 0
+            while i < span.frames:
+                store(
+                    wet + i,
+                    half * (load(left + i) + load(right + i)) if b.channels > 1 else load(left + i),
+                )
+                i += LANES
+            sympathy_run(&b.sympathy, wet, shared, span)
+        if b.residual.ringing:
+            residual_add_modes(&b.residual, shared, span.frames)
+        add_to_mix(left, shared, b.side_gains[0], span.frames, span.phase)
+        add_to_mix(right, shared, b.side_gains[1], span.frames, span.phase)
+    for channel in range(b.channels):
+        audio = right if channel else left
+        if b.amplifier.running:
+            amplifier_run(&b.amplifier, channel, audio, span)
+        if b.layout.coloured:
+            equaliser_run(&b.colour[channel], audio, span.frames)
+        if b.resonating:
+            memset(shared, 0, sizeof(shared))
+            add_to_mix(shared, audio, b.entry, span.frames, span.phase)
+            dense_run(&b.dense, channel, shared, wet, span.frames)
+            i = 0
+            while i < span.frames:
+                time = tick_time(span.phase + i)
+                store(
+                    audio + i,
+                    ramp_at(b.direct, time) * load(audio + i)
+                    + ramp_at(b.resonant, time) * load(wet + i),
+                )
+                i += LANES
