@@ -9,7 +9,7 @@ Example:
     (2, 48000)
 """
 
-from ._calibration import Calibration, Partial, calibrate
+from ._calibration import Calibration, Partial, calibrate, calibrate_instrument
 from ._core.containers import Chain, Mix
 from ._core.processor import Processor
 from ._effects.chorus import Chorus
@@ -70,6 +70,7 @@ __all__ = [
     "Waveguide",
     "WaveguideReverb",
     "calibrate",
+    "calibrate_instrument",
     "live",
     "load",
     "process_batch",

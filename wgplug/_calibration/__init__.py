@@ -1,5 +1,6 @@
 """Fits a playable string to a recorded note. docs/calibration.md describes the method."""
 
 from .result import Calibration, Partial, calibrate
+from .whole import calibrate_instrument
 
-__all__ = ["Calibration", "Partial", "calibrate"]
+__all__ = ["Calibration", "Partial", "calibrate", "calibrate_instrument"]

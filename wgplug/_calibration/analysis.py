@@ -7,7 +7,7 @@ import numpy as np
 from .._common.audio import Audio
 from .._common.messages import warn
 from .._instruments.model import FITTED_PARTIALS, Floats
-from .comb import Comb, Spectrum, find_comb, find_spectrum
+from .comb import Comb, Spectrum, find_comb
 from .decays import DB, T60, Decays, Pairs, fit_decays, fit_pairs, tune_pairs
 from .excerpt import TINY_POWER, find_note, frame_powers
 from .tracks import Tracks, track
@@ -27,6 +27,7 @@ DEEPEST_NULL_DB = 20  # A measured null is limited too, so that the comb can mat
 # These decide whether the note decays as a string does.
 ATTACK_OVER_SECONDS, ATTACK_OVER_SHARE = 0.6, 0.7  # A string has peaked by the sooner of these.
 MAX_LATE_POWER = 0.97  # After that, it stays below this share of its peak.
+BEATING_FALL_DB = 15  # A slow beat can make it peak later, so this much of a fall excuses that.
 MIN_FALL_DB_PER_SECOND = 0.7  # A slower fall is taken for a steady tone.
 PITCH_FRAME_SECONDS = 0.25  # The partials are compared with the whole sound in frames this long.
 PITCH_LOUD_POWER = 0.05  # Only frames with this share of the first frame's power are compared.
@@ -147,8 +148,11 @@ def _check_decay(analysis: Analysis) -> None:
     late = tracks.seconds > min(ATTACK_OVER_SECONDS, ATTACK_OVER_SHARE * duration)
     fall = DB / 2 * np.log(total[~late].max() / total[-len(total) // 4 :].mean())
     stays_loud = total[late].max() > MAX_LATE_POWER * total[~late].max()
-    if stays_loud or fall < MIN_FALL_DB_PER_SECOND * duration:
-        raise ValueError("the note does not decay: calibration needs a plucked or struck string")
+    if (stays_loud and fall < BEATING_FALL_DB) or fall < MIN_FALL_DB_PER_SECOND * duration:
+        raise ValueError(
+            "the note does not decay: calibration needs a plucked or struck string, or for a bow, "
+            "a folder of notes or calibrate_instrument"
+        )
     size = round(PITCH_FRAME_SECONDS * analysis.rate)
     whole = frame_powers(analysis.note[: round(duration * analysis.rate) + size], size)
     middles = (np.arange(len(whole)) + 0.5) * PITCH_FRAME_SECONDS
@@ -170,8 +174,7 @@ def _check_decay(analysis: Analysis) -> None:
 def analyse(planar: Audio, rate: float) -> Analysis:
     """Measure the first note in (channels, frames) audio. Raise ValueError if it is no string's."""
     note = find_note(planar, rate)
-    spectrum = find_spectrum(note, rate)
-    comb, found = find_comb(spectrum)
+    spectrum, comb, found = find_comb(note, rate)
     # The synth's partials swell in over a quarter of a period, and the onset is the middle of that.
     note = np.pad(note, (round(max(1 / comb.first_hz / 8, SHORTEST_LEAD_SECONDS) * rate), 0))
     known = np.flatnonzero(found > 0)

@@ -30,11 +30,13 @@ def decibels(power: Floats) -> Floats:
     return 10 * np.log10(power + TINY_POWER)
 
 
-def _mono(planar: Audio) -> Floats:
+def mono(planar: Audio) -> Floats:
     """Return the channels' mean with no DC offset, or the loudest channel if they cancel."""
     mean, powers = planar.mean(axis=0, dtype=float), planar.var(axis=1)
-    mono: Floats = mean if mean.var() > CANCELLED_POWER * powers.mean() else planar[powers.argmax()]
-    return mono - mono.mean(dtype=float)
+    mixed: Floats = (
+        mean if mean.var() > CANCELLED_POWER * powers.mean() else planar[powers.argmax()]
+    )
+    return mixed - mixed.mean(dtype=float)
 
 
 def frame_powers(audio: Floats, size: int) -> Floats:
@@ -84,7 +86,7 @@ def find_note(planar: Audio, rate: float) -> Floats:
     """Return the first note in mono, from its onset. Raise ValueError if it cannot be used."""
     if planar.shape[1] < SHORTEST_SECONDS * rate:
         raise _too_short(planar.shape[1] / rate)
-    audio = _mono(planar)
+    audio = mono(planar)
     if np.abs(audio).max() < SILENT_PEAK:
         raise ValueError("the recording is silent")
     note = audio[_onset(audio, rate) :][: round(LONGEST_SECONDS * rate)]

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from itertools import pairwise
 from typing import TYPE_CHECKING, Any, final
@@ -123,20 +124,8 @@ class Calibration(metaclass=PublicClass):
                     f"two of the notes have the same pitch, {low.frequency_hz:.1f} and "
                     f"{high.frequency_hz:.1f} Hz: keep one"
                 )
-        pitches = [note._table["pitch"] for note in notes]
-        decays = [note._table["decay_seconds"][0] for note in notes]
-        stiffness = [max(note.inharmonicity, LEAST_STIFFNESS) for note in notes]
-        detunings = [max(note._detune_cents, LEAST_DETUNE_CENTS) for note in notes]
-        return StringSynth(
-            decay_seconds=_key_curve(StringSynth.decay_seconds, pitches, decays, DECAY_POWERS),
-            inharmonicity=_key_curve(
-                StringSynth.inharmonicity, pitches, stiffness, STIFFNESS_POWERS
-            ),
-            excite_position=KeyCurve({n._table["pitch"]: n.pluck_position for n in notes}),
-            detune_cents=_key_curve(StringSynth.detune_cents, pitches, detunings, DETUNE_POWERS),
-            variation=0,
-            model=[note._table for note in notes],
-        )
+        settings = synth_settings(notes, [note.inharmonicity for note in notes])
+        return StringSynth(**settings, model=[note._table for note in notes])
 
     def resonator(self, mix: float = 0.5) -> StringResonator:
         """Make the effect that comes nearest to this string.
@@ -175,13 +164,43 @@ class Calibration(metaclass=PublicClass):
         )
 
 
+def synth_settings(
+    notes: list[Calibration], stiffness: list[float], every_key: bool = False
+) -> dict[str, Any]:
+    """Return the parameters that go with a model of these notes, which run from low to high.
+
+    With `every_key`, the decay has a point on each key. It must, where neighbouring notes decay at
+    very different rates, since the model's other decays are ratios to it.
+    """
+    pitches = [note._table["pitch"] for note in notes]
+    decays = [note._table["decay_seconds"][0] for note in notes]
+    stiffness = [max(value, LEAST_STIFFNESS) for value in stiffness]
+    detunings = [max(note._detune_cents, LEAST_DETUNE_CENTS) for note in notes]
+    between = range(math.ceil(pitches[0]), math.ceil(pitches[-1])) if every_key else ()
+    return {
+        "decay_seconds": _key_curve(
+            StringSynth.decay_seconds, pitches, decays, DECAY_POWERS, between
+        ),
+        "inharmonicity": _key_curve(
+            StringSynth.inharmonicity, pitches, stiffness, STIFFNESS_POWERS
+        ),
+        "excite_position": KeyCurve({n._table["pitch"]: n.pluck_position for n in notes}),
+        "detune_cents": _key_curve(StringSynth.detune_cents, pitches, detunings, DETUNE_POWERS),
+        "variation": 0,
+    }
+
+
 def _clamp(parameter: Ranged[Any], value: float) -> float:
     """Return the nearest value that the parameter accepts."""
     return min(max(value, parameter.low), parameter.high)
 
 
 def _key_curve(
-    parameter: Ranged[Any], pitches: list[float], values: list[float], powers: tuple[float, float]
+    parameter: Ranged[Any],
+    pitches: list[float],
+    values: list[float],
+    powers: tuple[float, float],
+    more_keys: Iterable[int] = (),
 ) -> KeyCurve:
     """Extend the values measured at `pitches` over the keyboard, within the parameter's range.
 
@@ -193,7 +212,7 @@ def _key_curve(
         for p in CURVE_KEYS
         if min(abs(p - pitch) for pitch in pitches) > CURVE_CLEARANCE_SEMITONES
     ]
-    keys = np.array([*pitches, *steps])
+    keys = np.array([*pitches, *{*steps, *more_keys} - set(pitches)])
     octaves = np.minimum(keys - pitches[0], 0) * powers[0]
     octaves += np.maximum(keys - pitches[-1], 0) * powers[1]
     curve = np.exp(np.interp(keys, pitches, np.log(values))) * 2 ** (octaves / 12)
@@ -212,20 +231,25 @@ def resynthesis(calibration: Calibration, analysis: Analysis, frames: int) -> Fl
     return scaled
 
 
-def from_analysis(analysis: Analysis) -> Calibration:
-    """Turn an analysis into the public result, and add the note's attack to its model."""
-    table = analysis.table()
+def string_only(analysis: Analysis) -> Calibration:
+    """Turn an analysis into the public result, with a model of the partials alone."""
     levels = 20 * np.log10(analysis.decays.amplitudes)
     rows = np.c_[analysis.hz, levels, analysis.decays.t60_seconds].tolist()
-    calibration = Calibration(
+    return Calibration(
         analysis.comb.first_hz,
         analysis.pitch,
         analysis.comb.inharmonicity,
         analysis.position,
         tuple(Partial(number, *row) for number, row in enumerate(rows, 1)),
         round(analysis.pairs.detune_cents, 3) if analysis.pairs else 0.0,
-        table,
+        analysis.table(),
     )
+
+
+def from_analysis(analysis: Analysis) -> Calibration:
+    """Turn an analysis into the public result, and add the note's attack to its model."""
+    calibration = string_only(analysis)
+    table = calibration._table
     # The attack is what the string leaves unexplained at first: the pick's noise and the body's
     # thump. The synth plays it directly, because the inverse filter and the loop would cancel.
     # It fades out over its last two thirds.

@@ -28,6 +28,7 @@ from .file_options import (
     writing_options,
 )
 from .messages import say
+from .progress import progress_bar
 
 
 def _tell(result: BatchResult, told_once: str | None) -> None:
@@ -47,16 +48,7 @@ def _progress(told_once: str | None) -> Iterator[Callable[[BatchResult, int], No
     if not sys.stderr.isatty():
         yield lambda result, _: _tell(result, told_once)
         return
-    from rich import console, progress
-
-    columns = (
-        progress.BarColumn(),
-        progress.MofNCompleteColumn(),
-        "files,",
-        progress.TimeRemainingColumn(),
-        "left",
-    )
-    with progress.Progress(*columns, console=console.Console(stderr=True), transient=True) as bar:
+    with progress_bar("files") as bar:
         task, skipped = bar.add_task("", total=None), 0
 
         def advance(result: BatchResult, total: int) -> None:

@@ -10,7 +10,6 @@ import typer
 
 from .._calibration.result import (
     Calibration,
-    check_length,
     checked_analysis,
     from_analysis,
     resynthesis,
@@ -35,16 +34,11 @@ HEADINGS = ("Recording", "Note", "Hz", "Stiffness B", "T60, s", "Plucked at", "P
 
 def _analyse(path: Path) -> Analysis:
     """Read and analyse one recording. Errors and warnings are given the file's name."""
-    from .._io.reading.audio_file import open_audio
+    from .._calibration.recordings import read_planar
 
     try:
-        with collecting_warnings() as warnings, open_audio(path) as audio:
-            blocks, frames = [np.empty((0, audio.channels), np.float32)], 0
-            check_length(audio.frames or 0, audio.rate)
-            for block in audio.blocks:
-                blocks.append(block.copy())
-                check_length(frames := frames + len(block), audio.rate)
-            analysis = checked_analysis(np.concatenate(blocks), audio.rate, "channels_last")
+        with collecting_warnings() as warnings:
+            analysis = checked_analysis(*read_planar(path), "channels_first")
     except ValueError as error:
         raise ValueError(f"{path}: {error}") from None
     for message in warnings:
@@ -95,7 +89,9 @@ def _check_targets(recordings: list[Path], targets: list[Path], overwrite: bool)
 def calibrate(
     recordings: Annotated[
         list[Path],
-        typer.Argument(help="Recordings of one instrument, each of one plucked or struck note."),
+        typer.Argument(
+            help="A folder of one instrument's notes, or a few files of plucked or struck notes."
+        ),
     ],
     output: Annotated[
         Path | None, typer.Option("--output", "-o", help="The preset to write, as NAME.toml.")
@@ -106,11 +102,24 @@ def calibrate(
         typer.Option(help="Write the fitted notes, one after another, to this audio file."),
     ] = None,
     overwrite: Overwrite = False,
+    excitation: Annotated[
+        str | None,
+        typer.Option(help="Fit a whole instrument that is played so: pluck, strike or bow."),
+    ] = None,
 ) -> None:
     """Fit a playable string to recorded notes. Play it with `wgplug render -e NAME.toml`."""
     if output and output.suffix.lower() != ".toml":
         raise ValueError(f"{output}: a preset's name must end in .toml")
     _check_targets(recordings, [path for path in (output, plot, resynth) if path], overwrite)
+    if excitation is not None or any(path.is_dir() for path in recordings):
+        if plot or resynth:
+            raise ValueError("--plot and --resynth show single notes, and not a whole instrument")
+        from .calibrate_instrument import calibrate_folders
+
+        whole = calibrate_folders(recordings, excitation)
+        if output:
+            save(whole, output)
+        return
     if resynth:
         from .._io.formats import choose
 

@@ -140,3 +140,8 @@ def plan(
         if writer not in (None, job):
             raise ValueError(f"the result of {writer.source} would replace the input {job.source}")
     return list(by_target.values())
+
+
+def audio_files_in(folder: Path) -> list[Path]:
+    """List the audio files that a batch would take from a folder."""
+    return list(_walk(folder, Path(os.devnull), midi=False))
