@@ -39,13 +39,13 @@ accuracy: dev
 	$(SUPPORT) $(BIN)/python benches/accuracy.py
 
 instruments: dev
-	$(SUPPORT) $(BIN)/python tools/refit_instruments.py $(NOTES)
+	$(SUPPORT) $(BIN)/python tools/refit_instruments.py $(NOTES) $(NAMES)
 
 docs: build
 	$(BIN)/python docs/generate.py
 
 pictures: dev
-	$(SUPPORT) $(BIN)/python docs/pictures.py
+	$(SUPPORT) $(BIN)/python docs/pictures.py $(NOTES)
 
 # The wheel is built from the sdist, so it shows that nothing was left out of that.
 dist: dev

@@ -6,6 +6,7 @@ import numpy as np
 import pedalboard
 
 import wgplug as wg
+from wgplug._presets.files import describe_ready_made
 
 from clipping import CURVES, FACTORS, steady
 from measure import (
@@ -32,7 +33,7 @@ from network_responses import (
     reverb_response,
     tube_resonances,
 )
-from recordings import RECORDINGS, envelope_error, recording_errors
+from recordings import RECORDINGS, as_recorded, envelope_error, recording_errors
 from resonator_notes import STIFF_STRINGS, first_partial, ring
 from synth_notes import play
 from synth_notes import ring as synth_ring
@@ -83,11 +84,22 @@ def instruments():
     if not RECORDED.is_dir():
         print("Instruments: skipped, as the recordings in ../shared/data are not here")
         return
-    for label, make in (("Instruments", wg.load), ("A plain string", lambda _: wg.StringSynth())):
+    for label, make in (
+        ("Instruments", as_recorded),
+        ("A plain string", lambda _: wg.StringSynth()),
+    ):
         errors = [envelope_error(make(n), RECORDED / f"{s}.flac") for s, n in RECORDINGS.items()]
         print(
             f"{label}: {np.median(errors):.1f} dB from the recordings, at worst {max(errors):.1f}"
         )
+    peaks = {
+        name: max(np.abs(wg.load(name)(path)).max() for path in RECORDED.parent.glob("midi/*.mid"))
+        for name in describe_ready_made(instruments=True)
+    }
+    loudest = max(peaks, key=peaks.get)
+    print(
+        f"Instruments: the highest peak in any piece is {loudest}'s, {db(peaks[loudest]):.1f} dBFS"
+    )
 
 
 def calibration():

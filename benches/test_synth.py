@@ -1,5 +1,7 @@
 """The synth at 48 kHz, through the public call, note-ons included."""
 
+import timeit
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -7,6 +9,7 @@ import pedalboard
 import pytest
 
 import wgplug as wg
+from wgplug._presets.files import describe_ready_made
 
 RATE, SECONDS, VOICES = 48000, 2, 64
 PITCHES = np.arange(28, 28 + VOICES)
@@ -55,3 +58,12 @@ def test_the_piano_beside_the_clock(benchmark, record):
     piano = wg.load("piano")
     seconds = benchmark.pedantic(lambda: piano(CHOPIN), rounds=5).shape[1] / RATE
     record("piano, the Chopin prelude", benchmark.stats.stats.min, "its length", seconds, "s", 50)
+
+
+def test_loading_each_instrument(report):
+    slowest = {}
+    for name in describe_ready_made(instruments=True):
+        slowest[name] = 1000 * min(timeit.repeat(partial(wg.load, name), number=1, repeat=5))
+    name = max(slowest, key=slowest.get)
+    verdict = "met" if slowest[name] < 50 else "SHORT"
+    report(f"Loading {name}, the slowest preset: {slowest[name]:.0f} ms   target 50 ms {verdict}")

@@ -1,75 +1,164 @@
-"""Refits the ready-made instruments: `make instruments NOTES=folder`.
+"""Refits the ready-made instruments: `make instruments NOTES=folder [NAMES="piano harp"]`.
 
-The folder holds the recordings that each preset credits, named as in RECORDINGS. Everything in a
-preset from MARK on is rewritten. Only fitted numbers are kept, and no attack, which is audio.
+The folder has a subfolder of recordings for each instrument, named as in RECORDINGS and credited in
+its preset. Each preset is rewritten between its two marks. A setting that is given before the first
+mark is the voicer's, and replaces the fitted one. Only numbers are kept, and no audio.
 """
 
+import json
+import re
 import sys
-import textwrap
+import tomllib
+import warnings
 from pathlib import Path
 
 import numpy as np
-import soundfile
+from scipy import interpolate, ndimage
 
 import wgplug as wg
 
-from measure import loudness
+from measure import db, loudness, rms
 
-MARK = "# From here on, the file is written by tools/refit_instruments.py.\n"
-RECORDINGS = {
-    "bass": "bass-electric-*",
-    "electric-guitar": "guitar-electric-*",
-    "harp": "harp-*",
-    "nylon-guitar": "guitar-nylon-*",
-    "piano": "piano-*",
-    "steel-guitar": "guitar-steel-*",
-}
-CURVES = ("decay_seconds", "inharmonicity", "excite_position", "detune_cents")
+PRESETS = Path(__file__).parents[1] / "effects" / "instruments"
+START = "# From here to the next such line, the file is written by tools/refit_instruments.py.\n"
+END = "# The fitted part ends here.\n"
 LOUDNESS_DB = -30
+KEYS = np.arange(21, 109)
+
+NAMES = """bass cello double-bass electric-guitar electric-piano harp harpsichord nylon-guitar piano
+sitar steel-guitar ukulele upright-bass violin"""
+RECORDINGS = {name: name for name in NAMES.split()} | {"viola": "violin", "lead-guitar": None}
+# A note's fade is judged between these times, and is smoothed over about so many semitones.
+FADED_SECONDS, EVEN_SEMITONES = (0.7, 1.4), 3.2
+DECAY_CHANGES = np.linspace(-1.8, 1.8, 9)  # These are the logarithms of the factors that are tried.
+EVEN_ENOUGH_DB = 1  # A key that is this near to its neighbours' fade keeps its recorded decay.
+MOST_EVENED_RESONANCE = (
+    0.5  # With more, the keys differ by the body's modes, and not by their decay.
+)
+TRIAL_RATE = 22050
+GAIN_PASSES = 4  # An amplifier makes the loudness depend less on the gain, so one is not enough.
+MOST_EXTRA_DRIVE_DB = 14
+# There are no recordings of a viola. It is the violin, with a body that resonates this much lower.
+VIOLA_SCALE = 0.82
+# The fitted double bass is mostly fundamental: in music, its bands above this span of frequencies
+# are 7 to 10 dB weaker than those of the recordings. They are raised by this much.
+BOOM_HZ, BOOM_DB = (110, 180), 8
 
 
-def curve(name: str, points) -> str:
-    pairs = ", ".join(f'"{pitch:.6g}" = {value:.4g}' for pitch, value in points)
-    return f"{name} = {{ {pairs} }}\n"
+def text(value, width=100):
+    """Write numbers as a TOML text, which loads far faster than a list. Each row is a line."""
+    if np.ndim(value) == 1:
+        words = " ".join(f"{number:.5g}" for number in value)
+        lines = re.findall(rf"\S.{{0,{width - 2}}}(?= |$)", words)
+    else:
+        lines = [" ".join(f"{number:.5g}" for number in row) for row in value]
+    return "'''\n" + "".join(f"{line}\n" for line in lines) + "'''"
 
 
-def numbers(values) -> str:
-    return ", ".join(f"{value:.4g}" for value in values)
+def entry(name, value):
+    if isinstance(value, wg.KeyCurve):
+        pairs = ", ".join(f'"{pitch:.6g}" = {level + 0:.4g}' for pitch, level in value.points)
+        return f"{name} = {{ {pairs} }}\n"
+    if isinstance(value, bool | str):
+        return f"{name} = {json.dumps(value)}\n"
+    return f"{name} = {text(value) if np.ndim(value) else f'{value:.6g}'}\n"
 
 
-def table(note) -> str:
-    text = f"\n[[model]]\npitch = {note['pitch']:.6g}\n"
-    text += "".join(f"{key} = {note[key]}\n" for key in ("excite_position", "centre"))
-    for key in ("levels_db", "decay_seconds", "phases"):
-        rows = textwrap.wrap(numbers(note[key]), 96, break_on_hyphens=False)
-        text += f"{key} = [\n" + "".join(f"    {row}\n" for row in rows) + "]\n"
-    rows = "".join(f"    [{numbers(row)}],\n" for row in note["polarisations"])
-    return f"{text}polarisations = [\n{rows}]\n"
+def fitted_part(synth, voiced, gains, prefix):
+    """Write what the fit found, but for the settings that are `voiced`."""
+    plain = wg.StringSynth()
+    names = [name for name in synth._parameters if name not in ("model", "soundboard", "gain_db")]
+    changed = [name for name in names if getattr(synth, name) != getattr(plain, name)]
+    part = "".join(entry(name, getattr(synth, name)) for name in changed if name not in voiced)
+    for key, value in synth.soundboard.items():
+        if len(value) and key not in voiced.get("soundboard", {}):
+            part += entry(f"soundboard.{key}", value)
+    part += entry("gain_db", gains)
+    for note in synth.model:
+        part += f"\n[[{prefix}model]]\n"
+        part += "".join(entry(key, value) for key, value in note.items() if np.size(value))
+    return part
 
 
-def levelling(instrument) -> list[tuple[int, float]]:
-    """The gain, every half octave, that makes the keys equally loud."""
-    keys = np.arange(21, 109)
-    heard = np.array([loudness(instrument([wg.Note(key)], 0.8), 48000) for key in keys])
-    gains = LOUDNESS_DB - heard
-    return [(key, round(gains[abs(keys - key) <= 3].mean(), 1)) for key in range(24, 109, 6)]
+def key_curve(values, parameter):
+    values = values.clip(parameter.low, parameter.high)
+    return wg.KeyCurve(dict(zip(KEYS.tolist(), values.tolist(), strict=True)))
 
 
-def refit(preset: Path, recordings: list[Path]) -> None:
-    first, *others = (wg.calibrate(*soundfile.read(path)) for path in recordings)
-    synth = first.synth(*others)
-    head = preset.read_text("utf-8").partition(MARK)[0] + MARK
-    head += "".join(curve(name, getattr(synth, name).points) for name in CURVES)
-    model = "".join(map(table, synth.model))
-    preset.write_text(head + model, "utf-8")
-    preset.write_text(head + curve("gain_db", levelling(wg.load(preset))) + model, "utf-8")
+def even_decays(synth):
+    """Give each key a decay time at which it fades about as the keys near it do.
+
+    Recorded notes differ by up to 20 dB after a second, which a melody would show as holes.
+    """
+    fitted = np.interp(KEYS, *np.array(synth.decay_seconds.points).T)
+    falls = []
+    for change in DECAY_CHANGES:
+        synth.decay_seconds = key_curve(fitted * np.exp(change), wg.StringSynth.decay_seconds)
+        notes = [synth([wg.Note(key, 0, 9)], FADED_SECONDS[1], TRIAL_RATE) for key in KEYS]
+        late = round(FADED_SECONDS[0] * TRIAL_RATE)
+        falls.append([loudness(note, TRIAL_RATE) - db(rms(note[:, late:])) for note in notes])
+    wanted = ndimage.gaussian_filter1d(falls[len(falls) // 2], EVEN_SEMITONES, mode="nearest")
+    # A beat can make the fall go either way, so all changes are tried, and a small one is best.
+    changes = np.linspace(DECAY_CHANGES[0], DECAY_CHANGES[-1], 101)
+    errors = np.abs(interpolate.PchipInterpolator(DECAY_CHANGES, falls)(changes) - wanted)
+    costs = np.maximum(errors - EVEN_ENOUGH_DB, 0) + changes[:, None] ** 2
+    best = changes[costs.argmin(axis=0)]
+    return key_curve(fitted * np.exp(best), wg.StringSynth.decay_seconds)
+
+
+def even_gains(instrument, gains):
+    """Correct `gains`, so that all the keys are equally loud, despite the peaks of the body."""
+    synth = instrument if isinstance(instrument, wg.StringSynth) else instrument[0]
+    heard = np.array([loudness(instrument([wg.Note(key)], 0.8), 48000) for key in KEYS])
+    wanted = LOUDNESS_DB - heard + np.interp(KEYS, *np.array(gains.points).T)
+    if synth.amplifier:  # A key that is far above the others would only be more distorted.
+        wanted = wanted.clip(max=np.median(wanted) + MOST_EXTRA_DRIVE_DB)
+    return key_curve(wanted.round(1), wg.StringSynth.gain_db)
+
+
+def adapted(name, synth):
+    """Change the fitted colour of the two instruments that are not to sound as recorded."""
+    hz, gains = np.array(synth.soundboard.get("colour", np.zeros((0, 2)))).T
+    if name == "viola":
+        hz = (hz * VIOLA_SCALE).round()
+    elif name == "double-bass":
+        gains = gains + np.interp(np.log(hz), np.log(BOOM_HZ), [0, BOOM_DB])
+    else:
+        return synth
+    synth.soundboard = {**synth.soundboard, "colour": np.c_[hz, gains].tolist()}
+    return synth
+
+
+def fit(name, folder):
+    if RECORDINGS[name] is None:
+        return wg.StringSynth()
+    return adapted(name, wg.calibrate_instrument(folder / RECORDINGS[name]))
+
+
+def write(name, synth):
+    path = PRESETS / f"{name}.toml"
+    head, _, rest = path.read_text("utf-8").partition(START)
+    voiced = tomllib.loads(head)
+    prefix = "effects." if "effects" in voiced else ""
+    voiced = voiced["effects"][0] if prefix else voiced
+    gains, tail = wg.KeyCurve({60: 0}), rest.partition(END)[2]
+
+    def reload():
+        part = fitted_part(synth, voiced, gains, prefix)
+        path.write_text(head + START + part + END + tail, "utf-8")
+        return wg.load(path)
+
+    with warnings.catch_warnings(action="ignore"):  # of keys that are too high
+        gains = even_gains(reload(), gains)
+        if synth.model and voiced.get("resonance", 0) <= MOST_EVENED_RESONANCE:
+            synth.decay_seconds = even_decays(reload()[0] if prefix else reload())
+        for _ in range(GAIN_PASSES if "amplifier" in voiced else 1):
+            gains = even_gains(reload(), gains)
+    reload()
 
 
 if __name__ == "__main__":
-    if len(sys.argv) != 2:
+    if len(sys.argv) < 2:
         sys.exit("name the recordings' folder: make instruments NOTES=folder")
-    for name, pattern in RECORDINGS.items():
-        found = sorted(Path(sys.argv[1]).glob(pattern))
-        if not found:
-            sys.exit(f"{sys.argv[1]} has no {pattern}")
-        refit(Path(__file__).parents[1] / "effects" / "instruments" / f"{name}.toml", found)
+    for chosen in sys.argv[2:] or RECORDINGS:
+        write(chosen, fit(chosen, Path(sys.argv[1])))

@@ -1,5 +1,8 @@
 """The ready-made instruments."""
 
+from functools import cache
+
+import mido
 import numpy as np
 import pytest
 
@@ -7,10 +10,10 @@ import wgplug as wg
 from wgplug._presets.files import describe_ready_made
 
 from measure import cents, db, loudness, midi_hz, partial, rms
-from recordings import RECORDINGS, envelope_error
+from recordings import RECORDINGS, as_recorded, envelope_error
 
-NAMES = """bass cello electric-guitar electric-piano harp lead-guitar nylon-guitar piano sitar
-steel-guitar"""
+NAMES = """bass cello double-bass electric-guitar electric-piano harp harpsichord lead-guitar
+nylon-guitar piano sitar steel-guitar ukulele upright-bass viola violin"""
 each_instrument = pytest.mark.parametrize("name", NAMES.split())
 
 
@@ -36,22 +39,44 @@ def test_it_is_stereo_in_tune_and_free_of_dc(name):
     assert 0.03 < rms(out[0] - out[1]) / rms(out) < 1
 
 
+@cache
+def loudest_passage(path):
+    """Return the 10 s of a piece that have the most power, with its controllers as they stand."""
+    piece = list(mido.MidiFile(path))
+    timed = [
+        (message, seconds)
+        for message, seconds in zip(piece, np.cumsum([m.time for m in piece]), strict=True)
+        if not message.is_meta
+    ]
+    notes = np.array([(t, m.velocity**4) for m, t in timed if m.type == "note_on"])
+    powers = np.convolve(np.bincount(notes[:, 0].astype(int), notes[:, 1]), np.ones(10), "valid")
+    start = powers.argmax()
+    return [
+        (m.bytes(), max(t - start, 0))
+        for m, t in timed
+        if t < start + 10 and (t >= start or m.type == "control_change")
+    ]
+
+
 @each_instrument
 @pytest.mark.filterwarnings("ignore:.*drum channel")
 def test_no_piece_clips(name, data):
+    """`make accuracy` plays the pieces whole."""
     pieces = list((data / "midi").glob("*.mid"))
     assert len(pieces) == 5
     for path in pieces:
-        assert -26 < db(np.abs(wg.load(name)(path)).max()) < -1, path.name
+        assert -30 < db(np.abs(wg.load(name)(loudest_passage(path), 10)).max()) < -1, path.name
 
 
 def test_they_stand_comparison_with_the_recordings(data):
     paths = {data / "notes" / f"{stem}.flac": name for stem, name in RECORDINGS.items()}
-    fitted = [envelope_error(wg.load(name), path) for path, name in paths.items()]
+    fitted = [envelope_error(as_recorded(name), path) for path, name in paths.items()]
     plain = [envelope_error(wg.StringSynth(), path) for path in paths]
-    assert np.median(fitted) < 3
+    assert (
+        np.median(fitted) < 3.5
+    )  # Each key is evened with its neighbours, away from its own note.
     assert np.median(fitted) < 0.6 * np.median(plain)
-    assert max(fitted) < 7
+    assert max(fitted) < 8
 
 
 @pytest.mark.parametrize("name", sorted(set(RECORDINGS.values())))

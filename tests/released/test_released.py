@@ -52,7 +52,9 @@ def test_presets_and_pickles_keep_their_sound(release, name, expected, kernels):
     if name.startswith(READY_MADE):
         today = wg.load(name.removeprefix(READY_MADE))
         assert type(today) is type(preset)
-        assert_sounds_like(today, expected)
+        # A ready-made instrument may be voiced anew. A copy that a user saved is checked above.
+        if not today.is_instrument:
+            assert_sounds_like(today, expected)
 
 
 @pytest.mark.parametrize(

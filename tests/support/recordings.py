@@ -28,6 +28,13 @@ RECORDINGS = {
 }
 
 
+def as_recorded(name):
+    """Load an instrument without its amplifier and cabinet, since the recordings have none."""
+    synth = wg.load(name)
+    synth.amplifier, synth.soundboard = 0, {**synth.soundboard, "colour": ()}
+    return synth
+
+
 def envelope_error(instrument, path):
     """The mean distance in dB from a recording, over octave bands and time, after one gain."""
     recording, rate = soundfile.read(path, always_2d=True)

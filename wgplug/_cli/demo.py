@@ -21,9 +21,11 @@ BARS = [
 ]
 LAST_CHORD = "A2 E3 A3 C4 A4"
 BAR_SECONDS = 1.2
-TRANSPOSITIONS = {"bass": -12, "cello": -12, "harp": 12}
+TRANSPOSITIONS = dict.fromkeys(("bass", "cello", "upright-bass"), -12)
+TRANSPOSITIONS |= {"double-bass": -24, "harp": 12, "ukulele": 19, "violin": 7}
 UTILITIES = ("gain", "highpassfilter", "lowpassfilter")  # These are too plain to need a file.
-MELODIC = ("cello", "lead-guitar")  # These play only the tune, as held chords would blur it.
+# These play only the tune, as held chords would blur it.
+MELODIC = ("cello", "double-bass", "lead-guitar", "viola", "violin")
 
 
 def piece(semitones: int = 0, tune_only: bool = False) -> list[Note]:
