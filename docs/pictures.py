@@ -1,11 +1,18 @@
-"""Draws the manual's pictures, as `wgplug plot` and `wgplug calibrate --plot` do."""
+"""Draws the manual's pictures, as `wgplug plot` and `wgplug calibrate --plot` do.
+
+Given the folder of recordings that `make instruments` takes, it also draws those of realism.md.
+"""
 
 import io
+import sys
 from pathlib import Path
 
 import numpy as np
+import soundfile
 from PIL import Image
+from scipy import signal
 
+import wgplug as wg
 from wgplug._calibration.result import checked_analysis, from_analysis, resynthesis
 from wgplug._cli.effect_option import parse_chain
 from wgplug._plots.calibration import draw_calibrations
@@ -30,6 +37,38 @@ EFFECTS = {
     "Network": "spring",
     "StringSynth": "steel-guitar",
 }
+# Each picture has these instruments, at the recorded pitch that is nearest to the one given.
+BESIDE_RECORDINGS = {
+    "keyboards": {"piano": 51, "electric-piano": 59, "harpsichord": 56, "harp": 62},
+    "guitars": {"nylon-guitar": 57, "steel-guitar": 55, "ukulele": 68, "sitar": 55},
+    "electrics": {"electric-guitar": 54, "bass": 36, "upright-bass": 36},
+    "bowed": {"violin": 69, "cello": 51, "double-bass": 36},
+}
+NOTE_SECONDS, TOP_HZ, RANGE_DB = 2, 8000, 80
+
+
+def draw_beside_recordings(folder: Path, pitches: dict[str, int]) -> Figure:
+    """Draw each instrument's loudest recording of a note above the same note of wgplug's."""
+    figure = Figure(figsize=(3.2 * len(pitches), 5.6), layout="constrained")
+    columns = figure.subplots(2, len(pitches), sharex=True, sharey=True).T
+    for (name, near), column in zip(pitches.items(), columns, strict=True):
+        takes = {(int(p.stem[:3]), int(p.stem[5:])): p for p in (folder / name).glob("*.flac")}
+        pitch, velocity = min(takes, key=lambda take: (abs(take[0] - near), -take[1]))
+        recorded, rate = soundfile.read(takes[pitch, velocity])
+        played = wg.load(name)([wg.Note(pitch, 0, 9, velocity)], NOTE_SECONDS, rate).mean(axis=0)
+        for axes, audio, source in zip(
+            column, (recorded, played), ("recorded", "wgplug"), strict=True
+        ):
+            hz, seconds, power = signal.spectrogram(audio[: len(played)], rate, "hann", 2048, 1792)
+            levels = 10 * np.log10(power[hz < TOP_HZ] / power.max() + 1e-20)
+            extent = (0, seconds[-1], 0, TOP_HZ / 1000)
+            axes.imshow(
+                levels, "magma", origin="lower", aspect="auto", extent=extent, vmin=-RANGE_DB
+            )
+            axes.set_title(f"{name}, {source}")
+    figure.supxlabel("Seconds")
+    figure.supylabel("kHz")
+    return figure
 
 
 def save(figure: Figure, name: str) -> None:
@@ -48,3 +87,5 @@ if __name__ == "__main__":
     analysis = checked_analysis(synthetic(147, 2e-4, 7, beat=1.5).astype(np.float32), 44100, None)
     copy = resynthesis(from_analysis(analysis), analysis, len(analysis.note))
     save(draw_calibrations([("A note summed from sines", analysis, copy)]), "calibration")
+    for name, pitches in BESIDE_RECORDINGS.items() if sys.argv[1:] else ():
+        save(draw_beside_recordings(Path(sys.argv[1]), pitches), name)

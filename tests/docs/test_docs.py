@@ -3,6 +3,7 @@
 import re
 import runpy
 import shlex
+import shutil
 from pathlib import Path
 
 import mido
@@ -37,6 +38,8 @@ def test_examples_run(name, tmp_path, monkeypatch):
     if name == "calibration.md":
         soundfile.write("note.flac", synthetic(), 44100)
         soundfile.write("high.flac", synthetic(330), 44100)
+        Path("notes").mkdir()
+        shutil.copy("note.flac", "notes")
     names = {
         "wg": wg,
         "soundfile": soundfile,
