@@ -1,125 +1,40 @@
-"""Joined, padded and unusual files are read whole, and damaged ones can be salvaged."""
+"""Joined, padded and unusual files are read whole."""
 
-import functools
-import io
 import shutil
 import struct
 import subprocess
 import sys
 import tempfile
-import warnings
 from pathlib import Path
 
 import numpy as np
 import pytest
 import soundfile
-from mutagen.ogg import OggPage
+from encoded_files import (
+    AUDIO,
+    CHANGING,
+    ID3V1,
+    ID3V2,
+    JOINED,
+    JUNK,
+    NO_XING,
+    POORER,
+    RATE,
+    SHORT,
+    ogg,
+    pages,
+    read,
+    written,
+)
 from numpy.testing import assert_allclose, assert_array_equal
 
-import wgplug as wg
 from wgplug._io.reading import libsndfile, survey_chunks
-from wgplug._io.reading.audio_file import open_audio
 from wgplug._io.reading.survey import survey
 from wgplug._io.source import Damaged
 
 from measure import noise, rms, sine
 
 pytestmark = pytest.mark.usefixtures("here")
-RATE = 48000
-AUDIO = np.stack([sine(440, 4, amplitude=0.3), sine(660, 4, amplitude=0.3)], 1)
-AUDIO += noise(len(AUDIO), 2) / 100
-ID3V1 = b"TAG" + bytes(125)
-ID3V2 = b"ID3\3\0\0\0\0\x10\0" + bytes(2048)
-JUNK = np.random.default_rng(1).bytes(5000)
-NO_XING = "-write_xing 0 -id3v2_version 0"
-# ffmpeg's options for a first part: one second, and the same at a lower rate and in mono.
-SHORT = "-t 1"
-POORER = "-t 1 -ar 32000 -af pan=mono|c0=c0"
-CHANGING = [
-    *((suffix, "") for suffix in ("mp3", "mp2", "ogg", "aac", "ac3", "flac", "wav", "m4a")),
-    ("mp3", NO_XING),
-    ("ts", "-c:a aac"),
-]
-JOINED = ["wv", "tta", "wma", "mka", "aac", "opus", "flv"]
-
-
-def read(data, salvage=False, name="in"):
-    """Return the samples in these bytes, the open file's description, and the warnings as text."""
-    Path(name).write_bytes(data)
-    with (
-        warnings.catch_warnings(record=True, action="always") as caught,
-        open_audio(Path(name), salvage) as audio,
-    ):
-        samples = np.vstack(list(audio.blocks))
-    return samples, audio, "\n".join(str(warning.message) for warning in caught)
-
-
-def written(kind, subtype=None, audio=AUDIO, rate=RATE):
-    """Return a file that libsndfile wrote."""
-    return _written(kind, subtype, rate) if audio is AUDIO else _write(kind, subtype, rate, audio)
-
-
-@functools.cache
-def _written(kind, subtype, rate):
-    return _write(kind, subtype, rate, AUDIO)
-
-
-def _write(kind, subtype, rate, audio):
-    file = io.BytesIO()
-    soundfile.write(file, audio, rate, subtype, format=kind)
-    return file.getvalue()
-
-
-ALREADY_ENCODED = {}
-
-
-@pytest.fixture
-def encoded(ffmpeg):
-    """Return a file that ffmpeg wrote.
-
-    ffmpeg is slow to start, so one run of it makes the files of AUDIO that many tests share.
-    """
-
-    def encode_all(wanted, audio):
-        soundfile.write("source.wav", audio, RATE, "FLOAT")
-        names = {key: f"{number}.{key[0]}" for number, key in enumerate(wanted)}
-        ffmpeg("-i source.wav " + " ".join(f"{key[1]} {name}" for key, name in names.items()))
-        return {key: Path(name).read_bytes() for key, name in names.items()}
-
-    def encode(suffix, options="", audio=AUDIO):
-        key = (suffix, options)
-        if audio is not AUDIO:
-            return encode_all([key], audio)[key]
-        if not ALREADY_ENCODED:
-            poorer = [(name, f"{more} {POORER}") for name, more in CHANGING]
-            joined = [(name, more) for name in JOINED for more in ("", SHORT)]
-            ALREADY_ENCODED.update(encode_all(CHANGING + poorer + joined, AUDIO))
-        if key not in ALREADY_ENCODED:
-            ALREADY_ENCODED.update(encode_all([key], AUDIO))
-        return ALREADY_ENCODED[key]
-
-    return encode
-
-
-@pytest.fixture
-def no_ffmpeg(monkeypatch):
-    monkeypatch.setattr(shutil, "which", lambda _: None)
-
-
-@pytest.fixture(params=["with ffmpeg", "without ffmpeg"])
-def either_way(request):
-    request.getfixturevalue("ffmpeg" if request.param == "with ffmpeg" else "no_ffmpeg")
-
-
-def pages(data):
-    stream, found = io.BytesIO(data), []
-    while stream.tell() < len(data):
-        found.append(OggPage(stream))
-    return found
-
-
-def ogg(some_pages):
-    return b"".join(page.write() for page in some_pages)
 
 
 def pitch(samples, rate=RATE):
@@ -411,81 +326,6 @@ def test_ffmpeg_goes_on_from_where_libsndfile_fails(ffmpeg, monkeypatch):
     samples, _, said = read(written("FLAC", "PCM_24"))
     assert_allclose(samples, AUDIO, atol=2e-7)
     assert (len(calls), said) == (2, "")
-
-
-# Cut and damaged files
-
-
-def check_salvage(data, least_share):
-    with pytest.raises(Damaged, match=r"cut short|damaged"):
-        read(data)
-    samples, _, said = read(data, salvage=True)
-    assert least_share * len(AUDIO) < len(samples) <= len(AUDIO)
-    assert f"salvaged {len(samples) / RATE:.2f} s" in said
-    return samples
-
-
-@pytest.mark.parametrize("kind", ["WAV", "RF64", "W64", "AIFF", "CAF", "AU", "FLAC", "OGG", "MP3"])
-def test_a_cut_file_is_an_error_unless_it_is_salvaged(either_way, kind, capfd):
-    data = written(kind)
-    samples = check_salvage(data[: len(data) * 7 // 10], 0.5 if kind == "OGG" else 0.65)
-    assert_allclose(samples, read(data)[0][: len(samples)], atol=1e-6)
-    assert not capfd.readouterr().err
-
-
-@pytest.mark.parametrize("name", ["wv", "tta", "wma", "mka", "flv", "m4a -movflags faststart"])
-def test_a_cut_file_that_ffmpeg_reads(encoded, name):
-    data = encoded(*name.split(" ", 1))
-    check_salvage(data[: len(data) * 7 // 10], 0.45)
-
-
-@pytest.mark.parametrize("name", ["flac", "ogg", "opus", "mp3", "wv", "tta", "mka -c:a flac"])
-def test_a_hole_in_the_middle_is_an_error_and_salvage_reads_past_it(encoded, name):
-    data = bytearray(encoded(*name.split(" ", 1)))
-    data[len(data) * 4 // 10 : len(data) * 4 // 10 + 3000] = bytes(3000)
-    check_salvage(data, 0.45)
-
-
-def test_without_ffmpeg_salvage_keeps_a_flac_up_to_its_hole(no_ffmpeg):
-    data = bytearray(written("FLAC"))
-    data[50000:53000] = bytes(3000)
-    assert_allclose(check_salvage(data, 0.08)[:16384], AUDIO[:16384], atol=4e-5)
-
-
-@pytest.mark.parametrize("kind", ["NIST", "SVX", "VOC"])
-def test_a_cut_file_of_a_rare_format_is_an_error(kind):
-    data = written(kind, audio=AUDIO[:, 0])
-    assert len(read(data)[0]) == len(AUDIO)
-    with pytest.raises(ValueError, match="cut short"):
-        read(data[:200000])
-
-
-def test_a_missing_ogg_page_is_an_error():
-    found = pages(written("OGG", "OPUS"))
-    with pytest.raises(ValueError, match="pages are missing"):
-        read(ogg(found[:3] + found[4:]))
-
-
-def test_salvage_does_not_change_a_whole_file_or_invent_audio():
-    data = written("FLAC")
-    samples, _, said = read(data, salvage=True)
-    assert_array_equal(samples, read(data)[0])
-    assert not said
-    with pytest.raises(ValueError, match="cut short"):
-        read(written("WAV")[:44], salvage=True)
-
-
-def test_salvage_from_the_public_function():
-    Path("cut.wav").write_bytes(written("WAV")[: 44 + 4 * RATE])
-    with pytest.warns(UserWarning, match=r"cut\.wav: cut short.*salvaged 1\.00 s"):
-        assert wg.process_file(wg.Chain(), "cut.wav", "out.wav", salvage=True).frames == RATE
-
-
-def test_salvage_is_advised_only_by_those_who_offer_it():
-    with pytest.raises(Damaged, match=r"it promises$"):
-        read(written("WAV")[:9000], name="cut.wav")
-    with pytest.raises(ValueError, match=r"^cut\.wav: cut short.*; --salvage or salvage=True"):
-        wg.process_file(wg.Chain(), "cut.wav", "out.wav")
 
 
 # Channel order and depth

@@ -1,0 +1,48 @@
+"""Fixtures for the tests of reading."""
+
+import shutil
+from pathlib import Path
+
+import pytest
+import soundfile
+from encoded_files import AUDIO, CHANGING, JOINED, POORER, RATE, SHORT
+
+ALREADY_ENCODED = {}
+
+
+@pytest.fixture
+def encoded(ffmpeg):
+    """Return a file that ffmpeg wrote.
+
+    ffmpeg is slow to start, so one run of it makes the files of AUDIO that many tests share.
+    """
+
+    def encode_all(wanted, audio):
+        soundfile.write("source.wav", audio, RATE, "FLOAT")
+        names = {key: f"{number}.{key[0]}" for number, key in enumerate(wanted)}
+        ffmpeg("-i source.wav " + " ".join(f"{key[1]} {name}" for key, name in names.items()))
+        return {key: Path(name).read_bytes() for key, name in names.items()}
+
+    def encode(suffix, options="", audio=AUDIO):
+        key = (suffix, options)
+        if audio is not AUDIO:
+            return encode_all([key], audio)[key]
+        if not ALREADY_ENCODED:
+            poorer = [(name, f"{more} {POORER}") for name, more in CHANGING]
+            joined = [(name, more) for name in JOINED for more in ("", SHORT)]
+            ALREADY_ENCODED.update(encode_all(CHANGING + poorer + joined, AUDIO))
+        if key not in ALREADY_ENCODED:
+            ALREADY_ENCODED.update(encode_all([key], AUDIO))
+        return ALREADY_ENCODED[key]
+
+    return encode
+
+
+@pytest.fixture
+def no_ffmpeg(monkeypatch):
+    monkeypatch.setattr(shutil, "which", lambda _: None)
+
+
+@pytest.fixture(params=["with ffmpeg", "without ffmpeg"])
+def either_way(request):
+    request.getfixturevalue("ffmpeg" if request.param == "with ffmpeg" else "no_ffmpeg")
