@@ -39,6 +39,14 @@ def test_it_is_stereo_in_tune_and_free_of_dc(name):
     assert 0.03 < rms(out[0] - out[1]) / rms(out) < 1
 
 
+@each_instrument
+@pytest.mark.filterwarnings("ignore:.*too high")
+def test_the_hardest_note_on_any_key_leaves_headroom(name):
+    instrument = wg.load(name)
+    peaks = [np.abs(instrument([wg.Note(key, 0, 1, 127)], 0.1)).max() for key in range(128)]
+    assert db(max(peaks)) < -3
+
+
 @cache
 def loudest_passage(path):
     """Return the 10 s of a piece that have the most power, with its controllers as they stand."""

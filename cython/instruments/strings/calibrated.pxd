@@ -348,8 +348,7 @@ cdef inline void calibrated_excite(Voice* v, Stroke stroke) noexcept nogil:
     if v.has_residual:
         # The least power keeps the residual from growing as the partials leave the band.
         note_residual_start(
-            &c.residual, c.blend, dynamics, v.now.residual * stroke.level / sqrt(max(power, 0.05)),
-            v.rate,
+            &c.residual, c.blend, dynamics, max(power, 0.05), v.now.residual * stroke.level, v.rate
         )
     play_attack(c, stroke, power)
     for k in range(v.count):

@@ -17,20 +17,33 @@ cdef struct NoteResidual:
 
 
 cdef inline void note_residual_start(
-    NoteResidual* r, Blend b, const double* dynamics, double level, double rate
+    NoteResidual* r, Blend b, const double* dynamics, double partials_power, double level,
+    double rate,
 ) noexcept nogil:
-    """Add a new stroke's power. `dynamics` has the nepers by which its velocity moves each band."""
+    """Add a stroke, whose partials have `partials_power` in the model and play at `level`.
+
+    `dynamics` has the nepers by which the stroke's velocity moves each band.
+    """
+    # A piano's top notes are mostly thump. At the other keys' loudness, that would clip.
+    cdef double most_power = 2.5  # against the partials
+    cdef double[RESIDUAL_STAGES][BANDS] powers
     cdef const ResidualStage* low
     cdef const ResidualStage* high
-    cdef double nepers, t60
+    cdef double nepers, t60, total = 0
     cdef int stage, k
     for stage in range(RESIDUAL_STAGES):
-        low, high = &b.low.residual[stage], &b.high.residual[stage]
+        low = &b.low.residual[stage]
+        high = &b.high.residual[stage]
         for k in range(BANDS):
-            nepers = between(low.level[k], high.level[k], b.share)
+            nepers = between(low.level[k], high.level[k], b.share) + dynamics[k]
+            powers[stage][k] = exp(2 * nepers)
+            total += powers[stage][k]
             t60 = exp(between(low.t60[k], high.t60[k], b.share))
-            r.power[stage][k] += <float>(level * level * exp(2 * (nepers + dynamics[k])))
             r.kept[stage][k] = <float>exp(-2 * <double>TICK * decay_rate(t60, rate))
+    cdef double gain = level * level / max(partials_power, total / most_power)
+    for stage in range(RESIDUAL_STAGES):
+        for k in range(BANDS):
+            r.power[stage][k] += <float>(gain * powers[stage][k])
 
 
 cdef inline void note_residual_tick(NoteResidual* r, float* powers, double damping) noexcept nogil:
