@@ -127,6 +127,11 @@ def test_odd_and_unusable_notes_are_left_out_by_name():
     assert [round(note["pitch"]) for note in synth.model] == list(PITCHES)
 
 
+def test_a_bow_is_doubted_on_a_note_that_fades():
+    with pytest.warns(UserWarning, match="note 1: the note fades"):
+        wg.calibrate_instrument([(plucked(57), RATE)], excitation="bow")
+
+
 def test_sustained_notes_make_a_bowed_instrument():
     synth = wg.calibrate_instrument([(bowed(pitch), RATE) for pitch in range(45, 70, 4)])
     assert synth.excitation == "bow"
@@ -163,7 +168,13 @@ def test_the_command_gives_a_line_to_each_note_of_a_folder(tmp_path):
 
 
 @pytest.mark.parametrize(
-    "pattern", ["instruments/piano/09*", "instruments/piano/105*", "instruments/harp/0[789]*-v115*", "hard-notes/*"]
+    "pattern",
+    [
+        "instruments/piano/09*",
+        "instruments/piano/105*",
+        "instruments/harp/0[789]*-v115*",
+        "hard-notes/*",
+    ],
 )
 def test_difficult_recordings_calibrate_at_the_right_pitch(pattern, data):
     paths = list(data.glob(pattern))

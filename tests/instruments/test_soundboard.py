@@ -76,7 +76,7 @@ class TestBody:
         ("board", "cause"),
         [
             ({"color_db": []}, "has no key"),
-            ({"colour": [(100, 99)]}, "colour"),
+            ({"colour": [(100, 99)]}, "colour: a gain in dB must be -60 to 40, not 99"),
             ({"decay_seconds": (1, 1)}, "decay_seconds"),
             ({"modes": [(100, float("nan"), 0)]}, "modes"),
             ({"open_strings": ["C4"] * 17}, "16 pitches at most"),

@@ -150,8 +150,8 @@ def _check_decay(analysis: Analysis) -> None:
     stays_loud = total[late].max() > MAX_LATE_POWER * total[~late].max()
     if (stays_loud and fall < BEATING_FALL_DB) or fall < MIN_FALL_DB_PER_SECOND * duration:
         raise ValueError(
-            "the note does not decay: calibration needs a plucked or struck string, or for a bow, "
-            "a folder of notes or calibrate_instrument"
+            "the note does not decay: for a bowed string, use --excitation bow, or "
+            "calibrate_instrument with excitation='bow'"
         )
     size = round(PITCH_FRAME_SECONDS * analysis.rate)
     whole = frame_powers(analysis.note[: round(duration * analysis.rate) + size], size)

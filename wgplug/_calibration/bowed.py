@@ -11,6 +11,7 @@ import numpy as np
 from scipy import fft, ndimage, signal
 
 from .._common.audio import Audio
+from .._common.messages import warn
 from .._instruments.model import Floats
 from .._instruments.soundboard import COLOUR_HZ, GAINS_DB
 from .._instruments.string_synth import StringSynth
@@ -26,8 +27,9 @@ FRAME_SECONDS = 0.02
 SOUNDING_POWER = 0.003  # The note starts at this share of its typical power, -25 dB.
 ATTACK_OVER_SECONDS, STEADY_SECONDS, SHORTEST_SECONDS = 0.25, 2.5, 0.7
 SUSTAINED_DB = 6  # A sustained note's second half second is within this of its first.
-# A slow bass string passes that test too, so its loudest frames are compared as well, in power.
-ATTACK_PEAK, LATER_PEAK = 1.5, 0.7
+# A slow bass string passes that test too, but it keeps less than these shares of the power of
+# its first peak, and of its first treble.
+LATER_PEAK, LATER_TREBLE = 0.7, 0.6
 MIN_PERIODICITY = 0.6  # A note correlates this well with itself a period later.
 OCTAVE_MARGIN = 0.03  # The shortest period that correlates within this of the best is the pitch.
 VIBRATO_HZ = (4, 8)
@@ -80,14 +82,16 @@ def _from_onset(audio: Floats, rate: float) -> tuple[Floats, Floats]:
 
 
 def is_sustained(planar: Audio, rate: float) -> bool:
-    """Whether a note holds its level, as under a bow, and did not begin at its loudest."""
-    powers, half = _from_onset(mono(planar), rate)[1], round(0.5 / FRAME_SECONDS)
-    if len(powers) < 1.4 * half:
+    """Whether a note holds its level and its treble, as under a bow."""
+    note, powers = _from_onset(mono(planar), rate)
+    half = round(0.5 / FRAME_SECONDS)
+    if len(powers) < SHORTEST_SECONDS / FRAME_SECONDS:
         return False
-    holds = decibels(powers[half : 2 * half].mean() / powers[:half].mean()) > -SUSTAINED_DB
-    starts_softly = powers[: half // 5].max() < ATTACK_PEAK * powers[half // 2 : 2 * half].max()
-    peaks_again = powers[half : 2 * half].max() > LATER_PEAK * powers[:half].max()
-    return bool(holds and starts_softly and peaks_again)
+    first, second = powers[:half], powers[half : 2 * half]
+    holds = decibels(second.mean() / first.mean()) > -SUSTAINED_DB
+    treble = frame_powers(np.diff(note, 2), round(FRAME_SECONDS * rate))[: 4 * half]
+    later_treble = np.percentile(treble[half // 2 :], 90) / treble[: half // 3].max()
+    return bool(holds and later_treble > LATER_TREBLE and second.max() > LATER_PEAK * first.max())
 
 
 def _correlations(frames: Floats) -> Floats:
@@ -147,6 +151,8 @@ def measure(planar: Audio, rate: float) -> BowedNote:
     note, powers = _from_onset(mono(planar), rate)
     if len(note) < SHORTEST_SECONDS * rate:
         raise ValueError(f"the note is too short: a bowed one must last {SHORTEST_SECONDS} s")
+    if not is_sustained(planar, rate):
+        warn("the note fades, so it may not be bowed")
     steady = note[round(ATTACK_OVER_SECONDS * rate) :][: round(STEADY_SECONDS * rate)]
     period = _find_period(steady, rate)
     cents = _track_cents(steady, rate, period)

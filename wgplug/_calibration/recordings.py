@@ -2,7 +2,7 @@
 
 import os
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -18,7 +18,7 @@ from .result import check_length
 MAX_RECORDINGS = 2048  # This is every MIDI key at 16 dynamics.
 DYNAMICS = {"ppp": 16, "pp": 33, "p": 49, "mp": 64, "mf": 80, "f": 96, "ff": 112, "fff": 127}
 # A lone "f" or "p" could be a note or anything else, so those two are not read from names.
-NAMED_DYNAMIC = re.compile(r"(?<![a-z])(ppp|pp|mp|mf|fff|ff)(?![a-z0-9#])")
+NAMED_DYNAMIC = re.compile(r"(?<![a-z])(ppp|pp|mp|mf|fff|ff)(?![a-z#])")
 NAMED_VELOCITY = re.compile(r"(?<![a-z])v(?:el|elocity)?[ _-]?(\d{2,3})(?!\d)")
 LOWEST_NAMED_VELOCITY = 17  # A smaller number after "v" counts layers, and is no velocity.
 
@@ -73,14 +73,16 @@ def _from_item(item: Any, number: int) -> list[Recording]:
         velocity = check_velocity(item[2]) or 1 if len(item) == 3 else None
         return [Recording(f"note {number}", (item[0], item[1]), velocity)]
     raise TypeError(
-        "a note is a path, (path, velocity), (audio, sample_rate) or "
-        f"(audio, sample_rate, velocity), not {brief(item)}"
+        "notes must be a list, in which a note is a path, (path, velocity), "
+        f"(audio, sample_rate) or (audio, sample_rate, velocity), not {brief(item)}"
     )
 
 
 def list_recordings(notes: Any) -> list[Recording]:
     """Turn the argument of `calibrate_instrument` into a list. No audio is read yet."""
     alone = isinstance(notes, str | os.PathLike) or not isinstance(notes, Iterable)
+    if isinstance(notes, Mapping):
+        notes = notes.items()
     items = [notes] if alone or isinstance(notes, np.ndarray) else notes
     found = [one for number, item in enumerate(items, 1) for one in _from_item(item, number)]
     if not 1 <= len(found) <= MAX_RECORDINGS:

@@ -119,6 +119,8 @@ def calibrate(
         whole = calibrate_folders(recordings, excitation)
         if output:
             save(whole, output)
+        else:
+            typer.echo("Nothing was saved. Add -o NAME.toml to keep the instrument.")
         return
     if resynth:
         from .._io.formats import choose

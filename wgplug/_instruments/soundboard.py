@@ -40,11 +40,12 @@ def _open_strings(value: object) -> tuple[float, ...]:
 
 def _checked(key: str, value: object) -> tuple[Any, ...]:
     if key == "colour":
-        return tuple(sorted(rows(key, value, [FREQUENCIES, GAINS_DB], MAX_COLOUR_POINTS)))
+        columns = ["a frequency in Hz", "a gain in dB"]
+        return tuple(sorted(rows(key, value, [FREQUENCIES, GAINS_DB], MAX_COLOUR_POINTS, columns)))
     if key == "modes":
-        return tuple(
-            sorted(rows(key, value, [FREQUENCIES, MODE_DECAYS, MODE_LEVELS_DB], MAX_MODES))
-        )
+        ranges = [FREQUENCIES, MODE_DECAYS, MODE_LEVELS_DB]
+        columns = ["a frequency in Hz", "a T60 in seconds", "a level in dB"]
+        return tuple(sorted(rows(key, value, ranges, MAX_MODES, columns)))
     if key == "decay_seconds":
         return numbers(key, value, [BODY_DECAYS] * len(DEFAULT_DECAY_SECONDS))
     return _open_strings(value)

@@ -23,30 +23,34 @@ def _as_floats(items: list[Any], is_text: bool) -> list[float | None]:
     return [item if type(item) is float else finite_number(item) for item in items]
 
 
-def numbers(key: str, value: object, ranges: Sequence[Range]) -> tuple[float, ...]:
+def numbers(
+    key: str, value: object, ranges: Sequence[Range], columns: Sequence[str] = ()
+) -> tuple[float, ...]:
     """Check that `value` lists one number within each of `ranges`, and return the numbers.
 
     The list may be a text with spaces between its numbers, which a preset reads ten times faster.
+    `columns` names the numbers in an error.
     """
     items = items_of(value)
     if items is None or len(items) != len(ranges):
         raise ValueError(f"{key} must be a list of {len(ranges)} numbers, not {brief(value)}")
     found = _as_floats(items, isinstance(value, str))
-    for item, number, (low, high) in zip(items, found, ranges, strict=True):
+    for place, (item, number, (low, high)) in enumerate(zip(items, found, ranges, strict=True)):
         if number is None or not low <= number <= high:
             wrong = value if number is None and isinstance(value, str) else item
+            key = f"{key}: {columns[place]}" if columns else key
             raise ValueError(f"{key} must be {low:g} to {high:g}, not {brief(wrong)}")
     return tuple(found)  # type: ignore[arg-type]
 
 
 def rows(
-    key: str, value: object, ranges: Sequence[Range], most: int
+    key: str, value: object, ranges: Sequence[Range], most: int, columns: Sequence[str] = ()
 ) -> tuple[tuple[float, ...], ...]:
     """Check a list of up to `most` rows of numbers. In a text, each line is a row."""
     listed = value.strip().splitlines() if isinstance(value, str) else items_of(value)
     if listed is None or len(listed) > most:
-        raise ValueError(f"{key} must be a list of {most} rows at most")
-    return tuple(numbers(key, row, ranges) for row in listed)
+        raise ValueError(f"{key} must be a list of {most} rows at most, not {brief(value)}")
+    return tuple(numbers(key, row, ranges, columns) for row in listed)
 
 
 def column(table: Sequence[Sequence[float]], index: int) -> Floats:
