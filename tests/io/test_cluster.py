@@ -99,7 +99,8 @@ def test_a_scheduler_that_dies_gets_one_line(dask, how):
     client = dask.batch(*SLOW, stderr=subprocess.PIPE, text=True)
     wait_for(lambda: list(Path("out").glob("*.wav")), 60)
     dask.scheduler.send_signal(how)
-    (line,) = client.communicate(timeout=30)[1].splitlines()
+    line, *others = client.communicate(timeout=30)[1].splitlines()
+    assert not others, line
     assert line.startswith(f"wgplug: error: lost the Dask scheduler at {dask.address};")
     assert client.returncode == 1
 
