@@ -32,9 +32,8 @@ RECORDINGS = {name: name for name in NAMES.split()} | {"viola": "violin", "lead-
 FADED_SECONDS, EVEN_SEMITONES = (0.7, 1.4), 3.2
 DECAY_CHANGES = np.linspace(-1.8, 1.8, 9)  # These are the logarithms of the factors that are tried.
 EVEN_ENOUGH_DB = 1  # A key that is this near to its neighbours' fade keeps its recorded decay.
-MOST_EVENED_RESONANCE = (
-    0.5  # With more, the keys differ by the body's modes, and not by their decay.
-)
+# With more, the keys differ by the body's modes, and not by their decay.
+MOST_EVENED_RESONANCE = 0.6
 TRIAL_RATE = 22050
 GAIN_PASSES = 4  # An amplifier makes the loudness depend less on the gain, so one is not enough.
 MOST_EXTRA_DRIVE_DB = 14

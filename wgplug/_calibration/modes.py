@@ -76,6 +76,15 @@ def _gains_db(spectra: Floats, common: Floats) -> Floats:
     return np.array([np.nan if np.isnan(row).all() else np.nanmedian(row) for row in differences])
 
 
+def _strikes_db(levels: Floats, common: Floats) -> Floats:
+    """Return how far each note's modes are above the common ones. The strong ones count most."""
+    differences = levels - common
+    weights = 10 ** (common / 20) * ~np.isnan(differences)
+    totals = np.where(weights.any(axis=1), weights.sum(axis=1), np.nan)
+    means: Floats = np.nansum(weights * differences, axis=1) / totals
+    return means
+
+
 def _common(spectra: Floats) -> Floats:
     """Split (notes, spans, frequencies) levels into a gain for each note, and what is returned.
 
@@ -119,4 +128,4 @@ def find_modes(spectra: Floats) -> tuple[Modes, Floats]:
     window, times = blackman_harris(WINDOW_STEPS), np.linspace(0, SPANS_SECONDS[0, 1], WINDOW_STEPS)
     kept = np.exp(-T60 * times / seconds[:, None]) @ window / window.sum()
     modes = Modes(MODES_HZ[peaks], seconds, decibels(own / kept**2))
-    return modes, _gains_db(spectra[:, :, peaks], common[:, peaks])
+    return modes, _strikes_db(spectra[:, 0, peaks], early[peaks])

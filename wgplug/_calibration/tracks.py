@@ -11,9 +11,8 @@ from .excerpt import decibels
 
 HOP_SECONDS = 0.025  # This is the time from one frame to the next.
 WINDOW_PERIODS = 4.5  # The window's main lobe reaches four bins, so this separates the partials.
-SHORTEST_WINDOW_SECONDS = (
-    0.04  # It is longer than a hop, so that the frames of a high note overlap.
-)
+# It is longer than a hop, so that the frames of a high note overlap.
+SHORTEST_WINDOW_SECONDS = 0.04
 WINDOW_LEAKAGE = 3e-10  # As a share of the strongest power. The noise floor is never below it.
 
 # These find a fade or a damper at the end of a note.
