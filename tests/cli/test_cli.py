@@ -143,7 +143,7 @@ def test_demo_plays_a_piece_on_each_instrument_and_through_each_effect(capsys, f
         len({sound.tobytes() for sound in sounds.values()}) == len(sounds) - 1
     )  # dry is the steel guitar
     assert all(0.03 < np.abs(sound).max() < 1 for sound in sounds.values())
-    first_note = partial(sounds["electric-guitar"][2000:, 0], 48000, 110, 110, 0.08)[0]
+    first_note = partial(sounds["nylon-guitar"][2000:, 0], 48000, 110, 110, 0.08)[0]
     assert abs(cents(first_note, midi_hz(45))) < 2
 
 

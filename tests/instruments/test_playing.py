@@ -120,7 +120,8 @@ def test_phantom_partials_lie_at_sums_and_differences_and_grow_as_the_square():
 def test_the_formant_falls(rate):
     hz = 110 * np.arange(5, 100)
     notes = [
-        play(45, 2, rate, brightness=1, formant_db=gain, formant_seconds=0.5) for gain in (18, 0)
+        play(45, 2, rate, brightness=1, formant_db=gain, formant_fall_seconds=0.5)
+        for gain in (18, 0)
     ]
 
     def peak(seconds):

@@ -120,6 +120,7 @@ def test_the_synth_plays_a_phrase(load, changed):
     ]
     synth = typed(busy(wg.StringSynth)) if changed else wg.StringSynth()
     synth.model, synth.seed, synth.excitation = (), 4096 * changed, "strike" if changed else "pluck"
+    synth.soundboard = {}
     plugin = copy_settings(synth, load(wg.StringSynth))
     out = plugin(phrase, 1, RATE, buffer_size=6000)
     assert error_db(out, synth(phrase, 1, RATE)) < -90

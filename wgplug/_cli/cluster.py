@@ -2,6 +2,7 @@
 
 import logging
 import threading
+import time
 from collections.abc import Callable, Iterator
 from concurrent.futures import Executor, Future, InvalidStateError
 from contextlib import contextmanager, suppress
@@ -11,6 +12,7 @@ from .messages import say
 
 CONNECT_SECONDS = 10  # A scheduler that has not answered by then is reported as unreachable.
 POLL_SECONDS = 0.1  # The connection is checked this often, so that a loss is reported promptly.
+NOTICING_SECONDS = 2  # Dask's client shows a lost connection within this time.
 CLOSING_SECONDS = 2  # Closing needs a limit, because a dead scheduler never answers.
 
 
@@ -49,6 +51,10 @@ class Cluster(Executor):
             try:
                 future.set_result(remote.result())
             except BaseException as error:  # Dask's own CancelledError is not an Exception.
+                # A task that failed without raising may be the first sign of a lost scheduler.
+                deadline = time.monotonic() + (remote.status != "error") * NOTICING_SECONDS
+                while not self.lost and time.monotonic() < deadline:
+                    time.sleep(POLL_SECONDS)
                 future.set_exception(OSError(self.loss if self.lost else str(error)))
 
     def _watch(self) -> None:

@@ -20,9 +20,8 @@ ROUNDING_FRAMES = 32  # They also get this margin of latency, for a resampler's 
 # These may hold audio back. None stands for any plugin that is not built in.
 LATENT = {"BrickwallLimiter", None, *EVEN_BLOCKS_ONLY, *WHOLE_SIGNAL_ONLY}
 
-LARGEST_BLOCK = (
-    65536  # A plugin is primed with a block of silence, so this limits the frames in it.
-)
+# A plugin is primed with a block of silence, so this limits the frames in it.
+LARGEST_BLOCK = 65536
 BUILT_IN_MEMORY_SECONDS = 0.2  # This covers the short delays inside the built-in plugins.
 # A plugin's latency has settled once it returns at least half of what it is fed over this many
 # blocks. It is fed at least twice as many.

@@ -25,9 +25,8 @@ MAX_NOTES = 128  # This allows one note for each MIDI key.
 MAX_PARTIALS = SIZES["MODEL_PARTIALS"]
 FITTED_PARTIALS = SIZES["FITTED_PARTIALS"]
 ATTACK_OCTAVES = SIZES["ATTACK_OCTAVES"]
-ATTACK_SECONDS = (
-    0.1  # The attack holds the pick's noise and the thump. After it, the string is alone.
-)
+# The attack holds the pick's noise and the thump. After it, the string is alone.
+ATTACK_SECONDS = 0.1
 # A note's numbers must lie in these ranges: dB, seconds, turns and Hz.
 LEVELS, DECAYS, TURNS, ATTACK_RATES = (-300, 300), (0.001, 1000), (-1, 1), (8000, 384000)
 NEPERS = np.log(10) / 20  # This many nepers make one decibel.

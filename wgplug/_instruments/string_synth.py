@@ -178,7 +178,7 @@ class StringSynth(Native, Playable):
     formant_db: Keyed = Keyed(
         0, 0, 30, "dB", help="The height of a formant that falls through each note, as on a sitar"
     )
-    formant_seconds: Keyed = Keyed(
+    formant_fall_seconds: Keyed = Keyed(
         0.5, 0.05, 5, "s", help="The time in which the falling formant goes two thirds of its way"
     )
     attack_seconds: Keyed = Keyed(

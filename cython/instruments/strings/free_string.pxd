@@ -81,7 +81,7 @@ cdef inline void free_build(FreeString* f, StringSettings s, bint integrated) no
 
     exciter_start(&f.exciter, exciter_memory(v, 0), integrated, s.period)
     phantom_start(&f.phantom, v.begun.phantom, v.begun.longitudinal_ratio, s.period, v.rate)
-    formant_start(&f.formant, v.begun.formant_db, v.begun.formant_seconds, v.rate)
+    formant_start(&f.formant, v.begun.formant_db, v.begun.formant_fall_seconds, v.rate)
     if free_knocks(v):
         body_start(&f.knock, v.begun.body, v.begun.body_hz, v.rate)
     f.has_longitudinal = v.begun.longitudinal > 0 and w <= highest_longitudinal

@@ -7,7 +7,7 @@ cdef struct SynthValues:
     double strings, detune_cents, polarisation, bridge_loss_db
     double longitudinal, longitudinal_ratio, buzz, feedback, feedback_harmonic
     double vibrato_cents, vibrato_hz, pan, width, gain_db
-    double resonance, residual, sympathy, phantom, tuning_cents, formant_db, formant_seconds
+    double resonance, residual, sympathy, phantom, tuning_cents, formant_db, formant_fall_seconds
     double attack_seconds, bow_noise, bow_dynamics, legato, vibrato_delay_seconds, wander
     double amplifier, drive_db, pickup_hz
 
