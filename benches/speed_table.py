@@ -5,6 +5,7 @@ import dataclasses
 import functools
 import sys
 import time
+from contextlib import contextmanager
 from typing import NamedTuple
 
 import numpy as np
@@ -75,6 +76,14 @@ def best_of(passes, rounds=ROUNDS):
     return best
 
 
+@contextmanager
+def on_build(build):
+    kept = _kernels.build
+    _kernels.use(build)
+    yield
+    _kernels.use(kept)
+
+
 def streaming(processor, audio, block, build=_kernels.build, frames_first=False):
     """A pass through the public call, and its frames. A stream keeps the build that it began on."""
     processor = copy.copy(processor)
@@ -86,17 +95,14 @@ def streaming(processor, audio, block, build=_kernels.build, frames_first=False)
             processor(part, RATE, reset=False)
 
     def play():
-        processor.flush()
-        for at in range(0, FRAMES, block):
-            processor(() if at else CHORD, block / RATE, RATE, len(audio), reset=False)
+        with on_build(build):  # Each pass begins a new stream.
+            processor.flush()
+            for at in range(0, FRAMES, block):
+                processor(() if at else CHORD, block / RATE, RATE, len(audio), reset=False)
 
-    def run():
-        (play if processor.is_instrument else process)()
-
-    kept = _kernels.build
-    _kernels.use(build)
-    run()
-    _kernels.use(kept)
+    run = play if processor.is_instrument else process
+    with on_build(build):
+        run()
     return run, FRAMES * (VOICES if processor.is_instrument else 1)
 
 
