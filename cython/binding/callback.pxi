@@ -150,12 +150,11 @@ cdef class Callback(Node):
     cdef void apply_commands(self, Py_ssize_t frames) noexcept nogil:
         """Carry out the commands in the mailbox, and begin any fade that is due.
 
-        A note can take 0.1 ms to start. So only five are started for each millisecond of audio, and
-        the commands after them wait for the next period.
+        A note can take 0.1 ms or more to start. So once the notes have taken a third of the period,
+        the commands after them wait for the next one.
         """
-        cdef double notes_a_second = 5000  # they then take half of the period at most
-        cdef double least_notes = 4  # so that a chord starts together even in a very short period
-        cdef double notes = max(notes_a_second * frames / self.sample_rate, least_notes)
+        cdef double deadline = seconds_now() + frames / self.sample_rate / 3
+        cdef int notes = 0, least_notes = 3  # so that a triad starts together in any period
         cdef Ring* ring = &self.mailbox.ring
         cdef Command command
         for _ in range(ring_count(ring)):
@@ -164,8 +163,8 @@ cdef class Callback(Node):
                 unit_apply(command.unit, command.setting)
             elif command.kind == PLAY:
                 unit_play_now(command.unit, &command.event)
-                notes -= command.event.status & 0xF0 == NOTE_ON and command.event.second > 0
-                if notes < 1:
+                notes += command.event.status & 0xF0 == NOTE_ON and command.event.second > 0
+                if notes >= least_notes and seconds_now() > deadline:
                     break
             elif command.kind != REPLACE and self.root != NULL:
                 self.waiting = command  # in place of any that is still waiting
