@@ -19,6 +19,7 @@ from jack_clients import PERIOD, RATE, first_sound
 from measure import cents, click_db, db, midi_hz, noise, partial, rms, sine
 from processes import wait_for
 from subjects import five
+from synth_notes import levels
 
 pytestmark = pytest.mark.usefixtures("server", "here")
 in_python = pytest.mark.filterwarnings("ignore:.*Python callback")
@@ -261,12 +262,15 @@ def test_a_tuning_message_from_the_midi_port_is_heard(probe, keyboard):
 def test_a_flood_of_notes_is_spread_over_periods_and_none_is_lost():
     callback = wg._kernels.engine.Callback(48000, 1, 1, None, 0)
     conductor = Conductor(callback, 48000, 1)
-    conductor.swap(wg.StringSynth(variation=0, gain_db=-12))
-    for key in range(40, 70):
+    synth, keys = wg.StringSynth(variation=0, inharmonicity=1e-3, gain_db=-12), range(60, 71)
+    conductor.swap(synth)
+    for key in keys:
         conductor.play(Message(0, 0x90, key, 100))
-    out = np.empty((40, 128), np.float32)
+    # No machine can start these notes in a third of a period of two frames.
+    out = np.empty((12000, 2), np.float32)
     for period in out:
-        callback.render(np.zeros(512, np.uint8), period.view(np.uint8), False)
-    notes = [wg.Note(40 + k, k // 13 * 128 / 48000) for k in range(30)]
-    expected = wg.StringSynth(variation=0, gain_db=-12)(notes, out.size / 48000, 48000, 1)
-    np.testing.assert_allclose(out.ravel(), expected[0], atol=1e-5)
+        callback.render(np.zeros(8, np.uint8), period.view(np.uint8), False)
+    together = synth([wg.Note(key) for key in keys], out.size / 48000, 48000, 1)[0]
+    assert np.abs(out.ravel() - together).max() > 0.1 * np.abs(together).max()
+    hz = 440 * 2 ** ((np.array(keys) - 69) / 12)
+    np.testing.assert_allclose(levels(out.ravel(), hz), levels(together, hz), rtol=0.05)
