@@ -114,6 +114,15 @@ class TestSympathy:
         heard, alone = (self.after(PEDAL, decay_seconds=0.4, sympathy=s) for s in (1, 0))
         assert rms(alone) < 1e-6 < 1e-4 < rms(heard)
 
+    @pytest.mark.parametrize("key", [48, 55, 60])
+    def test_the_pianos_pedal_does_not_swell_a_held_note_much(self, key):
+        pedalled, plain = (
+            wg.load("piano")([*pedal, wg.Note(key, 0, 9)], 1.5)[:, 48000:]
+            for pedal in ([PEDAL], [])
+        )
+        assert db(rms(pedalled - plain) / rms(plain)) > -30
+        assert abs(db(rms(pedalled) / rms(plain))) < 4
+
     def test_the_strings_lose_energy_under_the_heaviest_load(self):
         chord = [wg.Note(pitch, 0, 99, 127) for pitch in range(21, 85)]
         heard = wg.StringSynth(0.3, sympathy=1, resonance=1)([PEDAL, *chord], 13, 22050, 1)[0]
