@@ -37,7 +37,7 @@ from waveguide.string_bank cimport MAX_LOOPS, Bank
 
 cdef enum:
     HEADROOM_DB = 26      # one note's RMS at velocity 100 is this far below full scale
-    MIDDLE_C = 60         # the key whose parameters serve for what all the notes share
+    MIDDLE_C = 60         # the key whose `body_hz` tunes the modes that all the notes share
 
 cdef union AnyVoice:  # room for a voice of any kind; each begins with its Voice
     Voice voice
@@ -50,7 +50,6 @@ cdef struct Synth:
     AnyVoice[SLOTS] slots
     Seating seating
     SynthValues values
-    SynthValues shared  # the same, as they are at middle C
     Soundboard soundboard
     const Model* model
     Pulse pulse
@@ -72,9 +71,14 @@ cdef inline void give_parameters(const Synth* s, Voice* v) noexcept nogil:
     v.now.gain_db -= <double>HEADROOM_DB
 
 
-cdef inline void share_parameters(Synth* s) noexcept nogil:
-    s.shared = s.values
-    key_maps_apply(&s.pool.keys, MIDDLE_C, <double*>&s.shared)
+cdef inline KeyMap curve_of(const Synth* s, const double* parameter) noexcept nogil:
+    """Return the key curve of a field of `s.values`. Its count is 0 if it has none."""
+    return s.pool.keys.maps[parameter - <const double*>&s.values]
+
+
+cdef inline double shared_body_hz(const Synth* s) noexcept nogil:
+    cdef KeyMap curve = curve_of(s, &s.values.body_hz)
+    return key_map_value(curve, MIDDLE_C) if curve.count else s.values.body_hz
 
 
 cdef inline Repeat synth_repeat(void* state, int slot, double velocity) noexcept nogil:
@@ -103,7 +107,7 @@ cdef inline void synth_note(
             &s.soundboard.residual,
             4 * v.now.knock * v.now.body * speed * speed * hypot(v.wanted[0], v.wanted[v.stereo])
             / sqrt(2),
-            s.shared.body_hz, seed,
+            shared_body_hz(s), seed,
         )
         if s.soundboard.sides[0] == s.soundboard.sides[1] == 0:
             soundboard_place(&s.soundboard, v.wanted[0] ** 2, v.wanted[1] ** 2, v.rate)
@@ -195,7 +199,6 @@ cdef inline bint synth_update(void* state, const double* values, bint snap) noex
     )
     s.values = v[0]
     s.pool.polyphony, s.pool.seed = <int>v.voices, <uint64_t>v.seed
-    share_parameters(s)
     if mix or loops or others:
         refresh_voices(s, loops, mix)
     s.aiming, s.snapping = True, s.snapping or snap
@@ -206,14 +209,13 @@ cdef inline void synth_map_keys(
     void* state, int index, const double* points, int count
 ) noexcept nogil:
     key_maps_set(&(<Synth*>state).pool.keys, index, points, count)
-    share_parameters(<Synth*>state)
     (<Synth*>state).aiming = True
     refresh_voices(<Synth*>state, True, True)
 
 
 cdef inline double typical_gain_db(const Synth* s) noexcept nogil:
     """The gain that the amplifier is set for. Of a key curve, it is the mean over some keys."""
-    cdef KeyMap curve = s.pool.keys.maps[&s.values.gain_db - <const double*>&s.values]
+    cdef KeyMap curve = curve_of(s, &s.values.gain_db)
     cdef int key, lowest = 40, count = 37  # E2 to E5
     cdef double total = 0
     if curve.count == 0:
@@ -225,14 +227,14 @@ cdef inline double typical_gain_db(const Synth* s) noexcept nogil:
 
 cdef inline void aim_soundboard(Synth* s) noexcept nogil:
     cdef double note_level = decibels_to_gain(typical_gain_db(s) - <double>HEADROOM_DB)
-    soundboard_aim(&s.soundboard, &s.shared, note_level, s.snapping)
+    soundboard_aim(&s.soundboard, &s.values, note_level, s.snapping)
     s.snapping = False
     s.aiming = not soundboard_at_rest(&s.soundboard)
 
 
 cdef inline void synth_tick(Synth* s) noexcept nogil:
     cdef Soundboard* b = &s.soundboard
-    cdef int tuning = <int>(&s.values.tuning_cents - <double*>&s.values)
+    cdef KeyMap tuning = curve_of(s, &s.values.tuning_cents)
     cdef double left, right, left_power = 0, right_power = 0
     cdef bint has_residual = False
     cdef Voice* v
@@ -253,9 +255,7 @@ cdef inline void synth_tick(Synth* s) noexcept nogil:
     seating_tidy(&s.seating)
     if has_residual or b.residual.sounding:
         residual_tick(&b.residual, s.pool.seed)
-    sympathy_tick(
-        &b.sympathy, &s.pool, s.pool.keys.maps[tuning], s.values.tuning_cents, s.values.sympathy
-    )
+    sympathy_tick(&b.sympathy, &s.pool, tuning, s.values.tuning_cents, s.values.sympathy)
     soundboard_place(b, left_power, right_power, s.pool.sample_rate)
 
 
