@@ -6,8 +6,8 @@ mark is the voicer's, and replaces the fitted one. Only numbers are kept, and no
 """
 
 import json
-import re
 import sys
+import textwrap
 import tomllib
 import warnings
 from pathlib import Path
@@ -48,7 +48,7 @@ def text(value, width=100):
     """Write numbers as a TOML text, which loads far faster than a list. Each row is a line."""
     if np.ndim(value) == 1:
         words = " ".join(f"{number:.5g}" for number in value)
-        lines = re.findall(rf"\S.{{0,{width - 2}}}(?= |$)", words)
+        lines = textwrap.wrap(words, width - 1, break_on_hyphens=False)
     else:
         lines = [" ".join(f"{number:.5g}" for number in row) for row in value]
     return "'''\n" + "".join(f"{line}\n" for line in lines) + "'''"

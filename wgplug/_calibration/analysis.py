@@ -7,6 +7,7 @@ import numpy as np
 from .._common.audio import Audio
 from .._common.messages import warn
 from .._instruments.model import FITTED_PARTIALS, Floats
+from .._midi.note import hz_to_pitch
 from .comb import Comb, Spectrum, find_comb
 from .decays import DB, T60, Decays, Pairs, fit_decays, fit_pairs, tune_pairs
 from .excerpt import TINY_POWER, find_note, frame_powers
@@ -66,7 +67,7 @@ class Analysis(NamedTuple):
     @property
     def pitch(self) -> float:
         """The first partial as a MIDI note number, with its fraction."""
-        return float(69 + 12 * np.log2(self.comb.first_hz / 440))
+        return hz_to_pitch(self.comb.first_hz)
 
     def envelopes(self, seconds: Floats) -> np.ndarray:
         """Return each partial's fitted complex envelope, with its first polarisation at phase 0."""

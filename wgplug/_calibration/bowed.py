@@ -15,7 +15,7 @@ from .._common.messages import warn
 from .._instruments.model import Floats
 from .._instruments.soundboard import COLOUR_HZ, GAINS_DB
 from .._instruments.string_synth import StringSynth
-from .._midi.note import Note
+from .._midi.note import Note, hz_to_pitch, pitch_hz
 from .._parameters.key_curve import KeyCurve
 from .excerpt import decibels, frame_powers, mono
 
@@ -161,7 +161,7 @@ def measure(planar: Audio, rate: float) -> BowedNote:
     vibrato = (hz >= VIBRATO_HZ[0]) & (hz <= VIBRATO_HZ[1])
     typical = np.median(powers[: round(SHORTEST_SECONDS / FRAME_SECONDS)])
     return BowedNote(
-        float(69 + 12 * np.log2(first_hz / 440)),
+        hz_to_pitch(first_hz),
         *_steady_spectrum(steady, rate, first_hz),
         FRAME_SECONDS * (np.argmax(powers > 0.4 * typical) + 0.5),
         np.sqrt(2 * sway[vibrato].sum() * hz[1]),
@@ -172,7 +172,7 @@ def measure(planar: Audio, rate: float) -> BowedNote:
 def _play(synth: StringSynth, pitch: float, velocity: int) -> tuple[Floats, float]:
     played = synth([Note(pitch, 0, 9, velocity)], TRIAL_SECONDS, TRIAL_RATE).mean(axis=0)
     steady = played[round(ATTACK_OVER_SECONDS * TRIAL_RATE) :]
-    return _steady_spectrum(steady, TRIAL_RATE, 440 * 2 ** ((pitch - 69) / 12))
+    return _steady_spectrum(steady, TRIAL_RATE, pitch_hz(pitch))
 
 
 def _colour_change(errors: Floats) -> Floats:

@@ -59,12 +59,12 @@ def note_power(analysis: Analysis) -> float:
 
 def between_partials(analysis: Analysis) -> Floats:
     """Return a note's level at MODES_HZ in each span, against its power. It is NaN at a partial."""
-    rate, found = analysis.rate, []
+    rate, power, found = analysis.rate, note_power(analysis), []
     for start, end in SPANS_SECONDS:
         size = round((end - start) * rate)
         part, window = analysis.note[round(start * rate) :][:size], blackman_harris(size)
         spectrum = np.abs(fft.rfft(part * window[: len(part)], round(rate))) * 2 / window.sum()
-        levels = decibels(spectrum[MODES_HZ.astype(int)] ** 2 / note_power(analysis))
+        levels = decibels(spectrum[MODES_HZ.astype(int)] ** 2 / power)
         near = near_partials(MODES_HZ, analysis.hz, LOBE_BINS / (end - start))
         found.append(np.where(near, np.nan, levels))
     return np.array(found)

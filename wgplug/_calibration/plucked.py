@@ -8,8 +8,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import fft, ndimage
 
-from .._instruments.model import BANDS_HZ, DYNAMICS_DB, MAX_LAYERS, Floats
+from .._instruments.model import BANDS_HZ, DYNAMICS_DB, Floats
 from .._instruments.string_synth import StringSynth
+from .._midi.note import pitch_hz
 from .._parameters.key_curve import KeyCurve
 from .analysis import Analysis
 from .excerpt import decibels
@@ -28,6 +29,7 @@ from .result import Calibration, resynthesis, string_only, synth_settings
 TONE_SECONDS = 0.4  # A layer's timbre is that of its start, before the treble has died away.
 TONE_RANGE_DB = 75  # A band that is further below the whole note is taken to be this far.
 TYPICAL_VELOCITY = 95  # The layer nearest to this gives a pitch its partials.
+KEPT_LAYERS = 4  # The timbre changes smoothly with velocity, so this many rows describe it.
 NEIGHBOURS = 2  # A note is compared with, and smoothed by, this many pitches on each side.
 MAX_DETUNE_CENTS = 2  # The pitch moves by up to this as one polarisation outlasts the other.
 LONGEST_FIRST_SECONDS = 40  # A recording of a few seconds shows a longer T60 only by a slow beat.
@@ -102,7 +104,7 @@ def odd_notes(notes: list[PluckedNote], velocities: list[int]) -> Iterator[tuple
             for other, velocity in zip(notes, velocities, strict=True)
         ]
         near = [notes[k] for k in np.argsort(distances) if k != index][: 2 * NEIGHBOURS]
-        above = 440 * 2 ** ((max(n.pitch for n in [note, *near]) - 69) / 12) < BANDS_HZ
+        above = pitch_hz(max(n.pitch for n in [note, *near])) < BANDS_HZ
         tones = [np.sqrt(np.mean((note.tone_db - other.tone_db)[above] ** 2)) for other in near]
         falls = np.array([max(other.fall_db, 3) for other in near])
         if above.any() and min(tones) > ODD_TONE_DB:
@@ -130,8 +132,8 @@ def _all_dynamics(keys: list[dict[int, PluckedNote]], chosen: list[int]) -> list
         return None
     every = sorted({velocity for layers in keys for velocity in layers})
     velocities = np.array(every)
-    if len(every) > 4:  # The velocities came from levels, and differ from pitch to pitch.
-        velocities = np.linspace(every[0], every[-1], min(4, MAX_LAYERS)).round()
+    if len(every) > KEPT_LAYERS:  # The velocities came from levels, and differ from pitch to pitch.
+        velocities = np.linspace(every[0], every[-1], KEPT_LAYERS).round()
     measured = _smoothed(np.array([_dynamics(keys[k], velocities, chosen[k]) for k in layered]))
     rows = []
     for k, velocity in enumerate(chosen):

@@ -8,12 +8,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._common.audio import Audio, check_sample_rate, check_sound, find_layout, to_float32
+from .._common.audio import Audio
 from .._common.names import brief
 from .._io.planning import audio_files_in
 from .._io.reading.audio_file import open_audio
 from .._midi.note import check_velocity
-from .result import check_length
+from .result import check_length, checked_recording
 
 MAX_RECORDINGS = 2048  # This is every MIDI key at 16 dynamics.
 DYNAMICS = {"ppp": 16, "pp": 33, "p": 49, "mp": 64, "mf": 80, "f": 96, "ff": 112, "fff": 127}
@@ -33,13 +33,8 @@ class Recording(NamedTuple):
     def read(self) -> tuple[Audio, float]:
         """Return checked (channels, frames) audio, and its sample rate."""
         if isinstance(self.source, Path):
-            planar, rate = read_planar(self.source)
-        else:
-            samples, rate = to_float32(self.source[0]), self.source[1]
-            planar = find_layout(samples.shape, None, None).planar(samples)
-        check_length(planar.shape[1], check_sample_rate(rate))
-        check_sound(planar)
-        return planar, float(rate)
+            return checked_recording(*read_planar(self.source), "channels_first")
+        return checked_recording(*self.source, None)
 
 
 def read_planar(path: Path) -> tuple[Audio, float]:

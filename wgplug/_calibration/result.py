@@ -11,7 +11,14 @@ from typing import TYPE_CHECKING, Any, final
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._common.audio import LayoutName, check_sample_rate, check_sound, find_layout, to_float32
+from .._common.audio import (
+    Audio,
+    LayoutName,
+    check_sample_rate,
+    check_sound,
+    find_layout,
+    to_float32,
+)
 from .._common.imports import IMPORTING
 from .._common.names import brief
 from .._common.public import PublicClass
@@ -263,16 +270,23 @@ def from_analysis(analysis: Analysis) -> Calibration:
     return calibration
 
 
+def checked_recording(
+    audio: ArrayLike, sample_rate: float, layout: LayoutName | None
+) -> tuple[Audio, float]:
+    """Check a recording, and return it as (channels, frames) with its sample rate."""
+    samples, rate = to_float32(audio), check_sample_rate(sample_rate)
+    planar = find_layout(samples.shape, layout, None).planar(samples)
+    check_length(planar.shape[1], rate)
+    check_sound(planar)
+    return planar, rate
+
+
 def checked_analysis(audio: ArrayLike, sample_rate: float, layout: LayoutName | None) -> Analysis:
     """Check the arguments of `calibrate`, and analyse the audio."""
     with IMPORTING:
         from .analysis import analyse
 
-    samples, rate = to_float32(audio), check_sample_rate(sample_rate)
-    planar = find_layout(samples.shape, layout, None).planar(samples)
-    check_length(planar.shape[1], rate)
-    check_sound(planar)
-    return analyse(planar, rate)
+    return analyse(*checked_recording(audio, sample_rate, layout))
 
 
 def check_length(frames: int, rate: float) -> None:

@@ -44,6 +44,11 @@ def pitch_hz(pitch: float) -> float:
     return 440 * math.pow(2, (pitch - 69) / 12)
 
 
+def hz_to_pitch(hz: float) -> float:
+    """Return a frequency as a MIDI note number, with its fraction."""
+    return 69 + 12 * math.log2(hz / 440)
+
+
 def check_velocity(velocity: object) -> int:
     """Return a velocity as a whole number, or raise ValueError."""
     number = finite_number(velocity)

@@ -24,7 +24,7 @@ from .message import (
     raw_message,
     to_events,
 )
-from .note import Note, check_seconds
+from .note import Note, check_seconds, hz_to_pitch
 
 # A path, a file's bytes, a mido.MidiFile, or a list of Notes, mido messages or (bytes, seconds).
 Midi = str | os.PathLike[str] | bytes | Iterable[Any]
@@ -80,7 +80,7 @@ class Score(NamedTuple):
 
 def check_range(events: Events, highest_hz: float) -> None:
     """Warn about notes above `highest_hz`, which the instrument plays in a lower octave."""
-    highest = 69 + 12 * np.log2(highest_hz / 440)
+    highest = hz_to_pitch(highest_hz)
     notes = (events["status"] & 0xF0 == NOTE_ON) & (events["second"] > 0)
     if count := np.count_nonzero(events["first"][notes] > highest):
         warn(
