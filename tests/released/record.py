@@ -19,6 +19,8 @@ import wgplug as wg
 import fingerprints
 
 CURVE = wg.Curve([(0.1, 0.2), (0.5, 0.9)])
+# The ready-made instruments are large, so a record has these, which use every part between them.
+SAMPLED_INSTRUMENTS = ("cello", "lead-guitar", "piano", "sitar", "ukulele")
 
 
 def away_from_defaults(kind):
@@ -32,7 +34,8 @@ def away_from_defaults(kind):
         elif hasattr(parameter, "low"):
             default = parameter.default
             far = max(parameter.low, parameter.high, key=lambda end: abs(end - default))
-            moved = default - 4 if parameter.unit == "dB" else default + (far - default) / 5
+            is_gain = parameter.unit == "dB" and default - 4 >= parameter.low
+            moved = default - 4 if is_gain else default + (far - default) / 5
             setattr(processor, name, CURVE if name == "mix" else type(default)(moved))
     return processor
 
@@ -56,7 +59,8 @@ def processors():
     yield "Chain", wg.Chain([wg.SoftClip(), pedalboard.Phaser(), wg.Chorus()])
     yield "Mix", wg.Mix([wg.SoftClip(), wg.Chain([wg.Flanger(), wg.Gain(-6)])])
     for path in sorted(Path(wg.__file__).parents[1].glob("effects/**/*.toml")):
-        yield f"ready-made-{path.stem}", wg.load(path.stem)
+        if path.parent.name != "instruments" or path.stem in SAMPLED_INSTRUMENTS:
+            yield f"ready-made-{path.stem}", wg.load(path.stem)
 
 
 def values():
