@@ -18,6 +18,7 @@ from scipy import interpolate, ndimage
 import wgplug as wg
 
 from measure import db, loudness, rms
+from refit_winds import WINDS, fit_wind, recorded_targets
 
 PRESETS = Path(__file__).parents[1] / "effects" / "instruments"
 START = "# From here to the next such line, the file is written by tools/refit_instruments.py.\n"
@@ -50,7 +51,7 @@ def text(value, width=100):
         words = " ".join(f"{number:.5g}" for number in value)
         lines = textwrap.wrap(words, width - 1, break_on_hyphens=False)
     else:
-        lines = [" ".join(f"{number:.5g}" for number in row) for row in value]
+        lines = [" ".join(f"{number + 0:.5g}" for number in row) for row in value]
     return "'''\n" + "".join(f"{line}\n" for line in lines) + "'''"
 
 
@@ -156,8 +157,22 @@ def write(name, synth):
     reload()
 
 
+def write_wind(name, folder):
+    path = PRESETS / f"{name}.toml"
+    head = path.read_text("utf-8").partition(START)[0]
+    voiced = tomllib.loads(head)
+    synth = wg.WindSynth(**{key: voiced[key] for key in wg.WindSynth._parameters if key in voiced})
+    fitted = fit_wind(synth, recorded_targets(name, folder), LOUDNESS_DB)
+    part = entry("breath_noise", fitted["breath_noise"])
+    part += "".join(entry(f"radiation.{key}", rows) for key, rows in fitted["radiation"].items())
+    path.write_text(head + START + part + END, "utf-8")
+
+
 if __name__ == "__main__":
     if len(sys.argv) < 2:
         sys.exit("name the recordings' folder: make instruments NOTES=folder")
-    for chosen in sys.argv[2:] or RECORDINGS:
-        write(chosen, fit(chosen, Path(sys.argv[1])))
+    for chosen in sys.argv[2:] or [*RECORDINGS, *WINDS]:
+        if chosen in WINDS:
+            write_wind(chosen, Path(sys.argv[1]))
+        else:
+            write(chosen, fit(chosen, Path(sys.argv[1])))

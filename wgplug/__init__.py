@@ -21,6 +21,7 @@ from ._effects.leslie import Leslie
 from ._effects.soft_clip import SoftClip
 from ._effects.string_resonator import StringResonator
 from ._instruments.string_synth import StringSynth
+from ._instruments.wind_synth import WindSynth
 from ._io.batch import BatchResult, process_batch
 from ._io.files import process_file, render_file
 from ._io.options import FileResult
@@ -69,6 +70,7 @@ __all__ = [
     "Tube",
     "Waveguide",
     "WaveguideReverb",
+    "WindSynth",
     "calibrate",
     "calibrate_instrument",
     "live",

@@ -1,13 +1,18 @@
 // STK's processors behind a C interface. Stereo is planar. peers.py builds this.
+#include <stk/Brass.h>
 #include <stk/Chorus.h>
+#include <stk/Clarinet.h>
 #include <stk/DelayL.h>
+#include <stk/Flute.h>
 #include <stk/FreeVerb.h>
 #include <stk/Mesh2D.h>
 #include <stk/Plucked.h>
+#include <stk/Saxofony.h>
 #include <stk/Twang.h>
 
 #include <algorithm>
 #include <cmath>
+#include <deque>
 #include <vector>
 
 static const bool rate_is_set = (stk::Stk::setSampleRate(48000), true);
@@ -42,13 +47,30 @@ extern "C" void mesh(const float *input, float *output, int frames) {
     for (int i = 0; i < frames; i++) output[i] = mesh.inputTick(input[i]);
 }
 
-// 64 voices, from MIDI note 28 up.
-extern "C" void plucked(const float *, float *mix, int frames) {
+template <class Voices> static void mix_voices(Voices &voices, float *mix, int frames) {
     const int block = 256;
-    std::vector<stk::Plucked> strings(64);
-    for (int k = 0; k < 64; k++) strings[k].noteOn(440 * std::exp2((k + 28 - 69) / 12.0), 0.8);
     std::fill(mix, mix + frames, 0.0f);
     for (int start = 0; start < frames; start += block)
-        for (auto &string : strings)
-            for (int i = start; i < std::min(start + block, frames); i++) mix[i] += string.tick();
+        for (auto &voice : voices)
+            for (int i = start; i < std::min(start + block, frames); i++) mix[i] += voice.tick();
 }
+
+// 64 voices, from MIDI note 28 up.
+extern "C" void plucked(const float *, float *mix, int frames) {
+    std::vector<stk::Plucked> strings(64);
+    for (int k = 0; k < 64; k++) strings[k].noteOn(440 * std::exp2((k + 28 - 69) / 12.0), 0.8);
+    mix_voices(strings, mix, frames);
+}
+
+// The input lists the notes' frequencies, and then a 0.
+template <class Instrument> static void blow(const float *hz, float *mix, int frames) {
+    const double lowest_hz = 50;
+    std::deque<Instrument> players;  // STK's instruments own memory, and cannot be copied or moved
+    for (; *hz; hz++) players.emplace_back(lowest_hz).noteOn(*hz, 0.8);
+    mix_voices(players, mix, frames);
+}
+
+extern "C" void clarinet(const float *hz, float *mix, int n) { blow<stk::Clarinet>(hz, mix, n); }
+extern "C" void saxofony(const float *hz, float *mix, int n) { blow<stk::Saxofony>(hz, mix, n); }
+extern "C" void flute(const float *hz, float *mix, int n) { blow<stk::Flute>(hz, mix, n); }
+extern "C" void brass(const float *hz, float *mix, int n) { blow<stk::Brass>(hz, mix, n); }

@@ -29,6 +29,7 @@ cdef enum:  # an Event's status. A channel message has its channel in the low fo
     NOTE_OFF = 0x80
     NOTE_ON = 0x90
     CONTROL_CHANGE = 0xB0
+    CHANNEL_PRESSURE = 0xD0
     PITCH_BEND = 0xE0
     SYSTEM_EXCLUSIVE = 0xF0  # `first` is one byte of the message, which runs from F0 to F7
     END_OF_SCORE = 0xFC      # MIDI's Stop: bows are lifted, and everything else rings on

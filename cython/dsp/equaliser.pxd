@@ -1,24 +1,29 @@
 # A graphic equaliser: peaking filters in series, whose gains are solved to follow a curve.
 #
-# Filters in series cannot run side by side on one sample. So each lane works on the sample that the
-# lane before it finished a frame ago, and the output is EQUALISER_BANDS - 1 frames late.
+# Filters in series cannot run side by side on one sample. So each filter works on the sample that
+# the one before it finished a frame ago, and the output is EQUALISER_BANDS - 1 frames late. Their
+# order does not matter, so a sample goes through one lane of every vector before the next lane.
 
-from libc.math cimport M_PI, atan, cos, log10, sin, tan
+from libc.math cimport M_PI, atan, cos, log, log10, sin, tan
 
 from core.maths cimport bounded, decibels_to_gain
 from dsp.allpass cimport Allpass
 from dsp.sections cimport (
-    Motion, Sections, motion_of, motion_store, section_clear, section_set, section_step,
+    Motion, Sections, motion_of, motion_store, section_clear, section_set, section_step_through,
 )
-from simd.vector cimport LANES, lane, shift_previous, splat, vec
+from simd.vector cimport LANES, lane, load, shift_previous, splat, store, vec
+from simd.vector_math cimport vexp
 
 cdef enum:
     EQUALISER_BANDS = 24
     EQUALISER_VECTORS = EQUALISER_BANDS // LANES
+    RELAXED_FRAMES = 21  # see equaliser_run; LANES - 1 divides this in every build
+    WAITING = RELAXED_FRAMES // (LANES - 1)
 
 cdef struct Equaliser:  # of one channel
     Sections[EQUALISER_VECTORS] sections
     vec[EQUALISER_VECTORS] outputs  # of each filter, a frame ago
+    vec[WAITING] waiting            # the last vector's outputs before that, the newest first
     float gain
 
 
@@ -69,26 +74,65 @@ cdef inline void equaliser_design(
         )
 
 
+cdef inline void equaliser_set_peaks(
+    Equaliser* e, int group, vec versine, vec width, vec gain_db
+) noexcept nogil:
+    """Set the filters of one group of LANES bands directly. This is quick enough for every tick.
+
+    `versine` is 1 - cos(centre). `width` is tan(bandwidth / 2), where the bandwidth lies between
+    the points that have half of the gain in decibels.
+    """
+    cdef vec one = splat(1), root = vexp(gain_db * splat(<float>(log(10) / 40)))
+    cdef vec a2 = (root - width) / (root + width)
+    store(e.sections[group].a2, a2)
+    store(e.sections[group].spring, (one + a2) * versine)
+    store(e.sections[group].gain, splat(0.5) * (root * root - one) * (one - a2))
+
+
 cdef inline void equaliser_reset(Equaliser* e) noexcept nogil:
     cdef int k
+    for k in range(WAITING):
+        e.waiting[k] = splat(0)
     for k in range(EQUALISER_VECTORS):
         e.outputs[k] = splat(0)
         motion_store(&e.sections[k], Motion(position=splat(0), velocity=splat(0)))
 
 
-cdef inline void equaliser_run(Equaliser* e, float* audio, Py_ssize_t frames) noexcept nogil:
+cdef inline void equaliser_run(
+    Equaliser* e, float* audio, Py_ssize_t frames, bint relaxed
+) noexcept nogil:
+    """Filter audio in place.
+
+    A `relaxed` run lets a sample wait some frames before each new lane, so that the filters need
+    not wait for one another. It is faster, and its output is RELAXED_FRAMES later.
+    """
     cdef Motion[EQUALISER_VECTORS] motion
     cdef vec[EQUALISER_VECTORS] outputs
-    cdef vec before, x
-    cdef Py_ssize_t i, k
+    cdef vec[WAITING + 1] waiting
+    cdef vec x, finished
+    # There are too few registers for everything. Reading this at each frame makes the compiler leave
+    # the coefficients in memory, and not the states, which would then be slow to feed back.
+    cdef volatile size_t address = <size_t>&e.sections[0]
+    cdef const Sections* sections
+    cdef Py_ssize_t i = 0, k
+    while i < frames and e.gain != 1:
+        store(audio + i, splat(e.gain) * load(audio + i))
+        i += LANES
     for k in range(EQUALISER_VECTORS):
         motion[k], outputs[k] = motion_of(&e.sections[k]), e.outputs[k]
+    for k in range(WAITING):
+        waiting[k + 1] = e.waiting[k]
     for i in range(frames):
-        before = splat(e.gain * audio[i])
+        sections, waiting[0] = <const Sections*>address, outputs[EQUALISER_VECTORS - 1]
+        x = shift_previous(splat(audio[i]), waiting[WAITING if relaxed else 0])
+        for k in range(WAITING if relaxed else 0, 0, -1):
+            waiting[k] = waiting[k - 1]
         for k in range(EQUALISER_VECTORS):
-            x, before = shift_previous(before, outputs[k]), outputs[k]
-            outputs[k] = x + section_step(&e.sections[k], &motion[k], x)
+            finished, outputs[k] = outputs[k], section_step_through(sections + k, &motion[k], x)
+            x = finished
         audio[i] = lane(outputs[EQUALISER_VECTORS - 1], LANES - 1)
+    for k in range(WAITING):
+        e.waiting[k] = waiting[k + 1]
     for k in range(EQUALISER_VECTORS):
         motion_store(&e.sections[k], motion[k])
         e.outputs[k] = outputs[k]

@@ -35,6 +35,20 @@ cdef inline vec cubic(const vec* x, vec t) noexcept nogil:
     return x[2] + t * (first + (t - splat(1)) * curvature)
 
 
+cdef inline vec spline(const vec* x, vec t) noexcept nogil:
+    """Smooth four samples with a cubic B-spline, `t` of the way from x[1] on to x[2].
+
+    The curve does not pass through the samples: it is 2.3 dB down at a fifth of their rate. In
+    return its images are 15 dB weaker there than those of `cubic`, so it suits resampling.
+    """
+    cdef vec sixth = splat(1 / 6.0), half = splat(0.5)
+    cdef vec second = (x[0] + x[2]) - splat(2) * x[1]
+    cdef vec third = (x[3] - x[0]) - splat(3) * (x[2] - x[1])
+    return x[1] + sixth * second + t * (
+        half * (x[2] - x[0]) + t * (half * second + t * sixth * third)
+    )
+
+
 cdef inline vec read_cubic(const float* now, const ivec* index, vec fraction) noexcept nogil:
     """Read at a delay that split_delay has divided into `index` and `fraction`."""
     cdef vec[4] x

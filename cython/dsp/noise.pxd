@@ -6,6 +6,10 @@ from libc.stdint cimport int32_t, uint32_t, uint64_t
 
 from core.maths cimport between, smoothstep
 
+cdef struct Drift:  # the same kind of curve as `drift`, which hashes only when it needs a new value
+    uint64_t seed
+    double start, end, time  # it is `time` of the way from one value to the next
+
 
 cdef inline uint64_t hash_combine(uint64_t seed, uint64_t index) noexcept nogil:
     """Return the SplitMix64 hash of a seed and an index. It can be used as a new seed."""
@@ -25,6 +29,19 @@ cdef inline double drift(uint64_t seed, double time) noexcept nogil:
     """A smooth random curve from -1 to 1, which reaches a new value at each whole `time`."""
     cdef uint64_t step = <uint64_t>time
     return between(uniform(seed, step), uniform(seed, step + 1), smoothstep(time - step))
+
+
+cdef inline void drift_start(Drift* d, uint64_t seed) noexcept nogil:
+    d[0] = Drift(seed=seed, start=uniform(seed, 0), end=uniform(seed, 1), time=0)
+
+
+cdef inline double drift_step(Drift* d, double time) noexcept nogil:
+    """Move on by a `time` of less than 1, and return the curve's value."""
+    d.time += time
+    if d.time >= 1:
+        d.seed = hash_combine(d.seed, 2)
+        d.start, d.end, d.time = d.end, uniform(d.seed, 1), d.time - 1
+    return between(d.start, d.end, smoothstep(d.time))
 
 
 cdef inline float white_noise(uint32_t* state) noexcept nogil:

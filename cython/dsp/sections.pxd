@@ -62,6 +62,14 @@ cdef inline vec section_step(const Sections* s, Motion* m, vec x) noexcept nogil
     return load(s.gain) * (m.velocity + before)
 
 
+cdef inline vec section_step_through(const Sections* s, Motion* m, vec x) noexcept nogil:
+    """Return the input plus section_step's output, with one step less between the two."""
+    cdef vec through = x + load(s.gain) * m.velocity
+    m.velocity = load(s.a2) * m.velocity + x - load(s.spring) * m.position
+    m.position += m.velocity
+    return through + load(s.gain) * m.velocity
+
+
 cdef inline vec section_step_free(const Sections* s, Motion* m) noexcept nogil:
     """Do the same as section_step for an input of zero, so that the sections ring freely."""
     cdef vec before = m.velocity

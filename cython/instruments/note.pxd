@@ -19,6 +19,10 @@ cdef enum NoteState:
 
 cdef enum:
     FADE_MS = 10  # short enough to free a voice at once, and long enough not to click
+    NORMAL_VELOCITY = 100     # at which a note has a level of 1
+    HEADROOM_DB = 26          # a level of 1 is an RMS this far below full scale
+    WHEEL_VIBRATO_CENTS = 50  # what the modulation wheel adds at its top
+    MOST_COVERED = 10         # keys that a slurred note remembers, one for each finger
 
 cdef struct Note:
     NoteState state
@@ -29,6 +33,10 @@ cdef struct Note:
     int64_t began        # the pool's clock at the note's latest start
     double slurred_from  # the pitch of a note that was being held when this one began, or -1
     bint key_down
+    double velocity
+    # In mono mode, the keys that this note has slurred away from and that are still down, in order.
+    double[MOST_COVERED] covered
+    int covered_count
     Crossfade fade
 
     # What the controllers ask for.
@@ -37,6 +45,8 @@ cdef struct Note:
     double gain, pan
     double expression    # its part of `gain`, for a voice whose tone follows it
     double modulation    # from 0 to 1
+    double pressure      # from 0 to 1
+    int breath           # the breath controller's value, or NO_BREATH
     double damping       # 0 while the key or a pedal holds it, and up to 1 after that
     bint mix_changed     # the voice clears this once it has worked out its levels again
 
@@ -57,9 +67,27 @@ cdef inline void note_follow_channel(Note* n) noexcept nogil:
     cdef double gain = channel_gain(c), pan = channel_pan(c)
     n.mix_changed |= gain != n.gain or pan != n.pan
     n.gain, n.pan, n.modulation = gain, pan, c.wheel / 127.0
-    n.expression = (c.expression / 127.0) ** 2
+    n.expression, n.pressure, n.breath = (c.expression / 127.0) ** 2, c.pressure / 127.0, c.breath
     n.bend, n.bend_left = channel_semitones(c) + n.retuning, bend_range(c) * (1 - c.bend)
     n.damping = 0 if n.key_down else channel_damping(c, nearest_key(n.key))
+
+
+cdef inline void note_uncover(Note* n, double key) noexcept nogil:
+    """Take a key out of `covered`, if it is there."""
+    cdef int k, kept = 0
+    for k in range(n.covered_count):
+        if n.covered[k] != key:
+            n.covered[kept] = n.covered[k]
+            kept += 1
+    n.covered_count = kept
+
+
+cdef inline void note_cover(Note* n) noexcept nogil:
+    """Remember the present key, before a slur away from it. The oldest key may be forgotten."""
+    if n.covered_count == MOST_COVERED:
+        note_uncover(n, n.covered[0])
+    n.covered[n.covered_count] = n.key
+    n.covered_count += 1
 
 
 cdef inline void note_detach(Note* n) noexcept nogil:

@@ -9,21 +9,21 @@ from libc.stdint cimport int64_t, uint64_t
 from libc.string cimport memcpy, memset
 
 from core.kernel cimport (
-    CONTROL_CHANGE, END_OF_SCORE, NOTE_OFF, NOTE_ON, PITCH_BEND, SYSTEM_EXCLUSIVE, SYSTEM_RESET,
-    Event,
+    CHANNEL_PRESSURE, CONTROL_CHANGE, END_OF_SCORE, NOTE_OFF, NOTE_ON, PITCH_BEND, SYSTEM_EXCLUSIVE,
+    SYSTEM_RESET, Event,
 )
 from dsp.noise cimport hash_combine
 from instruments.key_map cimport KeyMaps
 from instruments.note cimport (
-    ASLEEP, FADING, SOUNDING, Note, NoteState, nearest_key, note_detach, note_fade_out,
-    note_follow_channel,
+    ASLEEP, FADING, SOUNDING, Note, NoteState, nearest_key, note_cover, note_detach, note_fade_out,
+    note_follow_channel, note_uncover,
 )
 from midi.channel cimport (
     ALL_NOTES_OFF, ALL_SOUND_OFF, KEYS, TUNING_BANK, TUNING_PROGRAM, Channel, is_about_parameters,
     pedal_damping,
 )
 from midi.port cimport (
-    ALL_CHANNELS, CHANNELS, ChannelSet, MidiPort, port_bend, port_control, port_reset,
+    ALL_CHANNELS, CHANNELS, ChannelSet, MidiPort, port_bend, port_control, port_press, port_reset,
 )
 from midi.sysex cimport RESET, TUNED_AT_ONCE, SysexEffect, sysex_apply
 from midi.tuning cimport Tuning, Tunings, key_offset, tunings_count, tunings_reset_port
@@ -42,8 +42,9 @@ cdef enum Repeat:  # what a new note does to a voice that is sounding on the sam
 cdef struct VoiceKind:
     # Say what a new note on its key does to the voice in a slot.
     Repeat (*repeat)(void* instrument, int slot, double velocity) noexcept nogil
-    # Play the slot's note. `fresh` is False if the voice is being reused. The seed is the same
-    # for the same note of the same performance, whatever is played on other keys.
+    # Play the slot's note. `fresh` is False if the voice is being reused, or slurred to another
+    # key. The seed is the same for the same note of the same performance, whatever is played on
+    # other keys.
     void (*play)(
         void* instrument, int slot, bint fresh, double velocity, uint64_t seed
     ) noexcept nogil
@@ -52,8 +53,10 @@ cdef struct VoicePool:
     VoiceKind kind
     void* instrument
     double sample_rate
-    int polyphony          # the instrument sets these two, and may change them at any time
+    bint slurs             # the voices can move from key to key, so there is a mono mode
+    int polyphony          # the instrument sets these three, and may change them at any time
     uint64_t seed
+    bint mono              # on every channel, and not only where MIDI has asked for it
     int64_t clock          # frames run
     KeyMaps keys
     Note[SLOTS] notes
@@ -173,14 +176,46 @@ cdef inline void retune(VoicePool* p, Note* n) noexcept nogil:
     n.retuning = n.key + key_offset(&p.tunings, n.channel, nearest_key(n.key)) - n.pitch
 
 
-cdef inline void note_on(VoicePool* p, Channel* channel, double key, int velocity) noexcept nogil:
-    # A fully pressed soft pedal takes a fifth off the velocity: about 4 dB, and a darker tone.
-    cdef double softened = velocity * (1 - 0.2 * channel.soft_pedal / 127)
-    cdef int k, slot = -1, counter = <int>key % KEYS
+cdef inline void play_key(VoicePool* p, int slot, double key, bint fresh) noexcept nogil:
+    """Put a slot's note on a key, and have its voice play it."""
+    cdef Note* n = &p.notes[slot]
+    cdef int counter = <int>key % KEYS
+    if fresh or key != n.key:
+        n.key, n.pitch = key, key + key_offset(&p.tunings, n.channel, nearest_key(key))
+        n.slurred_from = slurred_from(p, n)
+    n.key_down, n.began, n.channel.down[nearest_key(key)] = True, p.clock, True
+    retune(p, n)
+    note_follow_channel(n)
+    p.played[counter] += 1
+    p.kind.play(
+        p.instrument, slot, fresh, n.velocity,
+        hash_combine(hash_combine(p.seed, counter), p.played[counter]),
+    )
+
+
+cdef inline int slot_to_slur(VoicePool* p, const Channel* channel, double key) noexcept nogil:
+    """In mono mode, return the slot of the channel's held note, ready for a new key. Else -1."""
+    cdef Note* n
+    cdef int k
+    for k in range(p.used if p.slurs and (p.mono or channel.mono) else 0):
+        n = &p.notes[k]
+        if n.state == SOUNDING and n.channel == channel and n.damping == 0:
+            if n.key_down:
+                note_cover(n)
+            note_uncover(n, key)
+            return k
+    return -1
+
+
+cdef inline int slot_to_repeat(
+    VoicePool* p, const Channel* channel, double key, double velocity
+) noexcept nogil:
+    """Deal with the notes that are sounding on a key. Return the slot of one to reuse, or -1."""
     cdef Repeat repeat
+    cdef int k, slot = -1
     for k in range(p.used):
         if is_on_key(&p.notes[k], channel, key):
-            repeat = p.kind.repeat(p.instrument, k, softened)
+            repeat = p.kind.repeat(p.instrument, k, velocity)
             if repeat == REUSE_VOICE:
                 slot = k
             elif repeat == REPLACE_VOICE:
@@ -188,31 +223,41 @@ cdef inline void note_on(VoicePool* p, Channel* channel, double key, int velocit
             else:
                 p.notes[k].key_down = False
                 note_follow_channel(&p.notes[k])
+    return slot
+
+
+cdef inline void note_on(VoicePool* p, Channel* channel, double key, int velocity) noexcept nogil:
+    # A fully pressed soft pedal takes a fifth off the velocity: about 4 dB, and a darker tone.
+    cdef double softened = velocity * (1 - 0.2 * channel.soft_pedal / 127)
+    cdef int slot = slot_to_slur(p, channel, key)
+    if slot < 0:
+        slot = slot_to_repeat(p, channel, key, softened)
     cdef bint fresh = slot < 0
     if fresh:
         slot = take_slot(p)
     cdef Note* n = &p.notes[slot]
     if fresh:
-        n.state, n.channel, n.key, n.power = SOUNDING, channel, key, 0
-        n.pitch = key + key_offset(&p.tunings, channel, nearest_key(key))
-        n.slurred_from = slurred_from(p, n)
-    n.key_down, n.began, channel.down[nearest_key(key)] = True, p.clock, True
-    retune(p, n)
-    note_follow_channel(n)
-    p.played[counter] += 1
-    p.kind.play(
-        p.instrument, slot, fresh, softened,
-        hash_combine(hash_combine(p.seed, counter), p.played[counter]),
-    )
+        n.state, n.channel, n.power, n.covered_count = SOUNDING, channel, 0, 0
+    n.velocity = softened
+    play_key(p, slot, key, fresh)
 
 
 cdef inline void note_off(VoicePool* p, Channel* channel, double key) noexcept nogil:
+    """Let a key go. A slurred note goes back to the last key that is still down, if any is."""
+    cdef Note* n
     cdef int k
     channel.down[nearest_key(key)] = False
     for k in range(p.used):
-        if is_on_key(&p.notes[k], channel, key):
-            p.notes[k].key_down = False
-            note_follow_channel(&p.notes[k])
+        n = &p.notes[k]
+        if not is_on_key(n, channel, key):
+            if n.channel == channel:
+                note_uncover(n, key)
+        elif n.key_down and n.covered_count:
+            n.covered_count -= 1
+            play_key(p, k, n.covered[n.covered_count], False)
+        else:
+            n.key_down = False
+            note_follow_channel(n)
 
 
 cdef inline bint is_reached(
@@ -248,7 +293,8 @@ cdef inline void control_change(
         if is_reached(n, port, reached):
             if controller == ALL_SOUND_OFF:
                 note_fade_out(n, p.sample_rate)
-            n.key_down &= controller < ALL_NOTES_OFF
+            if controller >= ALL_NOTES_OFF:
+                n.key_down, n.covered_count = False, 0
     follow_channels(
         p, port, reached,
         is_about_parameters(controller) and c.rpn_low in (TUNING_PROGRAM, TUNING_BANK),
@@ -316,6 +362,8 @@ cdef inline void pool_play(VoicePool* p, const Event* event) noexcept nogil:
         control_change(p, port, channel, first, event.second)
     elif kind == PITCH_BEND:
         follow_channels(p, port, port_bend(port, channel, first, event.second), False)
+    elif kind == CHANNEL_PRESSURE:
+        follow_channels(p, port, port_press(port, channel, first), False)
     elif event.status == SYSTEM_EXCLUSIVE:
         take_sysex_byte(p, number, first)
     elif event.status == SYSTEM_RESET:

@@ -12,6 +12,7 @@ cdef enum:
 
 cdef enum:  # controller numbers
     WHEEL = 1
+    BREATH = 2
     DATA_HIGH = 6
     VOLUME = 7
     PAN = 10
@@ -29,6 +30,8 @@ cdef enum:  # controller numbers
     ALL_SOUND_OFF = 120
     RESET_CONTROLLERS = 121
     ALL_NOTES_OFF = 123  # the mode messages above it imply it
+    MONO_ON = 126
+    POLY_ON = 127
 
 cdef enum:  # registered parameter numbers (RPNs)
     BEND_RANGE = 0
@@ -45,6 +48,7 @@ cdef enum:  # positions of a pedal
     DAMPERS_LIFT = 24   # a piano's pedal has some free travel before it lifts the dampers
 
 cdef enum:
+    NO_BREATH = -1
     DEFAULT_VOLUME = 100
     DEFAULT_BEND_RANGE = 2  # semitones
 
@@ -52,7 +56,8 @@ cdef struct Channel:
     int port
     double bend  # from -1 to 1
     int wheel, volume, expression, pan, sustain, soft_pedal
-    bint sostenuto
+    int breath, pressure          # `breath` is NO_BREATH until that controller has been sent
+    bint sostenuto, mono
     char[KEYS] down               # the keys that are down, even if their notes have died away
     char[KEYS] caught             # the keys that were down when the sostenuto pedal was pressed
     int rpn_high, rpn_low         # the selected registered parameter
@@ -66,7 +71,7 @@ cdef struct Channel:
 
 cdef inline void channel_reset_controllers(Channel* c) noexcept nogil:
     """Act on Reset All Controllers, which leaves volume, pan and the tunings as they are."""
-    c.bend, c.wheel, c.expression = 0, 0, 127
+    c.bend, c.wheel, c.expression, c.breath, c.pressure = 0, 0, 127, NO_BREATH, 0
     c.sustain, c.soft_pedal, c.sostenuto = 0, 0, False
     c.rpn_high = c.rpn_low = 127
 
@@ -108,6 +113,8 @@ cdef inline int channel_control(Channel* c, int controller, int value) noexcept 
     """Act on a control change. Return the registered parameter that it changed, or NO_RPN."""
     if controller == WHEEL:
         c.wheel = value
+    elif controller == BREATH:
+        c.breath = value
     elif controller == VOLUME:
         c.volume = value
     elif controller == PAN:
@@ -134,6 +141,7 @@ cdef inline int channel_control(Channel* c, int controller, int value) noexcept 
         channel_reset_controllers(c)
     elif controller >= ALL_NOTES_OFF:
         memset(c.down, 0, sizeof(c.down))
+        c.mono = controller == MONO_ON or c.mono and controller != POLY_ON
     return NO_RPN
 
 

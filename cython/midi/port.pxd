@@ -91,6 +91,16 @@ cdef inline ChannelSet port_bend(MidiPort* p, int channel, int low, int high) no
     return port_reach(p, channel)
 
 
+cdef inline ChannelSet port_press(MidiPort* p, int channel, int pressure) noexcept nogil:
+    """Act on channel pressure, and return the channels that it reached."""
+    cdef ChannelSet reached = port_reach(p, channel)
+    cdef int k
+    for k in range(CHANNELS):
+        if reached >> k & 1:
+            p.channels[k].pressure = pressure
+    return reached
+
+
 cdef inline ChannelSet port_control(
     MidiPort* p, int channel, int controller, int value
 ) noexcept nogil:

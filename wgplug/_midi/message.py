@@ -11,6 +11,7 @@ from .._kernels import EVENT
 
 # Status bytes. A channel message has its channel, from 0 to 15, in the low four bits.
 NOTE_OFF, NOTE_ON, CONTROL_CHANGE, PROGRAM_CHANGE, PITCH_BEND = 0x80, 0x90, 0xB0, 0xC0, 0xE0
+CHANNEL_PRESSURE = 0xD0
 SYSTEM_EXCLUSIVE, END_OF_EXCLUSIVE, SYSTEM_RESET = 0xF0, 0xF7, 0xFF
 END_OF_SCORE = 0xFC  # MIDI's Stop message marks the end of a score.
 
@@ -90,10 +91,8 @@ def raw_message(message: Any, seconds: float = 0) -> Message | None:
     status = data[0] if data else 0
     if status == SYSTEM_EXCLUSIVE:
         return sysex_message(data, seconds)
-    if (status, len(data)) == (SYSTEM_RESET, 1) or (status & 0xF0, len(data)) == (
-        PROGRAM_CHANGE,
-        2,
-    ):
+    has_one_value = status & 0xF0 in (PROGRAM_CHANGE, CHANNEL_PRESSURE) and len(data) == 2
+    if (status, len(data)) == (SYSTEM_RESET, 1) or (has_one_value and data[1] < 0x80):
         return Message(seconds, *data)
     if status >= 0x80 and status & 0xF0 not in (NOTE_OFF, NOTE_ON, CONTROL_CHANGE, PITCH_BEND):
         return None

@@ -30,7 +30,7 @@ from .note import Note, check_seconds, hz_to_pitch
 Midi = str | os.PathLike[str] | bytes | Iterable[Any]
 
 SILENT_PEAK = 2**-24  # Below this amplitude, even a 24-bit file holds nothing but zeros.
-LEVEL_CONTROLLERS = {7: "volume", 11: "expression"}
+LEVEL_CONTROLLERS = {2: "breath", 7: "volume", 11: "expression"}
 SHORTEST_LAST_NOTE_SECONDS = 1  # A bowed note that starts at the very end needs time to be heard.
 DELTA_TIMES = (
     "these messages are timed from one another, but a list's times are seconds from the start: "
@@ -84,8 +84,8 @@ def check_range(events: Events, highest_hz: float) -> None:
     notes = (events["status"] & 0xF0 == NOTE_ON) & (events["second"] > 0)
     if count := np.count_nonzero(events["first"][notes] > highest):
         warn(
-            f"{count} note(s) above MIDI {int(highest)} are too high for a string at this sample "
-            "rate, and sound one or more octaves lower"
+            f"{count} note(s) above MIDI {int(highest)} are too high for the instrument at this "
+            "sample rate, and sound one or more octaves lower"
         )
 
 

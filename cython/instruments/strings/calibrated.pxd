@@ -10,6 +10,7 @@ from libc.string cimport memset
 from core.maths cimport between, bounded, decay_rate
 from dsp.lanes cimport WAVE
 from dsp.noise cimport uniform
+from instruments.note cimport NORMAL_VELOCITY
 from instruments.strings.exciter cimport (
     Exciter, add_partial, exciter_room, exciter_run, exciter_start, pick_corner,
 )
@@ -26,7 +27,6 @@ from instruments.strings.model cimport (
 )
 from instruments.strings.note_residual cimport NoteResidual, note_residual_start, note_residual_tick
 from instruments.strings.residual cimport BANDS, band_at
-from instruments.strings.settings cimport NORMAL_VELOCITY
 from instruments.strings.voice cimport Loop, StringKind, Stroke, Voice, exciter_memory, pickup_power
 from simd.vector cimport LANES
 from waveguide.string_bank cimport MAX_EXCITATIONS, BankNeeds

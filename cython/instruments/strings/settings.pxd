@@ -11,9 +11,6 @@ cdef struct SynthValues:
     double attack_seconds, bow_noise, bow_dynamics, legato, vibrato_delay_seconds, wander
     double amplifier, drive_db, pickup_hz
 
-cdef enum:
-    NORMAL_VELOCITY = 100  # at which a Stroke has a speed of 1
-
 cdef enum:  # the values of `excitation`. Plugin hosts have saved these numbers.
     PLUCK = 0
     STRIKE = 1

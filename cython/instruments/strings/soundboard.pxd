@@ -148,7 +148,7 @@ cdef inline void soundboard_run(Soundboard* b, float* left, float* right, Span s
         if b.amplifier.running:
             amplifier_run(&b.amplifier, channel, audio, span)
         if b.layout.coloured:
-            equaliser_run(&b.colour[channel], audio, span.frames)
+            equaliser_run(&b.colour[channel], audio, span.frames, False)
         if b.resonating:
             memset(shared, 0, sizeof(shared))
             add_to_mix(shared, audio, b.entry, span.frames, span.phase)

@@ -10,7 +10,7 @@ from core.maths cimport decibels_to_gain
 from dsp.delay_line cimport delay_size
 from dsp.lanes cimport WAVE
 from instruments.key_map cimport KeyMap, key_map_value, key_maps_apply, key_maps_set
-from instruments.note cimport ASLEEP, nearest_key
+from instruments.note cimport ASLEEP, HEADROOM_DB, NORMAL_VELOCITY, nearest_key
 from instruments.strings.bowed cimport BowedVoice, bowed_kind
 from instruments.strings.calibrated cimport MODEL_EXCITERS, CalibratedVoice, calibrated_kind
 from instruments.strings.exciter cimport ECHO_TAIL, PULSE_MS, Pulse
@@ -18,7 +18,7 @@ from instruments.strings.model cimport Model
 from instruments.strings.plucked cimport PluckedVoice, plucked_kind
 from instruments.strings.residual cimport residual_ask, residual_strike, residual_tick
 from instruments.strings.seating cimport Seating, seating_add, seating_reset, seating_tidy
-from instruments.strings.settings cimport BOW, NORMAL_VELOCITY, SynthValues
+from instruments.strings.settings cimport BOW, SynthValues
 from instruments.strings.soundboard cimport (
     Soundboard, SoundboardLayout, soundboard_aim, soundboard_at_rest, soundboard_init,
     soundboard_place, soundboard_reset, soundboard_run,
@@ -36,8 +36,7 @@ from simd.vector cimport LANES
 from waveguide.string_bank cimport MAX_LOOPS, Bank
 
 cdef enum:
-    HEADROOM_DB = 26      # one note's RMS at velocity 100 is this far below full scale
-    MIDDLE_C = 60         # the key whose `body_hz` tunes the modes that all the notes share
+    MIDDLE_C = 60  # the key whose `body_hz` tunes the modes that all the notes share
 
 cdef union AnyVoice:  # room for a voice of any kind; each begins with its Voice
     Voice voice

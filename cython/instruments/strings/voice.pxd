@@ -14,7 +14,7 @@ from dsp.delay_line cimport DelayLine, delay_head, delay_keep, delay_reset
 from dsp.lanes cimport WAVE, lane_aim
 from dsp.noise cimport drift, hash_combine, uniform
 from dsp.tap cimport Tap, tap_aim
-from instruments.note cimport ASLEEP, Note, note_fade_tick, note_levels
+from instruments.note cimport ASLEEP, WHEEL_VIBRATO_CENTS, Note, note_fade_tick, note_levels
 from instruments.strings.exciter cimport Pulse
 from instruments.strings.model cimport Model
 from instruments.strings.residual cimport BANDS
@@ -28,7 +28,6 @@ from waveguide.string_design cimport LoopFilter, StringSettings, next_period
 
 cdef enum:
     LOWEST_STRING_HZ = 8      # just below MIDI note 0
-    WHEEL_VIBRATO_CENTS = 50  # what the modulation wheel adds at its top
 
 cdef struct Loop:
     Tap read, pickup

@@ -1,0 +1,74 @@
+# A mouthpiece: a reed, lips or a jet, and how the air in the bore moves it.
+#
+#     displacement = rest + follow pressure + emphasis resonance(pressure).
+#
+# A reed is much lighter than the air in the bore, so it follows the pressure. The resonance is at
+# the note's pitch. For lips it is their own, and for a jet it is the band that the jet amplifies.
+# For a reed it stands for the register key and the player's throat. It is why a note always speaks
+# in the right register.
+#
+# A reed slaps shut and peels open, and lips do the reverse. So the flow has one sharp corner in a
+# period, and its harmonics fall smoothly. Two would cut notches that move with the breath.
+
+from instruments.winds.settings cimport DOUBLE_REED, JET, LIPS
+from simd.vector cimport splat, vec, vmin
+from waveguide.valve cimport jet_flow, valve_flow
+
+cdef struct Mouthpiece:
+    bint is_jet
+    float rest, yielding    # the displacement with no sound is rest - yielding * breath pressure
+    float follow, emphasis
+    float width             # of the channel, or the strength of the jet
+    float rounding          # of the sharp corner, as a displacement
+    float peel              # more rounding for each unit of its opening speed; or if negative, closing
+    float softest, loudest  # the breath pressures of a soft note and a loud one
+    float walls             # the share of a wave that survives a trip along the bore
+    float amplitude         # of the outgoing wave, over the breath pressure
+    float least_rate        # of its oscillator, in hertz; the sound reaches 0.4 of this
+
+
+cdef inline Mouthpiece mouthpiece_for(int excitation) noexcept nogil:
+    """Return the settings of one kind of mouthpiece.
+
+    They were chosen so that every key speaks within about six periods at every pressure, and has no
+    deep notch in its spectrum. They are not measurements of a real mouthpiece.
+    """
+    if excitation == JET:
+        return Mouthpiece(
+            is_jet=True, rest=0.4, yielding=0, follow=0, emphasis=6, width=0.15, rounding=0.7,
+            peel=1, softest=0.7, loudest=1, walls=0.8, amplitude=0.8, least_rate=36000,
+        )
+    if excitation == LIPS:
+        return Mouthpiece(
+            is_jet=False, rest=0.25, yielding=0, follow=1, emphasis=2.6, width=0.3, rounding=0.01,
+            peel=-0.7, softest=0.55, loudest=0.8, walls=0.8, amplitude=0.7, least_rate=28000,
+        )
+    if excitation == DOUBLE_REED:  # It shuts more abruptly than a single reed, and is driven harder.
+        return Mouthpiece(
+            is_jet=False, rest=1, yielding=1, follow=1, emphasis=2, width=0.35, rounding=0.01,
+            peel=0.7, softest=0.56, loudest=0.68, walls=0.85, amplitude=0.75, least_rate=32000,
+        )
+    return Mouthpiece(
+        is_jet=False, rest=1, yielding=1, follow=0.8, emphasis=1.6, width=0.3, rounding=0.02,
+        peel=0.7, softest=0.56, loudest=0.68, walls=0.85, amplitude=0.65, least_rate=32000,
+    )
+
+
+cdef inline vec mouthpiece_flow(
+    const Mouthpiece* m, vec breath, vec wave, vec resonance, vec quadrature
+) noexcept nogil:
+    """Return the flow into the bore, given the wave that arrives from it.
+
+    The last two arguments are the real and imaginary parts of that wave's resonance. The pressure
+    in a closed mouthpiece is twice the wave.
+    """
+    cdef vec displacement = (
+        splat(m.rest) - splat(m.yielding) * breath + splat(2 * m.follow) * wave
+        + splat(2 * m.emphasis) * resonance
+    )
+    # The displacement goes as a cosine, so its speed goes as minus the sine.
+    cdef vec peeling = vmin(splat(2 * m.peel * m.emphasis) * quadrature, splat(0))
+    cdef vec rounding = splat(m.rounding * m.rounding) + peeling * peeling
+    if m.is_jet:
+        return jet_flow(displacement, rounding, splat(m.width) * breath)
+    return valve_flow(displacement, rounding, splat(m.width), breath - splat(2) * wave)

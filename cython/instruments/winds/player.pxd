@@ -1,0 +1,293 @@
+# One wind player: the breath, the vibrato and the fingers that play a note on a pipe.
+#
+# A player has two pipes, so that one fingering can give way to the next without a click. It acts
+# once every BLOW frames, counted from the start of its note. That is its own tick, so the helpers
+# that glide by ticks are given the `rate` at which a TICK would last as long.
+
+from libc.math cimport M_PI, cosf, exp, fabs, log, logf, sinf
+from libc.stdint cimport uint64_t
+
+from core.kernel cimport TICK
+from core.maths cimport bounded, decay_rate, decibels_to_gain, pitch_period
+from core.ramp cimport Ramp, add_to_mix, approach, mixed, tick_time
+from dsp.crossfade cimport (
+    Crossfade, crossfade_begin, crossfade_reset, crossfade_running, crossfade_tick,
+)
+from dsp.noise cimport Drift, drift_start, drift_step, hash_combine, uniform
+from instruments.note cimport (
+    ASLEEP, NORMAL_VELOCITY, WHEEL_VIBRATO_CENTS, Note, nearest_key, note_fade_tick, note_levels,
+)
+from instruments.winds.pipe cimport (
+    BLOW, Blowing, Pipe, pipe_run, pipe_start, pipe_take_over, pipe_tongue, ramp_across_blow,
+)
+from instruments.winds.radiation cimport Fingering, Tone
+from instruments.winds.settings cimport LOUD_VELOCITY, SOFT_VELOCITY, WindValues
+from simd.vector cimport LANES, load, store
+
+cdef enum:  # the random numbers of a note, as indices for its seed
+    PITCH_DRIFT, TREMOR, LEVEL_DRIFT, SHIMMER, RATE_DRIFT, DEPTH_DRIFT
+    DRIFTS  # the number of those, and the first of the others
+    LEVEL_SPREAD, SCOOP_SPREAD, FIRST_PIPE
+
+cdef struct Player:
+    Note* note
+    const Fingering* fingerings
+    double rate             # see above
+    double lowest_period    # in frames, of pitch 0
+    double highest_pitch    # that the output can carry; a note above it drops by octaves
+    bint stereo
+    WindValues now          # the parameters, at this note's pitch
+    WindValues begun        # the same, when the note began
+    uint64_t seed
+    int fingered            # pipes that this note has started
+    double seconds          # since the note began
+    double tick_seconds
+    Drift[DRIFTS] drifts
+    double scoop, chiff     # what is left of the attack's flatness in cents, and of its noise
+
+    double level            # that the velocity asks for
+    double force            # the same with the breath controller and the pressure, gliding
+    double expression       # gliding
+    double envelope         # the attack and the release, from 0 to 1
+    double brightness, noise, wander  # gliding to their parameters
+    double pitch            # of the key, in the octave that is played
+    double slide, bend      # in semitones from that
+    double vibrato_turns, vibrato_cents, tremolo_db
+    bint slurring           # the key has changed, and the pipe has not yet followed
+
+    Pipe[2] pipes
+    Crossfade fingers
+    float[BLOW + LANES] sound  # of this tick, and then zeros
+    int mixed               # frames of it that have been added to the mix
+    double[2] wanted, sides  # the left and right gains, and their glides
+    Ramp[2] gain
+
+
+cdef inline double player_drift(Player* p, int which, double hz) noexcept nogil:
+    """Move on one of the ways in which a player wanders. It is from -`wander` to `wander`."""
+    return p.wander * drift_step(&p.drifts[which], hz * p.tick_seconds)
+
+
+cdef inline double stray_cents(Player* p) noexcept nogil:
+    """How far the lips and the breath take the pitch from the note, in this tick.
+
+    The slow part is the slope of a drift, so it adds up to nothing over a long note.
+    """
+    cdef double slow = 3, slow_hz = 5, tremor = 4, tremor_hz = 45
+    cdef double before = player_drift(p, PITCH_DRIFT, 0)
+    cdef double slope = (player_drift(p, PITCH_DRIFT, slow_hz) - before) / (slow_hz * p.tick_seconds)
+    return slow * slope + tremor * player_drift(p, TREMOR, tremor_hz) - p.scoop
+
+
+cdef inline double wanted_force(const Player* p) noexcept nogil:
+    """The level that the player aims for, which is 1 at velocity 100.
+
+    A breath controller takes the place of the velocity. Full pressure on the key adds 6 dB.
+    """
+    cdef const Note* n = p.note
+    cdef double level = p.level if n.breath < 0 else (n.breath / <double>NORMAL_VELOCITY) ** 2
+    return level * (1 + n.pressure)
+
+
+cdef inline double effort_of(double level_db) noexcept nogil:
+    """Place a level on the scale from 0 for a soft note to 1 for a loud one."""
+    cdef double soft_db = 40 / log(10) * log(SOFT_VELOCITY / <double>NORMAL_VELOCITY)
+    cdef double loud_db = 40 / log(10) * log(LOUD_VELOCITY / <double>NORMAL_VELOCITY)
+    cdef double least = -0.2, most = 1.1  # a little beyond both, where the note still speaks
+    return bounded((level_db - soft_db) / (loud_db - soft_db), least, most)
+
+
+cdef inline double to_decibels(double gain) noexcept nogil:
+    return 20 / log(10) * logf(<float>(gain + 1e-9))
+
+
+cdef inline Blowing blowing_of(const Player* p, double swell) noexcept nogil:
+    """Work out the breath and the tone. `swell` is the level now, over the level aimed for."""
+    cdef double brightest_db = 8   # for each octave of the treble, at a `brightness` of 1
+    cdef double dullest_db = -14   # the tone dulls no further below this `swell`
+    cdef double most_flutter_db = 3, steepest = 0.09
+    cdef double force_db = to_decibels(p.force * p.expression), swell_db = to_decibels(swell)
+    return Blowing(
+        effort=effort_of(force_db + swell_db),
+        noise=p.noise * (1 + p.chiff),
+        steepening=steepest * p.begun.steepening * min(p.force * p.expression * swell, 1.5),
+        tone=Tone(
+            dynamic=effort_of(force_db),
+            tilt_db=(
+                brightest_db * (2 * p.brightness - 1) + p.begun.bloom * max(swell_db, dullest_db)
+            ),
+            flutter_db=most_flutter_db * p.now.flutter,
+        ),
+    )
+
+
+cdef inline Pipe* finger(Player* p, double pitch, Blowing blowing) noexcept nogil:
+    """Start the current pipe, on the key that is nearest to a pitch."""
+    cdef Pipe* pipe = &p.pipes[p.fingers.current]
+    pipe_start(
+        pipe, p.fingerings, nearest_key(max(pitch, 0)), &p.begun, blowing,
+        hash_combine(p.seed, FIRST_PIPE + p.fingered),
+    )
+    p.fingered += 1
+    return pipe
+
+
+cdef inline void player_follow_mix(Player* p) noexcept nogil:
+    note_levels(p.note, decibels_to_gain(p.now.gain_db), p.now.pan, p.stereo, p.wanted)
+    p.note.mix_changed = False
+
+
+cdef inline void take_note(Player* p, double velocity, uint64_t seed) noexcept nogil:
+    """Read the pitch and the level of a new note. The level goes as the velocity squared."""
+    cdef double varied_db = 2  # either way, at a `variation` of 1
+    p.pitch = p.note.pitch + p.now.tuning_cents / 100
+    while p.pitch > p.highest_pitch:
+        p.pitch -= 12
+    p.level = (velocity / <double>NORMAL_VELOCITY) ** 2 * decibels_to_gain(
+        varied_db * p.now.variation * uniform(seed, LEVEL_SPREAD)
+    )
+    p.note.power = max(p.note.power, p.level * p.level)
+
+
+cdef inline void player_tongue(Player* p, double velocity, uint64_t seed) noexcept nogil:
+    """Begin a note from silence, with the parameters in `now`."""
+    cdef double first_swell = 0.5  # at which the oscillation takes shape
+    cdef double most_chiff = 8  # the attack's noise, over the steady noise
+    cdef double scoop_spread = 0.6  # as a share, at a `variation` of 1
+    cdef int side, k
+    take_note(p, velocity, seed)
+    for k in range(DRIFTS):
+        drift_start(&p.drifts[k], hash_combine(seed, k))
+    p.tick_seconds, p.chiff = <double>TICK / p.rate, most_chiff * p.now.attack_noise
+    p.scoop = p.now.scoop_cents * (1 + scoop_spread * p.now.variation * uniform(seed, SCOOP_SPREAD))
+    p.begun, p.seed, p.fingered, p.seconds, p.note.driven = p.now, seed, 0, 0, True
+    p.force, p.expression, p.envelope = wanted_force(p), p.note.expression, 0
+    p.brightness, p.noise, p.wander = p.now.brightness, p.now.breath_noise, p.now.wander
+    p.slide, p.bend, p.slurring, p.mixed = 0, p.note.bend, False, BLOW
+    p.vibrato_turns = p.vibrato_cents = p.tremolo_db = 0
+    crossfade_reset(&p.fingers)
+    pipe_tongue(
+        finger(p, p.pitch + p.bend, blowing_of(p, first_swell)),
+        p.now.attack_seconds / pitch_period(p.pitch, 1),
+    )
+    player_follow_mix(p)
+    for side in range(2):
+        p.sides[side] = p.wanted[side]
+        p.gain[side].target = 0
+
+
+cdef inline void player_slur(Player* p, double velocity, uint64_t seed) noexcept nogil:
+    """Move to the note's new key, with no break in the breath."""
+    cdef double before = p.pitch + p.slide
+    take_note(p, velocity, seed)
+    p.slide, p.slurring, p.note.mix_changed = before - p.pitch, True, True
+
+
+cdef inline void follow_controls(Player* p) noexcept nogil:
+    """Move everything that glides on by a tick."""
+    cdef double bend_seconds = 0.006  # long enough to smooth the steps of a pitch wheel
+    cdef double breath_seconds = 0.015, setting_seconds = 0.02
+    cdef double depth_seconds = 0.15  # a player lets vibrato grow into a note
+    cdef double scoop_seconds = 0.025, chiff_seconds = 0.04
+    cdef const WindValues* v = &p.now
+    cdef bint vibrato = p.seconds >= v.vibrato_delay_seconds
+    cdef double cents = vibrato * v.vibrato_cents + <double>WHEEL_VIBRATO_CENTS * p.note.modulation
+    cdef int side
+    if p.note.damping == 0:
+        p.envelope = approach(p.envelope, 1, p.begun.attack_seconds, p.rate)
+    else:
+        p.envelope *= exp(-p.note.damping * decay_rate(v.release_seconds, p.rate) * <double>TICK)
+    p.scoop = approach(p.scoop, 0, scoop_seconds, p.rate)
+    p.chiff = approach(p.chiff, 0, chiff_seconds, p.rate)
+    p.force = approach(p.force, wanted_force(p), breath_seconds, p.rate)
+    p.expression = approach(p.expression, p.note.expression, breath_seconds, p.rate)
+    p.brightness = approach(p.brightness, v.brightness, setting_seconds, p.rate)
+    p.noise = approach(p.noise, v.breath_noise, setting_seconds, p.rate)
+    p.wander = approach(p.wander, v.wander, setting_seconds, p.rate)
+    p.bend = approach(p.bend, p.note.bend, bend_seconds, p.rate)
+    p.slide = approach(p.slide, 0, v.slur_seconds / 3, p.rate)
+    p.vibrato_cents = approach(p.vibrato_cents, cents, depth_seconds, p.rate)
+    p.tremolo_db = approach(p.tremolo_db, vibrato * v.tremolo_db, depth_seconds, p.rate)
+    if p.note.mix_changed:
+        player_follow_mix(p)
+    for side in range(2):
+        p.sides[side] = approach(p.sides[side], p.wanted[side], breath_seconds, p.rate)
+
+
+cdef inline void change_fingering(Player* p, Blowing blowing) noexcept nogil:
+    """Change to the pipe of another key, after a slur or when a bend has gone far from the key."""
+    cdef double widest_bend = 2.5  # semitones; the usual bend of 2 stays on one fingering
+    cdef double pitch = bounded(p.pitch + p.bend, 0, p.highest_pitch)
+    cdef const Pipe* before = &p.pipes[p.fingers.current]
+    if crossfade_running(&p.fingers) or not (p.slurring or fabs(pitch - before.key) > widest_bend):
+        return
+    p.slurring = False
+    crossfade_begin(&p.fingers, -TICK, p.now.slur_seconds * p.rate)
+    pipe_take_over(finger(p, pitch, blowing), before, blowing)
+
+
+cdef inline void sound_pipes(Player* p, Blowing blowing, double pitch) noexcept nogil:
+    """Fill `sound` from the current pipe, and from the last one while that fades."""
+    cdef double period = p.lowest_period * exp(-log(2) / 12 * min(pitch, p.highest_pitch + 1))
+    cdef float[BLOW] old
+    cdef Ramp fade
+    cdef Py_ssize_t i = 0
+    crossfade_tick(&p.fingers)
+    pipe_run(&p.pipes[p.fingers.current], blowing, period, p.sound)
+    if crossfade_running(&p.fingers):
+        pipe_run(&p.pipes[1 - p.fingers.current], blowing, period, old)
+        fade = ramp_across_blow(p.fingers.old.start, p.fingers.old.target)
+        while i < BLOW:
+            store(p.sound + i, mixed(load(p.sound + i), load(old + i), fade, tick_time(i)))
+            i += LANES
+
+
+cdef inline void player_tick(Player* p) noexcept nogil:
+    """Play the next tick of the note, and put the note to sleep once it has died away."""
+    cdef double rate_wander = 0.15, depth_wander = 0.5  # as shares, at a `wander` of 1
+    cdef double drift_db = 1.5, drift_hz = 4.3, shimmer_db = 0.4, shimmer_hz = 37
+    cdef double silent = 1e-5
+    cdef int side
+    follow_controls(p)
+    p.seconds += p.tick_seconds
+    cdef double cents = stray_cents(p), depth
+    cdef double swell_db = (
+        drift_db * player_drift(p, LEVEL_DRIFT, drift_hz)
+        + shimmer_db * player_drift(p, SHIMMER, shimmer_hz)
+    )
+    if p.vibrato_cents or p.tremolo_db:
+        p.vibrato_turns += p.now.vibrato_hz * p.tick_seconds * (
+            1 + rate_wander * player_drift(p, RATE_DRIFT, 1.3)
+        )
+        p.vibrato_turns -= <int>p.vibrato_turns
+        # The two are a quarter of a cycle apart, or the louder half would pull the pitch sharp.
+        depth = 1 + depth_wander * player_drift(p, DEPTH_DRIFT, 1.9)
+        cents += depth * p.vibrato_cents * sinf(<float>(2 * M_PI * p.vibrato_turns))
+        swell_db += depth * p.tremolo_db * cosf(<float>(2 * M_PI * p.vibrato_turns))
+    cdef double swell = p.envelope * decibels_to_gain(swell_db)
+    cdef Blowing blowing = blowing_of(p, swell)
+    change_fingering(p, blowing)
+    sound_pipes(p, blowing, p.pitch + p.slide + p.bend + cents / 100)
+    cdef double level = p.force * swell * note_fade_tick(p.note)
+    if p.note.damping and p.envelope < silent:
+        p.note.state = ASLEEP
+    for side in range(2):
+        p.gain[side] = ramp_across_blow(p.gain[side].target, level * p.sides[side])
+    p.note.power = (p.force * (p.envelope if p.note.damping else 1)) ** 2
+    p.mixed = 0
+
+
+cdef inline void player_run(Player* p, float* left, float* right, Py_ssize_t frames) noexcept nogil:
+    """Add the next frames of the note to the mix."""
+    cdef Py_ssize_t count, done = 0
+    while done < frames:
+        if p.mixed == BLOW:
+            player_tick(p)
+        if p.note.state == ASLEEP:
+            return
+        count = min(frames - done, BLOW - p.mixed)
+        add_to_mix(left + done, p.sound + p.mixed, p.gain[0], count, p.mixed)
+        if p.stereo:
+            add_to_mix(right + done, p.sound + p.mixed, p.gain[1], count, p.mixed)
+        p.mixed += count
+        done += count

@@ -1,0 +1,117 @@
+# What the bell and the open toneholes radiate, for one fingering.
+#
+# A small opening radiates the rate of change of its flow. How well each harmonic then reaches the
+# listener differs from one fingering to the next. An equaliser gives that pattern, with gains that
+# lie between those of a soft note and a loud one.
+#
+# On the way to the bell, the crests of a loud wave gain on its troughs: y(t) = x(t + a y). To first
+# order, that is x + a x x', which raises the upper harmonics more the louder the wave is.
+
+from libc.math cimport M_PI, cos, sqrt, tan
+from libc.stdint cimport uint32_t, uint64_t
+
+from dsp.equaliser cimport (
+    EQUALISER_BANDS, EQUALISER_VECTORS, Equaliser, equaliser_reset, equaliser_run,
+    equaliser_set_peaks,
+)
+from dsp.noise cimport hash_combine, white_noise
+from simd.vector cimport LANES, clamp, load, shift_previous, splat, store, vec
+
+cdef enum:
+    MOST_BAND_DB = 48  # the most that one band may raise or cut
+    # The flutter is noise through two lowpasses, whose time constant is this many runs. It then
+    # changes about ten times a second.
+    FLUTTER_RUNS = 9
+
+cdef struct Fingering:  # one key of wgplug.WindSynth's `radiation`
+    double[EQUALISER_BANDS] centres, widths   # in harmonics
+    double[EQUALISER_BANDS] soft_db, loud_db  # the bands' gains
+    double[EQUALISER_BANDS] tilt, flutter     # each band's share of those parts of a Tone
+    double soft_level_db, loud_level_db
+
+cdef struct Tone:  # how a note is being played, as far as that colours it
+    double dynamic     # 0 for a soft note, and 1 for a loud one
+    double tilt_db     # the further gain for each octave of the treble
+    double flutter_db  # the RMS of each upper band's random gain
+
+cdef struct Radiation:
+    vec wave, steepened, change, sums  # the last vector of each, for the next one's first lane
+    Equaliser equaliser
+    float[EQUALISER_BANDS] versines, widths, soft_db, louder_db, tilt
+    float[EQUALISER_BANDS] flutter_share, rough, flutter
+    uint32_t[EQUALISER_BANDS] seeds
+
+
+cdef inline void radiation_start(
+    Radiation* r, const Fingering* f, int period, uint64_t seed
+) noexcept nogil:
+    """Set the filters up for a period, in samples."""
+    cdef double highest = 0.48  # of the sample rate; a band above this is left flat
+    cdef double w = 2 * M_PI / period, used
+    cdef int k
+    equaliser_reset(&r.equaliser)
+    r.equaliser.gain = 1
+    r.wave = r.steepened = r.change = r.sums = splat(0)
+    for k in range(EQUALISER_BANDS):
+        used = f.centres[k] < highest * period
+        r.versines[k] = <float>(1 - cos(w * f.centres[k]) if used else 1)
+        r.widths[k] = <float>tan(w * f.widths[k] / 2)
+        r.soft_db[k] = <float>(used * f.soft_db[k])
+        r.louder_db[k] = <float>(used * (f.loud_db[k] - f.soft_db[k]))
+        r.tilt[k] = <float>(used * f.tilt[k])
+        r.flutter_share[k] = <float>(used * f.flutter[k])
+        r.rough[k] = r.flutter[k] = 0
+        r.seeds[k] = <uint32_t>hash_combine(seed, k)
+
+
+cdef inline void radiation_aim(Radiation* r, Tone tone) noexcept nogil:
+    """Set the equaliser's gains for the next run."""
+    cdef float[EQUALISER_BANDS] noise
+    cdef vec share = splat(1.0 / <double>FLUTTER_RUNS), rough, flutter, gain_db
+    # Uniform noise has a power of 1/3, and the two lowpasses keep share / 4 of that.
+    cdef vec depth = splat(<float>(tone.flutter_db * sqrt(12.0 * <double>FLUTTER_RUNS)))
+    cdef int k, at
+    for k in range(EQUALISER_BANDS):
+        noise[k] = white_noise(&r.seeds[k])
+    for k in range(EQUALISER_VECTORS):
+        at = k * LANES
+        rough = load(r.rough + at) + share * (depth * load(noise + at) - load(r.rough + at))
+        flutter = load(r.flutter + at) + share * (rough - load(r.flutter + at))
+        store(r.rough + at, rough)
+        store(r.flutter + at, flutter)
+        gain_db = (
+            load(r.soft_db + at) + splat(<float>tone.dynamic) * load(r.louder_db + at)
+            + splat(<float>tone.tilt_db) * load(r.tilt + at) + flutter * load(r.flutter_share + at)
+        )
+        equaliser_set_peaks(
+            &r.equaliser, k, load(r.versines + at), load(r.widths + at),
+            clamp(gain_db, splat(-MOST_BAND_DB), splat(MOST_BAND_DB)),
+        )
+
+
+cdef inline vec previous(vec* last, vec now) noexcept nogil:
+    """Return the sample before each of `now`'s, and keep `now` as the last vector."""
+    cdef vec before = shift_previous(last[0], now)
+    last[0] = now
+    return before
+
+
+cdef inline void radiation_run(
+    Radiation* r, Tone tone, double steepening, float* audio, Py_ssize_t count
+) noexcept nogil:
+    """Turn a wave into sound, in place. `steepening` is the `a` above, in samples.
+
+    Two sums of neighbours take out the top of the band, whose images the reader would alias.
+    """
+    cdef vec wave = r.wave, steepened = r.steepened, change = r.change, sums = r.sums, x
+    cdef Py_ssize_t i = 0
+    while i < count:
+        x = load(audio + i)
+        x += splat(<float>steepening) * x * (x - previous(&wave, x))
+        x -= previous(&steepened, x)
+        x += previous(&change, x)
+        store(audio + i, x + previous(&sums, x))
+        i += LANES
+    r.wave, r.steepened, r.change, r.sums = wave, steepened, change, sums
+    radiation_aim(r, tone)
+    equaliser_run(&r.equaliser, audio, count, True)

@@ -1,0 +1,22 @@
+# The parameters of wgplug.WindSynth, by their names there.
+
+cdef struct WindValues:
+    double excitation, bore, brightness, breath_noise, attack_seconds, release_seconds
+    double attack_noise, bloom, scoop_cents, steepening, cutoff_hz
+    double wander, flutter, variation
+    double vibrato_cents, vibrato_hz, vibrato_delay_seconds, tremolo_db
+    double mono, slur_seconds, tuning_cents, pan, gain_db, voices, seed
+
+cdef enum:  # the values of `excitation`
+    SINGLE_REED = 0
+    DOUBLE_REED = 1
+    LIPS = 2
+    JET = 3
+
+cdef enum:  # the values of `bore`
+    CYLINDER = 0
+    CONE = 1
+
+cdef enum:  # the velocities at which a `radiation` table gives its soft and its loud gains
+    SOFT_VELOCITY = 40
+    LOUD_VELOCITY = 115

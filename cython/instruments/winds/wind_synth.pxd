@@ -1,0 +1,191 @@
+# The wind synth: a voice pool, and a player for each of its slots.
+#
+# A pipe's sound has harmonics up to about 16 kHz. At a sample rate that cannot carry those, the players
+# run at a multiple of the rate, and their mix is filtered down to it.
+
+from libc.math cimport ceil, log2
+from libc.stdint cimport uint64_t
+from libc.string cimport memcpy, memset
+
+from core.arena cimport Arena, arena_take
+from core.kernel cimport TICK, Event, Kernel, Span, new_kernel
+from core.maths cimport pitch_period
+from dsp.delay_line cimport delay_size
+from dsp.oversampler cimport (
+    Oversampler, Oversampling, oversampler_design, oversampler_downsample, oversampler_init,
+    oversampler_memory, oversampler_reset,
+)
+from dsp.polyphase cimport signal_offset
+from instruments.key_map cimport key_maps_apply, key_maps_set
+from instruments.note cimport ASLEEP, HEADROOM_DB
+from instruments.voice_pool cimport (
+    REPLACE_VOICE, SLOTS, Repeat, VoiceKind, VoicePool, pool_advance, pool_inherit, pool_init,
+    pool_play, pool_reset,
+)
+from instruments.winds.oscillator cimport MOST_SAMPLES, oscillator_history
+from instruments.winds.pipe cimport BLOW
+from instruments.winds.player cimport Player, player_run, player_slur, player_tongue
+from instruments.winds.radiation cimport Fingering
+from instruments.winds.settings cimport WindValues
+from instruments.winds.turbulence cimport Turbulence, turbulence_init
+from simd.vector cimport LANES
+
+cdef enum:
+    SHORTEST_WIND_PERIOD = 3  # frames of the output
+    LEAST_MIX_RATE = 40000    # hertz
+    MOST_OVERSAMPLING = 6     # at 8 kHz
+
+cdef struct Winds:
+    VoicePool pool
+    Player[SLOTS] players
+    WindValues values
+    const Fingering* fingerings  # one for each key
+    int outputs, oversampling
+    Oversampler decimator
+    Turbulence turbulence
+
+
+cdef inline void give_parameters(const Winds* w, Player* p) noexcept nogil:
+    """Set a player's present parameters, as they are at its pitch."""
+    p.now = w.values
+    key_maps_apply(&w.pool.keys, p.note.pitch, <double*>&p.now)
+    p.now.gain_db -= <double>HEADROOM_DB
+
+
+cdef inline void refresh_players(Winds* w) noexcept nogil:
+    cdef int k
+    for k in range(w.pool.used):
+        if w.pool.notes[k].state != ASLEEP:
+            give_parameters(w, &w.players[k])
+            w.pool.notes[k].mix_changed = True
+
+
+cdef inline Repeat winds_repeat(void* state, int slot, double velocity) noexcept nogil:
+    """A repeated note is tongued, which stops the one before it."""
+    return REPLACE_VOICE
+
+
+cdef inline void winds_note(
+    void* state, int slot, bint fresh, double velocity, uint64_t seed
+) noexcept nogil:
+    cdef Player* p = &(<Winds*>state).players[slot]
+    give_parameters(<Winds*>state, p)
+    if fresh:
+        player_tongue(p, velocity, seed)
+    else:
+        player_slur(p, velocity, seed)
+
+
+cdef inline int winds_lay_out(void* state, const double* layout) noexcept nogil:
+    (<Winds*>state).fingerings = <const Fingering*>layout
+    return 0
+
+
+cdef inline void winds_init(
+    void* state, Arena* arena, double sample_rate, int channels
+) noexcept nogil:
+    cdef Winds* w = <Winds*>state
+    cdef int k, factor = <int>ceil(<double>LEAST_MIX_RATE / sample_rate)
+    cdef size_t each = 0
+    cdef Player* p
+    factor += factor == 5  # above 3, the decimator needs an even factor
+    w.outputs, w.oversampling = channels, factor
+    cdef double tick_rate = factor * sample_rate * <double>TICK / <double>BLOW  # see player.pxd
+    pool_init(&w.pool, VoiceKind(repeat=winds_repeat, play=winds_note), w, tick_rate)
+    w.pool.slurs = True
+    turbulence_init(&w.turbulence)
+    if factor > 1:
+        oversampler_init(&w.decimator, arena, 2)
+        oversampler_design(
+            &w.decimator,
+            Oversampling(
+                factor=factor, edge=0.41, stop=0.5, steep_taps=60, up_taps=8, down_taps=10,
+                averaged=False,
+            ),
+        )
+    for k in range(2 * SLOTS):
+        each = delay_size(
+            &w.players[k // 2].pipes[k % 2].oscillator.column.line, 1,
+            oscillator_history(MOST_SAMPLES),
+        )
+    # This is one piece, so that the system maps it lazily: a note touches only what it needs.
+    cdef float* memory = <float*>arena_take(arena, 2 * SLOTS * each * sizeof(float))
+    if arena.failed:
+        return
+    for k in range(SLOTS):
+        p = &w.players[k]
+        p.note, p.fingerings = &w.pool.notes[k], w.fingerings
+        p.rate, p.stereo = tick_rate, channels > 1
+        p.lowest_period = pitch_period(0, factor * sample_rate)
+        p.highest_pitch = 12 * log2(pitch_period(0, sample_rate) / <double>SHORTEST_WIND_PERIOD)
+        p.pipes[0].turbulence = p.pipes[1].turbulence = &w.turbulence
+        p.pipes[0].oscillator.column.line.samples = memory + 2 * k * each
+        p.pipes[1].oscillator.column.line.samples = memory + (2 * k + 1) * each
+
+
+cdef inline void winds_reset(void* state) noexcept nogil:
+    cdef Winds* w = <Winds*>state
+    pool_reset(&w.pool)
+    if w.oversampling > 1:
+        oversampler_reset(&w.decimator)
+
+
+cdef inline void winds_inherit(void* state, const void* before) noexcept nogil:
+    pool_inherit(&(<Winds*>state).pool, &(<Winds*>before).pool)
+
+
+cdef inline void winds_play(void* state, const Event* event) noexcept nogil:
+    pool_play(&(<Winds*>state).pool, event)
+
+
+cdef inline bint winds_update(void* state, const double* values, bint snap) noexcept nogil:
+    cdef Winds* w = <Winds*>state
+    w.values = (<const WindValues*>values)[0]
+    w.pool.polyphony, w.pool.seed = <int>w.values.voices, <uint64_t>w.values.seed
+    w.pool.mono = w.values.mono > 0
+    refresh_players(w)
+    return False
+
+
+cdef inline void winds_map_keys(
+    void* state, int index, const double* points, int count
+) noexcept nogil:
+    key_maps_set(&(<Winds*>state).pool.keys, index, points, count)
+    refresh_players(<Winds*>state)
+
+
+cdef inline void decimate(Winds* w, int side, float* mix, Py_ssize_t frames) noexcept nogil:
+    """Filter one side of the mix down to `frames` at the output's rate, in place."""
+    cdef float* row
+    cdef Py_ssize_t i, phase
+    for phase in range(w.oversampling):
+        row = oversampler_memory(&w.decimator, side) + signal_offset(&w.decimator.shaped, phase)
+        for i in range(frames):
+            row[i] = mix[i * w.oversampling + phase]
+    memcpy(mix, oversampler_downsample(&w.decimator, side, frames), frames * sizeof(float))
+
+
+cdef inline void winds_process(void* state, const Span* span) noexcept nogil:
+    cdef Winds* w = <Winds*>state
+    cdef float[2][MOST_OVERSAMPLING * TICK + LANES] mix
+    cdef Py_ssize_t frames = w.oversampling * span.frames
+    cdef int k
+    for k in range(2):
+        memset(mix[k], 0, (frames + LANES) * sizeof(float))
+    for k in range(w.pool.used):
+        if w.pool.notes[k].state != ASLEEP:
+            player_run(&w.players[k], mix[0], mix[1], frames)
+    pool_advance(&w.pool, frames)
+    for k in range(min(w.outputs, 2) if w.oversampling > 1 else 0):
+        decimate(w, k, mix[k], span.frames)
+    for k in range(w.outputs):
+        memcpy(span.output + k * span.output_stride, mix[k & 1], span.frames * sizeof(float))
+
+
+cdef inline Kernel wind_synth_kernel() noexcept nogil:
+    cdef Kernel kernel = new_kernel(
+        sizeof(Winds), sizeof(WindValues), winds_init, winds_reset, winds_update, winds_process
+    )
+    kernel.lay_out, kernel.inherit = winds_lay_out, winds_inherit
+    kernel.play, kernel.map_keys = winds_play, winds_map_keys
+    return kernel

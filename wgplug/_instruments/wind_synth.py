@@ -1,0 +1,139 @@
+"""Defines WindSynth, the instrument of reeds, lips and air jets."""
+
+from .. import _kernels
+from .._core.graph import Builder, Part, Recipe
+from .._core.native import Native
+from .._core.playable import Playable
+from .._parameters.key_curve import Keyed
+from .._parameters.kinds import Choice, Count, Switch
+from .._parameters.settings import Values
+from .radiation import Radiation
+
+
+class WindSynth(Native, Playable):
+    """A wind instrument: a reed, lips or an air jet that oscillates against a bore.
+
+    A note sounds for as long as it is held. Each note of a chord has a player of its own, unless
+    `mono` is set. The breath controller, expression, pressure, pitch bend and the modulation wheel
+    act during a note. A continuous parameter can be a KeyCurve, or a dict of pitches, to vary along
+    the keyboard. Call the instrument with MIDI to get audio.
+
+    Example:
+        >>> horn = wg.WindSynth("lips", "cone", steepening=0.5, mono=True)
+        >>> horn([wg.Note("F3", 0, 1.1), wg.Note("C4", 1, 1)], duration=2).shape
+        (2, 96000)
+    """
+
+    excitation: Choice[str] = Choice(
+        "single-reed", _kernels.CHOICES["mouthpiece"], help="What turns the breath into a tone"
+    )
+    bore: Choice[str] = Choice(
+        "cylinder",
+        _kernels.CHOICES["bore"],
+        help="A cylinder favours odd harmonics, and a cone has them all; so does any jet's pipe",
+    )
+    brightness: Keyed = Keyed(
+        0.5, 0, 1, help="Tilts the upper harmonics down or up; 0.5 leaves them alone", live=True
+    )
+    breath_noise: Keyed = Keyed(
+        0.08, 0, 1, help="The turbulence of the air that enters the bore", live=True
+    )
+    attack_seconds: Keyed = Keyed(
+        0.025, 0.002, 2, "s", help="The time the breath takes to reach two thirds of its level"
+    )
+    release_seconds: Keyed = Keyed(
+        0.25,
+        0.02,
+        10,
+        "s",
+        help="The time a note takes to fall by 60 dB after its key is released",
+        live=True,
+        lazy=True,
+    )
+    attack_noise: Keyed = Keyed(0.3, 0, 1, help="How much more breath noise there is in the attack")
+    bloom: Keyed = Keyed(
+        0.5, 0, 2, help="How much the upper harmonics lag in the attack, and swell with the breath"
+    )
+    scoop_cents: Keyed = Keyed(
+        0, -200, 200, "cents", help="How far below its pitch a tongued note begins"
+    )
+    steepening: Keyed = Keyed(
+        0, 0, 1, help="How much a loud wave steepens along the bore, which makes brass blare"
+    )
+    cutoff_hz: Keyed = Keyed(
+        1800,
+        300,
+        6000,
+        "Hz",
+        help="The frequency above which the bell and the open toneholes let a wave out",
+    )
+    wander: Keyed = Keyed(
+        0.4, 0, 1, help="How much the pitch, the level and the vibrato drift", live=True
+    )
+    flutter: Keyed = Keyed(
+        0.3, 0, 1, help="How much the upper harmonics drift in level, each on its own", live=True
+    )
+    variation: Keyed = Keyed(0.3, 0, 1, help="How much notes differ in level and scoop")
+    vibrato_cents: Keyed = Keyed(
+        0,
+        0,
+        100,
+        "cents",
+        help="The vibrato's depth above and below the pitch; the modulation wheel adds up to 50",
+        live=True,
+    )
+    vibrato_hz: Keyed = Keyed(5.2, 0.1, 12, "Hz", help="The vibrato's rate", live=True, lazy=True)
+    vibrato_delay_seconds: Keyed = Keyed(
+        0.15, 0, 5, "s", help="The time from the start of a note until its vibrato begins"
+    )
+    tremolo_db: Keyed = Keyed(
+        0, 0, 6, "dB", help="How far the breath rises and falls with the vibrato", live=True
+    )
+    mono: Switch = Switch(
+        False, help="Play one note at a time on each channel, and slur notes that overlap", glide=0
+    )
+    slur_seconds: Keyed = Keyed(
+        0.025, 0.01, 1, "s", help="The time a slur takes; a long one is a trombone's glissando"
+    )
+    tuning_cents: Keyed = Keyed(0, -100, 100, "cents", help="The distance from equal temperament")
+    pan: Keyed = Keyed(
+        0,
+        -1,
+        1,
+        help="The stereo position, from left at -1 to right at 1; MIDI pan is added to it",
+        live=True,
+        lazy=True,
+    )
+    gain_db: Keyed = Keyed(
+        0,
+        -60,
+        24,
+        "dB",
+        help="The output gain; at 0, a note of velocity 100 has an RMS of about -30 dBFS",
+        live=True,
+        lazy=True,
+    )
+    voices: Count = Count(
+        32, 1, 128, help="How many notes can sound at once; one more replaces the quietest", glide=0
+    )
+    seed: Count = Count(
+        0, 0, 2**32 - 1, help="The seed of the noise and of the differences between notes", glide=0
+    )
+    radiation: Radiation = Radiation(
+        {}, help="The gains with which each fingering radiates its harmonics, when soft and loud"
+    )
+
+    process = __call__ = Playable._play  # type: ignore[assignment]
+
+    @property
+    def is_instrument(self) -> bool:
+        """True, because a WindSynth takes MIDI and not audio."""
+        return True
+
+    def _recipe(self, values: Values, builder: Builder) -> Recipe:
+        return super()._recipe(values, builder)._replace(layout=values["radiation"].layout)
+
+    def _build(self, builder: Builder, wait: int) -> Part:
+        highest_hz = builder.sample_rate / _kernels.SIZES["SHORTEST_WIND_PERIOD"]
+        builder.highest_hz = min(builder.highest_hz, highest_hz)
+        return super()._build(builder, wait)
