@@ -36,6 +36,7 @@ EFFECTS = {
     "Leslie": "leslie:speed=2,mix=0.7",
     "Network": "spring",
     "StringSynth": "steel-guitar",
+    "WindSynth": "clarinet",
 }
 # Each picture has these instruments, at the recorded pitch that is nearest to the one given.
 BESIDE_RECORDINGS = {
@@ -43,6 +44,8 @@ BESIDE_RECORDINGS = {
     "guitars": {"nylon-guitar": 57, "steel-guitar": 55, "ukulele": 68, "sitar": 55},
     "electrics": {"electric-guitar": 54, "bass": 36, "upright-bass": 36},
     "bowed": {"violin": 69, "cello": 51, "double-bass": 36},
+    "woodwinds": {"flute": 72, "oboe": 69, "clarinet": 62, "bassoon": 48},
+    "brass": {"saxophone": 61, "trumpet": 67, "trombone": 53, "horn": 57},
 }
 NOTE_SECONDS, TOP_HZ, RANGE_DB = 2, 8000, 80
 

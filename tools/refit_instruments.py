@@ -13,12 +13,12 @@ import warnings
 from pathlib import Path
 
 import numpy as np
+from refit_winds import WINDS, fit_wind, recorded_targets
 from scipy import interpolate, ndimage
 
 import wgplug as wg
 
 from measure import db, loudness, rms
-from refit_winds import WINDS, fit_wind, recorded_targets
 
 PRESETS = Path(__file__).parents[1] / "effects" / "instruments"
 START = "# From here to the next such line, the file is written by tools/refit_instruments.py.\n"

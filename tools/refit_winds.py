@@ -6,17 +6,17 @@ The synth plays each key, and its equaliser is corrected by what differs from th
 import copy
 
 import numpy as np
+from wind_spectra import VELOCITIES, Targets, on_grid, read_notes, smoothed, spectrum_of
 
 import wgplug as wg
 from wgplug._instruments.radiation import BANDS, DYNAMICS, INAUDIBLE_HZ, KEY_HZ, bands
 
 from measure import loudness
-from wind_spectra import VELOCITIES, Targets, on_grid, read_notes, smoothed, spectrum_of
 
 # Each instrument, and the share that it keeps of each recorded note's own pattern of harmonics.
 WINDS = {"clarinet": 1, "saxophone": 1, "oboe": 0.5, "bassoon": 0.7, "flute": 0.7}
 WINDS |= {"trumpet": 0.4, "trombone": 0.4, "horn": 0.4}
-KEYS = [12, *range(21, 109), *range(111, 128, 4)]
+KEYS = [*range(0, 21, 5), *range(21, 109), *range(111, 128, 4)]
 NOISE_KEYS = range(24, 109, 12)
 NOISE_HZ = (1000, 6000)  # The noise is matched here, where it is heard most.
 RATE, SETTLING_SECONDS, NOTE_SECONDS = 48000, 0.35, 0.8

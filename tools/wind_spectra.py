@@ -16,6 +16,9 @@ STEADY_SECONDS = (0.15, 1.3)
 TOP_HZ, FLOOR_DB = 18000, -85  # Above and below these, the recordings hold only their own noise.
 GRID_HZ = np.geomspace(8, 24000, 240)  # Smooth curves are kept at these frequencies.
 SMOOTHING_OCTAVES = 0.13
+# A note far below the recordings is a higher one transposed. With their formants, it would be a
+# train of clicks with very high peaks.
+LOWEST_FORMANT_PITCH = 34
 ENVELOPE_SEMITONES, DYNAMICS_SEMITONES, NOISE_SEMITONES = 4, 8, 7  # How far a note has a say.
 # A loud note has at least this much more than a soft one, for each octave of its treble. Where
 # there is only one dynamic on record, it has the second figure, which is usual for the others.
@@ -140,6 +143,7 @@ class Targets:
 
     def levels(self, pitch, velocity, count):
         """Return the wanted levels of the first `count` harmonics of a key."""
+        pitch = max(pitch, self.pitches[0] - 12, LOWEST_FORMANT_PITCH)
         hz = midi_hz(pitch) * np.arange(1, count + 1)
         levels = self._envelope(pitch, hz)
         for at, note, only in zip(self.pitches, self.loud, np.eye(len(self.loud)), strict=True):

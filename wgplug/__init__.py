@@ -1,4 +1,4 @@
-"""Audio effects and a string synth built from digital waveguides, in pedalboard-style chains.
+"""Audio effects and instruments built from digital waveguides, in pedalboard-style chains.
 
 The examples in this package assume `import numpy as np` and `import wgplug as wg`.
 
@@ -27,6 +27,7 @@ from ._io.files import process_file, render_file
 from ._io.options import FileResult
 from ._live import Live, LiveStats, live
 from ._midi.note import Note
+from ._networks.bores import Bell, Bore, Tonehole
 from ._networks.mesh import Mesh
 from ._networks.network import Network
 from ._networks.parts import Load, Point, Waveguide
@@ -41,6 +42,8 @@ __version__ = "0.1.0"
 
 __all__ = [
     "BatchResult",
+    "Bell",
+    "Bore",
     "Calibration",
     "Chain",
     "Chorus",
@@ -67,6 +70,7 @@ __all__ = [
     "StringResonator",
     "StringSynth",
     "SympatheticStrings",
+    "Tonehole",
     "Tube",
     "Waveguide",
     "WaveguideReverb",

@@ -53,7 +53,7 @@ cdef inline void block_lowpass_design(BlockLowpass* f, double corner) noexcept n
 
 
 cdef inline vec block_lowpass_step(const BlockLowpass* f, vec* last, const float* x) noexcept nogil:
-    """Filter a vector of samples. `last` stands in for f.last, so that it can stay in a register."""
+    """Filter a vector of samples. `last` stands in for f.last, so that it stays in a register."""
     cdef vec y = respond(&f.response, x) + last[0] * load(f.response.ringing)
     last[0] = splat(lane(y, LANES - 1))
     return y

@@ -110,8 +110,8 @@ cdef inline void equaliser_run(
     cdef vec[EQUALISER_VECTORS] outputs
     cdef vec[WAITING + 1] waiting
     cdef vec x, finished
-    # There are too few registers for everything. Reading this at each frame makes the compiler leave
-    # the coefficients in memory, and not the states, which would then be slow to feed back.
+    # There are too few registers for everything. Reading this at each frame makes the compiler
+    # leave the coefficients in memory, and not the states, which would be slow to feed back.
     cdef volatile size_t address = <size_t>&e.sections[0]
     cdef const Sections* sections
     cdef Py_ssize_t i = 0, k

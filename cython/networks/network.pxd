@@ -17,25 +17,26 @@ from dsp.delay_line cimport delay_advance
 from dsp.lanes cimport WAVE
 from simd.vector cimport LANES, splat_wide, wide
 from waveguide.junction cimport (
-    Reactance, ReactanceState, junction_reflect, junction_sum, reactance_advance, reactance_force,
-    three_multiply,
+    Reactance, ReactanceState, junction_reflect, junction_sum, reactance_advance, reactance_energy,
+    reactance_force, three_multiply,
 )
 from waveguide.rail cimport (
     Rail, RailLayout, rail_energy, rail_init, rail_read, rail_reset, rail_write,
 )
+from waveguide.shunt cimport Shunt, ShuntLayout, shunt_advance, shunt_aim, shunt_energy, shunt_load
 
 cdef enum:
     WIDE_LANES = LANES // 2   # doubles in a `wide` vector
     ROW = TICK // WIDE_LANES  # `wide` vectors in a tick
 
-cdef struct NetworkValues:  # wgplug.Network's parameter, followed by each waveguide's impedance
+cdef struct NetworkValues:  # wgplug.Network's parameter; the impedances and openings follow it
     double mix
 
-cdef struct NetworkLayout:  # followed by the junctions, and then by their ports in the same order
-    double junctions, waveguides
+cdef struct NetworkLayout:  # followed by the junctions, their ports and their shunts, in order
+    double junctions, waveguides, holes
 
 cdef struct JunctionLayout:
-    double ports          # how many it has
+    double ports, shunts  # how many it has
     double series         # 1 for a series junction, and 0 for a parallel one
     double load           # the load's impedance, or for a parallel junction its admittance
     Reactance reactance
@@ -44,19 +45,21 @@ cdef struct JunctionLayout:
 cdef struct PortLayout:
     double waveguide  # the index of its waveguide
     double partner    # the index of the port at the other end of that waveguide
+    double scale      # its impedance over the waveguide's, which is not 1 along a cone
     RailLayout rail
 
 cdef struct Port:  # one end of a waveguide
     Rail arriving
     Rail* leaving              # the partner's `arriving`
     int waveguide
-    double impedance
+    double impedance, scale
     double root, step, target  # a ramp of the root of the impedance, or of the admittance
 
 cdef struct Junction:
     JunctionLayout layout
     Port* ports
-    int count               # of ports
+    Shunt* shunts
+    int count, shunt_count  # of ports, and of shunts
     bint moving             # an impedance is ramping during this tick
     bint two_port           # it is two ports in parallel, with no load, input or output
     double total            # the sum of the squares of the ports' roots
@@ -68,6 +71,7 @@ cdef struct Network:
     Junction* junctions
     Port* ports
     int junction_count, port_count, channels
+    double sample_rate
     Py_ssize_t lookahead  # the frames that the shortest waveguide holds, up to TICK
     wide* waves           # scratch space, with a row for each port of a junction
     wide* roots           # the same, for the ports' roots
@@ -84,7 +88,19 @@ cdef inline int network_lay_out(void* state, const double* layout) noexcept nogi
     cdef Network* n = <Network*>state
     n.layout = <const NetworkLayout*>layout
     n.junction_count, n.port_count = <int>n.layout.junctions, 2 * <int>n.layout.waveguides
-    return <int>n.layout.waveguides  # their impedances follow the mix
+    return <int>(n.layout.waveguides + n.layout.holes)
+
+
+cdef inline void shunts_init(
+    Junction* j, Arena* arena, const ShuntLayout* layouts, int channels
+) noexcept nogil:
+    cdef int k
+    j.shunt_count = <int>j.layout.shunts
+    if j.shunt_count:
+        j.shunts = <Shunt*>arena_take(arena, j.shunt_count * sizeof(Shunt))
+    for k in range(0 if arena.failed else j.shunt_count):
+        j.shunts[k].layout = layouts[k]
+        j.shunts[k].states = <ReactanceState*>arena_take(arena, channels * sizeof(ReactanceState))
 
 
 cdef inline void network_init(
@@ -93,9 +109,10 @@ cdef inline void network_init(
     cdef Network* n = <Network*>state
     cdef const JunctionLayout* junctions = <const JunctionLayout*>(n.layout + 1)
     cdef const PortLayout* ports = <const PortLayout*>(junctions + n.junction_count)
+    cdef const ShuntLayout* shunts = <const ShuntLayout*>(ports + n.port_count)
     cdef int k, first = 0, most = 0
     cdef Junction* j
-    n.channels, n.lookahead = channels, TICK
+    n.channels, n.lookahead, n.sample_rate = channels, TICK, sample_rate
     n.junctions = <Junction*>arena_take(arena, n.junction_count * sizeof(Junction))
     n.ports = <Port*>arena_take(arena, n.port_count * sizeof(Port))
     if arena.failed:
@@ -103,16 +120,19 @@ cdef inline void network_init(
     for k in range(n.port_count):
         rail_init(&n.ports[k].arriving, arena, ports[k].rail, channels)
         n.ports[k].leaving = &n.ports[<int>ports[k].partner].arriving
-        n.ports[k].waveguide = <int>ports[k].waveguide
+        n.ports[k].waveguide, n.ports[k].scale = <int>ports[k].waveguide, ports[k].scale
         n.lookahead = min(n.lookahead, n.ports[k].arriving.whole)
     for k in range(n.junction_count):
         j = &n.junctions[k]
         j.layout, j.ports, j.count = junctions[k], n.ports + first, <int>junctions[k].ports
         j.two_port = j.count == 2 and not (
             j.layout.series or j.layout.load or j.layout.input or j.layout.output
+            or j.layout.shunts
         )
         j.states = <ReactanceState*>arena_take(arena, channels * sizeof(ReactanceState))
+        shunts_init(j, arena, shunts, channels)
         first += j.count
+        shunts += j.shunt_count
         most = max(most, j.count)
     n.waves = <wide*>arena_take(arena, most * ROW * sizeof(wide))
     n.roots = <wide*>arena_take(arena, most * ROW * sizeof(wide))
@@ -120,11 +140,13 @@ cdef inline void network_init(
 
 cdef inline void network_reset(void* state) noexcept nogil:
     cdef Network* n = <Network*>state
-    cdef int k
+    cdef int k, shunt
     for k in range(n.port_count):
         rail_reset(&n.ports[k].arriving)
     for k in range(n.junction_count):
         memset(n.junctions[k].states, 0, n.channels * sizeof(ReactanceState))
+        for shunt in range(n.junctions[k].shunt_count):
+            memset(n.junctions[k].shunts[shunt].states, 0, n.channels * sizeof(ReactanceState))
 
 
 cdef inline void junction_aim(Junction* j, const double* impedances, bint snap) noexcept nogil:
@@ -136,8 +158,8 @@ cdef inline void junction_aim(Junction* j, const double* impedances, bint snap) 
     for k in range(j.count):
         p = &j.ports[k]
         p.root = p.target
-        if p.impedance != impedances[p.waveguide]:
-            p.impedance = impedances[p.waveguide]
+        if p.impedance != p.scale * impedances[p.waveguide]:
+            p.impedance = p.scale * impedances[p.waveguide]
             p.target = sqrt(p.impedance if j.layout.series else 1 / p.impedance)
         if snap:
             p.root = p.target
@@ -150,11 +172,15 @@ cdef inline void junction_aim(Junction* j, const double* impedances, bint snap) 
 
 cdef inline bint network_update(void* state, const double* values, bint snap) noexcept nogil:
     cdef Network* n = <Network*>state
-    cdef int k
+    cdef const double* rest = <const double*>(<const NetworkValues*>values + 1)
+    cdef bint holes_moving = False
+    cdef int k, shunt
     ramp_aim(&n.mix, (<const NetworkValues*>values).mix, snap)
     for k in range(n.junction_count):
-        junction_aim(&n.junctions[k], <const double*>(<const NetworkValues*>values + 1), snap)
-    return False
+        junction_aim(&n.junctions[k], rest, snap)
+        for shunt in range(n.junctions[k].shunt_count):
+            holes_moving |= shunt_aim(&n.junctions[k].shunts[shunt], rest, n.sample_rate, snap)
+    return holes_moving
 
 
 cdef inline void scatter_two_port(
@@ -170,6 +196,23 @@ cdef inline void scatter_two_port(
     cdef Py_ssize_t i
     for i in range(vectors):
         three_multiply(waves + i, waves + ROW + i, reflection, ratio, inverse)
+
+
+cdef inline double shunted_pressure(
+    const Junction* j, int channel, float time, double flow, double admittance
+) noexcept nogil:
+    """Run one frame of a parallel junction's load and shunts, given the terms of its ports."""
+    cdef double force = reactance_force(j.layout.reactance, j.states[channel]), pressure
+    cdef int k
+    flow += force * j.layout.load
+    admittance += j.layout.load
+    for k in range(j.shunt_count):
+        shunt_load(&j.shunts[k], channel, time, &flow, &admittance)
+    pressure = flow / admittance
+    reactance_advance(j.layout.reactance, &j.states[channel], (pressure - force) * j.layout.load)
+    for k in range(j.shunt_count):
+        shunt_advance(&j.shunts[k], channel, time, pressure)
+    return pressure
 
 
 cdef inline void scatter_ports(
@@ -200,7 +243,12 @@ cdef inline void scatter_ports(
     if g.input:
         for i in range(c.frames):
             motion[i] += g.input * c.input[i] * (sqrt(total[i]) if moving else norm)
-    if g.reactance.mass or g.reactance.spring:
+    if j.shunt_count:
+        for i in range(c.frames):
+            motion[i] = shunted_pressure(
+                j, c.channel, <float>(c.phase + i), motion[i], total[i] if moving else j.total
+            )
+    elif g.reactance.mass or g.reactance.spring:
         # All the ports share this one second-order filter (Smith and Rocchesso, equation 58).
         for i in range(c.frames):
             force = reactance_force(g.reactance, j.states[c.channel])
@@ -267,15 +315,17 @@ cdef inline void network_process(void* state, const Span* span) noexcept nogil:
 cdef inline double network_energy(const void* state) noexcept nogil:
     """Return the sum of the squares of all stored waves (Smith and Rocchesso, section 6)."""
     cdef const Network* n = <const Network*>state
-    cdef ReactanceState held
+    cdef const Junction* j
     cdef double total = 0
-    cdef int k, channel
+    cdef int k, channel, shunt
     for channel in range(n.channels):
         for k in range(n.port_count):
             total += rail_energy(&n.ports[k].arriving, channel)
         for k in range(n.junction_count):
-            held = n.junctions[k].states[channel]
-            total += held.mass * held.mass + held.spring * held.spring
+            j = &n.junctions[k]
+            total += reactance_energy(j.states[channel])
+            for shunt in range(j.shunt_count):
+                total += shunt_energy(&j.shunts[shunt], channel)
     return total
 
 

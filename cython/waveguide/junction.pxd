@@ -111,3 +111,7 @@ cdef inline void reactance_advance(Reactance r, ReactanceState* s, double veloci
     """Update the stored waves of the mass and the spring, given the load's velocity."""
     s.mass = -s.mass - r.mass * velocity
     s.spring += r.spring * velocity
+
+
+cdef inline double reactance_energy(ReactanceState s) noexcept nogil:
+    return s.mass * s.mass + s.spring * s.spring

@@ -198,3 +198,11 @@ def test_render_plays_the_chosen_channels_through_the_chain(capsys):
 def test_the_command_exits_with_its_status():
     done = python("-m", "wgplug", "list", "flangr")
     assert (done.returncode, done.stderr.count("\n")) == (1, 1)
+
+
+def test_a_ready_made_processor_takes_settings_and_keeps_the_rest():
+    expected = wg.load("clarinet")
+    expected.mono, expected.attack_seconds = True, 0.1
+    assert repr(parse_effect("clarinet:mono=on,Attack-Seconds=0.1")) == repr(expected)
+    with pytest.raises(ValueError, match="WindSynth has no parameter 'moon'; did you mean 'mono'"):
+        parse_effect("clarinet:moon=on")

@@ -1,5 +1,7 @@
 """The contract of every instrument: calls, streams, parameters and copies."""
 
+from functools import partial
+
 import mido
 import numpy as np
 import pytest
@@ -26,14 +28,34 @@ pytestmark = pytest.mark.filterwarnings("ignore:.*a model has its own polarisati
 on_each_build = pytest.mark.usefixtures("kernels")
 RATE = 48000
 PARAMETERS = parameters_of(INSTRUMENTS.values())
+BOWED = ("attack_seconds", "bow_noise", "bow_dynamics", "legato")
 # These parameters are heard only with these other settings.
 NEEDS = {
-    **{name: {"excitation": "bow"} for name in ("attack_seconds", "bow_noise", "bow_dynamics")},
-    "legato": {"excitation": "bow"},
+    **{f"StringSynth.{name}": {"excitation": "bow"} for name in BOWED},
+    "WindSynth.bore": {"excitation": "lips"},
+    "WindSynth.voices": {"mono": False},
     "residual": {"model": wg.load("ukulele").model},
     "vibrato_delay_seconds": {"vibrato_cents": 50},
-    "vibrato_hz": {"vibrato_delay_seconds": 0},
-    "vibrato_cents": {"vibrato_delay_seconds": 0},
+    **{
+        name: {"vibrato_delay_seconds": 0} for name in ("vibrato_hz", "vibrato_cents", "tremolo_db")
+    },
+}
+
+
+def dull_strings(model=()):
+    return wg.StringSynth(8, 0.3, hardness=0, excitation="strike", strings=2, model=model)
+
+
+# Each instrument, with a sound that has nothing above some frequency, and each of its parameters.
+DULL = {
+    f"{name}.{p.name}": (make, above_hz, p)
+    for name, make, above_hz in [
+        ("plain", dull_strings, 6000),
+        ("calibrated", partial(dull_strings, wg.load("bass").model), 6000),
+        ("wind", partial(wg.WindSynth, brightness=0.3, breath_noise=0), 17000),
+    ]
+    for p in make()._parameters.values()
+    if p.name != "breath_noise"  # Noise is at every frequency, and would hide a click.
 }
 
 
@@ -91,7 +113,7 @@ def test_copies_have_the_settings_and_start_silent(make, tmp_path):
 @pytest.mark.parametrize(("kind", "p"), PARAMETERS.values(), ids=PARAMETERS)
 def test_every_parameter_changes_the_sound_and_takes_curves(kind, p):
     instrument = plucking(kind)
-    for name, value in NEEDS.get(p.name, {}).items():
+    for name, value in NEEDS.get(f"{kind.__name__}.{p.name}", NEEDS.get(p.name, {})).items():
         setattr(instrument, name, value)
     before = instrument(PHRASE, 0.3)
     if isinstance(p, Ranged):
@@ -99,24 +121,24 @@ def test_every_parameter_changes_the_sound_and_takes_curves(kind, p):
         for same in (level, {"C4": nudged(p)}) if isinstance(p, Keyed) else (level,):
             setattr(instrument, p.name, same)
             assert_allclose(instrument(PHRASE, 0.3), before, atol=1e-6)
-    setattr(instrument, p.name, {"excitation": "strike", "model": nudged(p)}.get(p.name, p.default))
+    others = {"excitation": "strike", "model": nudged(p)} if kind is wg.StringSynth else {}
+    setattr(instrument, p.name, others.get(p.name, p.default))
     assert rms(instrument(PHRASE, 0.3) - before) > 1e-3 * rms(before)
 
 
 @on_each_build
-@pytest.mark.parametrize(("kind", "p"), PARAMETERS.values(), ids=PARAMETERS)
-@pytest.mark.parametrize("model", [(), wg.load("bass").model], ids=["plain", "calibrated"])
-def test_a_change_while_a_note_rings_does_not_click(kind, p, model):
-    instrument = kind(8, 0.3, hardness=0, excitation="strike", strings=2, model=model)
+@pytest.mark.parametrize(("make_dull", "above_hz", "p"), DULL.values(), ids=DULL)
+def test_a_change_while_a_note_rings_does_not_click(make_dull, above_hz, p):
+    instrument = make_dull()
     out = [instrument([wg.Note(50, 0, 9, 70)], 0.5003, reset=False)]
     for value in (nudged(p, 0.6), p.default):
         setattr(instrument, p.name, value)
         out.append(instrument([], 0.2507, reset=False))
-    assert click_db(np.hstack(out)[1, 20000:], RATE) < -95
+    assert click_db(np.hstack(out)[1, 20000:], RATE, above_hz) < -95
 
 
 @on_each_build
-@pytest.mark.filterwarnings("ignore:.*too high for a string")
+@pytest.mark.filterwarnings("ignore:.*too high for the instrument", "ignore:.*plays as silence")
 @pytest.mark.parametrize("kind", INSTRUMENTS.values())
 @pytest.mark.parametrize("rate", [8000, 44100, 384000])
 def test_no_corner_of_the_ranges_blows_up(kind, rate):

@@ -12,8 +12,9 @@ from wgplug._presets.files import describe_ready_made
 from measure import cents, db, loudness, midi_hz, partial, rms
 from recordings import RECORDINGS, as_recorded, envelope_error
 
-NAMES = """bass cello double-bass electric-guitar electric-piano harp harpsichord lead-guitar
-nylon-guitar piano sitar steel-guitar ukulele upright-bass viola violin"""
+NAMES = """bass bassoon cello clarinet double-bass electric-guitar electric-piano flute harp
+harpsichord horn lead-guitar nylon-guitar oboe piano saxophone sitar steel-guitar trombone trumpet
+ukulele upright-bass viola violin"""
 each_instrument = pytest.mark.parametrize("name", NAMES.split())
 
 

@@ -48,6 +48,11 @@ LISTS = {
             "open_strings": ("A2", "D3"),
         },
     ],
+    "radiation": [
+        {},
+        {"soft": [(0, -80, *[48, -48] * 12)], "loud": [(127, -80, *[-48, 48] * 12)]},
+        wg.load("oboe").radiation,
+    ],
     "series": [("a", "b"), ("b",)],
 }
 
@@ -86,9 +91,11 @@ def busy(kind):
 
 
 def plucking(kind, model=()):
-    """Return a busy instrument that plucks. A bow or a model would leave most settings unused."""
+    """Return a busy instrument. Its strings are plucked, as a bow would leave settings unused."""
     instrument = busy(kind)
-    instrument.excitation, instrument.voices, instrument.model = "pluck", 3, model
+    instrument.voices = 3
+    if kind is wg.StringSynth:
+        instrument.excitation, instrument.model = "pluck", model
     return instrument
 
 
@@ -139,6 +146,7 @@ INSTRUMENT_SUBJECTS = {
     "automated": lambda: wg.StringSynth(
         wg.Curve([(0, 4), (0.2, 0.3)]), pan=wg.Curve([(0.05, -1), (0.2, 1)])
     ),
+    "automated-wind": lambda: with_curves(wg.WindSynth()),
     "Chain": lambda: wg.Chain([wg.StringSynth(1), wg.SoftClip(), pedalboard.Reverb()]),
     "Mix": lambda: wg.Mix([wg.load("lead-guitar"), wg.StringSynth(1, excitation="strike")]),
 }

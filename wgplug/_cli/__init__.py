@@ -22,7 +22,7 @@ from .process import process
 from .render import render
 
 app = typer.Typer(
-    help="Audio effects and a string synth built from digital waveguides.",
+    help="Audio effects and instruments built from digital waveguides.",
     add_completion=False,
     pretty_exceptions_enable=False,
     rich_markup_mode=None,

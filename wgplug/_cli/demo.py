@@ -6,6 +6,7 @@ from typing import Annotated
 import typer
 
 from .._core.native import PROCESSORS
+from .._instruments.wind_synth import WindSynth
 from .._io.files import process_file, render_file
 from .._midi.note import Note
 from .._presets.files import describe_ready_made, load
@@ -23,8 +24,9 @@ LAST_CHORD = "A2 E3 A3 C4 A4"
 BAR_SECONDS = 1.2
 TRANSPOSITIONS = dict.fromkeys(("bass", "cello", "upright-bass"), -12)
 TRANSPOSITIONS |= {"double-bass": -24, "harp": 12, "ukulele": 19, "violin": 7}
+TRANSPOSITIONS |= {"bassoon": -19, "flute": 12, "horn": -7, "oboe": 5, "trombone": -12}
 UTILITIES = ("gain", "highpassfilter", "lowpassfilter")  # These are too plain to need a file.
-# These play only the tune, as held chords would blur it.
+# These and the winds play only the tune, as held chords would blur it.
 MELODIC = ("cello", "double-bass", "lead-guitar", "viola", "violin")
 
 
@@ -53,8 +55,10 @@ def demo(
     folder.mkdir(parents=True, exist_ok=True)
     rows = []
     for name in describe_ready_made(instruments=True):
-        notes = piece(TRANSPOSITIONS.get(name, 0), name in MELODIC)
-        result = render_file(load(name), notes, folder / f"{name}.wav", overwrite=True)
+        instrument = load(name)
+        tune_only = name in MELODIC or isinstance(instrument, WindSynth)
+        notes = piece(TRANSPOSITIONS.get(name, 0), tune_only)
+        result = render_file(instrument, notes, folder / f"{name}.wav", overwrite=True)
         rows.append((result.path.name, f"render -e {name}"))
     dry = folder / "dry.wav"
     render_file(load("steel-guitar"), piece(), dry, overwrite=True)

@@ -48,7 +48,8 @@ def bands() -> tuple[Floats, Floats]:
 
 def treble_octaves(hz: Floats, first_hz: Floats | float) -> Floats:
     """Return how far into the treble a harmonic is. It is 0 in the bass, and grows by octaves."""
-    return np.log2(np.maximum((TILT_HZ + hz) / (TILT_HZ + np.maximum(first_hz, TILT_HZ / 2)), 1))
+    ratios: Floats = (TILT_HZ + hz) / (TILT_HZ + np.maximum(first_hz, TILT_HZ / 2))
+    return np.log2(ratios.clip(1))
 
 
 class Fingerings(Table[Any]):

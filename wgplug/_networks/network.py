@@ -11,6 +11,7 @@ from .._core.native import Native
 from .._parameters.curve import Curve
 from .._parameters.kinds import MIX, Number, Parameter, items_of
 from .._parameters.settings import Table, Values
+from .bores import Bell, Bore, Tonehole
 from .parts import (
     HIGHEST_IMPEDANCE,
     LOWEST_IMPEDANCE,
@@ -25,14 +26,16 @@ from .wiring import Wiring
 T = TypeVar("T")
 
 # Each input or pickup can cut a waveguide in two, and each piece has an impedance. These limits
-# keep the total within the 2048 changes that a live stream takes at once.
+# keep those and the openings within the 2048 changes that a live stream takes at once.
 MAX_WAVEGUIDES = 1500
 MAX_POINTS = 250
+MAX_TONEHOLES = 40
 MAX_BYTES = 2**31  # Larger delay lines are refused, so that they do not exhaust the memory.
 # A waveguide has two directions, each in a line twice as long as its delay, of four-byte samples.
 BYTES_PER_SAMPLE = 16
 
 IMPEDANCE = Number(1, LOWEST_IMPEDANCE, HIGHEST_IMPEDANCE, help="The impedance of one waveguide")
+OPENING = Number(1, 0, 1, help="How far one tonehole is open")
 
 
 class Parts(Parameter[T]):
@@ -45,7 +48,7 @@ class Parts(Parameter[T]):
         """Return one item in the form in which it is stored, or raise ValueError."""
 
     def check(self, value: object) -> Any:
-        alone = isinstance(value, str | Mapping | Waveguide | Point) or type(value) is int
+        alone = isinstance(value, str | Mapping | Waveguide | Bore | Point) or type(value) is int
         items = [value] if alone else items_of(value)
         if items is None or not self.least <= len(items) <= self.most:
             raise self.refusal(value, f" (there are {len(items)})" if items else "")
@@ -58,18 +61,18 @@ class Parts(Parameter[T]):
         return tuple(parts)
 
 
-class Waveguides(Parts[Sequence[Waveguide]]):
+class Waveguides(Parts[Sequence[Waveguide | Bore]]):
     """The parameter that lists a network's waveguides."""
 
     least, most = 1, MAX_WAVEGUIDES
-    allowed = f"1 to {most} Waveguides"
+    allowed = f"1 to {most} Waveguides or Bores"
     shown_default = "one lossy string"
 
-    def part(self, value: object) -> Waveguide:
+    def part(self, value: object) -> Waveguide | Bore:
         if isinstance(value, Mapping):
-            return from_table(Waveguide, value)
-        if not isinstance(value, Waveguide):
-            raise ValueError(f"{brief(value)} is not a Waveguide")
+            value = from_table(value, Waveguide, Bore)
+        if not isinstance(value, Waveguide | Bore):
+            raise ValueError(f"{brief(value)} is not a Waveguide or a Bore")
         return value
 
 
@@ -81,7 +84,7 @@ class Points(Parts[Sequence[Point | str | int] | Mapping[Any, float]]):
 
     def part(self, value: object) -> Point | str:
         if isinstance(value, Mapping):
-            return from_table(Point, value)
+            value = from_table(value, Point)
         return value if isinstance(value, Point) else junction_name(value)
 
     def check(self, value: object) -> Any:
@@ -104,20 +107,23 @@ class Names(Parts[Sequence[str | int]]):
 class Loads(Parameter[Mapping[Any, Any]]):
     """The parameter that maps junctions' names to their loads."""
 
-    allowed = "a resistance or a Load for each name"
+    allowed = "a resistance, a Load, a Tonehole or a Bell for each name"
     shown_default = "none"
 
-    def check(self, value: object) -> Table[Load]:
+    def check(self, value: object) -> Table[Load | Tonehole | Bell]:
         if not isinstance(value, Mapping):
             raise self.refusal(value)
         loads = {}
         for name, load in value.items():
             try:
                 if isinstance(load, Mapping):
-                    load = from_table(Load, load)
-                loads[junction_name(name)] = load if isinstance(load, Load) else Load(load)
+                    load = from_table(load, Load, Tonehole, Bell)
+                is_part = isinstance(load, Load | Tonehole | Bell)
+                loads[junction_name(name)] = load if is_part else Load(load)
             except ValueError as error:
                 raise ValueError(f"{self.owner}: the load at {name!r}: {error}") from None
+        if sum(isinstance(load, Tonehole) for load in loads.values()) > MAX_TONEHOLES:
+            raise ValueError(f"{self.owner} can have {MAX_TONEHOLES} toneholes at most")
         return Table(loads)
 
 
@@ -158,7 +164,7 @@ class Network(Native):
     outputs: Points = Points(
         (), help="The pickups, which are summed; with none, the end of the last waveguide is heard"
     )
-    loads: Loads = Loads({}, help="The dampers, masses and springs that are attached to junctions")
+    loads: Loads = Loads({}, help="The dampers, masses, springs, toneholes and bells at junctions")
     series: Names = Names(
         (), help="The names of the series junctions; all other junctions are parallel"
     )
@@ -183,8 +189,8 @@ class Network(Native):
             ]
             recipe = Recipe(
                 self._kernel,
-                (*self._controls, *[IMPEDANCE] * len(impedances)),
-                tuple(impedances),
+                (*self._controls, *[IMPEDANCE] * len(impedances), *[OPENING] * len(wiring.holes)),
+                (*impedances, *(hole.opening for hole in wiring.holes.values())),
                 wiring.layout(rate),
                 NATIVE_MEMORY_SECONDS + 2 * wiring.seconds,
             )

@@ -3,17 +3,18 @@
 from collections.abc import Mapping
 from dataclasses import MISSING, dataclass, fields
 from numbers import Integral
-from typing import Any, TypeVar, final
+from typing import Any, final
 
-from .._common.names import brief, properly_named
+from .._common.names import brief, fold, properly_named
 from .._common.numbers import finite_number
 from .._common.public import PublicClass
 from .._parameters.curve import Curve
 
-Part = TypeVar("Part", "Waveguide", "Load", "Point")
-
 LOWEST_IMPEDANCE, HIGHEST_IMPEDANCE = 1e-9, 1e12  # The range is wide, so that any unit will do.
 LONGEST_DELAY_MS = 10_000  # This bounds the memory that one waveguide takes.
+TREBLE_HZ = 2000  # `treble_loss_db` is the loss here, which is below half of every sample rate.
+MOST_TREBLE_LOSS_DB = 40
+AUTOMATED = ("impedance", "opening")  # These fields may be Curves.
 # A negative value of any of these would add energy to the network.
 PASSIVE = ("impedance", "loss_db", "treble_loss_db", "resistance", "mass", "stiffness")
 
@@ -36,10 +37,15 @@ def _number(owner: str, name: str, value: object, low: float, high: float) -> fl
     return number
 
 
-def _check_fields(part: object, owner: str, **ranges: tuple[float, float]) -> None:
+def check_fields(part: object, owner: str, **ranges: tuple[float, float]) -> None:
     """Check fields of a frozen part against their ranges, and store them as floats."""
     for name, (low, high) in ranges.items():
-        vars(part)[name] = _number(owner, name, getattr(part, name), low, high)
+        value = getattr(part, name)
+        if name in AUTOMATED and isinstance(value, Curve):
+            for _, level in value.points:
+                _number(owner, name, level, low, high)
+        else:
+            vars(part)[name] = _number(owner, name, value, low, high)
 
 
 @final
@@ -75,21 +81,16 @@ class Waveguide(metaclass=PublicClass):
 
     def __post_init__(self) -> None:
         vars(self).update(a=junction_name(self.a), b=junction_name(self.b))
-        owner, impedances = self._label, (LOWEST_IMPEDANCE, HIGHEST_IMPEDANCE)
-        _check_fields(
+        check_fields(
             self,
-            owner,
+            self._label,
             delay_ms=(0.001, LONGEST_DELAY_MS),
             loss_db=(0, 200),
-            treble_loss_db=(0, 40),
+            treble_loss_db=(0, MOST_TREBLE_LOSS_DB),
             dispersion=(0, 0.9),
             saturation=(0, 1000),
+            impedance=(LOWEST_IMPEDANCE, HIGHEST_IMPEDANCE),
         )
-        if isinstance(self.impedance, Curve):
-            for _, level in self.impedance.points:
-                _number(owner, "impedance", level, *impedances)
-        else:
-            _check_fields(self, owner, impedance=impedances)
 
     @property
     def _label(self) -> str:
@@ -121,7 +122,7 @@ class Load(metaclass=PublicClass):
     stiffness: float = 0.0
 
     def __post_init__(self) -> None:
-        _check_fields(self, "Load", resistance=(0, 1e12), mass=(0, 1e12), stiffness=(0, 1e20))
+        check_fields(self, "Load", resistance=(0, 1e12), mass=(0, 1e12), stiffness=(0, 1e20))
 
 
 @final
@@ -153,15 +154,17 @@ class Point(metaclass=PublicClass):
             vars(self)["b"] = junction_name(self.b)
         elif self.position != 0.5:
             raise ValueError(f"the point at {self.a!r} has a position, but no `b` to lie towards")
-        _check_fields(self, f"the point at {self.a!r}", position=(0, 1), gain=(-1000, 1000))
+        check_fields(self, f"the point at {self.a!r}", position=(0, 1), gain=(-1000, 1000))
 
 
-def from_table(kind: type[Part], table: Mapping[Any, Any]) -> Part:
-    """Make a part from its table in a preset."""
+def from_table(table: Mapping[Any, Any], *kinds: type[Any]) -> Any:
+    """Make a part from its table in a preset. It is the first kind that has most of the keys."""
+    keys = {fold(str(key)) for key in table}
+    kind = max(kinds, key=lambda kind: len(keys & {fold(field.name) for field in fields(kind)}))
     values = properly_named(table.items(), [field.name for field in fields(kind)], kind.__name__)
-    if isinstance(values.get("impedance"), list):
-        values["impedance"] = Curve(values["impedance"])
     for field in fields(kind):
         if field.default is MISSING and field.name not in values:
             raise ValueError(f"{kind.__name__} needs {field.name!r}")
+        if field.name in AUTOMATED and isinstance(values.get(field.name), list):
+            values[field.name] = Curve(values[field.name])
     return kind(**values)

@@ -10,13 +10,14 @@ from .. import _kernels
 from .._common.names import hint
 from .._kernels import LAYOUTS
 from .._kernels.records import pack_records
-from .parts import Load, Point, Waveguide
+from .bores import SPEED_OF_SOUND, Bell, Bore, Shunt, Tonehole
+from .parts import TREBLE_HZ, Load, Point, Waveguide
 
 LONGEST_TOTAL_SECONDS = 60  # This bounds the memory that all the delay lines take.
-TREBLE_HZ = 2000  # `treble_loss_db` is the loss here, which is below half of every sample rate.
 
 # A place is a junction's name, or a waveguide's index and a fraction of its length.
 Place = str | int | tuple[int, float]
+End = tuple[int, int]  # This is a piece's index, and 0 or 1 for which of its two ends it is.
 
 
 class Piece(NamedTuple):
@@ -25,7 +26,17 @@ class Piece(NamedTuple):
     a: Place
     b: Place
     waveguide: int
-    share: float
+    span: tuple[float, float]  # the positions of its ends on the waveguide
+
+    @property
+    def share(self) -> float:
+        return self.span[1] - self.span[0]
+
+
+def _discrete(load: Load | Shunt, warp: float) -> tuple[float, dict[str, float]]:
+    """Return a load's impedance and its Reactance, by the bilinear transform with this constant."""
+    mass, spring = load.mass * warp, load.stiffness / warp
+    return max(load.resistance + mass + spring, 1e-100), {"mass": mass**0.5, "spring": spring**0.5}
 
 
 class Wiring:
@@ -36,13 +47,15 @@ class Wiring:
 
     def __init__(
         self,
-        waveguides: Sequence[Waveguide],
+        parts: Sequence[Waveguide | Bore],
         inputs: Sequence[Point],
         outputs: Sequence[Point],
-        loads: Mapping[str, Load],
+        loads: Mapping[str, Load | Tonehole | Bell],
         series: Sequence[str],
     ) -> None:
-        self.waveguides, self.loads, self.series = waveguides, loads, set(series)
+        waveguides = [part._waveguide() if isinstance(part, Bore) else part for part in parts]
+        self.parts, self.waveguides, self.loads, self.series = parts, waveguides, loads, set(series)
+        self.holes = {name: load for name, load in loads.items() if isinstance(load, Tonehole)}
         self.seconds = sum(waveguide.delay_ms for waveguide in waveguides) / 1000
         if self.seconds > LONGEST_TOTAL_SECONDS:
             raise ValueError(
@@ -59,6 +72,12 @@ class Wiring:
         self.inputs = self._gains("inputs", inputs or [Point(waveguides[0].a)])
         self.outputs = self._gains("outputs", outputs or [Point(waveguides[-1].b)])
         self.pieces = list(self._cut())
+        self.ends: dict[Place, list[End]] = defaultdict(list)
+        for index, piece in enumerate(self.pieces):
+            self.ends[piece.a].append((index, 0))
+            self.ends[piece.b].append((index, 1))
+        self.scales: dict[End, float] = {}  # A bore's impedance is multiplied by these at its ends.
+        self.shunts = {place: self._shunts(place) for place in self.ends}
 
     def _check_name(self, parameter: str, name: str | int) -> None:
         if name not in self.names:
@@ -101,7 +120,33 @@ class Wiring:
         for index, waveguide in enumerate(self.waveguides):
             for start, end in pairwise([0, *sorted(cuts[index]), 1]):
                 a = (index, start) if start > 0 else waveguide.a
-                yield Piece(a, (index, end) if end < 1 else waveguide.b, index, end - start)
+                yield Piece(a, (index, end) if end < 1 else waveguide.b, index, (start, end))
+
+    def _shunts(self, place: Place) -> list[Shunt]:
+        """Return the shunts of the cones, tonehole or bell at a place, and fill `scales`."""
+        shunts, radii = [], []
+        for index, end in self.ends[place]:
+            span, part = self.pieces[index].span, self.parts[self.pieces[index].waveguide]
+            if isinstance(part, Bore):
+                self.scales[index, end], own = part._end(span[end], span[1 - end])
+                shunts += own
+                radii.append(part._radius(span[end]))
+        load = self.loads.get(place) if isinstance(place, str) else None
+        if isinstance(load, Tonehole | Bell):
+            owner = f"Network: the {type(load).__name__.lower()} at {place!r}"
+            if not radii or (isinstance(load, Bell) and len(self.ends[place]) > 1):
+                raise ValueError(f"{owner} must be at the end of {'one' if radii else 'a'} Bore")
+            try:
+                shunts += load._shunts(max(radii))
+            except ValueError as error:
+                raise ValueError(f"{owner}: {error}") from None
+        if place not in self.series:
+            return shunts
+        if shunts and (load is not None or len(self.ends[place]) > 1):
+            raise ValueError(
+                f"Network: {place!r} has a cone, a tonehole or a bell, so it cannot be in `series`"
+            )
+        return []  # The end is open and has no pressure, so a cone's shunt would do nothing.
 
     def is_audible(self) -> bool:
         """Return whether waveguides lead from any input to any pickup."""
@@ -125,10 +170,12 @@ class Wiring:
         needed = 1 + lag + (spread + _kernels.SIZES["STIFF_SECTIONS"] if spread else 0)
         if delay < needed - 1e-9:
             what = w._label if share == 1 else f"a stretch beside a point on {w._label}"
+            advice = " with its filters; lower dispersion or treble_loss_db" if needed > 1 else ""
+            if isinstance(self.parts[piece.waveguide], Bore):
+                advice = f", which is {1000 * needed * SPEED_OF_SOUND / rate:.1f} mm"
             raise ValueError(
                 f"Network: {what} cannot be realised at {rate:g} Hz: it is {delay:.3g} samples "
-                f"long, and needs {needed:.3g}"
-                + (" with its filters; lower dispersion or treble_loss_db" if needed > 1 else "")
+                f"long, and needs {needed:.3g}{advice}"
             )
         return {
             "delay": delay,
@@ -141,7 +188,7 @@ class Wiring:
     def _load(self, place: Place, rate: float) -> dict[str, Any]:
         """Return the fields of a JunctionLayout that describe its load."""
         load = self.loads.get(place) if isinstance(place, str) else None
-        if load is None:
+        if not isinstance(load, Load):
             return {"load": 0, "reactance": {"mass": 0, "spring": 0}}
         warp = 2 * rate
         if load.mass and load.stiffness:  # Prewarp the bilinear transform at the resonance.
@@ -152,25 +199,30 @@ class Wiring:
                     f"resonates at {w / math.tau:.0f} Hz, above half that rate"
                 )
             warp = w / math.tan(w / warp) if w else warp
-        mass, spring = load.mass * warp, load.stiffness / warp
-        impedance = max(load.resistance + mass + spring, 1e-100)
+        impedance, reactance = _discrete(load, warp)
+        return {"load": impedance ** (1 if place in self.series else -1), "reactance": reactance}
+
+    def _shunt(self, place: Place, shunt: Shunt, rate: float) -> dict[str, Any]:
+        """Return a ShuntLayout. The openings follow the pieces' impedances among the values."""
+        impedance, reactance = _discrete(shunt, 2 * rate)
+        holes: list[Place] = list(self.holes)
         return {
-            "load": impedance ** (1 if place in self.series else -1),
-            "reactance": {"mass": mass**0.5, "spring": spring**0.5},
+            "admittance": 1 / impedance,
+            "reactance": reactance,
+            "sign": shunt.sign,
+            "connected": _kernels.CHOICES["connected"][shunt.connected],
+            "hole": len(self.pieces) + (holes.index(place) if place in holes else 0),
         }
 
     def layout(self, rate: float) -> bytes:
-        """Return the kernel's NetworkLayout, followed by its junctions and their ports."""
-        # An end is a piece's index, and 0 or 1 for which of its two ends it is.
-        ends: dict[Place, list[tuple[int, int]]] = defaultdict(list)
-        for index, piece in enumerate(self.pieces):
-            ends[piece.a].append((index, 0))
-            ends[piece.b].append((index, 1))
+        """Return the kernel's NetworkLayout, followed by its junctions, ports and shunts."""
+        ends = self.ends
         ports = {end: port for port, end in enumerate(e for group in ends.values() for e in group)}
         rails = [self._rail(piece, rate) for piece in self.pieces]
         junctions = [
             {
                 "ports": len(group),
+                "shunts": len(self.shunts[place]),
                 "series": place in self.series,
                 "input": self.inputs.get(place, 0),
                 "output": self.outputs.get(place, 0),
@@ -179,12 +231,23 @@ class Wiring:
             for place, group in ends.items()
         ]
         wired = [
-            {"waveguide": index, "partner": ports[index, 1 - end], "rail": rails[index]}
+            {
+                "waveguide": index,
+                "partner": ports[index, 1 - end],
+                "scale": self.scales.get((index, end), 1),
+                "rail": rails[index],
+            }
             for index, end in ports
         ]
-        header = {"junctions": len(junctions), "waveguides": len(self.pieces)}
+        shunts = [self._shunt(place, shunt, rate) for place in ends for shunt in self.shunts[place]]
+        header = {
+            "junctions": len(junctions),
+            "waveguides": len(self.pieces),
+            "holes": len(self.holes),
+        }
         return (
             pack_records(LAYOUTS["NetworkLayout"], [header])
             + pack_records(LAYOUTS["JunctionLayout"], junctions)
             + pack_records(LAYOUTS["PortLayout"], wired)
+            + pack_records(LAYOUTS["ShuntLayout"], shunts)
         )

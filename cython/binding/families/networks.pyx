@@ -8,6 +8,7 @@ from networks.reverb cimport ReverbValues, reverb_kernel
 from networks.sympathetic cimport SympatheticLayout, SympatheticValues, sympathetic_kernel
 from networks.tube cimport TubeLayout, TubeValues, tube_kernel
 from waveguide.rail cimport STIFF_SECTIONS
+from waveguide.shunt cimport ALWAYS, WHEN_CLOSED, WHEN_OPEN, ShuntLayout
 
 include "family.pxi"
 
@@ -35,10 +36,11 @@ LAYOUTS = {
     "MeshLayout": (<MeshLayout*>places)[0],
     "NetworkLayout": (<NetworkLayout*>places)[0],
     "PortLayout": (<PortLayout*>places)[0],
+    "ShuntLayout": (<ShuntLayout*>places)[0],
     "SympatheticLayout": (<SympatheticLayout*>places)[0],
     "TubeLayout": (<TubeLayout*>places)[0],
 }
-CHOICES = {}
+CHOICES = {"connected": {"always": ALWAYS, "open": WHEN_OPEN, "closed": WHEN_CLOSED}}
 SIZES = {
     "STIFF_SECTIONS": STIFF_SECTIONS,
 }

@@ -20,7 +20,7 @@ cdef struct Mouthpiece:
     float follow, emphasis
     float width             # of the channel, or the strength of the jet
     float rounding          # of the sharp corner, as a displacement
-    float peel              # more rounding for each unit of its opening speed; or if negative, closing
+    float peel              # more rounding for each unit of opening speed, or if negative closing
     float softest, loudest  # the breath pressures of a soft note and a loud one
     float walls             # the share of a wave that survives a trip along the bore
     float amplitude         # of the outgoing wave, over the breath pressure
@@ -43,7 +43,7 @@ cdef inline Mouthpiece mouthpiece_for(int excitation) noexcept nogil:
             is_jet=False, rest=0.25, yielding=0, follow=1, emphasis=2.6, width=0.3, rounding=0.01,
             peel=-0.7, softest=0.55, loudest=0.8, walls=0.8, amplitude=0.7, least_rate=28000,
         )
-    if excitation == DOUBLE_REED:  # It shuts more abruptly than a single reed, and is driven harder.
+    if excitation == DOUBLE_REED:  # It shuts more abruptly than a single reed.
         return Mouthpiece(
             is_jet=False, rest=1, yielding=1, follow=1, emphasis=2, width=0.35, rounding=0.01,
             peel=0.7, softest=0.56, loudest=0.68, walls=0.85, amplitude=0.75, least_rate=32000,

@@ -48,7 +48,7 @@ cdef struct Pipe:
     const Turbulence* turbulence
     uint64_t seed
     double scale           # gives the sound an RMS of about 1, for a breath pressure of 1
-    double noise_scale     # keeps the noise's density the same at any rate
+    double noise_scale, steepening_scale
     double gain            # at the end of the last run
     float[KEPT] unread
     int unread_count
@@ -88,7 +88,11 @@ cdef inline void pipe_start(
     if not m.is_jet:
         m.rounding *= <float>bounded(3 * hz / rounding_hz, 1, 6)
     p.key, p.fingering, p.seed = key, fingerings + key, seed
-    p.noise_scale = sqrt(period * hz / m.least_rate)
+    # A lower note has the same noise beside weaker upper harmonics, and its bore is no longer. So
+    # below these pitches, the noise is reduced and the steepening stays the same in time.
+    cdef double noisiest_hz = 260, longest_hz = 160
+    p.noise_scale = sqrt(period * hz / m.least_rate) * min(hz / noisiest_hz, 1)
+    p.steepening_scale = period * min(hz / longest_hz, 1) / (2 * m.amplitude)
     # The radiation multiplies the first harmonic by 4 w. A higher cutoff adds harmonics, and most
     # of all to the sharp edges of a cylinder's wave or a jet's.
     p.scale = period / (8 * M_PI * m.amplitude) / (cutoff / 3) ** (
@@ -111,8 +115,7 @@ cdef inline void pipe_fill(Pipe* p, Blowing b, float* samples) noexcept nogil:
         b.noise * p.noise_scale * between(soft_noise, loud_noise, b.tone.dynamic), samples, BATCH,
     )
     radiation_run(
-        &p.radiation, b.tone, b.steepening * o.period / (2 * o.mouthpiece.amplitude * pressure),
-        samples, BATCH,
+        &p.radiation, b.tone, b.steepening * p.steepening_scale / pressure, samples, BATCH
     )
 
 

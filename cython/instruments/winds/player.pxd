@@ -75,7 +75,8 @@ cdef inline double stray_cents(Player* p) noexcept nogil:
     """
     cdef double slow = 3, slow_hz = 5, tremor = 4, tremor_hz = 45
     cdef double before = player_drift(p, PITCH_DRIFT, 0)
-    cdef double slope = (player_drift(p, PITCH_DRIFT, slow_hz) - before) / (slow_hz * p.tick_seconds)
+    cdef double after = player_drift(p, PITCH_DRIFT, slow_hz)
+    cdef double slope = (after - before) / (slow_hz * p.tick_seconds)
     return slow * slope + tremor * player_drift(p, TREMOR, tremor_hz) - p.scoop
 
 
@@ -104,17 +105,18 @@ cdef inline double to_decibels(double gain) noexcept nogil:
 cdef inline Blowing blowing_of(const Player* p, double swell) noexcept nogil:
     """Work out the breath and the tone. `swell` is the level now, over the level aimed for."""
     cdef double brightest_db = 8   # for each octave of the treble, at a `brightness` of 1
-    cdef double dullest_db = -14   # the tone dulls no further below this `swell`
-    cdef double most_flutter_db = 3, steepest = 0.09
+    cdef double dullest_db = -14, fullest_db = 2  # the tone follows `swell` only between these
+    cdef double most_flutter_db = 3, steepest = 0.09, most_noise = 1.5
     cdef double force_db = to_decibels(p.force * p.expression), swell_db = to_decibels(swell)
     return Blowing(
         effort=effort_of(force_db + swell_db),
-        noise=p.noise * (1 + p.chiff),
+        noise=min(p.noise * (1 + p.chiff), most_noise),
         steepening=steepest * p.begun.steepening * min(p.force * p.expression * swell, 1.5),
         tone=Tone(
             dynamic=effort_of(force_db),
             tilt_db=(
-                brightest_db * (2 * p.brightness - 1) + p.begun.bloom * max(swell_db, dullest_db)
+                brightest_db * (2 * p.brightness - 1)
+                + p.begun.bloom * bounded(swell_db, dullest_db, fullest_db)
             ),
             flutter_db=most_flutter_db * p.now.flutter,
         ),

@@ -55,7 +55,7 @@ cdef inline void radiation_start(
     for k in range(EQUALISER_BANDS):
         used = f.centres[k] < highest * period
         r.versines[k] = <float>(1 - cos(w * f.centres[k]) if used else 1)
-        r.widths[k] = <float>tan(w * f.widths[k] / 2)
+        r.widths[k] = <float>tan(min(w * f.widths[k], M_PI / 2) / 2)
         r.soft_db[k] = <float>(used * f.soft_db[k])
         r.louder_db[k] = <float>(used * (f.loud_db[k] - f.soft_db[k]))
         r.tilt[k] = <float>(used * f.tilt[k])

@@ -1,7 +1,7 @@
 # The noise of turbulent air, which is level up to a corner and then falls by 6 dB an octave.
 #
 # A length of it is made once, and each voice reads short stretches from random places. The steps
-# between those stretches have the same spectrum as the noise, so nothing repeats and nothing clicks.
+# between those stretches have the same spectrum as the noise, so they do not click.
 
 from libc.math cimport M_PI, exp
 from libc.stdint cimport uint32_t, uint64_t

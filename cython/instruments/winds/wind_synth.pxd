@@ -1,7 +1,7 @@
 # The wind synth: a voice pool, and a player for each of its slots.
 #
-# A pipe's sound has harmonics up to about 16 kHz. At a sample rate that cannot carry those, the players
-# run at a multiple of the rate, and their mix is filtered down to it.
+# A pipe's sound reaches about 16 kHz. At a sample rate that cannot carry that, the players run at a
+# multiple of the rate, and their mix is filtered down to it.
 
 from libc.math cimport ceil, log2
 from libc.stdint cimport uint64_t
