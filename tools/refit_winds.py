@@ -21,6 +21,8 @@ NOISE_KEYS = range(24, 109, 12)
 NOISE_HZ = (1000, 6000)  # The noise is matched here, where it is heard most.
 RATE, SETTLING_SECONDS, NOTE_SECONDS = 48000, 0.35, 0.8
 PASSES = 4
+# Below this key, a note is a train of pulses with high peaks. Each key is so many dB quieter.
+LOWEST_TONE, SUBSONIC_DB = 35, 0.15
 # A harmonic counts less in the fit the further it is below the loudest, and half at this level.
 FAINT_DB = -65
 REACHED_HZ = 11000
@@ -104,9 +106,11 @@ def fit_wind(voiced, targets, loudness_db):
                 wanted = targets.levels(key, velocity, len(played))
                 row[2:] = corrected(key, row[2:], played, wanted).round()
 
+    quieter = SUBSONIC_DB * np.maximum(LOWEST_TONE - np.array(KEYS), 0)
+
     def excess(velocity):
         heard = [loudness(play(synth, key, velocity), RATE) for key in KEYS]
-        return np.array(heard) - loudness_db - 40 * np.log10(velocity / 100)
+        return np.array(heard) + quieter - loudness_db - 40 * np.log10(velocity / 100)
 
     apply()
     tables[:, :, 1] = [-excess(velocity) for velocity in VELOCITIES]

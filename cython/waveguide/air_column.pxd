@@ -18,8 +18,8 @@ from dsp.delay_line cimport DelayLine, delay_head, delay_keep, delay_reset
 from simd.vector cimport LANES, lane, load, splat, store, vec
 
 cdef enum:
-    LONGEST_RUN = 96  # samples that are taken from the column at once
-    WIDEST_LANES = 8  # runs are multiples of this, so that they are the same in every build
+    LONGEST_RUN = 128  # samples that are taken from the column at once
+    WIDEST_LANES = 8   # runs are multiples of this, so that they are the same in every build
 
 cdef struct AirColumn:
     DelayLine line      # the outgoing waves

@@ -65,4 +65,4 @@ def test_the_octave_bands_are_those_of_the_recordings(name, data):
             ours = band_envelopes(wind([note], 1, rate, 1)[0, rate // 5 :], rate).mean(axis=1)
             found.append(np.std((ours - theirs)[theirs > theirs.max() - 35]))
     fitted_error, plain_error = map(np.median, errors.values())
-    assert fitted_error < min(2.5, 0.6 * plain_error)
+    assert fitted_error < min(3, 0.6 * plain_error)

@@ -41,7 +41,7 @@ cdef inline Mouthpiece mouthpiece_for(int excitation) noexcept nogil:
     if excitation == LIPS:
         return Mouthpiece(
             is_jet=False, rest=0.25, yielding=0, follow=1, emphasis=2.6, width=0.3, rounding=0.01,
-            peel=-0.7, softest=0.55, loudest=0.8, walls=0.8, amplitude=0.7, least_rate=28000,
+            peel=-0.7, softest=0.55, loudest=0.8, walls=0.8, amplitude=0.7, least_rate=25600,
         )
     if excitation == DOUBLE_REED:  # It shuts more abruptly than a single reed.
         return Mouthpiece(

@@ -29,7 +29,7 @@ cdef enum:
     BLOW_VECTORS = BLOW // LANES
     FASTEST_READ = 12  # samples a frame; the highest key needs 8
     SPLINE_SPAN = 4    # samples that the reader needs for one frame
-    BATCH = 96         # samples that are made at once; the radiation changes between batches
+    BATCH = 128        # samples that are made at once; the radiation changes between batches
     KEPT = BATCH + 2 * SPLINE_SPAN  # the most samples that can be left over after a run
     RADIATION_LAG = EQUALISER_BANDS - 1 + RELAXED_FRAMES
     WARM_UP_PERIODS = 3  # in which the radiation of a new fingering settles

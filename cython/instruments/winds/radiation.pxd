@@ -21,7 +21,7 @@ cdef enum:
     MOST_BAND_DB = 48  # the most that one band may raise or cut
     # The flutter is noise through two lowpasses, whose time constant is this many runs. It then
     # changes about ten times a second.
-    FLUTTER_RUNS = 9
+    FLUTTER_RUNS = 7
 
 cdef struct Fingering:  # one key of wgplug.WindSynth's `radiation`
     double[EQUALISER_BANDS] centres, widths   # in harmonics
