@@ -40,6 +40,7 @@ accuracy: dev
 
 instruments: dev
 	$(SUPPORT) $(BIN)/python tools/refit_instruments.py $(NOTES) $(NAMES)
+	$(SUPPORT) $(BIN)/python tools/balance_general_midi.py
 
 docs: build
 	$(BIN)/python docs/generate.py

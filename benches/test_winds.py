@@ -2,11 +2,11 @@
 
 import numpy as np
 import pytest
-from wind_notes import RANGES
 
 import wgplug as wg
 
 from measure import midi_hz
+from wind_notes import RANGES
 
 RATE, SECONDS = 48000, 1  # STK's Brass falls silent later, and denormals then slow it down.
 FRAMES = SECONDS * RATE

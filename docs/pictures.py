@@ -37,6 +37,7 @@ EFFECTS = {
     "Network": "spring",
     "StringSynth": "steel-guitar",
     "WindSynth": "clarinet",
+    "PercussionSynth": "vibraphone",
 }
 # Each picture has these instruments, at the recorded pitch that is nearest to the one given.
 BESIDE_RECORDINGS = {
@@ -46,6 +47,7 @@ BESIDE_RECORDINGS = {
     "bowed": {"violin": 69, "cello": 51, "double-bass": 36},
     "woodwinds": {"flute": 72, "oboe": 69, "clarinet": 62, "bassoon": 48},
     "brass": {"saxophone": 61, "trumpet": 67, "trombone": 53, "horn": 57},
+    "percussion": {"marimba": 65, "vibraphone": 69, "glockenspiel": 88, "drums": 49},
 }
 NOTE_SECONDS, TOP_HZ, RANGE_DB = 2, 8000, 80
 

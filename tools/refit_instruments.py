@@ -13,17 +13,20 @@ import warnings
 from pathlib import Path
 
 import numpy as np
-from refit_winds import WINDS, fit_wind, recorded_targets
 from scipy import interpolate, ndimage
 
 import wgplug as wg
 
 from measure import db, loudness, rms
+from refit_percussion import PERCUSSION, fit_pieces
+from refit_winds import WINDS, fit_wind, recorded_targets
+from sound_bank import DRUM_KEYS, drum_loudnesses
 
 PRESETS = Path(__file__).parents[1] / "effects" / "instruments"
 START = "# From here to the next such line, the file is written by tools/refit_instruments.py.\n"
 END = "# The fitted part ends here.\n"
 LOUDNESS_DB = -30
+KIT_LOUDNESS_DB = -34  # This is the median key. The kick, the snare and the toms are louder.
 KEYS = np.arange(21, 109)
 
 NAMES = """bass cello double-bass electric-guitar electric-piano harp harpsichord nylon-guitar piano
@@ -45,13 +48,13 @@ VIOLA_SCALE = 0.82
 BOOM_HZ, BOOM_DB = (110, 180), 8
 
 
-def text(value, width=100):
+def text(value, width=100, digits=5):
     """Write numbers as a TOML text, which loads far faster than a list. Each row is a line."""
     if np.ndim(value) == 1:
         words = " ".join(f"{number:.5g}" for number in value)
         lines = textwrap.wrap(words, width - 1, break_on_hyphens=False)
     else:
-        lines = [" ".join(f"{number + 0:.5g}" for number in row) for row in value]
+        lines = [" ".join(f"{number + 0:.{digits}g}" for number in row) for row in value]
     return "'''\n" + "".join(f"{line}\n" for line in lines) + "'''"
 
 
@@ -108,10 +111,12 @@ def even_decays(synth):
 
 def even_gains(instrument, gains):
     """Correct `gains`, so that all the keys are equally loud, despite the peaks of the body."""
-    synth = instrument if isinstance(instrument, wg.StringSynth) else instrument[0]
+    synth = instrument[0] if isinstance(instrument, wg.Chain) else instrument
     heard = np.array([loudness(instrument([wg.Note(key)], 0.8), 48000) for key in KEYS])
     wanted = LOUDNESS_DB - heard + np.interp(KEYS, *np.array(gains.points).T)
-    if synth.amplifier:  # A key that is far above the others would only be more distorted.
+    if getattr(
+        synth, "amplifier", 0
+    ):  # A key that is far above the others would only be more distorted.
         wanted = wanted.clip(max=np.median(wanted) + MOST_EXTRA_DRIVE_DB)
     return key_curve(wanted.round(1), wg.StringSynth.gain_db)
 
@@ -168,11 +173,45 @@ def write_wind(name, folder):
     path.write_text(head + START + part + END, "utf-8")
 
 
+def piece_text(parameter, piece):
+    part = f"\n[[{parameter}]]\n"
+    for key, value in piece.items():
+        if np.ndim(value):  # A frequency needs its digits, and a level does not.
+            rows = [[row[0], *(float(f"{round(x, 3):.3g}") for x in row[1:])] for row in value]
+            part += f"{key} = {text(rows, digits=7)}\n" if rows else ""
+        else:
+            part += entry(key, value)
+    return part
+
+
+def write_percussion(name, folder):
+    """Bars are all as loud as the strings. A kit has the balance of a General MIDI sound bank."""
+    path = PRESETS / f"{name}.toml"
+    head, _, rest = path.read_text("utf-8").partition(START)
+    parameter, pieces = fit_pieces(name, folder)
+    part = "".join(piece_text(parameter, piece) for piece in pieces)
+
+    def reload(gains):
+        whole = head + START + entry("gain_db", gains) + part + END + rest.partition(END)[2]
+        path.write_text(whole, "utf-8")
+        return wg.load(path)
+
+    flat = wg.KeyCurve({60: 0})
+    if parameter == "bars":
+        reload(even_gains(reload(flat), flat))
+        return
+    wanted = drum_loudnesses()
+    gains = wanted - np.median(wanted) + KIT_LOUDNESS_DB - drum_loudnesses(reload(flat))
+    reload(wg.KeyCurve(dict(zip(DRUM_KEYS, gains.round(1).tolist(), strict=True))))
+
+
 if __name__ == "__main__":
     if len(sys.argv) < 2:
         sys.exit("name the recordings' folder: make instruments NOTES=folder")
-    for chosen in sys.argv[2:] or [*RECORDINGS, *WINDS]:
+    for chosen in sys.argv[2:] or [*RECORDINGS, *WINDS, *PERCUSSION]:
         if chosen in WINDS:
             write_wind(chosen, Path(sys.argv[1]))
+        elif chosen in PERCUSSION:
+            write_percussion(chosen, Path(sys.argv[1]))
         else:
             write(chosen, fit(chosen, Path(sys.argv[1])))

@@ -6,12 +6,12 @@ The synth plays each key, and its equaliser is corrected by what differs from th
 import copy
 
 import numpy as np
-from wind_spectra import VELOCITIES, Targets, on_grid, read_notes, smoothed, spectrum_of
 
 import wgplug as wg
 from wgplug._instruments.radiation import BANDS, DYNAMICS, INAUDIBLE_HZ, KEY_HZ, bands
 
 from measure import loudness
+from wind_spectra import VELOCITIES, Targets, on_grid, read_notes, smoothed, spectrum_of
 
 # Each instrument, and the share that it keeps of each recorded note's own pattern of harmonics.
 WINDS = {"clarinet": 1, "saxophone": 1, "oboe": 0.5, "bassoon": 0.7, "flute": 0.7}

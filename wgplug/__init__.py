@@ -11,6 +11,7 @@ Example:
 
 from ._calibration import Calibration, Partial, calibrate, calibrate_instrument
 from ._core.containers import Chain, Mix
+from ._core.ensemble import Ensemble
 from ._core.processor import Processor
 from ._effects.chorus import Chorus
 from ._effects.comb_pickup import CombPickup
@@ -20,6 +21,7 @@ from ._effects.gain import Gain
 from ._effects.leslie import Leslie
 from ._effects.soft_clip import SoftClip
 from ._effects.string_resonator import StringResonator
+from ._instruments.percussion_synth import PercussionSynth
 from ._instruments.string_synth import StringSynth
 from ._instruments.wind_synth import WindSynth
 from ._io.batch import BatchResult, process_batch
@@ -36,7 +38,8 @@ from ._networks.sympathetic import SympatheticStrings
 from ._networks.tube import Tube
 from ._parameters.curve import Curve
 from ._parameters.key_curve import KeyCurve
-from ._presets.files import load, save
+from ._presets.files import load
+from ._presets.saving import save
 
 __version__ = "0.1.0"
 
@@ -49,6 +52,7 @@ __all__ = [
     "Chorus",
     "CombPickup",
     "Curve",
+    "Ensemble",
     "FileResult",
     "Flanger",
     "Gain",
@@ -64,6 +68,7 @@ __all__ = [
     "Network",
     "Note",
     "Partial",
+    "PercussionSynth",
     "Point",
     "Processor",
     "SoftClip",

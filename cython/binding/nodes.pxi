@@ -1,10 +1,31 @@
 # The native part of a chain is a tree of nodes, which processes a block without the GIL.
 #
 # This file has the base class and the nodes that join others. The leaves are in stage.pxi and
-# hosted.pxi.
+# hosted.pxi, and an ensemble's mixer is in desk.pxi.
 
 cdef enum:
     STRIDE = BLOCK + 2 * LANES  # samples between the channels of a block
+
+
+cdef inline void clear_rows(
+    float* rows, Py_ssize_t stride, int channels, Py_ssize_t frames
+) noexcept nogil:
+    cdef Py_ssize_t channel
+    for channel in range(channels):
+        memset(rows + channel * stride, 0, frames * sizeof(float))
+
+
+cdef inline void add_block(
+    float* rows, Py_ssize_t stride, const float* block, int channels, Py_ssize_t frames
+) noexcept nogil:
+    """Add a block, whose channels are STRIDE samples apart, to some rows."""
+    cdef Py_ssize_t channel, i
+    cdef float* total
+    for channel in range(channels):
+        total, i = rows + channel * stride, 0
+        while i < frames:
+            store(total + i, load(total + i) + load(block + channel * STRIDE + i))
+            i += LANES
 
 
 cdef class Node:
@@ -39,7 +60,7 @@ cdef class Group(Node):
     cdef Py_ssize_t count
     cdef float* blocks[2]
 
-    def __cinit__(self, nodes, int channels):
+    def __cinit__(self, nodes, int channels, *more):
         cdef Node node
         self.owned, self.channels = tuple(nodes), channels
         self.children = <PyObject**>self.take(len(self.owned) * sizeof(PyObject*))
@@ -78,16 +99,9 @@ cdef class Parallel(Group):
 
     cdef void run(self, const Span* span) noexcept nogil:
         cdef Span branch = span[0]
-        cdef Py_ssize_t k, channel, i
-        cdef float* total
+        cdef Py_ssize_t k
         branch.output, branch.output_stride = self.blocks[0], STRIDE
-        for channel in range(self.channels):
-            memset(span.output + channel * span.output_stride, 0, span.frames * sizeof(float))
+        clear_rows(span.output, span.output_stride, self.channels, span.frames)
         for k in range(self.count):
             (<Node>self.children[k]).run(&branch)
-            for channel in range(self.channels):
-                total = span.output + channel * span.output_stride
-                i = 0
-                while i < span.frames:
-                    store(total + i, load(total + i) + load(branch.output + channel * STRIDE + i))
-                    i += LANES
+            add_block(span.output, span.output_stride, branch.output, self.channels, span.frames)

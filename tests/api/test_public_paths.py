@@ -50,7 +50,7 @@ def instances():
     return [
         *(kind() for kind in PROCESSORS.values()),
         *(curve, wg.KeyCurve({40: 1}), wg.Note("E2"), guide, point, load),
-        *(wg.Bore("a", "b", 90, 5), wg.Tonehole(3), wg.Bell()),
+        *(wg.Bore("a", "b", 90, 5), wg.Tonehole(3), wg.Bell(), wg.Ensemble({1: wg.WindSynth()})),
         *(string, string.partials[0], string.synth(), streaming, wg.Mix(), file),
         wg.Network([guide], [point], loads={"b": load}),
         wg.BatchResult(source=Path("b"), target=Path("a.wav"), status="done", file=file),

@@ -32,6 +32,8 @@ BOWED = ("attack_seconds", "bow_noise", "bow_dynamics", "legato")
 # These parameters are heard only with these other settings.
 NEEDS = {
     **{f"StringSynth.{name}": {"excitation": "bow"} for name in BOWED},
+    "PercussionSynth.bars": {"kit": ()},
+    "PercussionSynth.kit": {"voices": 64},
     "WindSynth.bore": {"excitation": "lips"},
     "WindSynth.voices": {"mono": False},
     "residual": {"model": wg.load("ukulele").model},
@@ -52,6 +54,7 @@ DULL = {
     for name, make, above_hz in [
         ("plain", dull_strings, 6000),
         ("calibrated", partial(dull_strings, wg.load("bass").model), 6000),
+        ("bar", partial(wg.PercussionSynth, hardness=0, decay=4), 6000),
         ("wind", partial(wg.WindSynth, brightness=0.3, breath_noise=0), 17000),
     ]
     for p in make()._parameters.values()

@@ -3,6 +3,10 @@
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
+
+import wgplug as wg
+
+from measure import cents, click_db, db, midi_hz, rms
 from wind_notes import (
     centroid_hz,
     harmonic_levels,
@@ -11,10 +15,6 @@ from wind_notes import (
     steadied,
     stray_db,
 )
-
-import wgplug as wg
-
-from measure import cents, click_db, db, midi_hz, rms
 
 pytestmark = pytest.mark.usefixtures("kernels")
 RATE = 48000

@@ -12,14 +12,15 @@ from wgplug._presets.files import describe_ready_made
 from measure import cents, db, loudness, midi_hz, partial, rms
 from recordings import RECORDINGS, as_recorded, envelope_error
 
-NAMES = """bass bassoon cello clarinet double-bass electric-guitar electric-piano flute harp
-harpsichord horn lead-guitar nylon-guitar oboe piano saxophone sitar steel-guitar trombone trumpet
-ukulele upright-bass viola violin"""
+NAMES = """bass bassoon cello clarinet double-bass electric-guitar electric-piano flute glockenspiel
+harp harpsichord horn lead-guitar marimba nylon-guitar oboe piano saxophone sitar steel-guitar
+timpani trombone trumpet ukulele upright-bass vibraphone viola violin"""
+UNPITCHED = ["drums", "general-midi"]  # test_general_midi.py has these.
 each_instrument = pytest.mark.parametrize("name", NAMES.split())
 
 
 def test_they_are_all_there():
-    assert sorted(describe_ready_made(instruments=True)) == NAMES.split()
+    assert sorted(describe_ready_made(instruments=True)) == sorted([*NAMES.split(), *UNPITCHED])
 
 
 @each_instrument

@@ -3,11 +3,11 @@
 import numpy as np
 import pytest
 import soundfile
-from wind_notes import RANGES, centroid_hz, mean_pitch_hz, speaking_seconds, steadied, stray_db
 
 import wgplug as wg
 
 from measure import RATES, band_envelopes, cents, from_onset, midi_hz
+from wind_notes import RANGES, centroid_hz, mean_pitch_hz, speaking_seconds, steadied, stray_db
 
 each_wind = pytest.mark.parametrize("name", RANGES)
 

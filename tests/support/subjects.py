@@ -53,6 +53,12 @@ LISTS = {
         {"soft": [(0, -80, *[48, -48] * 12)], "loud": [(127, -80, *[-48, 48] * 12)]},
         wg.load("oboe").radiation,
     ],
+    "bars": [
+        (),
+        [{"pitch": 0, "modes": [(1e5, 0, 1e9, 0), (1, 0, 0.002, 0)]}],
+        wg.load("timpani").bars,
+    ],
+    "kit": [(), [{**wg.load("drums").kit[3], "pitch": 30, "fall_cents": 90}]],
     "series": [("a", "b"), ("b",)],
 }
 
@@ -76,7 +82,9 @@ def nudged(parameter, share=0.3):
     if parameter.unit == "dB" and parameter.low < 0:
         return default - 20 * share
     if isinstance(parameter, Ranged) and parameter.low > 0 and parameter.high / parameter.low > 100:
-        return min(default * (1 + 2 * share), parameter.high) if default < parameter.high else 900
+        if default == parameter.high:
+            return 900 if default > 900 else 0.1
+        return min(default * (1 + 2 * share), parameter.high)
     if parameter.in_layout:
         share /= 10
     far = max(extremes(parameter), key=lambda end: abs(end - default))
@@ -142,7 +150,12 @@ INSTRUMENT_SUBJECTS = {
     **INSTRUMENTS,
     **{f"{kind.__name__}-busy": lambda kind=kind: plucking(kind) for kind in INSTRUMENTS.values()},
     "calibrated-busy": lambda: plucking(wg.StringSynth, wg.load("piano").model),
-    **{name: lambda name=name: wg.load(name) for name in describe_ready_made(instruments=True)},
+    **{
+        name: lambda name=name: wg.load(name)
+        for name in describe_ready_made(instruments=True)
+        if name != "general-midi"
+    },
+    "Ensemble": lambda: wg.Ensemble(programs={0: wg.load("marimba")}, reverb=wg.load("room")),
     "automated": lambda: wg.StringSynth(
         wg.Curve([(0, 4), (0.2, 0.3)]), pan=wg.Curve([(0.05, -1), (0.2, 1)])
     ),

@@ -19,7 +19,7 @@ from .._common.messages import collecting_warnings, warn
 from .._instruments.model import Floats
 from .._io.options import Options
 from .._midi.note import pitch_name
-from .._presets.files import save
+from .._presets.saving import save
 from .file_options import Overwrite
 from .table import print_table
 

@@ -5,9 +5,12 @@ from typing import Annotated
 
 import typer
 
+from .._core.ensemble import Ensemble
 from .._core.native import PROCESSORS
+from .._core.router import PAN
 from .._instruments.wind_synth import WindSynth
 from .._io.files import process_file, render_file
+from .._midi.message import CONTROL_CHANGE, NOTE_OFF, NOTE_ON, PROGRAM_CHANGE
 from .._midi.note import Note
 from .._presets.files import describe_ready_made, load
 from .effect_option import parse_effect
@@ -25,9 +28,10 @@ BAR_SECONDS = 1.2
 TRANSPOSITIONS = dict.fromkeys(("bass", "cello", "upright-bass"), -12)
 TRANSPOSITIONS |= {"double-bass": -24, "harp": 12, "ukulele": 19, "violin": 7}
 TRANSPOSITIONS |= {"bassoon": -19, "flute": 12, "horn": -7, "oboe": 5, "trombone": -12}
+TRANSPOSITIONS |= {"glockenspiel": 24, "marimba": 12, "timpani": -24, "vibraphone": 12}
 UTILITIES = ("gain", "highpassfilter", "lowpassfilter")  # These are too plain to need a file.
 # These and the winds play only the tune, as held chords would blur it.
-MELODIC = ("cello", "double-bass", "lead-guitar", "viola", "violin")
+MELODIC = ("cello", "double-bass", "glockenspiel", "lead-guitar", "timpani", "viola", "violin")
 
 
 def piece(semitones: int = 0, tune_only: bool = False) -> list[Note]:
@@ -46,18 +50,62 @@ def piece(semitones: int = 0, tune_only: bool = False) -> list[Note]:
     return notes + [note(name, len(BARS) + 0.03 * k, 2, 96) for k, name in enumerate(last)]
 
 
+def beat() -> list[Note]:
+    """Return a rock beat for the demo piece, with a fill on the toms and a last crash."""
+    kick, snare, hat, open_hat, crash, toms = 36, 38, 42, 46, 49, (48, 47, 45, 41)
+    step = BAR_SECONDS / 4
+    strokes: list[tuple[int, float, int]] = []
+    for count in range(4 * len(BARS) - 2):
+        strokes.append((open_hat if count % 8 == 7 else hat, count, 70 if count % 2 else 90))
+        strokes += [((kick, snare)[count // 2 % 2], count, 105)] * (count % 2 == 0)
+    strokes += [(tom, 4 * len(BARS) - 2 + k / 2, 100) for k, tom in enumerate(toms)]
+    strokes += [(crash, 4 * len(BARS), 105), (kick, 4 * len(BARS), 110)]
+    return [Note(key, count * step, step / 2, velocity) for key, count, velocity in strokes]
+
+
+def band_piece() -> list[tuple[list[int], float]]:
+    """Return the demo piece twice over, as MIDI messages. A flute leads, and then a trumpet."""
+    bass = [
+        Note(Note(chord.split()[0]).pitch - 12, bar * BAR_SECONDS, 1.1)
+        for bar, (chord, _) in enumerate(BARS)
+    ]
+    bass.append(Note("A1", len(BARS) * BAR_SECONDS, 2 * BAR_SECONDS))
+    chords = [note for note in piece() if note not in piece(tune_only=True)]
+    # Each part is its channel, its program in each verse, its pan and its notes.
+    parts = [
+        (0, (73, 56), 64, piece(12, tune_only=True)),
+        (1, (25, 0), 40, chords),
+        (2, (33, 33), 64, bass),
+        (9, (0, 0), 64, beat()),
+    ]
+    verse_seconds, messages = len(BARS) * BAR_SECONDS, []
+    for channel, programs, pan, notes in parts:
+        messages.append(([CONTROL_CHANGE + channel, PAN, pan], 0.0))
+        for verse, program in enumerate(programs):
+            start = verse * verse_seconds
+            messages.append(([PROGRAM_CHANGE + channel, program], start))
+            for note in notes if verse else (n for n in notes if n.start < verse_seconds - 0.01):
+                key, at = round(note.pitch), start + note.start
+                messages.append(([NOTE_ON + channel, key, note.velocity], at))
+                messages.append(([NOTE_OFF + channel, key, 0], at + 0.98 * note.duration))
+    return messages
+
+
 def demo(
     folder: Annotated[
         Path, typer.Argument(help="The folder to write the audio files into.")
     ] = Path("wgplug-demo"),
 ) -> None:
-    """Play a short piece on each instrument, and on a guitar through each effect."""
+    """Play a short piece on a band, on each instrument, and on a guitar through each effect."""
     folder.mkdir(parents=True, exist_ok=True)
-    rows = []
+    band = render_file(load("general-midi"), band_piece(), folder / "band.wav", overwrite=True)
+    rows = [(band.path.name, "render -e general-midi")]
     for name in describe_ready_made(instruments=True):
         instrument = load(name)
+        if isinstance(instrument, Ensemble):
+            continue
         tune_only = name in MELODIC or isinstance(instrument, WindSynth)
-        notes = piece(TRANSPOSITIONS.get(name, 0), tune_only)
+        notes = beat() if name == "drums" else piece(TRANSPOSITIONS.get(name, 0), tune_only)
         result = render_file(instrument, notes, folder / f"{name}.wav", overwrite=True)
         rows.append((result.path.name, f"render -e {name}"))
     dry = folder / "dry.wav"

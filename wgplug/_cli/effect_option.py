@@ -4,14 +4,13 @@ import ast
 import re
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Annotated, Any, cast
+from typing import Annotated, Any
 
 import typer
 
 from .._common.names import fold, match
 from .._core.containers import Chain
-from .._core.native import Native
-from .._presets.catalogue import CONTAINERS, create, find_type, ready_made, unknown_effect
+from .._presets.catalogue import CONTAINERS, changed, create, find_type, ready_made, unknown_effect
 from .._presets.files import load
 
 EffectOption = Annotated[
@@ -57,31 +56,16 @@ def _settings(kind: str, text: str) -> Iterator[tuple[str, object]]:
         yield key, str(Path(str(_value(value))).absolute()) if is_path else _value(value)
 
 
-def _with_settings(name: str, text: str) -> Native:
-    """Load a ready-made preset that is one processor, and change some of its settings."""
-    preset = load(name)
-    if not isinstance(preset, Native):
-        raise ValueError(
-            f"the ready-made effect {name!r} is a chain, and takes no settings: add "
-            f"`-e gain:gain_db=6` for level, or `wgplug list {name} > mine.toml` gives you a copy "
-            "to edit"
-        )
-    changes = list(_settings(preset._kernel, text))
-    changed = {fold(key) for key, _ in changes}
-    kept = [(key, value) for key, value in preset._values().items() if fold(key) not in changed]
-    return cast(Native, create(preset._kernel, [*kept, *changes]))
-
-
 def parse_effect(text: str) -> Any:
     """Make the effect that one -e option describes."""
     name, _, settings = map(str.strip, text.partition(":"))
     kind, shipped = find_type(name), ready_made()
+    if match(name, shipped):  # This comes first, as "ensemble" is a ready-made effect and a class.
+        return changed(name, load(name), _settings(name, settings)) if settings else load(name)
     if kind is not None:
         if kind.rpartition(".")[2] in (*CONTAINERS, "Pedalboard"):
             raise ValueError(f"{kind} holds other effects: describe it in a preset file")
         return create(kind, _settings(kind, settings) if settings else ())
-    if match(name, shipped):
-        return _with_settings(name, settings) if settings else load(name)
     if name.lower().endswith(".toml") and settings:
         raise ValueError(f"the preset {name!r} takes no settings; edit the file")
     path = Path(text)

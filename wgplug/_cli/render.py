@@ -1,11 +1,13 @@
 """Implements `wgplug render`, which plays a MIDI file into an audio file."""
 
+import warnings
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
 from .._io.files import render_file
+from .._midi.score import read_score
 from .effect_option import EffectOption, parse_chain
 from .file_options import (
     BitDepthOption,
@@ -37,10 +39,14 @@ def render(
     peak_db: PeakDb = None,
     dither: Dither = True,
     overwrite: Overwrite = False,
+    stems: Annotated[
+        Path | None,
+        typer.Option(metavar="FOLDER", help="Also write each MIDI channel apart, in this folder."),
+    ] = None,
 ) -> None:
     """Play a MIDI file on an instrument, and through any effects after it.
 
-    With no -e, the instrument is the piano.
+    With no -e, the instrument is the piano. `-e general-midi` plays each part on its own.
     """
     result = render_file(
         parse_chain(effects or ["piano"]),
@@ -50,6 +56,12 @@ def render(
         sample_rate=sample_rate,
         num_channels=channels,
         midi_channels=midi_channel_numbers(midi_channels),
+        stems=stems,
         **writing_options(bit_depth, normalise, peak_db, dither, overwrite),
     )
     report_file(result, target)
+    if not effects and midi.is_file():
+        with warnings.catch_warnings(action="ignore"):  # They were given at the first reading.
+            is_for_a_band = read_score(midi, None, "all").is_for_a_band
+        if is_for_a_band:
+            typer.echo(f"{midi} has several instruments or drums: try -e general-midi", err=True)

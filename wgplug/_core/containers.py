@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from .._common.audio import Audio, LayoutName
 from .._common.names import brief
 from .._hosting.pedalboard_data import describe, freeze, is_plugin, thaw
-from .._midi.score import Midi
+from .._midi.score import Midi, Parts
 from .._parameters.settings import EDITING, Settings
 from .graph import Builder, Part
 from .playable import Playable
@@ -45,6 +45,11 @@ class Container(Playable, MutableSequence[Any]):
     def is_instrument(self) -> bool:
         """True if the first member is an instrument, so that a call takes MIDI and not audio."""
         return self._leader is not None and self._leader.is_instrument
+
+    @property
+    def _parts(self) -> Parts:
+        parts = {member._parts for member in self if plays_midi(member)}
+        return parts.pop() if len(parts) == 1 else "all"
 
     @overload
     def process(
@@ -182,7 +187,8 @@ class Container(Playable, MutableSequence[Any]):
 
 def with_own_plugins(effect: Member) -> Any:
     """Return the effect with new copies of pedalboard's plugins, as each holds its own state."""
-    return copy.copy(effect) if isinstance(effect, Container) else thaw(freeze(effect))
+    holds_others = isinstance(effect, Playable) and hasattr(effect, "__copy__")
+    return copy.copy(effect) if holds_others else thaw(freeze(effect))
 
 
 class Chain(Container):

@@ -7,7 +7,8 @@ effects, and whatever surrounds them, run from Python as segments.
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Callable, Hashable, Iterable, Sequence
+from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
 from itertools import groupby
 from typing import TYPE_CHECKING, Any, NamedTuple, Protocol, TypeVar, cast
@@ -27,7 +28,6 @@ if TYPE_CHECKING:
 # A segment runs from Python. It returns as many frames as it is given, and leaves its input alone.
 Segment = Callable[[Audio], Audio]
 T = TypeVar("T")
-R = TypeVar("R", "Slot", Host)
 
 # This is longer than the delays inside most kernels. Once their output has been silent for this
 # long, no more sound can come.
@@ -71,8 +71,17 @@ class Control(Protocol):
     def encode(self, value: Any, /) -> Encoded: ...
 
 
-class Delay(NamedTuple):
-    """The only control of the Align kernel, which delays the early branches of a Mix."""
+class Listener(Protocol):
+    """What takes MIDI: an instrument's stage, or an ensemble's router."""
+
+    def schedule(self, events: bytes, now: int, /) -> bool | None:
+        """Replace the events to come. Return True if the processor must be built again first."""
+
+    def play(self, status: int, first: float, second: int, /) -> None: ...
+
+
+class Fixed(NamedTuple):
+    """A whole number that wgplug gives a kernel of its own, such as the delay of a Mix's branch."""
 
     high: float
     low: float = 0
@@ -80,8 +89,8 @@ class Delay(NamedTuple):
     late: bool = False
     lazy: bool = False
 
-    def encode(self, frames: int) -> float:
-        return frames
+    def encode(self, number: int) -> float:
+        return number
 
 
 class Recipe(NamedTuple):
@@ -160,38 +169,57 @@ class Builder:
         self.restart, self.whole, self.idle = restart, whole, idle
         self.watched: list[tuple[Settings[Any], object]] = []
         self.hosts: list[Host] = []
-        self.instruments: list[Stage] = []
+        self.instruments: list[Listener] = []
         self.highest_hz = sample_rate  # Every instrument can play up to this pitch.
         self._earlier = earlier._kept if earlier else {}
-        self._kept: dict[Hashable, tuple[object, Any]] = {}
-        self._uses: Counter[int] = Counter()
+        self._kept: dict[Any, tuple[object, Any]] = {}
+        self._uses: Counter[Hashable] = Counter()
+        self._scope: Hashable = None
+        self._joined = 0
 
     @property
     def shape(self) -> list[Hashable]:
-        """A value that is equal for two passes if they ran the same things in the same order."""
-        return list(self._kept)
+        """A value that is equal for two passes if they ran the same things in the same order.
+
+        The parts of an ensemble are left out, as they come and go without disturbing the rest.
+        """
+        return [key for key in self._kept if key[0][0] is None]
 
     @property
     def stages(self) -> list[Stage]:
         return [kept.stage for _, kept in self._kept.values() if isinstance(kept, Slot)]
 
-    def _claim(self, owner: object, make: Callable[[], R]) -> tuple[R, bool]:
-        """Return the slot or host for this use of `owner`, and whether it starts from silence.
+    def claim(self, owner: object, make: Callable[[], T]) -> tuple[T, bool]:
+        """Return the slot, host or router for this use of `owner`, and whether it is starting.
 
         It is the one from the pass before, if there is one. Otherwise `make` is called.
         """
-        key = id(owner), self._uses[id(owner)]
-        self._uses[id(owner)] += 1
+        use = self._scope, id(owner)
+        key = use, self._uses[use]
+        self._uses[use] += 1
         known = self._earlier.get(key)
         self._kept[key] = known or (owner, make())  # Holding the owner keeps its id unique.
         return self._kept[key][1], self.restart or not known
+
+    @contextmanager
+    def joining(self, scope: Hashable, frame: int) -> Iterator[list[Listener]]:
+        """Build a part of an ensemble, which began at a frame of the stream.
+
+        Its stages are kept apart from those of any other scope. Yield the list of its listeners.
+        """
+        outer = self._scope, self._joined, self.instruments
+        self._scope, self._joined, self.instruments = (self._scope, scope), frame, []
+        try:
+            yield self.instruments
+        finally:
+            self._scope, self._joined, self.instruments = outer
 
     def build(self, effect: object, wait: int) -> Part:
         """Build any member of a chain, for an input that is `wait` frames late."""
         if isinstance(getattr(effect, "_settings", None), Settings):
             return cast(Buildable, effect)._build(self, wait)
         kind = PedalboardHost if is_plugin(effect) else FunctionHost
-        host, starting = self._claim(effect, lambda: kind(effect, self.sample_rate, self.channels))
+        host, starting = self.claim(effect, lambda: kind(effect, self.sample_rate, self.channels))
         if starting:
             host.examine()
         host.check(self.hosts, self.whole)
@@ -211,10 +239,10 @@ class Builder:
 
     def stage(self, owner: object, recipe: Recipe, wait: int) -> Part:
         """Build one kernel, reusing the stage that `owner` had in the pass before."""
-        slot, starting = self._claim(owner, lambda: Slot(recipe, self.sample_rate, self.channels))
+        slot, starting = self.claim(owner, lambda: Slot(recipe, self.sample_rate, self.channels))
         slot.apply(recipe)
         if starting:
-            slot.stage.reset(wait if self.restart else 0)
+            slot.stage.reset(wait if self.restart else -self._joined)
         if recipe.instrument:
             self.instruments.append(slot.stage)
         return Part(slot.stage, slot.stage.latency, recipe.memory_seconds)
@@ -225,9 +253,9 @@ class Builder:
         for effect in effects:
             parts.append(self.build(effect, wait))
             wait += parts[-1].latency
-        return self._in_series(parts)
+        return self.in_series(parts)
 
-    def _in_series(self, parts: Sequence[Part]) -> Part:
+    def in_series(self, parts: Sequence[Part]) -> Part:
         """Join parts end to end. Each run of native parts becomes one node."""
         latency = sum(part.latency for part in parts)
         memory = sum(part.memory_seconds for part in parts)
@@ -258,10 +286,10 @@ class Builder:
             # Even a branch that is on time gets a delay, since latencies can change mid-stream.
             early = latency - branch.latency
             delays = [
-                self.stage(owner, Recipe("Align", [Delay(longest)], (frames,)), 0)
+                self.stage(owner, Recipe("Align", [Fixed(longest)], (frames,)), 0)
                 for frames in [early % longest] + [longest] * (early // longest)
             ]
-            runners.append(self._in_series([branch, *delays]).runner)
+            runners.append(self.in_series([branch, *delays]).runner)
         if not any(map(callable, runners)):
             return Part(_kernels.engine.Parallel(runners, self.channels), latency, memory)
         segments = [as_segment(runner) for runner in runners]

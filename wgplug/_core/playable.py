@@ -10,7 +10,7 @@ from .._common.audio import MAX_CHANNELS, Audio, Layout, check_buffer_size, chec
 from .._common.names import brief
 from .._midi.message import NOTE_OFF, NOTE_ON, Message, raw_message
 from .._midi.note import check_pitch, check_seconds, check_velocity
-from .._midi.score import SILENT_PEAK, Midi, check_midi_channel, read_score
+from .._midi.score import SILENT_PEAK, Midi, Parts, check_midi_channel, read_score
 from .processor import Processor
 from .stream import Source
 
@@ -31,6 +31,11 @@ class Playable(Processor):
         super().__init__(values)
         # Any thread may append messages here, and the next block takes them.
         self._live: deque[Message] = deque()
+
+    @property
+    def _parts(self) -> Parts:
+        """The parts of a performance that this plays, if no channels are named."""
+        return "pitched"
 
     def _send(self, message: Message | None) -> None:
         if not self.is_instrument:
@@ -146,8 +151,8 @@ class Playable(Processor):
             buffer_size: The most frames that a hosted pedalboard plugin is given at once.
             reset: True starts from silence. False continues a stream, and messages later than
                 `duration` then wait for their time.
-            midi_channels: The MIDI channels to play, numbered 1 to 16. By default, all but the drum
-                parts are played.
+            midi_channels: The MIDI channels to play, numbered 1 to 16. By default, a pitched
+                instrument skips the drum parts, and a kit skips the others.
 
         Returns:
             A new float32 array of (channels, frames).
@@ -158,7 +163,7 @@ class Playable(Processor):
         """
         rate, layout = check_sample_rate(sample_rate), output_layout(num_channels)
         buffer_size = check_buffer_size(buffer_size)
-        score, tail = read_score(midi, midi_channels), duration is None
+        score, tail = read_score(midi, midi_channels, self._parts), duration is None
         seconds = score.seconds if tail else check_seconds("duration", duration)
         frames = round(seconds * rate)
         if frames * layout.channels > MOST_SAMPLES:

@@ -90,13 +90,15 @@ class Stream:
             return
         self._events = self._events[np.searchsorted(self._events["frame"], self._clock) :]
         if len(events):
-            check_range(events, self._builder.highest_hz)
             merged = np.concatenate([self._events, events])
             merged["frame"][len(self._events) :] += self._clock
             self._events = merged[np.argsort(merged["frame"], kind="stable")]
         packed = self._events.tobytes()
-        for instrument in self._builder.instruments:
-            instrument.schedule(packed, self._clock)
+        outgrown = [each.schedule(packed, self._clock) for each in self._builder.instruments]
+        if any(outgrown):
+            self._build(restart=False, whole=self._builder.whole)
+        if len(events):
+            check_range(events, self._builder.highest_hz)
 
     def catch_up(self) -> None:
         """Begin the stream, or bring it up to date with the settings."""

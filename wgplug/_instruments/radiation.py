@@ -48,12 +48,16 @@ def bands() -> tuple[Floats, Floats]:
 
 def treble_octaves(hz: Floats, first_hz: Floats | float) -> Floats:
     """Return how far into the treble a harmonic is. It is 0 in the bass, and grows by octaves."""
-    ratios: Floats = (TILT_HZ + hz) / (TILT_HZ + np.maximum(first_hz, TILT_HZ / 2))
-    return np.log2(ratios.clip(1))
+    ratios = (TILT_HZ + hz) / (TILT_HZ + np.maximum(first_hz, TILT_HZ / 2))
+    octaves: Floats = np.log2(ratios.clip(1))
+    return octaves
 
 
 class Fingerings(Table[Any]):
     """A checked radiation table."""
+
+    def __repr__(self) -> str:
+        return f"<{sum(map(len, self.values()))} rows>" if self else "{}"
 
     def _at_every_key(self, dynamic: str) -> Floats:
         """Return the level and the bands' gains at each key. They are straight between the rows."""

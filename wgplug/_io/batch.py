@@ -166,8 +166,8 @@ def process_batch(
         salvage: True processes what can be read of a truncated or damaged source, with a warning.
         sample_rate: The sample rate at which MIDI files are played, in Hz. The default is 48000.
         num_channels: The number of audio channels for MIDI files. The default is 2.
-        midi_channels: The MIDI channels to play, numbered 1 to 16. By default, all but the drum
-            parts are played.
+        midi_channels: The MIDI channels to play, numbered 1 to 16. By default, a pitched
+            instrument skips the drum parts, and a kit skips the others.
         jobs: The number of threads. By default, there is one for each core.
         executor: Any concurrent.futures executor, to use in place of threads. It is left running.
         progress: A function that is called in this thread with each result as it comes, and with

@@ -84,6 +84,7 @@ def render_file(
     bit_depth: BitDepth | None = None,
     peak_db: float | None = None,
     dither: bool = True,
+    stems: str | os.PathLike[str] | None = None,
 ) -> FileResult:
     """Play MIDI on an instrument into an audio file, in constant memory.
 
@@ -96,12 +97,14 @@ def render_file(
         duration: The file's length in seconds. With None, the piece plays to its end and rings out.
         sample_rate: The file's sample rate, from 8000 to 384000 Hz.
         num_channels: The number of audio channels. 1 is mono. Beyond 2, left and right alternate.
-        midi_channels: The MIDI channels to play, numbered 1 to 16. By default, all but the drum
-            parts are played.
+        midi_channels: The MIDI channels to play, numbered 1 to 16. By default, a pitched
+            instrument skips the drum parts, and a kit skips the others.
         overwrite: True replaces the target if it exists.
         bit_depth: 8, 16, 24, 32 or "float". The default is 24.
         peak_db: If given, the output is normalised so that its peak is at this level in dBFS.
         dither: True adds triangular dither when rounding to 16 bits or fewer.
+        stems: A folder in which to write each MIDI channel too, with a name like channel-01.wav.
+            Those files add up to the target.
 
     Returns:
         A FileResult that describes the target.
@@ -112,12 +115,13 @@ def render_file(
     """
     with IMPORTING:
         from . import jobs
+        from .stems import render_with_stems
 
     options = Options(overwrite=overwrite, bit_depth=bit_depth, peak_db=peak_db, dither=dither)
     chain = Chain([with_own_plugins(instrument)])
     if not chain.is_instrument:
         raise ValueError("to play MIDI, the chain must begin with an instrument, such as 'piano'")
-    path = _path_or_pipe(target)
-    return jobs.render(
-        chain, midi, path, options, duration, sample_rate, num_channels, midi_channels
-    )
+    path, rest = _path_or_pipe(target), (duration, sample_rate, num_channels, midi_channels)
+    if stems is not None:
+        return render_with_stems(chain, midi, path, Path(stems), options, *rest)
+    return jobs.render(chain, midi, path, options, *rest)

@@ -18,7 +18,7 @@ from .._core.playable import output_layout
 from .._core.stream import LONGEST_TAIL_SECONDS, Source, Stream
 from .._midi.message import NO_EVENTS
 from .._midi.note import check_seconds
-from .._midi.score import SILENT_PEAK, Midi, read_score
+from .._midi.score import SILENT_PEAK, Midi, Score, read_score
 from . import formats
 from .metadata import chunks
 from .metadata.tag_reading import read_tags, take_chunks
@@ -181,10 +181,24 @@ def render(
     midi_channels: Collection[int] | None = None,
     stop: threading.Event | None = None,
 ) -> FileResult:
+    score = read_score(midi, midi_channels, chain._parts)
+    return play_score(chain, score, target, options, duration, sample_rate, num_channels, stop)
+
+
+def play_score(
+    chain: Chain,
+    score: Score,
+    target: Path | None,
+    options: Options,
+    duration: float | None,
+    sample_rate: int,
+    num_channels: int,
+    stop: threading.Event | None = None,
+) -> FileResult:
     rate, layout = check_sample_rate(sample_rate), output_layout(num_channels)
     if not rate.is_integer():
         raise ValueError(f"a file's sample_rate must be a whole number, not {rate:g}")
-    score, tail = read_score(midi, midi_channels), duration is None and options.tail
+    tail = duration is None and options.tail
     frames = round(
         rate * (score.seconds if duration is None else check_seconds("duration", duration))
     )

@@ -18,7 +18,7 @@ from .records import record_type
 if TYPE_CHECKING:
     from .baseline import engine as engine
 
-FAMILIES = ("delays", "clipper", "resonator", "networks", "strings", "winds")
+FAMILIES = ("delays", "clipper", "resonator", "networks", "strings", "winds", "percussion")
 
 
 def _module(build_name: str, name: str) -> Any:

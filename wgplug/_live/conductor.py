@@ -13,6 +13,7 @@ from .._core.containers import Chain
 from .._core.graph import Builder, Part, Segment
 from .._core.playable import Playable
 from .._core.processor import Processor
+from .._core.router import Router
 from .._hosting.pedalboard_data import flatten, is_plugin
 from .._midi.message import Message
 
@@ -117,8 +118,8 @@ class Conductor:
         self.processor = processor
         self._install(builder, part, "dip" if earlier else "crossfade")
 
-    def _follow_settings(self) -> None:
-        """Rebuild after a change of settings. Fade only if the chain's structure has changed."""
+    def _follow_settings(self) -> bool:
+        """Rebuild after a change, and return whether that worked. Fade if the structure changed."""
         self._wait_for_room()
         trial = self._new_builder(self._builder, idle=True)
         try:
@@ -126,11 +127,12 @@ class Conductor:
         except ValueError as error:
             self._watched = trial.watched
             warn(f"{error}; keeping the old sound until that is undone")
-            return
-        if trial.shape == self._builder.shape:
+            return False
+        if trial.shape == self._builder.shape and _hosted_ids(trial) <= _hosted_ids(self._builder):
             self._install(trial, part, "replace")
         else:
             self._change(self.processor, self._builder)
+        return True
 
     def catch_up(self) -> None:
         """Pass on changed settings, and notes that were given to the processor itself."""
@@ -147,6 +149,12 @@ class Conductor:
             self._post(message)
 
     def _post(self, message: Message) -> None:
+        while any(
+            isinstance(each, Router) and each.prepare(*next(message.parts()))
+            for each in self._builder.instruments
+        ):
+            if not self._follow_settings():
+                return
         for instrument in self._builder.instruments:
             self._wait_for_room()
             for status, first, second in message.parts():

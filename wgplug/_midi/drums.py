@@ -25,7 +25,7 @@ GS_RHYTHM_PART = re.compile(rb"\xf0\x41.\x42\x12\x40([\x10-\x1f])\x15(.)", re.S)
 XG_PART_MODE = re.compile(rb"\xf0\x43[\x10-\x1f]\x4c\x08([\0-\x0f])\x07(.)", re.S)
 
 
-class _Port:
+class DrumParts:
     """Follows which channels of one MIDI port are drum parts."""
 
     def __init__(self) -> None:
@@ -38,6 +38,13 @@ class _Port:
         self.rpn: dict[tuple[int, int], int] = {}  # A key is (channel, RPN_HIGH or RPN_LOW).
         self.members = {1: 0, 16: 0}  # This is each MPE zone's size, by its manager channel.
 
+    @staticmethod
+    def is_reset(message: Message) -> bool:
+        sysex = message.sysex
+        return bool(
+            message.kind == SYSTEM_RESET or GM_OR_GS_RESET.match(sysex) or XG_RESET.match(sysex)
+        )
+
     def is_drums(self, channel: int) -> bool:
         in_zone = any(0 < abs(channel - manager) <= n for manager, n in self.members.items())
         return self.drums.get(channel, False) and not in_zone
@@ -48,10 +55,8 @@ class _Port:
             self._control(message.channel, int(message.first), message.second)
         elif kind == PROGRAM_CHANGE:  # A new bank takes effect only at a program change.
             self._change_program(message.channel)
-        elif kind == SYSTEM_RESET or GM_OR_GS_RESET.match(sysex):
-            self._reset(xg=False)
-        elif XG_RESET.match(sysex):
-            self._reset(xg=True)
+        elif self.is_reset(message):
+            self._reset(xg=bool(XG_RESET.match(sysex)))
         elif part := GS_RHYTHM_PART.match(sysex):
             self.drums[GS_CHANNELS[ord(part[1]) & 15]] = ord(part[2]) > 0
         elif part := XG_PART_MODE.match(sysex):
@@ -83,7 +88,7 @@ class _Port:
 
 def mark_drum_notes(messages: Iterable[Message]) -> Iterator[tuple[Message, bool]]:
     """Yield each message in order, with whether it starts a note on a drum part."""
-    ports: defaultdict[int, _Port] = defaultdict(_Port)
+    ports: defaultdict[int, DrumParts] = defaultdict(DrumParts)
     for message in messages:
         if message.starts_a_note:
             yield message, ports[message.port].is_drums(message.channel)

@@ -5,7 +5,7 @@ from collections import Counter, defaultdict
 from collections.abc import Collection, Iterable
 from numbers import Integral
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
@@ -18,6 +18,7 @@ from .message import (
     END_OF_SCORE,
     NOTE_OFF,
     NOTE_ON,
+    PROGRAM_CHANGE,
     SYSTEM_RESET,
     Events,
     Message,
@@ -28,6 +29,8 @@ from .note import Note, check_seconds, hz_to_pitch
 
 # A path, a file's bytes, a mido.MidiFile, or a list of Notes, mido messages or (bytes, seconds).
 Midi = str | os.PathLike[str] | bytes | Iterable[Any]
+# The notes that an instrument plays by default: those of the drum parts, the others, or both.
+Parts = Literal["drums", "pitched", "all"]
 
 SILENT_PEAK = 2**-24  # Below this amplitude, even a 24-bit file holds nothing but zeros.
 LEVEL_CONTROLLERS = {2: "breath", 7: "volume", 11: "expression"}
@@ -47,6 +50,18 @@ class Score(NamedTuple):
     is_file: bool = False
     skipped_drum_notes: int = 0
 
+    @property
+    def is_for_a_band(self) -> bool:
+        """Whether it has drums, or its notes ask for more than one program."""
+        programs: dict[tuple[int, int], float] = {}
+        heard = set()
+        for message, is_drum in mark_drum_notes(self.messages):
+            if message.kind == PROGRAM_CHANGE:
+                programs[message.port, message.channel] = message.first
+            elif message.starts_a_note:
+                heard.add(None if is_drum else programs.get((message.port, message.channel), 0))
+        return len(heard) > 1 or None in heard
+
     def events(self, sample_rate: float) -> Events:
         return to_events(self.messages, sample_rate)
 
@@ -64,7 +79,7 @@ class Score(NamedTuple):
     def _reason_for_silence(self, duration: float | None) -> str | None:
         starts = [message.time for message in self.messages if message.starts_a_note]
         if not starts and self.skipped_drum_notes:
-            return "all its notes are drums; to hear them as pitches, choose their MIDI channel"
+            return "all its notes are drums; play it on `drums`, or choose their MIDI channel"
         if not starts:
             return "it has no notes" if self.is_file else None  # An empty list asks for silence.
         if duration is not None and starts[0] >= duration:
@@ -152,13 +167,24 @@ def check_midi_channel(channel: object) -> int:
     return int(channel)
 
 
-def _without_drums(messages: list[Message], name: str) -> tuple[list[Message], int]:
-    """Return the messages less the drum parts' notes, and the number of those notes."""
-    marked = list(mark_drum_notes(messages))
-    skipped = Counter(message.channel for message, is_drum in marked if is_drum)
+def _only_parts(messages: list[Message], parts: Parts, name: str) -> tuple[list[Message], int]:
+    """Return the messages less the other parts' notes, and the number of drum notes skipped.
+
+    A kit plays every note of a performance that has no drum part.
+    """
+    marked = list(mark_drum_notes(messages)) if parts != "all" else []
+    if not any(is_drum for _, is_drum in marked):
+        return messages, 0
+    left_out = [m.starts_a_note and is_drum == (parts == "pitched") for m, is_drum in marked]
+    skipped = Counter(m.channel for m, is_left in zip(messages, left_out, strict=True) if is_left)
+    kept = [m for m, is_left in zip(messages, left_out, strict=True) if not is_left]
+    if parts == "drums":
+        if skipped:
+            warn(f"{name}: skipped {skipped.total()} notes that are not in a drum part")
+        return kept, 0
     for channel, count in sorted(skipped.items()):
         warn(f"{name}: skipped {count} notes on channel {channel}, the drum channel")
-    return [message for message, is_drum in marked if not is_drum], skipped.total()
+    return kept, skipped.total()
 
 
 def _on_channels(messages: list[Message], channels: Collection[int], name: str) -> list[Message]:
@@ -174,8 +200,8 @@ def _on_channels(messages: list[Message], channels: Collection[int], name: str) 
     return [m for m in messages if m.channel in chosen or not m.starts_a_note]
 
 
-def read_score(midi: Midi, channels: Collection[int] | None) -> Score:
-    """Read any kind of MIDI source. With no `channels`, all but the drum parts are played."""
+def read_score(midi: Midi, channels: Collection[int] | None, parts: Parts = "pitched") -> Score:
+    """Read any kind of MIDI source. With no `channels`, the notes of `parts` are played."""
     name, song = str(midi) if isinstance(midi, str | os.PathLike) else "the MIDI", None
     if isinstance(midi, str | os.PathLike):
         song = midi_file.read(Path(midi))
@@ -196,7 +222,7 @@ def read_score(midi: Midi, channels: Collection[int] | None) -> Score:
     if not messages and channels is None:  # This is a quick path for most blocks of a stream.
         return Score([], seconds, name, song is not None)
     if channels is None:
-        messages, skipped = _without_drums(messages, name)
+        messages, skipped = _only_parts(messages, parts, name)
     else:
         messages, skipped = _on_channels(messages, channels, name), 0
     return Score(_join_overlaps(messages), seconds, name, song is not None, skipped)

@@ -1,17 +1,19 @@
 """Makes effects from names and plain values, for presets and the command line."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
 from .._common.names import fold, match, nearest, properly_named
-from .._core.containers import Chain, Container, Mix
-from .._core.native import PROCESSORS
+from .._core.containers import Chain, Mix
+from .._core.ensemble import SETTINGS, Ensemble
+from .._core.native import PROCESSORS, Native
 from .._hosting import pedalboard_data
 from .._parameters.curve import Curve
 from .._parameters.kinds import Ranged
+from .._parameters.settings import Table
 
-CONTAINERS: dict[str, type[Container]] = {"Chain": Chain, "Mix": Mix}
+CONTAINERS: dict[str, type[Any]] = {"Chain": Chain, "Mix": Mix, "Ensemble": Ensemble}
 PEDALBOARD = "pedalboard."
 
 
@@ -57,6 +59,8 @@ def parameter_names(kind: str) -> list[str]:
     """Return the names of the settings that `create` accepts for this kind of effect."""
     if kind.startswith(PEDALBOARD):
         return pedalboard_data.parameter_names(kind.removeprefix(PEDALBOARD))
+    if kind == "Ensemble":
+        return list(SETTINGS)
     return ["effects"] if kind in CONTAINERS else list(PROCESSORS[kind]._parameters)
 
 
@@ -77,3 +81,24 @@ def create(kind: str, settings: Iterable[tuple[str, Any]]) -> Any:
             except ValueError as error:
                 raise ValueError(f"{kind}: {name}: {error}") from None
     return PROCESSORS[kind](**values)
+
+
+def changed(name: str, preset: Any, settings: Iterable[tuple[str, Any]]) -> Any:
+    """Return a new copy of a preset, with some (name, value) settings changed.
+
+    In a chain that begins with an instrument, they are the instrument's settings. A table, such as
+    a soundboard, keeps the keys that are not given.
+    """
+    if isinstance(preset, Chain) and preset.is_instrument:
+        return Chain([changed(name, preset[0], settings), *preset[1:]])
+    if not isinstance(preset, Native):
+        raise ValueError(
+            f"{name!r} holds several processors, so it takes no settings: add a Gain for level, "
+            "or edit a copy of it"
+        )
+    values = preset._values()
+    changes = properly_named(settings, list(values), preset._kernel, "has no parameter")
+    for key, value in changes.items():
+        if isinstance(values[key], Table) and isinstance(value, Mapping):
+            changes[key] = {**values[key], **value}
+    return create(preset._kernel, (values | changes).items())

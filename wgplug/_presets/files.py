@@ -5,24 +5,20 @@ A preset is TOML data. Nothing in it is ever run as code.
 
 import errno
 import os
-from collections.abc import Mapping
-from dataclasses import fields, is_dataclass
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 from typing import Any, cast
 
-import numpy as np
-
-from .._common.atomic import replacing
 from .._common.messages import explain
-from .._common.names import brief, fold, hint, match, nearest
+from .._common.names import brief, fold, hint, match, nearest, properly_named
 from .._common.text import decode_text
-from .._core.containers import MAX_DEPTH, AnyProcessor, Container, Member, Mix, as_processor
+from .._core.containers import MAX_DEPTH, AnyProcessor, Chain, as_processor
+from .._core.ensemble import SETTINGS, Ensemble
+from .._core.members import NUMBERS, Deferred
 from .._core.native import Native
-from .._core.processor import Processor
-from .._hosting import pedalboard_data
-from .._parameters.curve import Curve
-from .._parameters.key_curve import KeyCurve
-from .catalogue import PEDALBOARD, create, find_type, ready_made, unknown_effect
+from .catalogue import changed, create, find_type, ready_made, unknown_effect
 
 FORMAT = 1  # This version of the format is written, and is the newest that can be read.
 # Presets can include one another, so these limits stop a small file from filling the memory.
@@ -73,6 +69,8 @@ class _Reader:
     def __init__(self) -> None:
         self.open: list[Path] = []  # Each of these files includes the next.
         self.count = self.size = 0
+        self.local: dict[str, Any] = {}  # These are the tables of an ensemble's own presets.
+        self.known: dict[object, Native] = {}  # Presets that have been read are copied from here.
 
     @property
     def folder(self) -> Path:
@@ -94,16 +92,68 @@ class _Reader:
         finally:
             self.open.pop()
 
-    def include(self, name: object, rest: dict[str, Any], depth: int) -> Any:
-        """Read the preset that a `preset = name` entry refers to."""
-        if rest:
-            raise ValueError(f"an included preset takes no settings, such as {next(iter(rest))!r}")
-        name, shipped = str(name), ready_made()
+    def include(self, name: str, changes: dict[str, Any], depth: int) -> Any:
+        """Read the preset that a `preset = name` entry refers to, and change some settings."""
+        local = self.local.get(name)
+        key = id(local) if local is not None else (self.folder, name)
+        found = self.known.get(key) or self.named(name, depth)
+        if isinstance(found, Native):
+            self.known[key] = found
+        return changed(name, found, changes.items()) if changes or key in self.known else found
+
+    def named(self, name: str, depth: int) -> Any:
+        if name in self.local:
+            # A local preset cannot refer to itself, so it may take the name of a ready-made one.
+            others = {key: table for key, table in self.local.items() if key != name}
+            with self.seeing(others) as outer:
+                return self.effect(outer[name], depth + 1)
         try:
-            own = match(name, shipped) or not (Path(name).suffix or (self.folder / name).exists())
-            return self.file(_locate(name if own else self.folder / name), depth + 1)
+            own = match(name, ready_made()) or not (
+                Path(name).suffix or (self.folder / name).exists()
+            )
+            with self.seeing({}):
+                return self.file(_locate(name if own else self.folder / name), depth + 1)
         except OSError as error:
             raise ValueError(explain(error)) from None
+
+    @contextmanager
+    def seeing(self, local: dict[str, Any]) -> Iterator[dict[str, Any]]:
+        """Use other local presets for a while. Yield the ones from before."""
+        outer, self.local = self.local, local
+        try:
+            yield outer
+        finally:
+            self.local = outer
+
+    def ensemble(self, table: dict[str, Any], depth: int) -> Any:
+        """Make an Ensemble. A ready-made one reads each instrument only when it is needed."""
+        presets, path = _take(table, "presets") or {}, self.open[-1]
+        if not isinstance(presets, dict):
+            raise ValueError("presets must be a table of named effects")
+        local, is_ready_made = self.local | presets, path in ready_made().values()
+
+        def read(place: str, member: object) -> Any:
+            self.open.append(path)
+            try:
+                with self.seeing(local):
+                    return self.effect(member, depth + 1)
+            except ValueError as error:
+                raise ValueError(f"{place}: {error}") from None
+            finally:
+                self.open.pop()
+
+        def instrument(place: str, member: object) -> Any:
+            return Deferred(partial(read, place, member)) if is_ready_made else read(place, member)
+
+        settings = properly_named(table.items(), SETTINGS, "Ensemble", "has no setting")
+        for name, value in settings.items():
+            if name not in NUMBERS:
+                settings[name] = (instrument if name == "drums" else read)(name, value)
+            elif isinstance(value, dict):
+                settings[name] = {n: instrument(f"{name[:-1]} {n}", m) for n, m in value.items()}
+            else:
+                raise ValueError(f"{name} must be a table of instruments, by number")
+        return Ensemble(**settings)
 
     def effect(self, table: object, depth: int = 0) -> Any:
         """Make the effect that a table describes."""
@@ -114,8 +164,11 @@ class _Reader:
             raise ValueError(f"chains can be nested {MAX_DEPTH} deep at most")
         if not isinstance(table, dict):
             raise ValueError(f"an effect is a table with a type, not {brief(table)}")
+        table = dict(table)  # A local preset may be read more than once.
+        if (trim_db := _take(table, "trimdb")) is not None:
+            return Chain([self.effect(table, depth), create("Gain", [("gain_db", trim_db)])])
         if (preset := _take(table, "preset")) is not None:
-            return self.include(preset, table, depth)
+            return self.include(str(preset), table, depth)
         name, members = _take(table, "type"), _take(table, "effects")
         if name is None and members is None:
             guesses = [(wanted, nearest(wanted, table)) for wanted in ("type", "effects", "preset")]
@@ -126,6 +179,8 @@ class _Reader:
             raise ValueError(f"{name!r} is a preset, not a type: write preset = {name!r}")
         if kind is None:
             raise unknown_effect(str(name))
+        if kind == "Ensemble" and members is None:
+            return self.ensemble(table, depth)
         if members is not None:
             table["effects"] = self.members(members, depth + 1)
         if kind == "pedalboard.Convolution" and (file := _take(table, "impulseresponsefilename")):
@@ -193,71 +248,3 @@ def describe_ready_made(instruments: bool) -> dict[str, str]:
         for name, path in ready_made().items()
         if load(path).is_instrument == instruments
     }
-
-
-def _plain(value: object) -> object:
-    """Convert a parameter's value to the lists, dicts and numbers that TOML can hold."""
-    if isinstance(value, Curve):
-        return [list(point) for point in value.points]
-    if isinstance(value, KeyCurve):
-        return {repr(pitch).removesuffix(".0"): level for pitch, level in value.points}
-    if is_dataclass(value):
-        parts = {field.name: getattr(value, field.name) for field in fields(value)}
-        return {name: _plain(part) for name, part in parts.items() if part is not None}
-    if isinstance(value, Mapping):
-        return {key: _plain(member) for key, member in value.items()}
-    if isinstance(value, tuple):
-        return list(map(_plain, value))
-    return value.tolist() if isinstance(value, np.ndarray) else value
-
-
-def _table(effect: Any) -> dict[str, Any]:
-    """Return the TOML table that describes an effect."""
-    if isinstance(effect, Native):
-        kind, values = effect._kernel, effect._values()
-    elif isinstance(effect, Container):
-        kind, values = "Mix" if isinstance(effect, Mix) else "Chain", {"effects": list(effect)}
-    elif name := pedalboard_data.built_in_name(effect):
-        kind, values = PEDALBOARD + name, pedalboard_data.properties(effect)
-    else:
-        raise ValueError(
-            f"{brief(effect)} cannot be saved: a preset is data, and holds only wgplug's "
-            "processors and pedalboard's built-in plugins"
-        )
-    if "effects" in values:
-        values["effects"] = [_table(member) for member in values["effects"]]
-    if "impulse_response_filename" in values:
-        values["impulse_response_filename"] = str(
-            Path(values["impulse_response_filename"]).absolute()
-        )
-    return {"type": kind, **{name: _plain(value) for name, value in values.items()}}
-
-
-def _count(table: dict[str, Any]) -> int:
-    """Count the effects in a table, including itself."""
-    return 1 + sum(map(_count, table.get("effects", ())))
-
-
-def save(processor: Processor | Member, path: str | os.PathLike[str]) -> None:
-    """Write a processor's settings to a preset file, which `load` can open.
-
-    Args:
-        processor: A wgplug processor or one of pedalboard's built-in plugins, or a chain of them.
-        path: The file to write. If it exists, it is replaced.
-
-    Raises:
-        ValueError: The chain holds something that is not data, such as a Python function.
-
-    Example:
-        >>> wg.save(wg.Chain([wg.Gain(-6)]), "quieter.toml")
-        >>> wg.load("quieter.toml")
-        Chain([Gain(gain_db=-6.0)])
-    """
-    import tomli_w
-
-    table = _table(processor)
-    data = tomli_w.dumps({"format": FORMAT, **table}).encode()
-    if len(data) > MAX_BYTES or _count(table) > MAX_EFFECTS:
-        raise ValueError(f"a preset holds at most {MAX_EFFECTS} effects in {MAX_BYTES >> 20} MiB")
-    with replacing(Path(path), overwrite=True) as partial:
-        partial.write_bytes(data)

@@ -1,11 +1,11 @@
 # The string synth: a voice pool, a string voice for each of its slots, and the banks they run in.
 
-from libc.math cimport hypot, sqrt
+from libc.math cimport fabsf, hypot, sqrt
 from libc.stdint cimport uint64_t
 from libc.string cimport memcpy, memset
 
 from core.arena cimport Arena, arena_take
-from core.kernel cimport Event, Kernel, Span, new_kernel
+from core.kernel cimport TICK, Event, Kernel, Span, new_kernel
 from core.maths cimport decibels_to_gain
 from dsp.delay_line cimport delay_size
 from dsp.lanes cimport WAVE
@@ -54,6 +54,8 @@ cdef struct Synth:
     Pulse pulse
     SpareRows spare
     bint aiming, snapping  # the soundboard is to follow the parameters at the next tick
+    int quiet_ticks        # in a row, with no voice and nothing to hear from the soundboard
+    bint resting           # that has lasted so long that the soundboard need not run
     int outputs
 
 
@@ -157,6 +159,7 @@ cdef inline void synth_reset(void* state) noexcept nogil:
     pool_reset(&(<Synth*>state).pool)
     seating_reset(&(<Synth*>state).seating)
     soundboard_reset(&(<Synth*>state).soundboard)
+    (<Synth*>state).quiet_ticks, (<Synth*>state).resting = 0, False
 
 
 cdef inline void synth_inherit(void* state, const void* before) noexcept nogil:
@@ -235,9 +238,12 @@ cdef inline void synth_tick(Synth* s) noexcept nogil:
     cdef Soundboard* b = &s.soundboard
     cdef KeyMap tuning = curve_of(s, &s.values.tuning_cents)
     cdef double left, right, left_power = 0, right_power = 0
+    cdef double rest_seconds = 0.3  # longer than any delay in the soundboard
     cdef bint has_residual = False
     cdef Voice* v
     cdef int k
+    s.resting = s.quiet_ticks > <int>(rest_seconds * s.pool.sample_rate) // TICK
+    s.quiet_ticks += not s.resting
     if s.aiming:
         aim_soundboard(s)
     for k in range(s.pool.used):
@@ -256,6 +262,15 @@ cdef inline void synth_tick(Synth* s) noexcept nogil:
         residual_tick(&b.residual, s.pool.seed)
     sympathy_tick(&b.sympathy, &s.pool, tuning, s.values.tuning_cents, s.values.sympathy)
     soundboard_place(b, left_power, right_power, s.pool.sample_rate)
+
+
+cdef inline bint is_audible(const float* audio, Py_ssize_t frames) noexcept nogil:
+    cdef float inaudible = 1e-8
+    cdef Py_ssize_t i
+    for i in range(frames):
+        if fabsf(audio[i]) > inaudible:
+            return True
+    return False
 
 
 cdef inline void synth_process(void* state, const Span* span) noexcept nogil:
@@ -279,7 +294,12 @@ cdef inline void synth_process(void* state, const Span* span) noexcept nogil:
                 v.own = sympathy_own_row(&s.soundboard.sympathy, nearest_key(v.note.key))
         voices_run(awake, &s.spare, mix[0], mix[1], span[0])
         k += LANES
-    soundboard_run(&s.soundboard, mix[0], mix[1], span[0])
+    if s.seating.used:
+        s.quiet_ticks, s.resting = 0, False
+    if not s.resting:
+        soundboard_run(&s.soundboard, mix[0], mix[1], span[0])
+        if s.quiet_ticks and (is_audible(mix[0], span.frames) or is_audible(mix[1], span.frames)):
+            s.quiet_ticks = 0
     for k in range(s.outputs):
         memcpy(span.output + k * span.output_stride, mix[k & 1], span.frames * sizeof(float))
 

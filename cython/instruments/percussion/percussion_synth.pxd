@@ -1,0 +1,146 @@
+# The percussion synth: a voice pool, and a struck piece for each of its slots.
+
+from libc.stdint cimport uint64_t
+from libc.string cimport memcpy, memset
+
+from core.arena cimport Arena, arena_take
+from core.kernel cimport NOTE_ON, TICK, Event, Kernel, Span, new_kernel
+from dsp.delay_line cimport delay_size
+from dsp.lanes cimport WAVE
+from instruments.key_map cimport key_maps_apply, key_maps_set
+from instruments.note cimport ASLEEP, HEADROOM_DB, nearest_key
+from instruments.percussion.piece cimport PercussionValues, Piece
+from instruments.percussion.struck cimport Struck, struck_play, struck_run, struck_start
+from instruments.percussion.wash cimport WASH_LINES, longest_wash_line
+from instruments.voice_pool cimport (
+    RELEASE_VOICE, REUSE_VOICE, SLOTS, Repeat, VoiceKind, VoicePool, pool_advance, pool_inherit,
+    pool_init, pool_play, pool_reset,
+)
+
+cdef struct Percussion:
+    VoicePool pool
+    Struck[SLOTS] voices
+    PercussionValues values
+    const Piece* pieces  # one for each key
+    double turns, turn_step  # of the tremolo at the start of the tick, and in a frame
+    int outputs
+
+
+cdef inline void give_parameters(const Percussion* p, Struck* s) noexcept nogil:
+    """Set a voice's present parameters, as they are at its pitch."""
+    s.now = p.values
+    key_maps_apply(&p.pool.keys, s.note.pitch, <double*>&s.now)
+    s.now.gain_db -= <double>HEADROOM_DB
+
+
+cdef inline void refresh_voices(Percussion* p) noexcept nogil:
+    cdef int k
+    for k in range(p.pool.used):
+        if p.pool.notes[k].state != ASLEEP:
+            give_parameters(p, &p.voices[k])
+            p.pool.notes[k].mix_changed = True
+
+
+cdef inline Repeat percussion_repeat(void* state, int slot, double velocity) noexcept nogil:
+    """The same piece is struck again, unless it is being choked."""
+    return RELEASE_VOICE if (<Percussion*>state).voices[slot].choked else REUSE_VOICE
+
+
+cdef inline void percussion_note(
+    void* state, int slot, bint fresh, double velocity, uint64_t seed
+) noexcept nogil:
+    cdef Percussion* p = <Percussion*>state
+    cdef Struck* s = &p.voices[slot]
+    cdef Struck* other
+    cdef int k
+    give_parameters(p, s)
+    if fresh:
+        struck_start(s, &p.pieces[nearest_key(s.note.key)], seed)
+    struck_play(s, velocity, seed)
+    for k in range(p.pool.used if s.piece.choke else 0):
+        other = &p.voices[k]
+        if k != slot and other.note.state != ASLEEP and other.note.channel == s.note.channel:
+            other.choked |= other.piece.choke == s.piece.choke
+
+
+cdef inline int percussion_lay_out(void* state, const double* layout) noexcept nogil:
+    (<Percussion*>state).pieces = <const Piece*>layout
+    return 0
+
+
+cdef inline void percussion_init(
+    void* state, Arena* arena, double sample_rate, int channels
+) noexcept nogil:
+    cdef Percussion* p = <Percussion*>state
+    cdef size_t each = 0
+    cdef int k
+    p.outputs = channels
+    pool_init(&p.pool, VoiceKind(repeat=percussion_repeat, play=percussion_note), p, sample_rate)
+    for k in range(SLOTS):
+        each = delay_size(&p.voices[k].wash.lines, WASH_LINES, longest_wash_line(sample_rate))
+    # This is one piece, so that the system maps it lazily: a note touches only what it needs.
+    cdef float* memory = <float*>arena_take(arena, SLOTS * each * sizeof(float))
+    for k in range(0 if arena.failed else SLOTS):
+        p.voices[k].note, p.voices[k].wash.lines.samples = &p.pool.notes[k], memory + k * each
+        p.voices[k].rate, p.voices[k].stereo = sample_rate, channels > 1
+
+
+cdef inline void percussion_reset(void* state) noexcept nogil:
+    pool_reset(&(<Percussion*>state).pool)
+    (<Percussion*>state).turns = (<Percussion*>state).turn_step = 0
+
+
+cdef inline void percussion_inherit(void* state, const void* before) noexcept nogil:
+    pool_inherit(&(<Percussion*>state).pool, &(<Percussion*>before).pool)
+
+
+cdef inline void percussion_play(void* state, const Event* event) noexcept nogil:
+    """A key that has no piece is ignored, so that it takes no other note's place."""
+    cdef Percussion* p = <Percussion*>state
+    cdef const Piece* piece
+    if event.status & 0xF0 == NOTE_ON:
+        piece = &p.pieces[nearest_key(event.first)]
+        if not (piece.mode_count or piece.has_wash):
+            return
+    pool_play(&p.pool, event)
+
+
+cdef inline bint percussion_update(void* state, const double* values, bint snap) noexcept nogil:
+    cdef Percussion* p = <Percussion*>state
+    p.values = (<const PercussionValues*>values)[0]
+    p.pool.polyphony, p.pool.seed = <int>p.values.voices, <uint64_t>p.values.seed
+    refresh_voices(p)
+    return False
+
+
+cdef inline void percussion_map_keys(
+    void* state, int index, const double* points, int count
+) noexcept nogil:
+    key_maps_set(&(<Percussion*>state).pool.keys, index, points, count)
+    refresh_voices(<Percussion*>state)
+
+
+cdef inline void percussion_process(void* state, const Span* span) noexcept nogil:
+    cdef Percussion* p = <Percussion*>state
+    cdef float[2][WAVE] mix
+    cdef int k
+    if span.phase == 0:
+        p.turns += p.turn_step * <double>TICK
+        p.turns, p.turn_step = p.turns - <int>p.turns, p.values.tremolo_hz / p.pool.sample_rate
+    memset(mix, 0, sizeof(mix))
+    for k in range(p.pool.used):
+        if p.pool.notes[k].state != ASLEEP:
+            struck_run(&p.voices[k], mix[0], mix[1], span.frames, p.turns, p.turn_step, span.phase)
+    pool_advance(&p.pool, span.frames)
+    for k in range(p.outputs):
+        memcpy(span.output + k * span.output_stride, mix[k & 1], span.frames * sizeof(float))
+
+
+cdef inline Kernel percussion_synth_kernel() noexcept nogil:
+    cdef Kernel kernel = new_kernel(
+        sizeof(Percussion), sizeof(PercussionValues),
+        percussion_init, percussion_reset, percussion_update, percussion_process,
+    )
+    kernel.lay_out, kernel.inherit = percussion_lay_out, percussion_inherit
+    kernel.play, kernel.map_keys = percussion_play, percussion_map_keys
+    return kernel

@@ -1,0 +1,219 @@
+"""Defines Ensemble, which gives each MIDI channel or program an instrument of its own."""
+
+from collections.abc import Iterator, Mapping, MutableMapping
+from functools import partial
+from typing import Any, Generic, Self, TypeVar
+
+import numpy as np
+
+from .. import _kernels
+from .._common.audio import Audio
+from .._common.names import brief, hint
+from .._hosting.pedalboard_data import describe, freeze, thaw
+from .._midi.routing import Sound
+from .._midi.score import Parts
+from .._parameters.settings import EDITING, Values
+from .containers import Chain, Container, Member, with_own_plugins
+from .graph import Builder, Fixed, Part, Recipe, as_segment
+from .members import NUMBERS, Deferred, Members, check_instrument, check_members, resolved
+from .playable import Playable
+from .processor import Processor
+from .router import CHORUS_SEND, REVERB_SEND, VOLUME, Router, Strip
+
+T = TypeVar("T")
+
+# Each fader's controller, and the value that General MIDI gives it until it is sent.
+FADERS = {"volume": (VOLUME, 100), "reverb": (REVERB_SEND, 40), "chorus": (CHORUS_SEND, 0)}
+EFFECTS = ("reverb", "chorus")
+SETTINGS = ("channels", "programs", "drums", *EFFECTS)
+
+
+class Setting(Generic[T]):
+    """An attribute of an ensemble, which is kept in its settings."""
+
+    def __init__(self, help: str) -> None:
+        self.__doc__ = help
+
+    def __set_name__(self, owner: type, name: str) -> None:
+        self.name = name
+
+    def __get__(self, ensemble: "Ensemble", owner: type | None = None) -> T:
+        found: Any = self
+        if ensemble is not None and self.name in NUMBERS:
+            found = Members(ensemble._settings, self.name, ensemble._assign)
+        elif ensemble is not None:
+            found = resolved(ensemble._settings.values[self.name])
+        return found  # type: ignore[no-any-return]
+
+    def __set__(self, ensemble: "Ensemble", value: Any) -> None:
+        ensemble._assign(self.name, value)
+
+
+def _choose(values: Values, sound: Sound) -> Any:
+    """Return the instrument that plays a note, or None."""
+    usual = values["drums"] if sound.is_drums else values["programs"].get(sound.program)
+    return resolved(values["channels"].get(sound.channel, usual))
+
+
+def _members(values: Values) -> Iterator[Any]:
+    """Yield the instruments that have been loaded."""
+    for member in (*values["channels"].values(), *values["programs"].values(), values["drums"]):
+        if not isinstance(member, Deferred) or member.is_loaded:
+            yield resolved(member)
+
+
+def _holds(member: Any, ensemble: "Ensemble") -> bool:
+    if isinstance(member, Ensemble):
+        inner = _members(member._settings.values)
+        return member is ensemble or any(_holds(each, ensemble) for each in inner)
+    return isinstance(member, Container) and any(_holds(each, ensemble) for each in member)
+
+
+class Ensemble(Playable):
+    """A band, in which each MIDI channel or program has an instrument of its own.
+
+    A note is played by its channel's instrument, or else by `drums` on a drum part, or else by its
+    program's instrument. After a program change, the earlier notes ring on. Volume and pan act
+    after each instrument and its own effects. `channels` and `programs` can be edited like dicts.
+
+    Args:
+        channels: An instrument, or a Chain that begins with one, for any of the channels 1 to 16.
+        programs: The same for any of the programs 0 to 127.
+        drums: The instrument for the drum parts.
+        reverb: An effect that all the channels share, at the level of their controller 91. Its
+            output is added to the mix, so it should be all wet.
+        chorus: The same for controller 93.
+
+    Example:
+        >>> duo = wg.Ensemble({1: wg.load("flute"), 2: wg.load("harp")})
+        >>> duo.reverb = wg.WaveguideReverb(mix=1)
+        >>> duo([wg.Note("A5"), ([0x91, 57, 100], 0)], duration=2).shape
+        (2, 96000)
+    """
+
+    channels: Setting[MutableMapping[int, Any]] = Setting("The instrument of each MIDI channel.")
+    programs: Setting[MutableMapping[int, Any]] = Setting("The instrument of each program.")
+    drums: Setting[Any] = Setting("The instrument of the drum parts, or None.")
+    reverb: Setting[Any] = Setting("The effect that controller 91 sends to, or None.")
+    chorus: Setting[Any] = Setting("The effect that controller 93 sends to, or None.")
+
+    def __init__(
+        self,
+        channels: Mapping[int, Processor] | None = None,
+        programs: Mapping[int, Processor] | None = None,
+        drums: Processor | None = None,
+        reverb: Member | None = None,
+        chorus: Member | None = None,
+    ) -> None:
+        super().__init__(dict.fromkeys(SETTINGS))
+        for name, value in zip(SETTINGS, (channels, programs, drums, reverb, chorus), strict=True):
+            self._assign(name, value)
+
+    process = __call__ = Playable._play  # type: ignore[assignment]
+
+    @property
+    def is_instrument(self) -> bool:
+        """True, because an Ensemble takes MIDI and not audio."""
+        return True
+
+    @property
+    def _parts(self) -> Parts:
+        return "all"
+
+    def _no_such_parameter(self, name: str) -> str:
+        return f"Ensemble has no setting {name!r}; {hint(name, SETTINGS)}"
+
+    def _assign(self, name: str, value: Any) -> None:
+        if name in NUMBERS:
+            value = check_members(name, {} if value is None else value)
+        elif value is not None and name == "drums":
+            check_instrument(name, value)
+        elif value is not None and Chain([value]).is_instrument:
+            raise ValueError(f"Ensemble: {name} must be an effect, not {brief(value)}")
+        if any(_holds(member, self) for member in (value.values() if name in NUMBERS else [value])):
+            raise ValueError("an Ensemble cannot contain itself")
+        with EDITING:
+            self._settings.values = {**self._settings.values, name: value}
+
+    def _build(self, builder: Builder, wait: int) -> Part:
+        values = builder.watch(self._settings)
+        router, starting = builder.claim(self._settings, Router)
+        if starting:
+            router.clear()
+        router.choose = partial(_choose, values)
+        present = set(map(id, _members(values)))
+        router.strips = {key: s for key, s in router.strips.items() if id(s.member) in present}
+        shared = [name for name in EFFECTS if values[name] is not None]
+        parts = [builder.build(values[name], 0) for name in shared]
+        for strip in router.strips.values():
+            parts += self._build_strip(builder, strip, shared)
+        builder.instruments.append(router)
+        # The tail must last through the longest instrument and then the longest effect.
+        memory = 2 * max((part.memory_seconds for part in parts), default=0)
+        runners: list[Any] = [part.runner for part in parts]
+        if any(map(callable, runners)):
+            return Part(partial(_mix, [*map(as_segment, runners)], len(shared)), 0, memory)
+        return Part(_kernels.engine.Desk(runners, builder.channels, len(shared)), 0, memory)
+
+    def _build_strip(self, builder: Builder, strip: Strip, shared: list[str]) -> list[Part]:
+        """Build a strip's instrument with its volume, and then its send to each shared effect."""
+        if _holds(strip.member, self):  # A chain may have been edited since it was given.
+            raise ValueError("an Ensemble cannot contain itself")
+        with builder.joining(strip, strip.joined) as strip.instruments:
+            source = builder.build(strip.member, 0)
+        with builder.joining((strip, "faders"), strip.joined) as strip.faders:
+            volume, *sends = (
+                builder.stage(self._settings, _fader(*FADERS[name]), 0)
+                for name in ("volume", *shared)
+            )
+        return [builder.in_series([source, volume]), *sends]
+
+    def _converted(self, convert: Any) -> dict[str, Any]:
+        """Return the settings, with a function applied to each instrument and effect."""
+        return {
+            name: {number: convert(member) for number, member in value.items()}
+            if name in NUMBERS
+            else convert(value)
+            for name, value in self._settings.values.items()
+            if value is not None
+        }
+
+    def __getstate__(self) -> dict[str, Any]:
+        return self._converted(lambda member: freeze(resolved(member)))
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        effects = {name: thaw(state[name]) for name in EFFECTS if name in state}
+        Ensemble.__init__(self, **state | effects)
+
+    def __copy__(self) -> Self:
+        return type(self)(**self._converted(with_own_plugins))
+
+    def __repr__(self) -> str:
+        shown = (
+            f"{name}={describe(value) if name in EFFECTS else repr(value)}"
+            for name in SETTINGS
+            for value in [getattr(self, name)]
+        )
+        return f"{type(self).__name__}({', '.join(shown)})"
+
+
+def _fader(controller: int, initial: int) -> Recipe:
+    values = {"controller": controller, "initial": initial}
+    settings = tuple(values[name] for name in _kernels.PARAMETERS["Fader"])
+    return Recipe(
+        "Fader", [Fixed(127)] * len(settings), settings, memory_seconds=0, instrument=True
+    )
+
+
+def _mix(segments: list[Any], effects: int, audio: Audio) -> Audio:
+    """Do what a Desk does, from Python, for an ensemble that has hosted effects."""
+    total, *buses = np.zeros((1 + effects, *audio.shape), np.float32)
+    for first in range(effects, len(segments), 1 + effects):
+        source = segments[first](audio)
+        total += source
+        for bus, send in zip(buses, segments[first + 1 :], strict=False):
+            bus += send(source)
+    for bus, effect in zip(buses, segments, strict=False):
+        total += effect(bus)
+    mixed: Audio = total
+    return mixed

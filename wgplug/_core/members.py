@@ -1,0 +1,99 @@
+"""Holds an ensemble's instruments by number, and loads each only when it is first needed."""
+
+from collections.abc import Callable, Iterator, Mapping, MutableMapping
+from functools import cached_property
+from numbers import Integral
+from typing import Any
+
+from .._common.names import brief
+from .._parameters.settings import EDITING, Settings, Values
+from .containers import plays_midi
+
+
+class Deferred:
+    """An instrument of a ready-made ensemble that has not been read yet."""
+
+    def __init__(self, load: Callable[[], Any]) -> None:
+        self._load = load
+
+    @cached_property
+    def _loaded(self) -> Any:
+        return self._load()
+
+    @property
+    def is_loaded(self) -> bool:
+        return "_loaded" in vars(self)
+
+    @property
+    def instrument(self) -> Any:
+        with EDITING:  # Batches share an ensemble between threads.
+            return self._loaded
+
+
+def resolved(member: Any) -> Any:
+    return member.instrument if isinstance(member, Deferred) else member
+
+
+def check_instrument(name: str, member: Any) -> Any:
+    if isinstance(member, str):
+        raise TypeError(f"Ensemble: {name} takes an instrument: write wgplug.load({member!r})")
+    if not (isinstance(member, Deferred) or plays_midi(member)):
+        raise ValueError(
+            f"Ensemble: {name} must be an instrument, or a Chain that begins with one, "
+            f"not {brief(member)}"
+        )
+    return member
+
+
+NUMBERS = {"channels": range(1, 17), "programs": range(128)}
+
+
+def check_members(name: str, members: object) -> dict[int, Any]:
+    """Check `channels` or `programs`. A preset's keys are texts, so digits are accepted too."""
+    if isinstance(members, Members):
+        members = members.stored
+    if not isinstance(members, Mapping):
+        raise TypeError(f"Ensemble: {name} takes a dict of instruments, not {brief(members)}")
+    checked, numbers = {}, NUMBERS[name]
+    for key, member in members.items():
+        number = int(key) if isinstance(key, str) and key.isdecimal() else key
+        if isinstance(number, bool) or not isinstance(number, Integral) or number not in numbers:
+            raise ValueError(
+                f"Ensemble: {name} are numbered {numbers[0]} to {numbers[-1]}, not {brief(key)}"
+            )
+        checked[int(number)] = check_instrument(f"{name[:-1]} {number}", member)
+    return dict(sorted(checked.items()))
+
+
+class Members(MutableMapping[int, Any]):
+    """A view of an ensemble's `channels` or `programs`. Changing it changes the ensemble."""
+
+    def __init__(self, settings: Settings[Values], name: str, assign: Callable[..., None]) -> None:
+        self._settings, self._name, self._assign = settings, name, assign
+
+    @property
+    def stored(self) -> dict[int, Any]:
+        members: dict[int, Any] = self._settings.values[self._name]
+        return members
+
+    def __getitem__(self, number: int) -> Any:
+        return resolved(self.stored[number])
+
+    def __setitem__(self, number: int, member: Any) -> None:
+        with EDITING:
+            self._assign(self._name, self.stored | check_members(self._name, {number: member}))
+
+    def __delitem__(self, number: int) -> None:
+        with EDITING:
+            rest = dict(self.stored)
+            del rest[number]
+            self._assign(self._name, rest)
+
+    def __iter__(self) -> Iterator[int]:
+        return iter(self.stored)
+
+    def __len__(self) -> int:
+        return len(self.stored)
+
+    def __repr__(self) -> str:
+        return repr(dict(self))
