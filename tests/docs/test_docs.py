@@ -32,9 +32,8 @@ def test_examples_run(name, tmp_path, monkeypatch):
     for path in map(Path, ("in.wav", "takes/1.wav", "more/2.wav")):
         path.parent.mkdir(exist_ok=True)
         soundfile.write(path, audio, 44100)
-    mido.MidiFile(tracks=[[mido.Message("note_on"), mido.Message("note_off", time=99)]]).save(
-        "song.mid"
-    )
+    notes = [mido.Message("note_on", note=38), mido.Message("note_off", note=38, time=99)]
+    mido.MidiFile(tracks=[notes]).save("song.mid")
     if name == "calibration.md":
         soundfile.write("note.flac", synthetic(), 44100)
         soundfile.write("high.flac", synthetic(330), 44100)

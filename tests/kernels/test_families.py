@@ -14,5 +14,7 @@ def test_the_package_loads_every_family():
 
 
 def test_the_library_searches_every_family():
-    (listing,) = re.findall(r"#define WG_FAMILIES\(do\)(.*)", (BINDING / "library.pyx").read_text())
+    (listing,) = re.findall(
+        r"#define WG_FAMILIES\(do\)([^#]*)", (BINDING / "library.pyx").read_text()
+    )
     assert sorted(re.findall(r"do\((\w+)\)", listing)) == FAMILIES

@@ -102,7 +102,7 @@ def plucking(kind, model=()):
     """Return a busy instrument. Its strings are plucked, as a bow would leave settings unused."""
     instrument = busy(kind)
     instrument.voices = 3
-    if kind is wg.StringSynth:
+    if kind._kernel == "StringSynth":
         instrument.excitation, instrument.model = "pluck", model
     return instrument
 

@@ -98,7 +98,8 @@ def demo(
 ) -> None:
     """Play a short piece on a band, on each instrument, and on a guitar through each effect."""
     folder.mkdir(parents=True, exist_ok=True)
-    band = render_file(load("general-midi"), band_piece(), folder / "band.wav", overwrite=True)
+    target = folder / "general-midi.wav"
+    band = render_file(load("general-midi"), band_piece(), target, overwrite=True)
     rows = [(band.path.name, "render -e general-midi")]
     for name in describe_ready_made(instruments=True):
         instrument = load(name)
