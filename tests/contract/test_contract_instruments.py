@@ -155,7 +155,8 @@ def test_no_corner_of_the_ranges_blows_up(kind, rate):
         ]
         bends = [([0xE0, 0, rng.choice([0, 127])], t) for t in rng.random(3) * seconds]
         wide = [([0xB0, 101, 0], 0), ([0xB0, 100, 0], 0), ([0xB0, 6, rng.choice([2, 127])], 0)]
-        values["gain_db"] = -values.get("formant_db", 0)
+        # A formant and a steepened wave are meant to be louder.
+        values["gain_db"] = -values.get("formant_db", 0) - 6 * values.get("steepening", 0)
         out = kind(**values)([*wide, *notes, *bends], seconds, rate)
         assert np.abs(out).max() < 20, values
 

@@ -16,7 +16,8 @@ READY_EFFECTS = list(describe_ready_made(instruments=False))
 
 def test_there_are_a_dozen_ready_made_effects_and_no_processor_hides_one():
     assert len(READY_EFFECTS) >= 12
-    assert not any(map(find_type, ready_made()))
+    # The chorus `ensemble` is older than the class, and keeps the name; see test_ensemble.py.
+    assert list(filter(find_type, ready_made())) == ["ensemble"]
 
 
 @pytest.fixture(scope="module")

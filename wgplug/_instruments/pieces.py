@@ -77,9 +77,6 @@ class PieceList(tuple[Table[Any], ...]):
     def __reduce__(self) -> tuple[object, ...]:
         return tuple, (tuple(self),)
 
-    def __repr__(self) -> str:
-        return f"<{len(self)} pieces>" if self else "()"
-
 
 class Pieces(Parameter[Sequence[Mapping[str, Any]]]):
     """A parameter that lists pieces."""

@@ -56,9 +56,6 @@ def treble_octaves(hz: Floats, first_hz: Floats | float) -> Floats:
 class Fingerings(Table[Any]):
     """A checked radiation table."""
 
-    def __repr__(self) -> str:
-        return f"<{sum(map(len, self.values()))} rows>" if self else "{}"
-
     def _at_every_key(self, dynamic: str) -> Floats:
         """Return the level and the bands' gains at each key. They are straight between the rows."""
         given = np.array(self[dynamic])
