@@ -12,6 +12,7 @@ from .._common.messages import warn
 from .._kernels import EVENT
 from .._midi.message import (
     CONTROL_CHANGE,
+    END_OF_SCORE,
     NO_EVENTS,
     NOTE_OFF,
     NOTE_ON,
@@ -44,7 +45,7 @@ class Strip:
     def listeners(self, message: Message, is_chosen: bool) -> Iterable[str]:
         """Name the lists that a message is for. `is_chosen` says that a note-on is this strip's."""
         kind, is_own = message.kind, message.channel == self.channel
-        if message.port != self.port and (kind == SYSTEM_RESET or message.sysex or kind < 0xF0):
+        if message.port != self.port and kind != END_OF_SCORE:
             return ()
         if message.starts_a_note:
             return ("instruments", "faders") if is_chosen else ()
@@ -65,8 +66,8 @@ def _messages(events: Events) -> Iterator[Message]:
 class Router:
     """The state of an ensemble in one stream. It is a Listener that passes messages on.
 
-    A strip is made when a note first needs it. The methods then return True and do nothing more,
-    and the caller builds the ensemble again and repeats the call.
+    A strip is made when a note first needs it. `schedule` or `prepare` then returns True, and the
+    caller builds the ensemble again and repeats the call.
     """
 
     def __init__(self) -> None:

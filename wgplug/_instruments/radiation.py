@@ -11,6 +11,7 @@ import numpy as np
 
 from .._common.names import properly_named
 from .._kernels import LAYOUTS, SIZES
+from .._midi.note import pitch_hz
 from .._parameters.kinds import Parameter
 from .._parameters.settings import Table
 from .tables import Floats, rows
@@ -18,7 +19,7 @@ from .tables import Floats, rows
 BANDS, MOST_BAND_DB = SIZES["EQUALISER_BANDS"], SIZES["MOST_BAND_DB"]
 DYNAMICS = ("soft", "loud")
 KEYS = np.arange(128)
-KEY_HZ = 440 * 2 ** ((KEYS - 69) / 12)
+KEY_HZ = np.array([pitch_hz(key) for key in KEYS.tolist()])
 LEVELS_DB = (-80, 80)
 
 TOP_HZ = 13000  # The last band is here, unless the harmonics are so far apart that it is higher.
