@@ -20,7 +20,10 @@ import fingerprints
 
 CURVE = wg.Curve([(0.1, 0.2), (0.5, 0.9)])
 # The ready-made instruments are large, so a record has these, which use every part between them.
-SAMPLED_INSTRUMENTS = ("cello", "lead-guitar", "piano", "sitar", "ukulele")
+SAMPLED_INSTRUMENTS = (
+    *("cello", "lead-guitar", "piano", "sitar", "ukulele"),
+    *("clarinet", "flute", "trumpet", "drums", "marimba"),
+)
 
 
 def away_from_defaults(kind):
@@ -56,6 +59,11 @@ def processors():
     guides = [wg.Waveguide("a", "b", 3, CURVE, 1, 0.3, 0.2, 0.5), wg.Waveguide("b", "c", 1.2, 2, 1)]
     loads = {"c": wg.Load(0.5, 1e-3, 4e3)}
     yield "Network-parts", wg.Network(guides, ["a"], [wg.Point("a", "b", 0.3)], loads, ["b"])
+    pipe = [wg.Bore("reed", "hole", 300, 3, 8), wg.Bore("hole", "end", 100, 8)]
+    ends = {"hole": wg.Tonehole(4, opening=CURVE), "end": wg.Bell()}
+    yield "Network-bores", wg.Network(pipe, loads=ends)
+    band = wg.Ensemble(programs={0: wg.WindSynth()}, reverb=wg.WaveguideReverb(mix=1))
+    yield "Ensemble", band
     yield "Chain", wg.Chain([wg.SoftClip(), pedalboard.Phaser(), wg.Chorus()])
     yield "Mix", wg.Mix([wg.SoftClip(), wg.Chain([wg.Flanger(), wg.Gain(-6)])])
     for path in sorted(Path(wg.__file__).parents[1].glob("effects/**/*.toml")):

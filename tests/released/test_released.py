@@ -20,6 +20,8 @@ READY_MADE = "ready-made-"
 TOLERANCE = 2e-4
 # A bow's friction turns rounding into a slow drift of phase, which the projections see most.
 BOWED_TOLERANCES = {"rms": 1e-3, "by_time": 3e-3, "by_band": 2e-3, "projections": 2e-2}
+# So does a breath. The two builds of one release differ by 2% in a trumpet's projections.
+BLOWN_TOLERANCES = BOWED_TOLERANCES | {"projections": 4e-2}
 
 
 @cache
@@ -35,9 +37,11 @@ SOUNDS = [
 
 
 def assert_sounds_like(processor, expected):
-    bowed = "excitation='bow'" in repr(processor)
+    shown = repr(processor)
+    wider = BOWED_TOLERANCES if "excitation='bow'" in shown else {}
+    wider = BLOWN_TOLERANCES if "WindSynth" in shown else wider
     for name, numbers in fingerprints.sound(processor).items():
-        tolerance = (BOWED_TOLERANCES[name] if bowed else TOLERANCE) * expected["rms"][0]
+        tolerance = wider.get(name, TOLERANCE) * expected["rms"][0]
         assert_allclose(numbers, expected[name], rtol=0, atol=tolerance, err_msg=name)
 
 
