@@ -1,6 +1,6 @@
 # Small scalar functions for limiting, interpolating and converting units.
 
-from libc.math cimport exp, log
+from libc.math cimport M_PI, exp, log, sin, sqrt
 
 cdef enum:
     SPEED_OF_SOUND = 343  # metres a second, in air at 20 C
@@ -23,6 +23,12 @@ cdef inline double smoothstep(double t) noexcept nogil:
 
 cdef inline double decibels_to_gain(double decibels) noexcept nogil:
     return exp(decibels * (log(10) / 20))
+
+
+cdef inline double pan_gain(double pan, int side) noexcept nogil:
+    """The gain of the left (0) or the right (1), for a constant power. It is 1 at the centre."""
+    cdef double angle = M_PI / 4 * (1 + bounded(pan, -1, 1))
+    return sqrt(2) * sin(angle if side else M_PI / 2 - angle)
 
 
 cdef inline double decay_rate(double t60_seconds, double sample_rate) noexcept nogil:

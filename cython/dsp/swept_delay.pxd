@@ -3,6 +3,7 @@
 # The flanger and the chorus are both built on this.
 
 from libc.math cimport sqrt
+from libc.string cimport memset
 
 from core.arena cimport Arena
 from core.kernel cimport TICK, Span
@@ -17,6 +18,7 @@ cdef struct SweptDelay:
     DelayLine line
     MovingTaps taps
     Ramp feedback, dry, wet  # gains
+    bint empty               # nothing has come in yet, as on a send that is turned down
 
 
 cdef inline void swept_init(
@@ -29,6 +31,7 @@ cdef inline void swept_init(
 cdef inline void swept_reset(SweptDelay* s) noexcept nogil:
     delay_reset(&s.line)
     taps_reset(&s.taps)
+    s.empty = True
 
 
 cdef inline void swept_aim(
@@ -42,6 +45,15 @@ cdef inline void swept_aim(
     ramp_aim(&s.dry, dry, snap)
     # A loop of gain g raises broadband power by 1 / (1 - g^2). The wet gain makes up for that.
     ramp_aim(&s.wet, wet * sqrt(1 - feedback * feedback), snap)
+
+
+cdef inline bint is_silent(const Span* span, int channels) noexcept nogil:
+    cdef Py_ssize_t channel, i
+    cdef int heard = 0
+    for channel in range(channels):
+        for i in range(span.frames):
+            heard |= span.input[channel * span.input_stride + i] != 0
+    return not heard
 
 
 cdef inline void swept_process(
@@ -58,6 +70,7 @@ cdef inline void swept_process(
     cdef vec time, wet
     if span.phase == 0:
         taps_tick(&s.taps)
+    s.empty = s.empty and is_silent(span, s.line.channels)
     for channel in range(s.line.channels):
         source = span.input + channel * span.input_stride
         target = span.output + channel * span.output_stride
@@ -72,7 +85,10 @@ cdef inline void swept_process(
         done = 0
         while done < span.frames:
             frames = min(span.frames - done, lookahead)
-            taps_read(&s.taps, channel, head + done, taps, frames, span.phase + done)
+            if s.empty:
+                memset(taps, 0, sizeof(taps))
+            else:
+                taps_read(&s.taps, channel, head + done, taps, frames, span.phase + done)
             time = tick_time(span.phase + done)
             i = done
             while i < done + frames:

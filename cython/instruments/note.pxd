@@ -2,11 +2,10 @@
 #
 # The voice pool keeps this up to date. A voice reads it, and never looks at MIDI itself.
 
-from libc.math cimport M_PI, sin, sqrt
 from libc.stdint cimport int64_t
 
 from core.kernel cimport TICK
-from core.maths cimport bounded
+from core.maths cimport pan_gain
 from dsp.crossfade cimport Crossfade, crossfade_begin, crossfade_tick
 from midi.channel cimport (
     KEYS, Channel, bend_range, channel_damping, channel_gain, channel_pan, channel_semitones,
@@ -114,11 +113,7 @@ cdef inline double note_fade_tick(Note* n) noexcept nogil:
 cdef inline void note_levels(
     const Note* n, double gain, double pan, bint stereo, double* levels
 ) noexcept nogil:
-    """Find the left and right gains, given the instrument's own gain and pan for this note.
-
-    The pan keeps the power constant, with a gain of 1 on both sides at the centre.
-    """
-    cdef double angle = M_PI / 4 * (1 + bounded(pan + n.pan, -1, 1))
+    """Find the left and right gains, given the instrument's own gain and pan for this note."""
     gain *= n.gain
-    levels[0] = gain * sqrt(2) * sin(M_PI / 2 - angle) if stereo else gain
-    levels[1] = gain * sqrt(2) * sin(angle)
+    levels[0] = gain * pan_gain(pan + n.pan, 0) if stereo else gain
+    levels[1] = gain * pan_gain(pan + n.pan, 1)

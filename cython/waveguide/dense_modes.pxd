@@ -8,6 +8,7 @@
 # the same modes, and are heard at different points.
 
 from libc.math cimport M_PI, exp, expm1, sqrt
+from libc.string cimport memcpy
 
 from core.arena cimport Arena
 from core.maths cimport decay_rate
@@ -99,6 +100,17 @@ cdef inline void dense_reset(DenseModes* d) noexcept nogil:
             d.channels[channel].bass[k] = d.channels[channel].middle[k] = splat(0)
 
 
+cdef inline void dense_copy_left(DenseModes* d) noexcept nogil:
+    """Give the right channel's network the state of the left's."""
+    cdef DenseChannel* left = &d.channels[0]
+    cdef DenseChannel* right = &d.channels[1]
+    cdef int k
+    memcpy(right.line.samples, left.line.samples, BODY_LINES * left.line.stride * sizeof(float))
+    right.line.position = left.line.position
+    for k in range(BODY_VECTORS):
+        right.bass[k], right.middle[k] = left.bass[k], left.middle[k]
+
+
 cdef inline void dense_lose(
     const DenseModes* d, DenseChannel* c, int group, vec* waves, Py_ssize_t frames
 ) noexcept nogil:
@@ -116,28 +128,40 @@ cdef inline void dense_lose(
     c.bass[group], c.middle[group] = bass, middle
 
 
-cdef inline void dense_scatter(
-    const DenseModes* d, DenseChannel* c, float** arriving, const float* source, float* target,
-    Py_ssize_t at, Py_ssize_t frames,
+cdef inline void dense_hear(
+    const DenseChannel* c, float** arriving, float* target, Py_ssize_t frames
 ) noexcept nogil:
-    """Hear the arriving waves, scatter them, and send them back with the input added.
+    """Add up the arriving waves at a channel's pickup."""
+    cdef vec heard
+    cdef Py_ssize_t i = 0, k
+    while i < frames:
+        heard = splat(0)
+        for k in range(BODY_LINES):
+            heard += splat(c.pickup[k]) * load(arriving[k] + i)
+        store(target + i, heard)
+        i += LANES
+
+
+cdef inline void dense_scatter(
+    const DenseModes* d, DenseChannel* c, float** arriving, const float* source, Py_ssize_t at,
+    Py_ssize_t frames,
+) noexcept nogil:
+    """Scatter the arriving waves, and send them back with the input added.
 
     The junction is two four-ports whose outputs are paired by a rotation of 45 degrees.
     """
     cdef int drive_signs = 0b00100111  # unlike the pickups', so no path is favoured
     cdef vec[BODY_LINES] waves
-    cdef vec heard, x, half = splat(<float>sqrt(0.5))
+    cdef vec x, half = splat(<float>sqrt(0.5))
     cdef float* heads[BODY_LINES]
     cdef Py_ssize_t i, k
     for k in range(BODY_LINES):
         heads[k] = delay_head(&c.line, k) + at
     i = 0
     while i < frames:
-        heard, x = splat(0), splat(d.drive) * load(source + at + i)
+        x = splat(d.drive) * load(source + at + i)
         for k in range(BODY_LINES):
             waves[k] = load(arriving[k] + i)
-            heard += splat(c.pickup[k]) * waves[k]
-        store(target + at + i, heard)
         four_port(waves, 1)
         four_port(waves + 4, 1)
         for k in range(4):
@@ -153,9 +177,12 @@ cdef inline void dense_scatter(
 
 
 cdef inline void dense_run(
-    DenseModes* d, int channel, const float* source, float* target, Py_ssize_t frames
+    DenseModes* d, int channel, const float* source, float* target, float* twin, Py_ssize_t frames
 ) noexcept nogil:
-    """Run up to a tick. In the middle band, the output has the mean power of the input."""
+    """Run up to a tick. In the middle band, the output has the mean power of the input.
+
+    `twin` is NULL, or is given the sound of this network at the other channel's pickup.
+    """
     cdef DenseChannel* c = &d.channels[channel]
     cdef float[BODY_LINES][WAVE] scratch
     cdef const float* delayed[BODY_LINES]
@@ -170,6 +197,9 @@ cdef inline void dense_run(
             rows_to_lanes(delayed + k * LANES, waves, count)
             dense_lose(d, c, k, waves, count)
             lanes_to_rows(waves, arriving + k * LANES, count)
-        dense_scatter(d, c, arriving, source, target, done, count)
+        dense_hear(c, arriving, target + done, count)
+        if twin != NULL:
+            dense_hear(&d.channels[1 - channel], arriving, twin + done, count)
+        dense_scatter(d, c, arriving, source, done, count)
         done += count
     delay_advance(&c.line, frames)

@@ -4,12 +4,18 @@
 # own, and square tiles of samples are transposed between time and lanes on the way in and out. A
 # voice has up to MAX_LOOPS loops, one for each polarisation of each string. They are joined at the
 # voice's bridge or its bow.
+#
+# A melody or a bass line leaves most lanes empty. The bank is then folded: the later loops borrow
+# the empty lanes of the first, so that one pass filters several loops of each voice.
 
-from libc.string cimport memset
+from libc.string cimport memcpy, memset
 
-from dsp.lanes cimport WAVE, LaneRamp, lane_aim, lane_at, lanes_to_rows, rows_to_lanes
+from core.ramp cimport tick_time
+from dsp.lanes cimport (
+    WAVE, LaneRamp, lane_aim, lane_at, lane_ramp_at, lanes_to_rows, rows_to_lanes,
+)
 from dsp.sections cimport Sections, section_clear, sections_add, sections_chain
-from simd.vector cimport LANES, if_less, load, splat, store, vec
+from simd.vector cimport LANES, load, splat, store, vec
 from waveguide.junction cimport bridge_scatter
 from waveguide.nonlinear cimport bow_friction, buzz_step
 from waveguide.string_design cimport LoopFilter
@@ -27,29 +33,32 @@ cdef struct BankLoop:  # the filters of one loop of every voice
     float[LANES] displacement, dc     # the string's displacement at a buzzing bridge, and its DC
     float[LANES] displacement_rate    # the coefficient of the lowpass that gives the displacement
     float[LANES] x2, y1, y2           # the state of the tuning allpass, whose x1 is `loss`
-    Sections[BANK_SECTIONS] sections  # in series, for stiffness and amplifier feedback
-    Sections[BANK_CUTS] cuts          # in parallel, for the extra loss of single partials
     float[LANES] cuts_input           # the last sample that went into the cuts
     float[LANES] drive                # the gain of the first excitation into this loop
+    Sections[BANK_SECTIONS] sections  # in series, for stiffness and amplifier feedback
+    Sections[BANK_CUTS] cuts          # in parallel, for the extra loss of single partials
 
 cdef struct Bank:  # bank_move relies on its being nothing but rows of LANES floats
     BankLoop[MAX_LOOPS] loops
     vec[MAX_LOOPS] shares  # each loop's share of the bridge's motion; see bridge_scatter
     LaneRamp bridge_coupling
-    float[LANES] bowed     # 1 for a bowed voice, and otherwise 0
 
 cdef struct BankNeeds:  # the most that any sounding voice needs, so that the bank can skip the rest
-    int loops, sections, excitations
+    int lanes  # 1, 2, 4 or 8; no voice is in a higher lane
+    int loops, sections
     int[MAX_LOOPS] cuts
-    bint ramping, coupled, bowed, buzzing
+    bint ramping, buzzing
+
+cdef struct Joint:  # what joins the loops of one voice, and sets them moving
+    int loops, excitations
+    # The first excitation goes to every loop through its `drive`, or is a bow's speed. Each later
+    # one goes to the loop of the same number.
+    const float* excitation  # rows of WAVE samples
+    const float* grip        # see bow_friction; it is NULL if there is no bow
 
 cdef struct BankRows:  # where each lane's samples are, as rows in time
     const float* arriving[MAX_LOOPS][LANES]  # the waves that are read from the delay lines
     float* leaving[MAX_LOOPS][LANES]         # the waves that are written back to them
-    # The first excitation goes to every loop through its `drive`, or is a bow's speed. Each later
-    # one goes to the loop of the same number.
-    const float* excitation[MAX_EXCITATIONS][LANES]
-    const float* grip[LANES]                 # see bow_friction
 
 
 cdef inline void bank_loop_aim(
@@ -81,7 +90,6 @@ cdef inline void bank_clear(Bank* bank, int lane) noexcept nogil:
         s.cuts_input[lane] = 0
         (<float*>bank.shares)[k * LANES + lane] = 0
     lane_aim(&bank.bridge_coupling, lane, 0, True)
-    bank.bowed[lane] = 0
 
 
 cdef inline void bank_move(
@@ -119,6 +127,11 @@ cdef inline void bank_loop_tune(
     store(s.y2, y2)
 
 
+cdef inline bint is_long_pass(int left) noexcept nogil:
+    """Whether to run six of the filters that are left and not four, so that the fewest are idle."""
+    return left > 4 and not 6 < left <= 8
+
+
 cdef inline void bank_loop_cut(
     BankLoop* s, vec* waves, int count, Py_ssize_t frames
 ) noexcept nogil:
@@ -130,11 +143,12 @@ cdef inline void bank_loop_cut(
     for i in range(frames):
         sums[i], before = waves[i] + before, waves[i]
     store(s.cuts_input, before)
-    while count - first > 4 and first + 6 <= BANK_CUTS:
-        sections_add(s.cuts + first, 6, sums, waves, frames)
-        first += 6
-    if first < count:
-        sections_add(s.cuts + first, 4, sums, waves, frames)
+    while first < count:
+        if is_long_pass(count - first):
+            sections_add(s.cuts + first, 6, sums, waves, frames)
+        else:
+            sections_add(s.cuts + first, 4, sums, waves, frames)
+        first += 6 if is_long_pass(count - first) else 4
 
 
 cdef inline void bank_loop_filter(
@@ -153,11 +167,12 @@ cdef inline void bank_loop_filter(
         bank_loop_tune(s, waves, False, frames, phase)
 
     first = 0
-    while needs.sections - first > 4 and first + 6 <= BANK_SECTIONS:
-        sections_chain(s.sections + first, 6, waves, frames)
-        first += 6
-    if first < needs.sections:
-        sections_chain(s.sections + first, 4, waves, frames)
+    while first < needs.sections:
+        if is_long_pass(needs.sections - first):
+            sections_chain(s.sections + first, 6, waves, frames)
+        else:
+            sections_chain(s.sections + first, 4, waves, frames)
+        first += 6 if is_long_pass(needs.sections - first) else 4
 
     if cuts:
         bank_loop_cut(s, waves, cuts, frames)
@@ -176,55 +191,133 @@ cdef inline void bank_loop_filter(
         store(s.dc, dc)
 
 
-cdef inline void bank_bow(
-    const Bank* bank, vec* nut, vec* bridge, const vec* speed, const vec* grip, Py_ssize_t frames
+cdef inline void copy_lanes(
+    void* target, const void* source, size_t size, int lanes
 ) noexcept nogil:
-    """Join the two loops of each bowed voice through the bow's friction.
-
-    The loops are the parts of the string on either side of the bow. Each end inverts the wave that
-    it reflects (Smith, "Rigid Terminations"). Lanes that are not bowed are left unchanged.
-    """
-    cdef vec a, b, friction, zero = splat(0), bowed = load(bank.bowed)
-    cdef Py_ssize_t i
-    for i in range(frames):
-        a, b = nut[i], bridge[i]
-        friction = bow_friction(speed[i] + a + b, grip[i])
-        nut[i] = if_less(zero, bowed, friction - b, a)
-        bridge[i] = if_less(zero, bowed, friction - a, b)
+    """Copy the first `lanes` floats of each row in `size` bytes of rows."""
+    cdef size_t row
+    for row in range(size // sizeof(vec)):
+        memcpy(<float*>target + row * LANES, <float*>source + row * LANES, lanes * sizeof(float))
 
 
-cdef inline void bank_run(
+cdef inline void copy_loop(
+    float* target, const float* source, int lanes, int sections, int cuts
+) noexcept nogil:
+    """Copy some lanes of a BankLoop's filters. Each pointer is to a lane of the first row."""
+    cdef size_t first_cut = sizeof(BankLoop) - BANK_CUTS * sizeof(Sections)
+    cdef size_t first_section = first_cut - BANK_SECTIONS * sizeof(Sections)
+    cdef int most_idle = 3  # a pass may run this many filters beyond those that are needed
+    sections = min(sections + most_idle, <int>BANK_SECTIONS) if sections else 0
+    cuts = min(cuts + most_idle, <int>BANK_CUTS) if cuts else 0
+    copy_lanes(target, source, first_section + sections * sizeof(Sections), lanes)
+    copy_lanes(<char*>target + first_cut, <char*>source + first_cut, cuts * sizeof(Sections), lanes)
+
+
+cdef inline int cuts_in_pass(const BankNeeds* needs, int first) noexcept nogil:
+    """The most cuts of the loops that share a pass with loop `first`."""
+    cdef int k, cuts = 0
+    for k in range(first, min(first + LANES // needs.lanes, needs.loops)):
+        cuts = max(cuts, needs.cuts[k])
+    return cuts
+
+
+cdef inline void bank_fold(Bank* bank, const BankNeeds* needs, bint back) noexcept nogil:
+    """Move the later loops' filters into the empty lanes, before bank_filter, or `back` after."""
+    cdef int k, cuts = 0, per_pass = LANES // needs.lanes
+    cdef float* target
+    cdef float* source
+    for k in range(needs.loops):
+        if k % per_pass == 0:
+            cuts = cuts_in_pass(needs, k)
+            continue
+        source = <float*>&bank.loops[k]
+        target = <float*>&bank.loops[k - k % per_pass] + k % per_pass * needs.lanes
+        if back:
+            source, target = target, source
+        # With a constant number of lanes, each row is one load and one store.
+        if needs.lanes == LANES // 2:
+            copy_loop(target, source, LANES // 2, needs.sections, cuts)
+        else:
+            copy_loop(target, source, LANES // 4, needs.sections, cuts)
+
+
+cdef inline void bank_filter(
     Bank* bank, const BankNeeds* needs, BankRows* rows, Py_ssize_t frames, Py_ssize_t phase
 ) noexcept nogil:
-    """Filter the arriving waves, couple them, add the excitation, and write the leaving waves.
+    """Filter the arriving waves of a folded bank into the leaving ones.
 
     `frames` must not be more than the shortest loop's delay line already holds.
     """
-    cdef vec[MAX_LOOPS * WAVE] waves
-    cdef vec[WAVE] shared, own
-    cdef vec drive
-    cdef Py_ssize_t i, k
-    for k in range(needs.loops):
-        rows_to_lanes(rows.arriving[k], waves + k * WAVE, frames)
-        bank_loop_filter(&bank.loops[k], waves + k * WAVE, needs, needs.cuts[k], frames, phase)
-    if needs.coupled:
-        for i in range(frames):
-            bridge_scatter(
-                waves + i, WAVE, bank.shares, needs.loops,
-                lane_at(&bank.bridge_coupling, splat(<float>(phase + i))),
-            )
-    if needs.excitations:
-        rows_to_lanes(rows.excitation[0], shared, frames)
-    for k in range(1, needs.excitations):
-        rows_to_lanes(rows.excitation[k], own, frames)
-        for i in range(frames):
-            waves[k * WAVE + i] += own[i]
-    if needs.bowed:
-        rows_to_lanes(rows.grip, own, frames)
-        bank_bow(bank, waves, waves + WAVE, shared, own, frames)
-    for k in range(needs.loops):
-        if needs.excitations:
-            drive = load(bank.loops[k].drive)
-            for i in range(frames):
-                waves[k * WAVE + i] += drive * shared[i]
-        lanes_to_rows(waves + k * WAVE, rows.leaving[k], frames)
+    cdef vec[WAVE] waves
+    cdef int first = 0, row = 0
+    while first < needs.loops:
+        rows_to_lanes(rows.arriving[row], waves, frames)
+        bank_loop_filter(
+            &bank.loops[first], waves, needs, cuts_in_pass(needs, first), frames, phase
+        )
+        lanes_to_rows(waves, rows.leaving[row], frames)
+        first, row = first + LANES // needs.lanes, row + 1
+
+
+cdef inline void bow_join(
+    float* nut, float* bridge, const float* speed, const float* grip, Py_ssize_t frames
+) noexcept nogil:
+    """Join the parts of a string on either side of a bow, through the bow's friction.
+
+    Each end inverts the wave that it reflects (Smith, "Rigid Terminations").
+    """
+    cdef vec a, b, friction
+    cdef Py_ssize_t i = 0
+    while i < frames:
+        a, b = load(nut + i), load(bridge + i)
+        friction = bow_friction(load(speed + i) + a + b, load(grip + i))
+        store(nut + i, friction - b)
+        store(bridge + i, friction - a)
+        i += LANES
+
+
+cdef inline void bridge_join(
+    const Bank* bank, int lane, float* leaving, Py_ssize_t stride, int loops, Py_ssize_t frames,
+    Py_ssize_t phase,
+) noexcept nogil:
+    cdef vec[MAX_LOOPS] waves, shares
+    cdef Py_ssize_t i = 0, k
+    for k in range(loops):
+        shares[k] = splat((<const float*>bank.shares)[k * LANES + lane])
+    while i < frames:
+        for k in range(loops):
+            waves[k] = load(leaving + k * stride + i)
+        bridge_scatter(
+            waves, 1, shares, loops, lane_ramp_at(&bank.bridge_coupling, lane, tick_time(phase + i))
+        )
+        for k in range(loops):
+            store(leaving + k * stride + i, waves[k])
+        i += LANES
+
+
+cdef inline void add_row(
+    float* row, const float* more, float gain, Py_ssize_t frames
+) noexcept nogil:
+    cdef Py_ssize_t i = 0
+    while i < frames and gain != 0:
+        store(row + i, load(row + i) + splat(gain) * load(more + i))
+        i += LANES
+
+
+cdef inline void bank_join(
+    const Bank* bank, int lane, Joint joint, float* leaving, Py_ssize_t stride, Py_ssize_t frames,
+    Py_ssize_t phase,
+) noexcept nogil:
+    """Couple one voice's filtered waves, and add its excitation. Its loops are `stride` apart.
+
+    None of this has a memory, so it is vectorised along time, and empty lanes cost nothing.
+    """
+    cdef int k
+    if bank.bridge_coupling.start[lane] > 0 or bank.bridge_coupling.target[lane] > 0:
+        bridge_join(bank, lane, leaving, stride, joint.loops, frames, phase)
+    for k in range(1, joint.excitations):
+        add_row(leaving + k * stride, joint.excitation + k * WAVE, 1, frames)
+    if joint.grip != NULL:
+        bow_join(leaving, leaving + stride, joint.excitation, joint.grip, frames)
+    for k in range(joint.loops if joint.excitations else 0):
+        add_row(leaving + k * stride, joint.excitation, bank.loops[k].drive[lane], frames)

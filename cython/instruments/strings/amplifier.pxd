@@ -5,7 +5,7 @@
 # about a quarter of a millisecond, like a microphone's distance from the speaker.
 
 from libc.math cimport M_PI, hypot, tan
-from libc.string cimport memset
+from libc.string cimport memcpy, memset
 
 from core.arena cimport Arena
 from core.kernel cimport Span
@@ -73,19 +73,33 @@ cdef inline void amplifier_aim(
     ramp_aim(&a.output, note_level * hypot(1 / rms, 1 / 0.8), snap)
 
 
+cdef inline void amplifier_copy_left(Amplifier* a) noexcept nogil:
+    """Give the right channel the state of the left."""
+    cdef float* left = oversampler_memory(&a.oversampler, 0)
+    cdef float* right = oversampler_memory(&a.oversampler, 1)
+    memcpy(right, left, (right - left) * sizeof(float))
+    a.coil[1][0], a.coil[1][1] = a.coil[0][0], a.coil[0][1]
+
+
 cdef inline void coil_run(
     Amplifier* a, int channel, const float* source, float* target, Span span
 ) noexcept nogil:
-    """A state-variable lowpass, by the trapezoidal rule, followed by the drive."""
+    """A state-variable lowpass, by the trapezoidal rule, followed by the drive.
+
+    Its equations are solved for the next state, so a sample waits for two operations and not five.
+    """
     cdef double damping = 0.5  # 1 / Q: a peak of 6 dB, as with the guitar's controls full up
-    cdef double g = a.cutoff.target, scale = 1 / (1 + g * (g + damping))
-    cdef double band, low, first = a.coil[channel][0], second = a.coil[channel][1]
+    cdef double g = a.cutoff.target, scale = 2 / (1 + g * (g + damping))
+    cdef double cross = g * scale, drawn = g * cross
+    cdef double x, before, first = a.coil[channel][0], second = a.coil[channel][1]
     cdef Py_ssize_t i
     for i in range(span.frames):
-        band = scale * (first + g * (source[i] - second))
-        low = second + g * band
-        first, second = 2 * band - first, 2 * low - second
-        target[i] = ramp_value(a.drive, <float>(span.phase + i)) * <float>low
+        x, before = source[i], second
+        first, second = (
+            cross * x + (scale - 1) * first - cross * second,
+            drawn * x + (1 - drawn) * second + cross * first,
+        )
+        target[i] = ramp_value(a.drive, <float>(span.phase + i)) * <float>((before + second) / 2)
     a.coil[channel][0], a.coil[channel][1] = first, second
 
 

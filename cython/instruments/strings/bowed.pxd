@@ -18,7 +18,6 @@ from instruments.strings.voice cimport (
     LEVEL_DRIFT, StringKind, Stroke, Voice, voice_drift, voice_period,
 )
 from instruments.voice_pool cimport RELEASE_VOICE, REUSE_VOICE, Repeat
-from waveguide.string_bank cimport BankNeeds
 from waveguide.string_design cimport SHORTEST_PERIOD, StringSettings, design_loop
 
 cdef enum:
@@ -102,7 +101,6 @@ cdef inline void bowed_build(Voice* v) noexcept nogil:
     cdef double position = bounded(v.begun.excite_position, nearest, farthest)
     v.count, v.first_damped, v.grip, v.note.driven = 2, 1, b.grip, True
     v.swell = 0.01  # the note grows from -40 dB, while the bow leads the string into its motion
-    v.bank.bowed[v.lane] = 1
     v.loops[0].weight, v.loops[1].weight = 0, 1
     v.loops[0].side = v.loops[1].side = 0
     b.lowpass_pole, b.lowpass_state, b.noise_state = tone_pole(v, 1), 0, <uint32_t>v.seed
@@ -184,10 +182,10 @@ cdef inline void bowed_tick(Voice* v) noexcept nogil:
     ramp_aim(&b.noise, bow_noise(b), False)
 
 
-cdef inline void bowed_feed(Voice* v, BankNeeds* needs, Py_ssize_t frames) noexcept nogil:
+cdef inline void bowed_feed(Voice* v, Py_ssize_t frames) noexcept nogil:
     cdef BowedVoice* b = <BowedVoice*>v
     bow_run(&b.bow, v.excitation[0], b.grip, frames)
-    v.excitation_count, needs.bowed = 1, True
+    v.excitation_count = 1
 
 
 cdef inline void bowed_radiate(

@@ -29,7 +29,7 @@ from instruments.strings.note_residual cimport NoteResidual, note_residual_start
 from instruments.strings.residual cimport BANDS, band_at
 from instruments.strings.voice cimport Loop, StringKind, Stroke, Voice, exciter_memory, pickup_power
 from simd.vector cimport LANES
-from waveguide.string_bank cimport MAX_EXCITATIONS, BankNeeds
+from waveguide.string_bank cimport MAX_EXCITATIONS
 from waveguide.string_design cimport SHORTEST_PERIOD, StringSettings, treble_share
 
 cdef enum:
@@ -366,7 +366,7 @@ cdef inline void calibrated_tick(Voice* v) noexcept nogil:
         )
 
 
-cdef inline void calibrated_feed(Voice* v, BankNeeds* needs, Py_ssize_t frames) noexcept nogil:
+cdef inline void calibrated_feed(Voice* v, Py_ssize_t frames) noexcept nogil:
     cdef int loop
     for loop in range(v.count):
         exciter_run(loop_exciter(<CalibratedVoice*>v, loop), v.excitation[loop], frames)

@@ -18,7 +18,6 @@ from instruments.strings.heard cimport Heard, find_heard, stretch
 from instruments.strings.settings cimport PLUCK
 from instruments.strings.voice cimport Loop, StringKind, Stroke, Voice, pickup_power
 from simd.vector cimport LANES
-from waveguide.string_bank cimport BankNeeds
 from waveguide.string_design cimport SHORTEST_PERIOD, StringSettings
 
 cdef struct PluckedVoice:
@@ -129,7 +128,7 @@ cdef inline void plucked_excite(Voice* v, Stroke stroke) noexcept nogil:
     free_count_note(&p.string, stroke)
 
 
-cdef inline void plucked_feed(Voice* v, BankNeeds* needs, Py_ssize_t frames) noexcept nogil:
+cdef inline void plucked_feed(Voice* v, Py_ssize_t frames) noexcept nogil:
     cdef PluckedVoice* p = <PluckedVoice*>v
     exciter_run(&p.string.exciter, v.excitation[0], frames)
     if v.begun.body > 0:

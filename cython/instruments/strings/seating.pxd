@@ -1,7 +1,7 @@
 # Which lane of which bank each voice runs in.
 #
-# A bank costs as much for one voice as for a full set. So a new voice takes the lowest free lane,
-# and the voices of the last bank move down as soon as the others have room for them all.
+# A bank's cost goes by its highest lane in use, rounded up to a quarter, a half or all of them. So
+# a new voice takes the lowest free lane, and the last voices move down as soon as that saves work.
 
 from instruments.note cimport ASLEEP
 from instruments.strings.voice cimport Voice
@@ -39,7 +39,7 @@ cdef inline void seating_add(Seating* s, Voice* v) noexcept nogil:
 
 
 cdef inline void seating_tidy(Seating* s) noexcept nogil:
-    """Free the lanes of the voices that have gone to sleep, and empty the last bank if possible."""
+    """Free the lanes of the voices that have gone to sleep, and shrink the last bank if it can."""
     cdef int seat, taken = 0, end = 0, free = 0
     cdef Voice* v
     for seat in range(s.used):
@@ -49,10 +49,11 @@ cdef inline void seating_tidy(Seating* s) noexcept nogil:
             taken, end = taken + 1, seat + 1
     s.used = end
     cdef int last_bank = (end - 1) // LANES * LANES  # its first seat
-    if taken == 0 or taken > last_bank:
-        return
-    s.used = last_bank
-    for seat in range(last_bank, end):
+    cdef int lanes = 0 if taken <= last_bank else LANES // 4
+    while last_bank + lanes < taken:
+        lanes *= 2
+    s.used = min(end, last_bank + lanes)
+    for seat in range(s.used, end):
         v, s.seats[seat] = s.seats[seat], NULL
         if v != NULL:
             while s.seats[free] != NULL:

@@ -2,10 +2,11 @@
 #
 #     voices + residual -> sympathetic strings -> amplifier -> colour -> dense modes
 #
-# Each part is skipped while it is not in use, so the plain synth pays nothing for it.
+# Each part is skipped while it is not in use, so the plain synth pays nothing for it. For as long
+# as the two sides have been the same, the parts from the amplifier on run for only one of them.
 
 from libc.math cimport M_PI, cos, sin, sqrt
-from libc.string cimport memset
+from libc.string cimport memcmp, memcpy, memset
 
 from core.arena cimport Arena
 from core.kernel cimport TICK, Span
@@ -15,7 +16,9 @@ from dsp.equaliser cimport (
     EQUALISER_BANDS, Equaliser, equaliser_design, equaliser_reset, equaliser_run,
 )
 from dsp.lanes cimport WAVE
-from instruments.strings.amplifier cimport Amplifier, amplifier_aim, amplifier_init, amplifier_run
+from instruments.strings.amplifier cimport (
+    Amplifier, amplifier_aim, amplifier_copy_left, amplifier_init, amplifier_run,
+)
 from instruments.strings.residual cimport (
     BODY_MODES, ModeLayout, Residual, residual_add_modes, residual_add_noise, residual_init,
     residual_reset,
@@ -25,7 +28,9 @@ from instruments.strings.sympathy cimport (
     OPEN_STRINGS, Sympathy, sympathy_init, sympathy_reset, sympathy_run,
 )
 from simd.vector cimport LANES, load, splat, store, vec
-from waveguide.dense_modes cimport BODY_BANDS, DenseModes, dense_init, dense_reset, dense_run
+from waveguide.dense_modes cimport (
+    BODY_BANDS, DenseModes, dense_copy_left, dense_init, dense_reset, dense_run,
+)
 
 cdef struct SoundboardLayout:  # wgplug.StringSynth's `soundboard`
     double coloured            # 0 if the colour is level
@@ -38,6 +43,7 @@ cdef struct SoundboardLayout:  # wgplug.StringSynth's `soundboard`
 cdef struct Soundboard:
     const SoundboardLayout* layout
     int channels
+    bint twins  # the right side has been the same as the left, and has no state of its own yet
     Residual residual
     Sympathy sympathy
     Amplifier amplifier
@@ -72,6 +78,7 @@ cdef inline void soundboard_reset(Soundboard* b) noexcept nogil:
     equaliser_reset(&b.colour[1])
     b.amplifier.running = b.resonating = False
     b.sides[0] = b.sides[1] = 0
+    b.twins = b.channels > 1
 
 
 cdef inline void soundboard_aim(
@@ -119,11 +126,53 @@ cdef inline void soundboard_place(
         ramp_aim(&b.side_gains[side], b.sides[side], first)
 
 
+cdef inline void part_twins(Soundboard* b) noexcept nogil:
+    """Give the right side the state that it would have had, if it had run all along."""
+    b.twins, b.colour[1] = False, b.colour[0]
+    if b.amplifier.running:
+        amplifier_copy_left(&b.amplifier)
+    if b.resonating:
+        dense_copy_left(&b.dense)
+
+
+cdef inline void blend_resonance(
+    const Soundboard* b, float* audio, const float* wet, Span span
+) noexcept nogil:
+    cdef vec time
+    cdef Py_ssize_t i = 0
+    while i < span.frames:
+        time = tick_time(span.phase + i)
+        store(
+            audio + i,
+            ramp_at(b.direct, time) * load(audio + i) + ramp_at(b.resonant, time) * load(wet + i),
+        )
+        i += LANES
+
+
+cdef inline void radiate(
+    Soundboard* b, int channel, float* audio, float* twin, Span span
+) noexcept nogil:
+    """Run one side's amplifier, colour and dense modes. `twin` is the other side, or NULL."""
+    cdef float[WAVE + LANES] entering, wet, twin_wet
+    if b.amplifier.running:
+        amplifier_run(&b.amplifier, channel, audio, span)
+    if b.layout.coloured:
+        equaliser_run(&b.colour[channel], audio, span.frames, False)
+    if twin != NULL:
+        memcpy(twin, audio, span.frames * sizeof(float))
+    if b.resonating:
+        memset(entering, 0, sizeof(entering))
+        add_to_mix(entering, audio, b.entry, span.frames, span.phase)
+        dense_run(&b.dense, channel, entering, wet, NULL if twin == NULL else twin_wet, span.frames)
+        blend_resonance(b, audio, wet, span)
+        if twin != NULL:
+            blend_resonance(b, twin, twin_wet, span)
+
+
 cdef inline void soundboard_run(Soundboard* b, float* left, float* right, Span span) noexcept nogil:
     """Turn the mix of the voices into the instrument's sound, in place."""
     cdef float[WAVE + LANES] shared, wet
-    cdef float* audio
-    cdef vec time, half = splat(0.5)
+    cdef vec half = splat(0.5)
     cdef Py_ssize_t i
     cdef int channel
     if b.residual.sounding:
@@ -143,22 +192,7 @@ cdef inline void soundboard_run(Soundboard* b, float* left, float* right, Span s
             residual_add_modes(&b.residual, shared, span.frames)
         add_to_mix(left, shared, b.side_gains[0], span.frames, span.phase)
         add_to_mix(right, shared, b.side_gains[1], span.frames, span.phase)
-    for channel in range(b.channels):
-        audio = right if channel else left
-        if b.amplifier.running:
-            amplifier_run(&b.amplifier, channel, audio, span)
-        if b.layout.coloured:
-            equaliser_run(&b.colour[channel], audio, span.frames, False)
-        if b.resonating:
-            memset(shared, 0, sizeof(shared))
-            add_to_mix(shared, audio, b.entry, span.frames, span.phase)
-            dense_run(&b.dense, channel, shared, wet, span.frames)
-            i = 0
-            while i < span.frames:
-                time = tick_time(span.phase + i)
-                store(
-                    audio + i,
-                    ramp_at(b.direct, time) * load(audio + i)
-                    + ramp_at(b.resonant, time) * load(wet + i),
-                )
-                i += LANES
+    if b.twins and memcmp(left, right, span.frames * sizeof(float)):
+        part_twins(b)
+    for channel in range(b.channels - b.twins):
+        radiate(b, channel, right if channel else left, right if b.twins else NULL, span)

@@ -21,9 +21,7 @@ from instruments.strings.residual cimport BANDS
 from instruments.strings.settings cimport SynthValues
 from instruments.voice_pool cimport Repeat
 from simd.vector cimport lane_sum, splat, squares_of, vec
-from waveguide.string_bank cimport (
-    MAX_EXCITATIONS, MAX_LOOPS, Bank, BankNeeds, bank_clear, bank_loop_aim,
-)
+from waveguide.string_bank cimport MAX_EXCITATIONS, MAX_LOOPS, Bank, bank_clear, bank_loop_aim
 from waveguide.string_design cimport LoopFilter, StringSettings, next_period
 
 cdef enum:
@@ -56,7 +54,7 @@ cdef struct StringKind:
     # Do the kind's own work at the start of each tick, which includes setting `v.excited`.
     void (*tick)(Voice* v) noexcept nogil
     # Fill `v.excitation` for a span, while the voice is excited or driven.
-    void (*feed)(Voice* v, BankNeeds* needs, Py_ssize_t frames) noexcept nogil
+    void (*feed)(Voice* v, Py_ssize_t frames) noexcept nogil
     # Turn the mix of the loops into the sound that is heard, in place. It may be NULL.
     void (*radiate)(
         Voice* v, float* middle, float* side, Py_ssize_t frames, Py_ssize_t phase

@@ -5,11 +5,13 @@ from libc.string cimport memset
 from core.kernel cimport Span
 from core.ramp cimport Ramp, add_to_mix
 from dsp.delay_line cimport delay_advance, delay_head
-from dsp.lanes cimport WAVE, LaneRamp
+from dsp.lanes cimport WAVE
 from dsp.tap cimport tap_lookahead, tap_row, tap_run
 from instruments.strings.voice cimport Voice
 from simd.vector cimport LANES, load, splat, store, vec
-from waveguide.string_bank cimport MAX_LOOPS, Bank, BankNeeds, BankRows, bank_run
+from waveguide.string_bank cimport (
+    MAX_LOOPS, Bank, BankNeeds, BankRows, Joint, bank_filter, bank_fold, bank_join,
+)
 
 cdef struct SpareRows:  # for the lanes and loops that no voice is using
     float[WAVE] silence, discarded
@@ -20,17 +22,16 @@ cdef inline Py_ssize_t voice_prepare(Voice* v, BankNeeds* needs, Py_ssize_t fram
 
     Return how many frames its loops can run at once.
     """
-    cdef const LaneRamp* coupling = &v.bank.bridge_coupling
     cdef Py_ssize_t lookahead = frames
     cdef int k
     v.excitation_count = 0
     if v.excited or v.note.driven:
-        v.kind.feed(v, needs, frames)
-    needs.excitations = max(needs.excitations, v.excitation_count)
+        v.kind.feed(v, frames)
+    while needs.lanes <= v.lane:
+        needs.lanes *= 2
     needs.ramping |= v.ramping
     needs.loops = max(needs.loops, v.count)
     needs.sections = max(needs.sections, v.sections)
-    needs.coupled |= coupling.start[v.lane] > 0 or coupling.target[v.lane] > 0
     needs.buzzing |= v.bank.loops[0].buzz_swing[v.lane] > 0
     for k in range(v.count):
         needs.cuts[k] = max(needs.cuts[k], v.loops[k].cuts)
@@ -105,6 +106,19 @@ cdef inline void voice_sound(
     delay_advance(&v.line, frames)
 
 
+cdef inline void voice_join(
+    const Voice* v, Py_ssize_t done, Py_ssize_t frames, Py_ssize_t phase
+) noexcept nogil:
+    """Join a voice's loops for some frames, which begin `done` frames into the span."""
+    cdef Joint joint = Joint(
+        loops=v.count, excitations=v.excitation_count, excitation=&v.excitation[0][done],
+        grip=v.grip,
+    )
+    if v.grip != NULL:
+        joint.grip += done
+    bank_join(v.bank, v.lane, joint, delay_head(&v.line, 0) + done, v.line.stride, frames, phase)
+
+
 cdef inline void voices_run(
     Voice** voices, SpareRows* spare, float* left, float* right, Span span
 ) noexcept nogil:
@@ -114,9 +128,10 @@ cdef inline void voices_run(
     cdef BankRows rows
     cdef Bank* bank = NULL
     cdef Py_ssize_t frames, done = 0, lookahead = span.frames
-    cdef int lane, k
+    cdef int lane, k, row, place
     cdef Voice* v
     memset(&needs, 0, sizeof(needs))
+    needs.lanes = LANES // 4
     for lane in range(LANES):
         if voices[lane] != NULL:
             bank = voices[lane].bank
@@ -125,29 +140,28 @@ cdef inline void voices_run(
         return
     if LANES < lookahead < span.frames:
         lookahead -= lookahead % LANES
+    cdef int per_pass = LANES // needs.lanes
+    for row in range((needs.loops + per_pass - 1) // per_pass):
+        for place in range(LANES):
+            rows.arriving[row][place], rows.leaving[row][place] = spare.silence, spare.discarded
+    bank_fold(bank, &needs, False)
     while done < span.frames:
         frames = min(span.frames - done, lookahead)
-        for lane in range(LANES):
-            v = voices[lane]
-            if needs.bowed:
-                rows.grip[lane] = spare.silence
-                if v != NULL and v.grip != NULL:
-                    rows.grip[lane] = v.grip + done
-            for k in range(needs.excitations):
-                rows.excitation[k][lane] = spare.silence
-                if v != NULL and k < v.excitation_count:
-                    rows.excitation[k][lane] = v.excitation[k] + done
-            for k in range(needs.loops):
-                if v == NULL or k >= v.count:
-                    rows.arriving[k][lane], rows.leaving[k][lane] = spare.silence, spare.discarded
-                    continue
-                rows.leaving[k][lane] = delay_head(&v.line, k) + done
-                rows.arriving[k][lane] = tap_row(
-                    &v.loops[k].read, rows.leaving[k][lane], scratch[k][lane], frames,
+        for lane in range(needs.lanes):
+            v, row, place = voices[lane], 0, lane
+            for k in range(0 if v == NULL else v.count):
+                rows.leaving[row][place] = delay_head(&v.line, k) + done
+                rows.arriving[row][place] = tap_row(
+                    &v.loops[k].read, rows.leaving[row][place], scratch[row][place], frames,
                     span.phase + done,
                 )
-        bank_run(bank, &needs, &rows, frames, span.phase + done)
+                row, place = row + (place + needs.lanes >= LANES), (place + needs.lanes) % LANES
+        bank_filter(bank, &needs, &rows, frames, span.phase + done)
+        for lane in range(needs.lanes):
+            if voices[lane] != NULL:
+                voice_join(voices[lane], done, frames, span.phase + done)
         done += frames
+    bank_fold(bank, &needs, True)
     for lane in range(LANES):
         if voices[lane] != NULL:
             voice_sound(voices[lane], left, right, span.frames, span.phase)
