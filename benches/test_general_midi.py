@@ -17,6 +17,7 @@ PIECES = sorted([*DATA.glob("general-midi/*.mid"), *DATA.glob("midi/*.mid")])
 pytestmark = pytest.mark.skipif(
     not (PIECES and sound_bank.is_installed()), reason="this needs FluidR3 and ../shared/data"
 )
+TURNS = 3  # The two commands take turns, and the best time of each counts.
 # A child begins with its parent's peak of memory, so a small Python starts each command.
 MEASURE = """import resource, subprocess, sys
 subprocess.run(sys.argv[1:], check=True, capture_output=True)
@@ -32,14 +33,15 @@ def cost(command):
 
 def render(midi, target):
     options = ["-e", "general-midi", "--sample-rate", str(sound_bank.RATE), "--overwrite"]
+    options += ["--bit-depth", "16"]  # This is what FluidSynth writes.
     return cost([sys.executable, "-m", "wgplug", "render", midi, target, *options])
 
 
 @pytest.mark.parametrize("piece", PIECES, ids=lambda path: path.stem)
 def test_a_piece_beside_fluidsynth(piece, tmp_path, record, report):
     ours, theirs = tmp_path / "ours.wav", tmp_path / "theirs.wav"
-    seconds, memory = render(piece, ours)
-    their_seconds, their_memory = cost(sound_bank.command(piece, theirs))
+    turns = [(render(piece, ours), cost(sound_bank.command(piece, theirs))) for _ in range(TURNS)]
+    (seconds, memory), (their_seconds, their_memory) = map(min, zip(*turns, strict=True))
     record(piece.stem, seconds, "fluidsynth -F", their_seconds, "s", 1)
     sounds = [soundfile.read(path, dtype="float32")[0].T for path in (ours, theirs)]
     error_db = sound_bank.octave_error_db(*sounds)

@@ -21,6 +21,9 @@ from .plot import plot
 from .process import process
 from .render import render
 
+# Starting makes many objects and no garbage, so the collector waits for this many new ones.
+YOUNG_OBJECTS = 50_000
+
 app = typer.Typer(
     help="Audio effects and instruments built from digital waveguides.",
     add_completion=False,
@@ -71,6 +74,7 @@ def run(arguments: list[str]) -> int:
 def main() -> None:
     """Run the program's own command line, and exit."""
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # Clean up as after Ctrl-C.
+    gc.set_threshold(YOUNG_OBJECTS)
     status = run(sys.argv[1:])
     gc.freeze()  # This saves the time that a last garbage collection would take at exit.
     sys.exit(status)

@@ -1,6 +1,7 @@
 """Matches names as people type them, and suggests the right one after a mistake."""
 
 from collections.abc import Collection, Iterable
+from functools import lru_cache
 from typing import Any
 
 # These are similarities as difflib measures them, from 0 to 1. The lower is difflib's default.
@@ -8,6 +9,7 @@ VERY_SIMILAR, FAIRLY_SIMILAR = 0.8, 0.6
 BRIEF_CHARACTERS = 60  # A value of this length leaves room for the rest of a one-line message.
 
 
+@lru_cache(maxsize=1024)  # Reading a preset compares the same few names many times.
 def fold(name: str) -> str:
     """Return a name in the form that is compared: lower case, with no spaces, `-` or `_`."""
     return "".join(name.casefold().replace("-", "").replace("_", "").split())

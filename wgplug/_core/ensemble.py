@@ -140,7 +140,7 @@ class Ensemble(Playable):
         router, starting = builder.claim(self._settings, Router)
         if starting:
             router.clear()
-        router.choose = partial(_choose, values)
+        router.follow(values, partial(_choose, values))
         present = set(map(id, _members(values)))
         router.strips = {key: s for key, s in router.strips.items() if id(s.member) in present}
         shared = [name for name in EFFECTS if values[name] is not None]

@@ -1,18 +1,22 @@
 """Sends each MIDI message of an ensemble to the instruments that need it."""
 
 import copy
+from array import array
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field
-from typing import Any
+from functools import cache
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from .._common.messages import warn
 from .._kernels import EVENT
 from .._midi.message import (
     CONTROL_CHANGE,
     END_OF_SCORE,
+    FIELDS,
     NO_EVENTS,
     NOTE_OFF,
     NOTE_ON,
@@ -28,6 +32,7 @@ from .graph import Listener
 VOLUME, PAN, REVERB_SEND, CHORUS_SEND = 7, 10, 91, 93
 # These act after a channel's instrument and its effects, as on a mixing desk.
 FADER_CONTROLLERS = frozenset({VOLUME, PAN, REVERB_SEND, CHORUS_SEND})
+EVENTS_AT_ONCE = 4096  # As Python objects, a long piece's events would take much memory.
 
 
 @dataclass(eq=False)
@@ -59,8 +64,23 @@ class Strip:
 
 def _messages(events: Events) -> Iterator[Message]:
     """Turn events back into messages, which are timed in frames."""
-    columns = (events[name].tolist() for name in ("frame", "status", "first", "second", "port"))
-    return map(Message, *columns)
+    for start in range(0, len(events), EVENTS_AT_ONCE):
+        some = events[start : start + EVENTS_AT_ONCE]
+        yield from map(Message, *(some[name].tolist() for name in FIELDS))
+
+
+class Routes(NamedTuple):
+    """The events to come, sorted into kinds, so that a strip decides on each kind only once."""
+
+    events: Events
+    kinds: NDArray[np.intc]  # This has each event's place in `examples`.
+    # A message of each kind, and for a note-on the strip that plays it.
+    examples: list[tuple[Message, Strip | None]]
+
+    def heard_by(self, strip: Strip, name: str) -> Events:
+        """Return the events for one of a strip's lists of listeners."""
+        wanted = [name in strip.listeners(m, chosen is strip) for m, chosen in self.examples]
+        return self.events[np.array(wanted, bool)[self.kinds]]
 
 
 class Router:
@@ -71,19 +91,26 @@ class Router:
     """
 
     def __init__(self) -> None:
-        self.choose: Callable[[Sound], Any] = lambda sound: None
+        self._choose: Callable[[Sound], Any] = lambda sound: None
+        self._values: object = None
         self.clear()
+
+    def follow(self, values: object, choose: Callable[[Sound], Any]) -> None:
+        """Take the ensemble's settings, and the function that chooses an instrument from them."""
+        if values is not self._values:
+            self._values, self._choose, self._awaiting = values, cache(choose), None
 
     def clear(self) -> None:
         self.strips: dict[tuple[int, int, int], Strip] = {}
         self._setups: Setups = defaultdict(Setup)  # These have followed the events that are past.
         self._scheduled, self._now = NO_EVENTS, 0
         self._unheard: set[Sound] = set()
+        self._awaiting: Routes | None = None  # These wait for their strips to be built.
 
     def _strip_for(self, message: Message, setup: Setup) -> Strip | None:
         """Return the strip that plays a channel's notes now, which may be new and not yet built."""
         sound = setup.sound(message.channel)
-        member = self.choose(sound)
+        member = self._choose(sound)
         if member is None:
             if message.starts_a_note and sound not in self._unheard:
                 self._unheard.add(sound)
@@ -99,13 +126,28 @@ class Router:
     def _is_outgrown(self) -> bool:
         return not all(strip.faders for strip in self.strips.values())
 
-    def _routed(self) -> Iterator[tuple[Message, Strip | None]]:
-        """Yield each message that is to come, and for a note-on the strip that plays it."""
+    def _route(self) -> Routes:
+        """Find the strip that plays each note that is to come."""
         setups = defaultdict(Setup, {port: copy.copy(s) for port, s in self._setups.items()})
-        for event in _messages(self._scheduled):
-            setup = setups[event.port]
-            if message := setup.take(event):
-                yield message, self._strip_for(message, setup) if message.starts_a_note else None
+        places: dict[object, int] = {}
+        kinds, examples = array("i"), []
+
+        def sorted_messages() -> Iterator[Message]:
+            for event in _messages(self._scheduled):
+                setup = setups[event.port]
+                if (message := setup.take(event)) is None:
+                    continue
+                starts, controller = message.starts_a_note, message.kind == CONTROL_CHANGE
+                chosen = self._strip_for(message, setup) if starts else None
+                kind = message.port, message.status, controller and message.first, starts, chosen
+                if kind not in places:
+                    places[kind] = len(examples)
+                    examples.append((message, chosen))
+                kinds.extend([places[kind]] * (len(message.sysex) or 1))
+                yield message
+
+        events = to_events(sorted_messages(), 1)
+        return Routes(events, np.array(kinds, np.intc), examples)
 
     def schedule(self, events: bytes, now: int) -> bool:
         """Replace the events that are to come. Return True if more strips must be built first."""
@@ -114,19 +156,20 @@ class Router:
                 self._setups[past.port].take(past)
             for strip in self.strips.values():
                 strip.is_set_up |= strip.joined < now
+        is_repeat = self._awaiting and now == self._now and events == self._scheduled.base
         self._scheduled, self._now = np.frombuffer(events, EVENT), now
-        routed = list(self._routed())
+        routes, self._awaiting = (is_repeat and self._awaiting) or self._route(), None
         if self._is_outgrown:
+            self._awaiting = routes
             return True
         outgrown = False
         for strip in self.strips.values():
             history = [] if strip.is_set_up else self._setups[strip.port].history()
-            lists: dict[str, list[Message]] = {"instruments": [], "faders": []}
-            for message, chosen in [*((m._replace(time=now), None) for m in history), *routed]:
-                for name in strip.listeners(message, chosen is strip):
-                    lists[name].append(message)
-            for name, messages in lists.items():
-                packed = to_events(messages, 1).tobytes()
+            for name in ("instruments", "faders"):
+                past_events = to_events(
+                    (m._replace(time=now) for m in history if name in strip.listeners(m, False)), 1
+                )
+                packed = past_events.tobytes() + routes.heard_by(strip, name).tobytes()
                 for listener in getattr(strip, name):
                     outgrown |= bool(listener.schedule(packed, now))
         return outgrown

@@ -180,7 +180,10 @@ def _note_record(note: Mapping[str, Any], attack_at: int) -> tuple[dict[str, Any
     levels, rates = np.array(note["levels_db"]) * NEPERS, 1 / np.array(note["decay_seconds"])
     beyond = np.arange(len(levels) + 1, MAX_PARTIALS + 1) / len(levels)
     unheard_levels = levels[-3:].mean() - UNHEARD_DROP_NEPERS - UNHEARD_LEVEL_POWER * np.log(beyond)
-    unheard_rates = np.median(rates[-5:]) * beyond**UNHEARD_RATE_POWER
+    last = np.sort(rates[-5:])  # np.median would import numpy.ma, which slows every start.
+    unheard_rates = (
+        last[(len(last) - 1) // 2 : len(last) // 2 + 1].mean() * beyond**UNHEARD_RATE_POWER
+    )
     scale = np.logaddexp.reduce(2 * levels) / 2
     attack = _decode_attack(note.get("attack", "")) * np.exp(levels.max() - scale)
     octaves = _attack_octaves(attack) if len(attack) else [attack] * ATTACK_OCTAVES

@@ -241,9 +241,11 @@ def in_seconds(song: Song, name: str) -> tuple[list[Message], float]:
     """Return the messages in order of time, and the song's length.
 
     The tracks of a type 2 file are separate pieces. They play in turn, with a reset between them.
+    The song's tracks are emptied, so that a long one is not in memory twice.
     """
     first_tick_seconds, timecode = _seconds_a_tick(song.division, name)
-    pieces = song.tracks if song.kind == 2 else [[m for track in song.tracks for m in track]]
+    pieces = [*song.tracks] if song.kind == 2 else [[m for track in song.tracks for m in track]]
+    song.tracks.clear()
     most_ports = _kernels.SIZES["MIDI_PORTS"]
     if any(message.port >= most_ports for piece in pieces for message in piece):
         warn(f"{name} uses more than {most_ports} MIDI ports, so some share their controllers")
@@ -253,7 +255,10 @@ def in_seconds(song: Song, name: str) -> tuple[list[Message], float]:
         messages += [Message(seconds, SYSTEM_RESET, port=port) for port in sorted(used_ports)]
         used_ports = {message.port for message in piece if message.status > 0}
         anchor_tick, anchor, tick_seconds = 0.0, seconds, first_tick_seconds
-        for message in sorted(piece, key=lambda message: message.time):
+        piece.sort(key=lambda message: message.time)
+        piece.reverse()
+        while piece:
+            message = piece.pop()
             seconds = anchor + (message.time - anchor_tick) * tick_seconds
             if message.status == TEMPO and message.first and not timecode:
                 anchor_tick, anchor = message.time, seconds

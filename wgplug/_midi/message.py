@@ -20,6 +20,7 @@ LONGEST_SYSEX = 517
 
 Events = NDArray[np.void]
 NO_EVENTS: Events = np.empty(0, EVENT)
+FIELDS = ("frame", "status", "first", "second", "port")  # These are in the order of a Message's.
 
 
 class Message(NamedTuple):
@@ -57,18 +58,13 @@ class Message(NamedTuple):
 
 def to_events(messages: Iterable[Message], sample_rate: float) -> Events:
     """Convert messages that are timed in seconds to events that are timed in frames."""
-    rows = [
-        (round(message.time * sample_rate), first, status, second, message.port)
+    rows = (
+        (round(message.time * sample_rate), first, message.status, message.second, message.port)
         for message in messages
-        for status, first, second in message.parts()
-    ]
-    if not rows:  # Most blocks of a stream have no messages, so this case must be quick.
-        return NO_EVENTS
-    events = np.zeros(len(rows), EVENT)
-    columns = zip(*rows, strict=True)
-    for name, column in zip(("frame", "first", "status", "second", "port"), columns, strict=True):
-        events[name] = column
-    return events
+        for first in message.sysex or [message.first]
+    )
+    # Most blocks of a stream have no messages, so that case must be quick.
+    return np.fromiter(rows, EVENT) if messages else NO_EVENTS
 
 
 def sysex_message(data: bytes, time: float, port: int = 0) -> Message | None:
