@@ -20,7 +20,7 @@ from dsp.lanes cimport (
 from dsp.lfo cimport Phase, lfo_sine, staggered_phase, to_phase, to_turns
 from networks.reverb_lines cimport (
     DIFFUSER, PREDELAY, TANK, Lines, effective_length, line_head, line_row, lines_advance,
-    lines_aim, lines_init, lines_reset,
+    lines_aim, lines_align, lines_init, lines_reset,
 )
 from simd.vector cimport LANES, copy_vectors, load, splat, store, vec, vmin
 from simd.vector_math cimport vexp
@@ -166,6 +166,9 @@ cdef inline void reverb_diffuse(
     cdef Py_ssize_t i, k, first, frames = left.frames
     cdef Ramp drive = r.drive
     for k in range(2):
+        if k and right.output == left.output:  # a channel with no partner
+            rows[1] = rows[0]
+            break
         copy_vectors(
             line_head(&r.lines, PREDELAY + k, pair), right.input if k else left.input, frames
         )
@@ -300,6 +303,7 @@ cdef inline void reverb_process(void* state, const Span* span) noexcept nogil:
     cdef int k
     if span.phase == 0:
         reverb_modulate(r, False)
+    lines_align(&r.lines, span.phase)
     for k in range(0, r.channels, 2):
         # A channel with no partner feeds both inputs, and gets the left output.
         reverb_pair(r, k // 2, channel_of(span, k), channel_of(span, min(k + 1, r.channels - 1)))

@@ -4,8 +4,8 @@
 # lose a little energy, so the tank's lines change in groups of two, one group at a time.
 #
 # These lines are circular buffers, and not DelayLines: with so many lines, copying the history took
-# a sixth of the time. A buffer is a whole number of ticks long, so no write wraps. Its start is
-# repeated after its end, so that no read wraps either.
+# a sixth of the time. A buffer is a whole number of ticks long, so no write wraps. A read that
+# would wrap first repeats the buffer's start after its end.
 
 from libc.string cimport memset
 
@@ -29,12 +29,9 @@ cdef enum:
     TANK_SEED = 11                    # the seeds are arbitrary, but others would change the sound
     DIFFUSER_SEED = 12
 
-cdef struct Line:
-    float* samples  # `size` + WAVE samples for each stereo pair
-    int size, position
-
 cdef struct Lines:
-    Line[LINES] lines
+    float* samples[LINES]          # `size` + WAVE samples for each stereo pair
+    int[LINES] size, position
     int pairs                      # of channels
     int[LINES] length, old_length  # in samples, after and before the present crossfade
     double[PREDELAY] proportion    # each line's length over the result of shortest_line
@@ -59,30 +56,42 @@ cdef inline int wanted_length(
 
 
 cdef inline size_t line_bytes(const Lines* s, int k) noexcept nogil:
-    return s.pairs * (s.lines[k].size + WAVE) * sizeof(float)
+    return s.pairs * (s.size[k] + WAVE) * sizeof(float)
 
 
 cdef inline float* line_start(const Lines* s, int k, int pair) noexcept nogil:
-    return s.lines[k].samples + pair * (s.lines[k].size + WAVE)
+    return s.samples[k] + pair * (s.size[k] + WAVE)
 
 
 cdef inline float* line_head(const Lines* s, int k, int pair) noexcept nogil:
     """Return where line k's next sample is to be written."""
-    return line_start(s, k, pair) + s.lines[k].position
+    return line_start(s, k, pair) + s.position[k]
 
 
-cdef inline const float* line_past(const Lines* s, int k, int pair, int length) noexcept nogil:
-    """Return the sample that was written to line k `length` frames ago."""
-    cdef int at = s.lines[k].position - length
-    return line_start(s, k, pair) + (at + s.lines[k].size if at < 0 else at)
+cdef inline const float* line_past(
+    const Lines* s, int k, int pair, int length, Py_ssize_t frames
+) noexcept nogil:
+    """Return a row of `frames` that begins with what was written to line k `length` frames ago."""
+    cdef float* start = line_start(s, k, pair)
+    cdef int size = s.size[k], at = s.position[k] - length
+    at += size if at < 0 else 0
+    if at + frames > size:
+        copy_vectors(start + size, start, at + frames - size)
+    return start + at
+
+
+cdef inline void lines_align(Lines* s, int phase) noexcept nogil:
+    """Keep the heads in step with the ticks, for a reverb that starts in the middle of one."""
+    cdef int k
+    for k in range(LINES if s.position[0] % TICK != phase else 0):
+        s.position[k] = phase
 
 
 cdef inline void lines_advance(Lines* s, int frames) noexcept nogil:
-    cdef int k
+    cdef int k, position
     for k in range(LINES):
-        s.lines[k].position += frames
-        if s.lines[k].position >= s.lines[k].size:
-            s.lines[k].position -= s.lines[k].size
+        position = s.position[k] + frames
+        s.position[k] = position if position < s.size[k] else 0
 
 
 cdef inline void lines_init(
@@ -109,8 +118,8 @@ cdef inline void lines_init(
             * ((k + stage) % 4 + 0.5 + jitter * uniform(DIFFUSER_SEED, k)) / 4
         )
     for k in range(LINES):
-        s.lines[k].size = (wanted_length(s, k, shortest, longest_predelay) // TICK + 3) * TICK
-        s.lines[k].samples = <float*>arena_take(arena, line_bytes(s, k))
+        s.size[k] = (wanted_length(s, k, shortest, longest_predelay) // TICK + 3) * TICK
+        s.samples[k] = <float*>arena_take(arena, line_bytes(s, k))
 
 
 cdef inline void lines_reset(Lines* s) noexcept nogil:
@@ -118,8 +127,8 @@ cdef inline void lines_reset(Lines* s) noexcept nogil:
     crossfade_reset(&s.fade)
     s.group = 0
     for k in range(LINES):
-        memset(s.lines[k].samples, 0, line_bytes(s, k))
-        s.lines[k].position = 0
+        memset(s.samples[k], 0, line_bytes(s, k))
+        s.position[k] = 0
 
 
 cdef inline bint lines_aim(Lines* s, double size, double predelay, bint snap) noexcept nogil:
@@ -158,14 +167,12 @@ cdef inline const float* line_row(
 
     If the line is shorter than the span, its input must have been written already.
     """
-    cdef const float* new = line_past(s, k, pair, s.length[k])
+    cdef const float* new = line_past(s, k, pair, s.length[k], frames)
     cdef const float* old
     cdef Py_ssize_t i
-    if s.lines[k].position < WAVE + TICK:
-        copy_vectors(line_start(s, k, pair) + s.lines[k].size, line_start(s, k, pair), WAVE)
     if s.length[k] == s.old_length[k]:
         return new
-    old = line_past(s, k, pair, s.old_length[k])
+    old = line_past(s, k, pair, s.old_length[k], frames)
     i = 0
     while i < frames:
         store(scratch + i, mixed(load(new + i), load(old + i), s.fade.old, tick_time(phase + i)))
