@@ -31,7 +31,7 @@ allow_redefinition = True
 implicit_reexport = True
 [mypy-wgplug.*]
 follow_imports = silent
-[mypy-distributed.*,mido.*,mutagen.*,rtmidi.*,scipy.*,sounddevice,soundfile]
+[mypy-audiomentations.*,distributed.*,mido.*,mutagen.*,rtmidi.*,scipy.*,sounddevice,soundfile]
 follow_imports = skip
 ignore_missing_imports = True
 """
@@ -61,6 +61,9 @@ wg.live(loaded).processor.gain_db = -6
 synth = wg.StringSynth(decay_seconds={"E2": 12, 76: 3.5})
 synth.pan = {"E2": -1, "E5": 1}
 wg.Leslie().speed = "fast"
+varied = wg.SoftClip(drive_db=wg.Uniform(0, 24), curve=wg.OneOf(["cubic", "hard"]))
+assert_type(varied.process_clips(audio, rate), Audio)
+assert_type(varied.process_clips([audio], rate), list[Audio])
 """
 
 # mypy must reject each of these, with this error code.

@@ -22,7 +22,7 @@ PACKAGE_LAYERS = [
     ["_presets"],
     ["_io"],
     ["_calibration"],
-    ["_live", "_plots"],
+    ["_live", "_plots", "_bench"],
     ["_cli"],
 ]
 KERNEL_LAYERS = [

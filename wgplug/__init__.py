@@ -9,7 +9,9 @@ Example:
     (2, 48000)
 """
 
+from ._bench import bench
 from ._calibration import Calibration, Partial, calibrate, calibrate_instrument
+from ._core.chance import Maybe, OneOf
 from ._core.containers import Chain, Mix
 from ._core.ensemble import Ensemble
 from ._core.processor import Processor
@@ -37,7 +39,9 @@ from ._networks.reverb import WaveguideReverb
 from ._networks.sympathetic import SympatheticStrings
 from ._networks.tube import Tube
 from ._parameters.curve import Curve
+from ._parameters.drawn import Uniform
 from ._parameters.key_curve import KeyCurve
+from ._plots.figure import plot
 from ._presets.files import load
 from ._presets.saving import save
 
@@ -63,10 +67,12 @@ __all__ = [
     "LiveStats",
     "Load",
     "LowpassFilter",
+    "Maybe",
     "Mesh",
     "Mix",
     "Network",
     "Note",
+    "OneOf",
     "Partial",
     "PercussionSynth",
     "Point",
@@ -77,13 +83,16 @@ __all__ = [
     "SympatheticStrings",
     "Tonehole",
     "Tube",
+    "Uniform",
     "Waveguide",
     "WaveguideReverb",
     "WindSynth",
+    "bench",
     "calibrate",
     "calibrate_instrument",
     "live",
     "load",
+    "plot",
     "process_batch",
     "process_file",
     "render_file",

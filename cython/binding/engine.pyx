@@ -18,7 +18,7 @@ from runtime.ring cimport Ring, ring_count, ring_read, ring_write
 from runtime.threads cimport acquire, release, seconds_now
 from runtime.unit cimport (
     Setting, Unit, unit_apply, unit_declare, unit_free, unit_init, unit_join, unit_play_now,
-    unit_process, unit_reset, unit_schedule, unit_start,
+    unit_process, unit_reset, unit_schedule, unit_set, unit_start,
 )
 from simd.vector cimport (
     LANES, flush_denormals, load, restore_float_mode, store, unzip, vec, zip_sides,
@@ -32,6 +32,7 @@ include "nodes.pxi"
 include "stage.pxi"
 include "arrays.pxi"
 include "rack.pxi"
+include "whole_call.pxi"
 include "quantize.pxi"
 include "desk.pxi"
 include "hosted.pxi"

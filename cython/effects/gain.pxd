@@ -4,7 +4,7 @@ from core.arena cimport Arena
 from core.kernel cimport Kernel, Span, new_kernel
 from core.maths cimport decibels_to_gain
 from core.ramp cimport Ramp, ramp_aim, ramp_at, tick_time
-from simd.vector cimport LANES, load, store
+from simd.vector cimport LANES, load, splat, store
 
 cdef struct GainValues:  # wgplug.Gain's parameter, by its name there
     double gain_db
@@ -38,6 +38,9 @@ cdef inline void gain_process(void* state, const Span* span) noexcept nogil:
         source = span.input + channel * span.input_stride
         target = span.output + channel * span.output_stride
         i = 0
+        while g.gain.step == 0 and i < span.frames:
+            store(target + i, splat(g.gain.start) * load(source + i))
+            i += LANES
         while i < span.frames:
             store(target + i, ramp_at(g.gain, tick_time(span.phase + i)) * load(source + i))
             i += LANES

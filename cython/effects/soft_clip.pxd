@@ -21,6 +21,7 @@ from dsp.oversampler cimport (
     oversampling_latency,
 )
 from dsp.polyphase cimport MAX_PHASES, ROW_HISTORY, signal_offset
+from runtime.memo cimport memo_keep, memo_recall
 from simd.vector cimport LANES, if_less, load, splat, store, vabs, vec
 
 cdef struct SoftClipValues:  # wgplug.SoftClip's parameters, by their names there
@@ -39,6 +40,10 @@ cdef struct SoftClip:
     double sample_rate
 
 
+cdef inline bint is_low_rate(double sample_rate) noexcept nogil:
+    return sample_rate < 48000
+
+
 cdef inline Oversampling soft_clip_plan(int factor, double sample_rate) noexcept nogil:
     """Return the filters for an oversampling factor and a sample rate.
 
@@ -46,7 +51,7 @@ cdef inline Oversampling soft_clip_plan(int factor, double sample_rate) noexcept
     44.1 kHz the transition band is half as wide as at 48 kHz, so it takes about twice the taps.
     """
     cdef double passband_khz = 20
-    cdef bint low_rate = sample_rate < 48000, high_factor = factor >= 8
+    cdef bint low_rate = is_low_rate(sample_rate), high_factor = factor >= 8
     cdef double edge = passband_khz / 44.1 if low_rate else passband_khz / 48.0
     return Oversampling(
         factor=factor,
@@ -83,10 +88,22 @@ cdef inline void soft_clip_reset(void* state) noexcept nogil:
     memset(s.clippers[0].dc, 0, s.dry_line.channels * sizeof(double))
 
 
-cdef inline void clipper_start(Clipper* c, int curve, Oversampling plan) noexcept nogil:
-    """Clear a clipper, and give it a curve and a plan. Its filters are designed only if needed."""
-    if c.factor != plan.factor:
-        oversampler_design(&c.oversampler, plan)
+cdef inline void design_once(Oversampler* o, Oversampling plan, double sample_rate) noexcept nogil:
+    """Design the filters, which takes as long as clipping a second of audio, or else copy them."""
+    cdef float* memory = o.memory
+    cdef int channels = o.channels, memo = 2 * plan.factor + is_low_rate(sample_rate)
+    if memo_recall(memo, o, sizeof(Oversampler)):
+        o.memory, o.channels = memory, channels
+    else:
+        oversampler_design(o, plan)
+        memo_keep(memo, o, sizeof(Oversampler))
+
+
+cdef inline void clipper_start(Clipper* c, int curve, int factor, double rate) noexcept nogil:
+    """Clear a clipper, and give it a curve and an oversampling factor."""
+    cdef Oversampling plan = soft_clip_plan(factor, rate)
+    if c.factor != factor:
+        design_once(&c.oversampler, plan, rate)
     oversampler_reset(&c.oversampler)
     c.curve, c.factor, c.latency = curve, plan.factor, oversampling_latency(plan)
 
@@ -109,9 +126,7 @@ cdef inline bint soft_clip_update(void* state, const double* values, bint snap) 
             return False
         crossfade_begin(&s.fade, 2 * ROW_HISTORY, fade_seconds * s.sample_rate)
         memcpy(s.clippers[s.fade.current].dc, old.dc, s.dry_line.channels * sizeof(double))
-    clipper_start(
-        &s.clippers[s.fade.current], <int>v.curve, soft_clip_plan(<int>v.oversample, s.sample_rate)
-    )
+    clipper_start(&s.clippers[s.fade.current], <int>v.curve, <int>v.oversample, s.sample_rate)
     return not snap
 
 

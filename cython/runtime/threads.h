@@ -13,6 +13,10 @@ static inline void wg_release(int64_t *at, int64_t x) {
     __atomic_store_n(at, x, __ATOMIC_RELEASE);
 }
 
+static inline int wg_exchange_if(int64_t *at, int64_t expected, int64_t x) {
+    return __atomic_compare_exchange_n(at, &expected, x, 0, __ATOMIC_ACQ_REL, __ATOMIC_ACQUIRE);
+}
+
 static inline double wg_seconds(void) {
     struct timespec now;
     clock_gettime(CLOCK_MONOTONIC, &now);

@@ -52,6 +52,8 @@ def instances():
         *(curve, wg.KeyCurve({40: 1}), wg.Note("E2"), guide, point, load),
         *(wg.Bore("a", "b", 90, 5), wg.Tonehole(3), wg.Bell(), wg.Ensemble({1: wg.WindSynth()})),
         *(string, string.partials[0], string.synth(), streaming, wg.Mix(), file),
+        *(wg.Uniform(0, 1), wg.OneOf([1, curve]), wg.Maybe(pedalboard.Reverb())),
+        wg.StringSynth(pan={"E2": wg.Uniform(0, 1)}),
         wg.Network([guide], [point], loads={"b": load}),
         wg.BatchResult(source=Path("b"), target=Path("a.wav"), status="done", file=file),
         wg.LiveStats(**dict.fromkeys(wg.LiveStats.__annotations__, 1)),

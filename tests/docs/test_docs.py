@@ -4,6 +4,8 @@ import re
 import runpy
 import shlex
 import shutil
+import subprocess
+import sys
 from pathlib import Path
 
 import mido
@@ -25,6 +27,8 @@ PAGES = {
 }
 
 
+# The libraries under audiomentations warn as they are imported.
+@pytest.mark.filterwarnings("ignore:invalid escape sequence", "ignore:.*removal in Python 3.13")
 @pytest.mark.parametrize("name", [name for name, page in PAGES.items() if "```" in page])
 def test_examples_run(name, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
@@ -52,11 +56,25 @@ def test_examples_run(name, tmp_path, monkeypatch):
             exec(code, {} if name == "README.md" else names)
         elif language == "toml":
             Path("example.toml").write_text(code)
-            preset = wg.load("example.toml")
+            preset = wg.load("example.toml").draw(0)
             assert (preset("song.mid") if preset.is_instrument else preset(audio, 44100)).any()
         elif language == "sh":
             for arguments in re.findall("^wgplug (.*)", code, re.MULTILINE):
                 assert run(shlex.split(arguments)) == 0
+
+
+@pytest.mark.parametrize("method", ["fork", "spawn"])
+def test_the_data_loader_draws_anew_for_each_item_and_epoch(method, tmp_path):
+    [code] = re.findall(
+        r"```python\n(import multiprocessing.*?)```", PAGES["augmentation.md"], re.S
+    )
+    script = tmp_path / "loader.py"
+    script.write_text(code.replace(".Pool(", f".get_context({method!r}).Pool("))
+    board = wg.Chain([wg.SoftClip(drive_db=wg.Uniform(0, 24)), wg.Gain()])
+    drives = [[round(board.draw(e, k)[0].drive_db, 1) for k in range(8)] for e in range(2)]
+    printed = subprocess.check_output([sys.executable, script], text=True)
+    assert printed.splitlines() == list(map(str, drives))
+    assert len({*drives[0], *drives[1]}) > 12
 
 
 @pytest.mark.parametrize("name", PAGES)

@@ -131,7 +131,7 @@ def test_a_function_that_raises_fails_only_its_own_file():
         ("in out --format flc", "did you mean '.flac'"),
         ("in out --format mp3 --bit-depth 24", "cannot have a bit depth"),
         ("in out --jobs 0", "jobs must be"),
-        ("in out --sample-rate 44100", "is for MIDI"),
+        ("in out --midi-channels 1", "is for MIDI"),
         ("in out --report in/x.wav", "must end in .json"),
         ("in out --report no/report.json", "no such folder"),
     ],

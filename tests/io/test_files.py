@@ -118,7 +118,7 @@ def test_a_bad_source_is_named(tmp_path):
         ("out.flc", ValueError, "did you mean '.flac'"),
         ("out", ValueError, "choose from .wav, .flac"),
         ("nowhere/out.wav", FileNotFoundError, "no such folder"),
-        ("out.opus", ValueError, "out.opus: cannot write 2 channel.s. at 44100 Hz"),
+        ("out.opus", ValueError, "out.opus: Opus has only .* not 44100"),
     ],
 )
 def test_a_bad_target_is_named(source, name, error, message):

@@ -52,7 +52,7 @@ def test_the_library_sounds_like_the_package(library, kind, start):
     c.wg_create.restype = ctypes.c_void_p
     effect, audio = start(kind), noise(2, 5000)
     expected = effect(audio, 48000, reset=False)
-    recipe = effect._recipe(effect._settings.values, effect._stream._builder)
+    recipe = effect._recipe(effect._settings.values, effect._present_stream()._builder)
     handle = ctypes.c_void_p(c.wg_create(recipe.kernel.encode(), recipe.layout, double(48000), 2))
     values = (double * len(recipe.controls))()
     for index, (p, value) in enumerate(zip(recipe.controls, recipe.settings, strict=True)):

@@ -22,6 +22,7 @@ from .file_options import (
     Normalise,
     Overwrite,
     PeakDb,
+    Quality,
     Salvage,
     Tail,
     midi_channel_numbers,
@@ -78,6 +79,7 @@ def _entry(result: BatchResult) -> dict[str, object]:
         "error": result.error,
         "warnings": result.warnings,
         **written,
+        **({} if result.index is None else {"index": result.index, "settings": result.settings}),
     }
 
 
@@ -124,12 +126,20 @@ def batch(
         Path | None, typer.Option(metavar="FILE", help="Write each file's result here as JSON.")
     ] = None,
     sample_rate: Annotated[
-        int | None, typer.Option(help="The sample rate for MIDI files, in Hz; 48000 by default.")
+        int | None,
+        typer.Option(help="The outputs' sample rate. By default, the source's, or 48000 for MIDI."),
     ] = None,
     channels: Annotated[
-        int | None, typer.Option(help="The number of audio channels for MIDI files; 2 by default.")
+        int | None,
+        typer.Option(help="The outputs' channels. By default, the source's, or 2 for MIDI."),
     ] = None,
     midi_channels: MidiChannels = None,
+    quality: Quality = None,
+    copies: Annotated[
+        int | None,
+        typer.Option(help="Write this many versions of each file, each with its own draw."),
+    ] = None,
+    seed: Annotated[int, typer.Option(help="The seed for drawn settings, such as 0..24.")] = 0,
 ) -> None:
     """Run many files through a chain. A second run does only what is missing."""
     chain, (*sources, folder) = parse_chain(effects or []), paths
@@ -158,6 +168,9 @@ def batch(
             sample_rate=sample_rate,
             num_channels=channels,
             midi_channels=midi_channel_numbers(midi_channels),
+            quality=quality,
+            copies=copies,
+            seed=seed,
             jobs=jobs,
             executor=cluster,
             progress=progress,
@@ -167,7 +180,8 @@ def batch(
     totals = {status: counts[status] for status in ("done", "skipped", "failed")}
     if report is not None:
         with replacing(report, overwrite=True) as partial:
-            document = {**totals, "files": [_entry(result) for result in results]}
+            drawn = {"seed": seed} if chain._is_drawn else {}
+            document = {**totals, **drawn, "files": [_entry(result) for result in results]}
             partial.write_text(json.dumps(document, indent=2) + "\n")
     typer.echo(", ".join(f"{count} {status}" for status, count in totals.items()))
     if loss and any(result.error == loss for result in results):

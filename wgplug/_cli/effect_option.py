@@ -21,20 +21,26 @@ EffectOption = Annotated[
         metavar="EFFECT",
         help="A processor with its settings (softclip:drive_db=18,mix=0.5), a pedalboard plugin "
         "(pedalboard.Reverb), a ready-made effect or instrument, or a preset file. "
-        "Repeat it to make a chain.",
+        "Repeat it to make a chain. In a batch, a setting may be a range, such as 0..24.",
     ),
 ]
 
 SWITCHES = {"true": True, "on": True, "yes": True, "false": False, "off": False, "no": False}
+NUMBER = r"[-+]?(?:\d+(?:\.\d+)?|\.\d+)(?:e[-+]?\d+)?"
+RANGE = re.compile(rf"(?P<low>{NUMBER})\s*\.\.\s*(?P<high>{NUMBER})(?P<log>:log)?", re.I)
 
 
 def _value(text: str) -> object:
-    """Convert a setting's text to a number, a dict, a list or a bool, or else leave it as text."""
+    """Convert a setting's text to what a preset would have for it, or else leave it as text."""
     for number in (int, float):
         try:
             return number(text)
         except ValueError:
             continue
+    if found := RANGE.fullmatch(text):
+        return {"uniform": [float(found["low"]), float(found["high"])], "log": bool(found["log"])}
+    if "|" in text and not text.startswith(("{", "'", '"')):
+        return {"one_of": [_value(option.strip()) for option in text.split("|")]}
     if text.startswith("{") and "=" in text:  # This is a KeyCurve, written as in a preset.
         pairs = (pair.partition("=") for pair in text.strip("{}").split(","))
         return {key.strip(" '\""): _value(value.strip()) for key, _, value in pairs}
@@ -53,7 +59,7 @@ def _settings(kind: str, text: str) -> Iterator[tuple[str, object]]:
             raise ValueError(f"{kind}: write each setting as name=value, not {setting!r}")
         # A batch's workers may be in another folder.
         is_path = fold(key) == fold("impulse_response_filename") and not value.startswith("[")
-        yield key, str(Path(str(_value(value))).absolute()) if is_path else _value(value)
+        yield key, str(Path(value.strip("'\"")).absolute()) if is_path else _value(value)
 
 
 def parse_effect(text: str) -> Any:

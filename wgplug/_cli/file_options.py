@@ -30,6 +30,14 @@ Salvage = Annotated[
     bool,
     typer.Option("--salvage", help="Process what can be read of a cut or damaged file, and warn."),
 ]
+Format = Annotated[
+    str | None,
+    typer.Option(metavar="EXT", help="The output's format, such as flac, if it has no extension."),
+]
+Quality = Annotated[
+    float | None,
+    typer.Option(help="The quality of .ogg, .opus and .mp3, from 0 (smallest) to 10 (best)."),
+]
 MidiChannels = Annotated[
     str | None,
     typer.Option(

@@ -6,6 +6,7 @@ from typing import Annotated
 import typer
 
 from .._common.audio import HIGHEST_RATE, LOWEST_RATE
+from .._plots import figure
 from .effect_option import EffectOption, parse_chain
 from .file_options import Overwrite
 
@@ -32,8 +33,9 @@ def plot(
     chain = parse_chain(effects)
 
     from .._plots import canvas
-    from .._plots.response import draw_responses
 
     canvas.check_picture(output, overwrite)
-    canvas.save_figure(draw_responses(chain, sample_rate, " → ".join(effects)), output, overwrite)
+    canvas.save_figure(
+        figure.plot(chain, sample_rate, title=" → ".join(effects)), output, overwrite
+    )
     typer.echo(typer.format_filename(output))

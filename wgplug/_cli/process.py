@@ -9,9 +9,11 @@ from .effect_option import EffectOption, parse_chain
 from .file_options import (
     BitDepthOption,
     Dither,
+    Format,
     Normalise,
     Overwrite,
     PeakDb,
+    Quality,
     Salvage,
     Tail,
     Target,
@@ -31,8 +33,28 @@ def process(
     tail: Tail = True,
     overwrite: Overwrite = False,
     salvage: Salvage = False,
+    sample_rate: Annotated[
+        int | None, typer.Option(help="Resample to this rate, in Hz, before the effects.")
+    ] = None,
+    channels: Annotated[
+        int | None, typer.Option(help="Mix to this many channels before the effects.")
+    ] = None,
+    format: Format = None,
+    quality: Quality = None,
 ) -> None:
     """Run an audio file through a chain of effects."""
     chain = parse_chain(effects or [])
     options = writing_options(bit_depth, normalise, peak_db, dither, overwrite)
-    report_file(process_file(chain, source, target, tail=tail, salvage=salvage, **options), target)
+    result = process_file(
+        chain,
+        source,
+        target,
+        tail=tail,
+        salvage=salvage,
+        format=format,
+        quality=quality,
+        sample_rate=sample_rate,
+        num_channels=channels,
+        **options,
+    )
+    report_file(result, target)

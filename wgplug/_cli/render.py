@@ -12,10 +12,12 @@ from .effect_option import EffectOption, parse_chain
 from .file_options import (
     BitDepthOption,
     Dither,
+    Format,
     MidiChannels,
     Normalise,
     Overwrite,
     PeakDb,
+    Quality,
     Target,
     midi_channel_numbers,
     writing_options,
@@ -43,6 +45,8 @@ def render(
         Path | None,
         typer.Option(metavar="FOLDER", help="Also write each MIDI channel apart, in this folder."),
     ] = None,
+    format: Format = None,
+    quality: Quality = None,
 ) -> None:
     """Play a MIDI file on an instrument, and through any effects after it.
 
@@ -57,6 +61,8 @@ def render(
         num_channels=channels,
         midi_channels=midi_channel_numbers(midi_channels),
         stems=stems,
+        format=format,
+        quality=quality,
         **writing_options(bit_depth, normalise, peak_db, dither, overwrite),
     )
     report_file(result, target)

@@ -4,7 +4,7 @@ Inside the package, audio is float32 and planar, which means (channels, frames).
 """
 
 from numbers import Integral
-from typing import Literal, NamedTuple, NoReturn
+from typing import Any, Literal, NamedTuple, NoReturn
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -59,6 +59,13 @@ def check_sample_rate(sample_rate: object) -> float:
     return rate
 
 
+def check_channels(num_channels: Any) -> int:
+    """Return a number of channels as an int, or raise ValueError."""
+    if not isinstance(num_channels, Integral) or num_channels not in range(1, MAX_CHANNELS + 1):
+        raise ValueError(f"num_channels must be 1 to {MAX_CHANNELS}, not {brief(num_channels)}")
+    return int(num_channels)
+
+
 def check_buffer_size(buffer_size: object) -> int:
     """Return a buffer size as an int, or raise ValueError."""
     if isinstance(buffer_size, bool) or not isinstance(buffer_size, Integral) or buffer_size < 1:
@@ -66,9 +73,21 @@ def check_buffer_size(buffer_size: object) -> int:
     return int(buffer_size)
 
 
+def as_array(audio: Any) -> NDArray[Any]:
+    """Return a NumPy view of an array, a list, or a CPU tensor from a library such as torch."""
+    if type(audio) is np.ndarray:
+        return audio
+    if hasattr(audio, "detach"):  # NumPy can take neither torch's gradients nor its bfloat16.
+        audio = audio.detach()
+        audio = audio.float() if str(audio.dtype).endswith("bfloat16") else audio
+    only_dlpack = hasattr(audio, "__dlpack__") and not hasattr(audio, "__array__")
+    array = np.from_dlpack(audio) if only_dlpack else np.asarray(audio)
+    return array.astype(np.float32) if array.dtype.name == "bfloat16" else array
+
+
 def to_float32(audio: ArrayLike) -> Audio:
     """Return the audio as float32, with integers scaled to ±1. It is copied only if need be."""
-    array = np.asarray(audio)
+    array = as_array(audio)
     if array.dtype.kind not in "fi":
         raise TypeError(
             f"audio must be an array of floats or signed integers, not {brief(audio)}"
@@ -76,7 +95,8 @@ def to_float32(audio: ArrayLike) -> Audio:
             else f"audio must hold floats or signed integers, not {array.dtype}"
         )
     if array.ndim not in (1, 2):
-        raise ValueError(f"audio must have one or two dimensions, not shape {array.shape}")
+        advice = "; process_clips takes (clips, channels, frames)" * (array.ndim == 3)
+        raise ValueError(f"audio must have one or two dimensions, not shape {array.shape}{advice}")
     if array.dtype == np.float32 and array.flags.aligned:
         return array
     # The integers in a plain list have no width, so they are taken as they are.

@@ -11,7 +11,13 @@ from abc import ABCMeta
 from typing import Any
 
 
-class PublicClass(ABCMeta):
+class QuickABCMeta(ABCMeta):
+    """The metaclass of abstract classes whose `isinstance` is as quick as a plain class's."""
+
+    __instancecheck__ = type.__instancecheck__
+
+
+class PublicClass(QuickABCMeta):
     """The metaclass of every class that `wgplug` exports."""
 
     def _is_exported(cls) -> bool:

@@ -3,6 +3,7 @@
 import copy
 from abc import abstractmethod
 from collections.abc import Callable, Collection, Iterable, Iterator, MutableSequence, Sequence
+from itertools import repeat
 from typing import TYPE_CHECKING, Any, Never, Self, overload
 
 from numpy.typing import ArrayLike
@@ -11,10 +12,11 @@ from .._common.audio import Audio, LayoutName
 from .._common.names import brief
 from .._hosting.pedalboard_data import describe, freeze, is_plugin, thaw
 from .._midi.score import Midi, Parts
+from .._parameters.drawn import Drawn
 from .._parameters.settings import EDITING, Settings
 from .graph import Builder, Part
 from .playable import Playable
-from .processor import Processor
+from .processor import Plan, Processor
 
 # A member is a wgplug processor, a pedalboard plugin, or a function f(audio, sample_rate).
 Member = Callable[..., Any]
@@ -25,6 +27,16 @@ MAX_DEPTH = 32  # Chains are walked recursively, so this keeps far below Python'
 def plays_midi(member: Any) -> bool:
     """Return whether a member of a container is an instrument."""
     return isinstance(member, Playable) and member.is_instrument
+
+
+def _paths(path: str, count: int) -> list[str]:
+    """Return the path of each member. A chain of one draws as its member would by itself."""
+    return [path] if count == 1 else [f"{path} {k}" for k in range(count)]
+
+
+def drawn_member(member: Any, path: str) -> Any:
+    """Draw anything that a container can hold. See `Processor._drawn`."""
+    return member._drawn(path) if isinstance(member, Processor) else member
 
 
 class Container(Playable, MutableSequence[Any]):
@@ -50,6 +62,19 @@ class Container(Playable, MutableSequence[Any]):
     def _parts(self) -> Parts:
         parts = {member._parts for member in self if plays_midi(member)}
         return parts.pop() if len(parts) == 1 else "all"
+
+    @property
+    def _effects(self) -> Sequence[Any]:
+        return self._settings.values
+
+    def _drawn(self, path: str) -> Self:
+        members = self._settings.values
+        paths = _paths(path, len(members))
+        twin = object.__new__(type(self))
+        vars(twin).update(vars(self))
+        Playable.__init__(twin, ())
+        twin._hold([each for each in map(drawn_member, members, paths) if each is not None])
+        return twin
 
     @overload
     def process(
@@ -107,8 +132,12 @@ class Container(Playable, MutableSequence[Any]):
             for member in members:
                 self._check(member, 1)
             self._check_order(members)
-            self._settings.values = tuple(members)
-            self._leader = members[0] if members and isinstance(members[0], Playable) else None
+            self._hold(members)
+
+    def _hold(self, members: Sequence[Any]) -> None:
+        """Take members that are known to be valid."""
+        self._settings.values = tuple(members)
+        self._leader = members[0] if members and isinstance(members[0], Playable) else None
 
     @abstractmethod
     def _check_order(self, members: Sequence[Any]) -> None:
@@ -129,12 +158,17 @@ class Container(Playable, MutableSequence[Any]):
                 f"{kind} takes wgplug processors, pedalboard effects and functions "
                 f"f(audio, sample_rate), not {brief(member)}"
             )
-        if isinstance(member, Container):
+        if isinstance(member, Playable):
+            if isinstance(member, Drawn) and not member._effects:
+                raise TypeError(
+                    f"{kind} takes a OneOf of effects, not {brief(member)}; "
+                    "wgplug.load opens a ready-made effect"
+                )
             if member is self:
                 raise ValueError(f"a {kind} cannot contain itself")
-            if depth >= MAX_DEPTH:
+            if depth >= MAX_DEPTH and (member._effects or isinstance(member, Container)):
                 raise ValueError(f"chains can be nested {MAX_DEPTH} deep at most")
-            for inner in member:
+            for inner in member._effects:
                 self._check(inner, depth + 1)
 
     @overload
@@ -217,6 +251,16 @@ class Chain(Container):
         members = builder.watch(self._settings)
         self._check_order(members)
         return builder.series(members, wait)
+
+    def _plan(self, path: str | None = None) -> Plan | None:
+        members, whole = self._settings.values, []
+        paths = repeat(None) if path is None else _paths(path, len(members))
+        for member, own_path in zip(members, paths, strict=False):
+            plan = member._plan(own_path) if isinstance(member, Processor) else None
+            if plan is None:
+                return None
+            whole += plan
+        return whole
 
 
 class Mix(Container):

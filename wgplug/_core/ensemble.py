@@ -1,6 +1,6 @@
 """Defines Ensemble, which gives each MIDI channel or program an instrument of its own."""
 
-from collections.abc import Iterator, Mapping, MutableMapping
+from collections.abc import Iterator, Mapping, MutableMapping, Sequence
 from functools import partial
 from typing import Any, Generic, Self, TypeVar
 
@@ -13,7 +13,7 @@ from .._hosting.pedalboard_data import describe, freeze, thaw
 from .._midi.routing import Sound
 from .._midi.score import Parts
 from .._parameters.settings import EDITING, Values
-from .containers import Chain, Container, Member, with_own_plugins
+from .containers import Chain, Member, drawn_member, with_own_plugins
 from .graph import Builder, Fixed, Part, Recipe, as_segment
 from .members import NUMBERS, Deferred, Members, check_instrument, check_members, resolved
 from .playable import Playable
@@ -63,10 +63,8 @@ def _members(values: Values) -> Iterator[Any]:
 
 
 def _holds(member: Any, ensemble: "Ensemble") -> bool:
-    if isinstance(member, Ensemble):
-        inner = _members(member._settings.values)
-        return member is ensemble or any(_holds(each, ensemble) for each in inner)
-    return isinstance(member, Container) and any(_holds(each, ensemble) for each in member)
+    inner = member._effects if isinstance(member, Processor) else ()
+    return member is ensemble or any(_holds(each, ensemble) for each in inner)
 
 
 class Ensemble(Playable):
@@ -119,6 +117,25 @@ class Ensemble(Playable):
     @property
     def _parts(self) -> Parts:
         return "all"
+
+    @property
+    def _effects(self) -> Sequence[Any]:
+        values = self._settings.values
+        return [m for m in (*_members(values), *map(values.get, EFFECTS)) if m is not None]
+
+    def _drawn(self, path: str) -> Self:
+        def draw(member: Any, place: str) -> Any:
+            if isinstance(member, Deferred) and not member.is_loaded:
+                return member  # A ready-made instrument has nothing to draw.
+            return drawn_member(resolved(member), f"{path} {place}")
+
+        settings: dict[str, Any] = {
+            name: {number: draw(member, f"{name} {number}") for number, member in value.items()}
+            if name in NUMBERS
+            else draw(value, name)
+            for name, value in self._settings.values.items()
+        }
+        return type(self)(**settings)
 
     def _no_such_parameter(self, name: str) -> str:
         return f"Ensemble has no setting {name!r}; {hint(name, SETTINGS)}"

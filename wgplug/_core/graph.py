@@ -6,10 +6,8 @@ effects, and whatever surrounds them, run from Python as segments.
 
 from __future__ import annotations
 
-from collections import Counter
 from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
 from itertools import groupby
 from typing import TYPE_CHECKING, Any, NamedTuple, Protocol, TypeVar, cast
 
@@ -34,8 +32,7 @@ T = TypeVar("T")
 NATIVE_MEMORY_SECONDS = 0.2
 
 
-@dataclass(frozen=True)
-class Part:
+class Part(NamedTuple):
     """A built processor, or a built piece of one.
 
     Attributes:
@@ -104,16 +101,29 @@ class Recipe(NamedTuple):
     instrument: bool = False
 
 
+def ranges_of(controls: Sequence[Control]) -> list[tuple[float, float, float, bool, bool]]:
+    """Describe some controls as a new Stage takes them."""
+    return [(c.low, c.high, c.glide, c.late, c.lazy) for c in controls]
+
+
 class Slot:
     """A native stage, and the settings it was last given."""
 
-    def __init__(self, recipe: Recipe, rate: float, channels: int) -> None:
+    stage: Stage
+
+    def __init__(
+        self, recipe: Recipe, rate: float, channels: int, running: Stage | None = None
+    ) -> None:
+        """Make a stage for the recipe, or take one that is `running` it already."""
         self.rate, self.channels = rate, channels
-        self._make(recipe)
+        if running is None:
+            self._make(recipe)
+        else:
+            self.stage, self.recipe = running, recipe
 
     def _make(self, recipe: Recipe) -> None:
-        ranges = [(c.low, c.high, c.glide, c.late, c.lazy) for c in recipe.controls]
-        self.stage: Stage = _kernels.new_stage(
+        ranges = ranges_of(recipe.controls)
+        self.stage = _kernels.new_stage(
             recipe.kernel, ranges, self.rate, self.channels, recipe.layout
         )
         self.recipe = recipe._replace(settings=(None,) * len(ranges))
@@ -173,7 +183,7 @@ class Builder:
         self.highest_hz = sample_rate  # Every instrument can play up to this pitch.
         self._earlier = earlier._kept if earlier else {}
         self._kept: dict[Any, tuple[object, Any]] = {}
-        self._uses: Counter[Hashable] = Counter()
+        self._uses: dict[Hashable, int] = {}
         self._scope: Hashable = None
         self._joined = 0
 
@@ -195,8 +205,8 @@ class Builder:
         It is the one from the pass before, if there is one. Otherwise `make` is called.
         """
         use = self._scope, id(owner)
+        self._uses[use] = self._uses.get(use, 0) + 1
         key = use, self._uses[use]
-        self._uses[use] += 1
         known = self._earlier.get(key)
         self._kept[key] = known or (owner, make())  # Holding the owner keeps its id unique.
         return self._kept[key][1], self.restart or not known

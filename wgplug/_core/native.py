@@ -1,14 +1,15 @@
 """Defines Native, the base class of the processors that run one compiled kernel."""
 
 import inspect
-from typing import Any, ClassVar, dataclass_transform
+from typing import Any, ClassVar, Self, dataclass_transform
 
 from .. import _kernels
 from .._common.names import hint
-from .._parameters.kinds import Parameter, Scalar
+from .._parameters.drawn import Drawn, as_given, drawn, still_to_draw
+from .._parameters.kinds import Count, Parameter, Scalar
 from .._parameters.settings import Values
-from .graph import Builder, Part, Recipe
-from .processor import Processor
+from .graph import NATIVE_MEMORY_SECONDS, Builder, Part, Recipe, ranges_of
+from .processor import Plan, Processor
 
 # Every such processor by its name. Defining a subclass of Native adds it here.
 PROCESSORS: dict[str, type["Native"]] = {}
@@ -45,6 +46,10 @@ class Native(Processor):
     _kernel: ClassVar[str]
     _parameters: ClassVar[dict[str, Parameter[Any]]]
     _controls: ClassVar[tuple[Scalar[Any], ...]]  # The kernel's parameters, in its order.
+    _ranges: ClassVar[list[Any]]  # Those parameters, as a Stage takes them.
+    _is_plain: ClassVar[bool]  # It is an effect that needs nothing but its controls to be built.
+    _memory_seconds: ClassVar[float] = NATIVE_MEMORY_SECONDS  # See Part.
+    _defaults: ClassVar[dict[str, Any]]  # These have been checked.
     __signature__: ClassVar[inspect.Signature]
 
     def __init_subclass__(cls) -> None:
@@ -54,6 +59,9 @@ class Native(Processor):
         cls._kernel = cls.__name__
         cls._parameters = {parameter.name: parameter for parameter in declared}
         cls._controls = _match_controls(cls._kernel, declared)
+        cls._defaults = {p.name: p.check(p.default) for p in declared}
+        cls._ranges = ranges_of(cls._controls)
+        cls._is_plain = (cls._build, cls._recipe) == (Native._build, Native._recipe)
         PROCESSORS[cls._kernel] = cls
         cls.__signature__ = inspect.Signature(
             [
@@ -68,17 +76,27 @@ class Native(Processor):
         cls.__doc__ = _with_arguments(cls.__doc__ or "", declared)
 
     def __init__(self, *args: object, **kwargs: object) -> None:
-        for name in kwargs:
-            if name not in self._parameters:
+        values, parameters = self._defaults.copy(), self._parameters
+        if len(args) == 1 and not kwargs:
+            kwargs[next(iter(parameters))] = args[0]
+        elif args:
+            kwargs = self._named(args, kwargs)
+        for name, value in kwargs.items():
+            if name not in parameters:
                 raise TypeError(self._no_such_parameter(name))
-        try:
-            given = self.__signature__.bind(*args, **kwargs).arguments
-        except TypeError as error:
-            raise TypeError(f"{self._kernel}: {error}") from None
-        parameters = self._parameters.items()
-        values = {name: p.check(given.get(name, p.default)) for name, p in parameters}
+            values[name] = parameters[name].accept(value)
         self._check_together(values)
         super().__init__(values)
+
+    def _named(self, args: tuple[object, ...], kwargs: dict[str, object]) -> dict[str, object]:
+        """Return all the arguments by their names."""
+        named = dict(zip(self._parameters, args, strict=False), **kwargs)
+        if len(named) < len(args) + len(kwargs):
+            try:
+                self.__signature__.bind(*args, **kwargs)  # This is slow, and words the error.
+            except TypeError as error:
+                raise TypeError(f"{self._kernel}: {error}") from None
+        return named
 
     def _check_together(self, values: Values) -> None:
         """Raise ValueError if values that are each legal do not fit one another."""
@@ -87,16 +105,49 @@ class Native(Processor):
         return f"{self._kernel} has no parameter {name!r}; {hint(name, self._parameters)}"
 
     def _values(self) -> dict[str, Any]:
-        return dict(self._settings.values)
+        return {name: as_given(value) for name, value in self._settings.values.items()}
+
+    @property
+    def _is_drawn(self) -> bool:
+        return any(isinstance(value, Drawn) for value in self._settings.values.values())
+
+    def _drawn_values(self, path: str) -> Values:
+        values = dict(self._settings.values)
+        for name, value in values.items():
+            if type(value) is not float and isinstance(value, Drawn):
+                parameter = self._parameters[name]
+                outcome = drawn(value, f"{path}.{name}", isinstance(parameter, Count))
+                values[name] = parameter.accept(outcome)
+        self._check_together(values)
+        return values
+
+    def _drawn(self, path: str) -> Self:
+        twin = object.__new__(type(self))
+        vars(twin).update(vars(self))
+        super(Native, twin).__init__(self._drawn_values(path))
+        return twin
+
+    @classmethod
+    def _plain_recipe(cls, values: Values, instrument: bool = False) -> Recipe:
+        settings = tuple([values[control.name] for control in cls._controls])
+        return Recipe(cls._kernel, cls._controls, settings, b"", cls._memory_seconds, instrument)
 
     def _recipe(self, values: Values, builder: Builder) -> Recipe:
         """Describe the kernel to run. A subclass adds a layout for parameters that cannot glide."""
-        settings = tuple(values[control.name] for control in self._controls)
-        return Recipe(self._kernel, self._controls, settings, instrument=self.is_instrument)
+        return self._plain_recipe(values, self.is_instrument)
+
+    def _plan(self, path: str | None = None) -> Plan | None:
+        if not self._is_plain:
+            return None
+        values = self._settings.values if path is None else self._drawn_values(path)
+        return [(type(self), self._settings, values)]
 
     def _build(self, builder: Builder, wait: int) -> Part:
-        recipe = self._recipe(builder.watch(self._settings), builder)
-        return builder.stage(self._settings, recipe, wait)
+        values = builder.watch(self._settings)
+        for name, value in values.items():
+            if isinstance(value, Drawn):
+                raise still_to_draw(f"the {name} of {self._kernel}")
+        return builder.stage(self._settings, self._recipe(values, builder), wait)
 
     def __getstate__(self) -> dict[str, Any]:
         return self._values()

@@ -2,12 +2,10 @@
 
 from collections import deque
 from collections.abc import Collection
-from numbers import Integral
 from typing import Any
 
 from .. import _kernels
-from .._common.audio import MAX_CHANNELS, Audio, Layout, check_buffer_size, check_sample_rate
-from .._common.names import brief
+from .._common.audio import Audio, Layout, check_buffer_size, check_channels, check_sample_rate
 from .._midi.message import NOTE_OFF, NOTE_ON, Message, raw_message
 from .._midi.note import check_pitch, check_seconds, check_velocity
 from .._midi.score import SILENT_PEAK, Midi, Parts, check_midi_channel, read_score
@@ -19,9 +17,7 @@ MOST_SAMPLES = 2**30  # This limits the array that one call returns to 4 GiB.
 
 def output_layout(num_channels: Any) -> Layout:
     """Check an instrument's `num_channels`, and return the layout of its output."""
-    if not isinstance(num_channels, Integral) or num_channels not in range(1, MAX_CHANNELS + 1):
-        raise ValueError(f"num_channels must be 1 to {MAX_CHANNELS}, not {brief(num_channels)}")
-    return Layout(2, False, int(num_channels))
+    return Layout(2, False, check_channels(num_channels))
 
 
 class Playable(Processor):
@@ -140,9 +136,9 @@ class Playable(Processor):
         """Play MIDI. Calling the instrument itself does the same.
 
         Args:
-            midi: A MIDI file's path or bytes, a mido.MidiFile, or a list of Notes, of mido messages
-                or of (bytes, seconds) pairs. Times in a list are seconds from the start of this
-                call.
+            midi: A MIDI file's path, bytes or file object, a mido.MidiFile, or a list of Notes, of
+                mido messages or of (bytes, seconds) pairs. Times in a list are seconds from the
+                start of this call.
             duration: The length of the output in seconds. With None, the piece plays to its end and
                 rings out.
             sample_rate: The output's sample rate, from 8000 to 384000 Hz.

@@ -2,12 +2,16 @@
 
 import threading
 from abc import ABC, abstractmethod
-from typing import TYPE_CHECKING, Any
+from collections.abc import Iterable, Sequence
+from typing import TYPE_CHECKING, Any, overload
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
+from .. import _kernels
 from .._common.audio import (
+    HIGHEST_RATE,
+    LOWEST_RATE,
     Audio,
     Layout,
     LayoutName,
@@ -21,9 +25,17 @@ from .._common.audio import (
 )
 from .._common.messages import warn
 from .._common.public import PublicClass
+from .._parameters.drawn import first_path
 from .._parameters.settings import Settings
 from .graph import Builder, Part
 from .stream import Source, Stream
+
+if TYPE_CHECKING:
+    from .._kernels.baseline.engine import WholeCall
+    from .containers import AnyProcessor
+
+# For each of some effects in series: its class, its Settings, and their present values.
+Plan = list[tuple[Any, Settings[Any], Any]]
 
 
 class Processor(ABC, metaclass=PublicClass):
@@ -40,15 +52,38 @@ class Processor(ABC, metaclass=PublicClass):
         (2, 1000)
     """
 
+    _settings: Settings[Any]
+    _lock: threading.RLock
+    # At most one of these two holds the sound. A WholeCall becomes a Stream when that is needed.
+    _stream: Stream | None
+    _whole_call: "WholeCall | None"
+
     def __init__(self, values: Any) -> None:
-        self._settings: Settings[Any] = Settings(values)
-        self._stream: Stream | None = None
-        self._lock = threading.RLock()
+        own = self.__dict__  # This is much quicker than assigning through __setattr__.
+        own["_settings"], own["_lock"] = Settings(values), threading.RLock()
+        own["_stream"] = own["_whole_call"] = None
 
     @property
     def is_instrument(self) -> bool:
         """True if the processor plays MIDI, and False if it processes audio."""
         return False
+
+    @property
+    def _effects(self) -> Sequence[Any]:
+        """The processors, plugins and functions that are directly inside this one."""
+        return ()
+
+    @property
+    def _is_drawn(self) -> bool:
+        """Whether anything in the processor is still to be drawn at random."""
+        return any(isinstance(inner, Processor) and inner._is_drawn for inner in self._effects)
+
+    @abstractmethod
+    def _drawn(self, path: str) -> Any:
+        """Return a new processor with every choice made, or None if there is to be no effect.
+
+        It shares this one's hosted plugins and functions. _parameters/drawn.py explains the path.
+        """
 
     def _no_such_parameter(self, name: str) -> str:
         return f"{type(self).__name__} has no parameter {name!r}; set it on one of the members"
@@ -59,15 +94,21 @@ class Processor(ABC, metaclass=PublicClass):
             # Refuse a misspelt parameter, which would otherwise be stored and change nothing.
             # A user's subclass may set any attribute.
             kind = type(self)
-            if kind.__module__.partition(".")[0] == "wgplug" and not (
-                name[:1] == "_" or hasattr(kind, name)
-            ):
+            is_known = name[:1] == "_" or hasattr(kind, name)
+            if not is_known and kind.__module__.partition(".")[0] == "wgplug":
                 raise AttributeError(self._no_such_parameter(name))
             super().__setattr__(name, value)
 
     @abstractmethod
     def _build(self, builder: Builder, wait: int) -> Part:
         """Return the part that runs this processor, on an input that is `wait` frames late."""
+
+    def _plan(self, path: str | None = None) -> Plan | None:
+        """Describe the processor for the fast path, or return None if it must be built.
+
+        With a path, describe what `_drawn` would return, which is quicker than making that.
+        """
+        return None
 
     def process(
         self,
@@ -116,6 +157,23 @@ class Processor(ABC, metaclass=PublicClass):
                 out = rack.resume(audio, stream.ndim, stream.frames_first, stream.watched)
                 if out is not None:
                     return out
+            # This is the fast path for a whole signal. Its new state takes the old one's place.
+            elif (
+                reset
+                and not tail
+                and type(sample_rate) in (int, float)
+                and LOWEST_RATE <= sample_rate <= HIGHEST_RATE
+                and type(buffer_size) is int
+                and buffer_size > 0
+                and (plan := self._plan())
+                and (
+                    done := _kernels.engine.process_whole(
+                        plan, _kernels.FINDERS, audio, sample_rate, layout, self._whole_call
+                    )
+                )
+            ):
+                self.__dict__["_stream"], self.__dict__["_whole_call"] = None, done[1]
+                return done[0]
             return self._process(
                 to_float32(audio),
                 check_sample_rate(sample_rate),
@@ -127,12 +185,105 @@ class Processor(ABC, metaclass=PublicClass):
 
     __call__ = process
 
+    def draw(self, seed: int, index: int = 0) -> "AnyProcessor":
+        """Make every random choice: each Uniform, OneOf and Maybe.
+
+        The outcome depends only on the seed and the index, and is the same in every release.
+
+        Args:
+            seed: A whole number that picks one series of draws.
+            index: The place in that series, such as a clip's number.
+
+        Returns:
+            A new, plain processor. Its settings can be read, saved or kept as labels.
+
+        Example:
+            >>> board = wg.Chain([wg.Gain(wg.OneOf([-12, -6])), wg.Maybe(wg.Chorus(), 0.1)])
+            >>> board.draw(seed=5, index=0)
+            Chain([Gain(gain_db=-12.0)])
+        """
+        from .containers import Chain, as_processor, with_own_plugins
+
+        plain = self._drawn(first_path(seed, index))
+        return Chain() if plain is None else as_processor(with_own_plugins(plain))  # type: ignore[return-value]
+
+    @overload
+    def process_clips(  # type: ignore[overload-overlap]
+        self,
+        clips: NDArray[Any],
+        sample_rate: float,
+        *,
+        seed: int = 0,
+        indices: Iterable[int] | None = None,
+        jobs: int | None = None,
+        tail: bool = False,
+        layout: LayoutName | None = None,
+    ) -> Audio: ...
+    @overload
+    def process_clips(
+        self,
+        clips: Iterable[Any],
+        sample_rate: float,
+        *,
+        seed: int = 0,
+        indices: Iterable[int] | None = None,
+        jobs: int | None = None,
+        tail: bool = False,
+        layout: LayoutName | None = None,
+        duration: float | None = None,
+        num_channels: int | None = None,
+    ) -> list[Audio]: ...
+    def process_clips(
+        self,
+        clips: Any,
+        sample_rate: float,
+        *,
+        seed: int = 0,
+        indices: Iterable[int] | None = None,
+        jobs: int | None = None,
+        tail: bool = False,
+        layout: LayoutName | None = None,
+        duration: float | None = None,
+        num_channels: int | None = None,
+    ) -> Any:
+        """Process many clips on several threads, each from silence and with settings of its own.
+
+        Clip i comes out as from `self.draw(seed, i)(clips[i], sample_rate)`.
+
+        Args:
+            clips: A list of arrays of any lengths, or an array or a CPU tensor of (clips, frames)
+                or (clips, channels, frames). For an instrument, a list of MIDI sources.
+            sample_rate: The clips' sample rate, from 8000 to 384000 Hz.
+            seed: The seed for any Uniform, OneOf and Maybe.
+            indices: The index to draw with for each clip. By default, its place in `clips`.
+            jobs: The number of threads. By default, there is one for each core.
+            tail: True lets each clip ring out. An array is then padded to the longest.
+            layout: "channels_first" or "channels_last", for the axes of each clip.
+            duration: For an instrument, each output's length in seconds. By default it rings out.
+            num_channels: For an instrument, the number of audio channels. The default is 2.
+
+        Returns:
+            A float32 array for an array or a tensor, and otherwise a list of them.
+
+        Raises:
+            ValueError: A clip cannot be processed. The message gives its place in `clips`.
+
+        Example:
+            >>> clipper = wg.SoftClip(drive_db=wg.Uniform(0, 24))
+            >>> clipper.process_clips(np.zeros((10, 16000)), 16000, seed=5).shape
+            (10, 16000)
+        """
+        from .clips import process_clips
+
+        playing = {"duration": duration, "num_channels": num_channels}
+        return process_clips(self, clips, sample_rate, seed, indices, jobs, tail, layout, playing)
+
     def _process(
         self, audio: Audio, rate: float, buffer_size: int, reset: bool, tail: bool, named: object
     ) -> Audio:
         """Check the layout and the samples, then render a whole signal or feed the stream."""
-        stream = self._stream
-        layout = find_layout(audio.shape, named, None if reset or not stream else stream.layout)
+        stream = None if reset else self._present_stream()
+        layout = find_layout(audio.shape, named, stream.layout if stream else None)
         planar = layout.planar(audio)
         if too_loud := is_far_over_full_scale(planar):
             check_sound(planar)
@@ -148,9 +299,17 @@ class Processor(ABC, metaclass=PublicClass):
         self._stream = stream
         return out
 
+    def _present_stream(self) -> Stream | None:
+        """Return the stream that holds the sound of the last call, if there is one."""
+        if self._whole_call is not None:
+            self._stream, self._whole_call = Stream.after(self, self._whole_call), None
+        return self._stream
+
     def _stream_for(self, rate: float, layout: Layout, reset: bool) -> Stream:
         """Return the current stream if it has this format, or else a new one."""
-        stream, channels = self._stream, layout.channels
+        if reset:
+            self._whole_call = None
+        stream, channels = self._present_stream(), layout.channels
         if stream is None or (stream.sample_rate, stream.layout.channels) != (rate, channels):
             if stream is not None and stream.flowing and not reset:
                 raise ValueError(
@@ -183,9 +342,8 @@ class Processor(ABC, metaclass=PublicClass):
             True
         """
         with self._lock:
-            if self._stream is None:
-                return np.empty(0, np.float32)
-            return self._stream.flush(tail)
+            stream = self._present_stream()
+            return np.empty(0, np.float32) if stream is None else stream.flush(tail)
 
     def reset(self) -> None:
         """Discard the stream, so that the next block starts from silence. The settings stay.
@@ -198,7 +356,7 @@ class Processor(ABC, metaclass=PublicClass):
             False
         """
         with self._lock:
-            self._stream = None
+            self._stream = self._whole_call = None
 
     def latency_samples(self, sample_rate: float) -> int:
         """Tell how late a stream's output is, at the current settings.
@@ -223,3 +381,7 @@ class Processor(ABC, metaclass=PublicClass):
             # Build for stereo, because every plugin accepts that.
             builder = Builder(rate, 2, 1, None, restart=False, whole=True, idle=True)
             return self._build(builder, 0).latency
+
+
+if not TYPE_CHECKING:
+    AnyProcessor = Processor  # This is for tools that read the annotations at run time.

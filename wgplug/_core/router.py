@@ -80,7 +80,7 @@ class Routes(NamedTuple):
     def heard_by(self, strip: Strip, name: str) -> Events:
         """Return the events for one of a strip's lists of listeners."""
         wanted = [name in strip.listeners(m, chosen is strip) for m, chosen in self.examples]
-        return self.events[np.array(wanted, bool)[self.kinds]]
+        return self.events.compress(np.array(wanted, bool)[self.kinds])
 
 
 class Router:
@@ -93,6 +93,7 @@ class Router:
     def __init__(self) -> None:
         self._choose: Callable[[Sound], Any] = lambda sound: None
         self._values: object = None
+        self._awaiting: Routes | None  # These wait for their strips to be built.
         self.clear()
 
     def follow(self, values: object, choose: Callable[[Sound], Any]) -> None:
@@ -105,7 +106,7 @@ class Router:
         self._setups: Setups = defaultdict(Setup)  # These have followed the events that are past.
         self._scheduled, self._now = NO_EVENTS, 0
         self._unheard: set[Sound] = set()
-        self._awaiting: Routes | None = None  # These wait for their strips to be built.
+        self._awaiting = None
 
     def _strip_for(self, message: Message, setup: Setup) -> Strip | None:
         """Return the strip that plays a channel's notes now, which may be new and not yet built."""
@@ -130,7 +131,8 @@ class Router:
         """Find the strip that plays each note that is to come."""
         setups = defaultdict(Setup, {port: copy.copy(s) for port, s in self._setups.items()})
         places: dict[object, int] = {}
-        kinds, examples = array("i"), []
+        examples: list[tuple[Message, Strip | None]] = []
+        kinds = array("i")
 
         def sorted_messages() -> Iterator[Message]:
             for event in _messages(self._scheduled):

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import weakref
 from collections.abc import Iterator
+from functools import partial
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
@@ -14,10 +15,10 @@ from .._hosting.host import FunctionHost
 from .._midi.message import NO_EVENTS, Events
 from .._midi.score import check_range
 from .._parameters.settings import Settings
-from .graph import Buildable, Builder, Segment
+from .graph import Buildable, Builder, Segment, Slot
 
 if TYPE_CHECKING:
-    from .._kernels.baseline.engine import Rack, Stage
+    from .._kernels.baseline.engine import Rack, Stage, WholeCall
 
 SILENCE = 10 ** (-90 / 20)  # A tail ends below this amplitude, about one step of 16-bit audio.
 LONGEST_TAIL_SECONDS = 60  # A lossless network never falls silent, so a tail needs a limit.
@@ -61,6 +62,21 @@ class Stream:
         self.warned_of_integers = False
         self._clock = 0  # This counts the frames so far. Events are timed by it.
         self._events = NO_EVENTS
+
+    @classmethod
+    def after(cls, processor: Buildable, call: WholeCall) -> Stream:
+        """Return the stream that goes on from where a call by the fast path ended."""
+        stream = cls(
+            processor, call.sample_rate, Layout(call.ndim, call.frames_first, call.channels)
+        )
+        builder = Builder(call.sample_rate, call.channels, 1, None, restart=True, whole=True)
+        for (kind, settings, values), stage in zip(call.plan, call.stages, strict=True):
+            running = kind._plain_recipe(values), call.sample_rate, call.channels, stage
+            builder.claim(settings, partial(Slot, *running))
+        stream._builder, stream._open = builder, True
+        stream._build(restart=False)
+        stream.interrupted = call.latency > 0
+        return stream
 
     def _use(self, layout: Layout) -> None:
         self.layout = layout

@@ -76,6 +76,7 @@ class StringResonator(Native):
     )
 
     def _build(self, builder: Builder, wait: int) -> Part:
+        part = super()._build(builder, wait)
         pitch, limit = self.frequency_hz, builder.sample_rate / _kernels.SIZES["SHORTEST_PERIOD"]
         highest = max(hz for _, hz in pitch.points) if isinstance(pitch, Curve) else pitch
         if highest > limit and not builder.idle:
@@ -83,4 +84,4 @@ class StringResonator(Native):
                 f"StringResonator: frequency_hz is held at {limit:.0f} Hz, not {highest:g}: that "
                 f"is the highest string at a sample rate of {builder.sample_rate:g} Hz"
             )
-        return super()._build(builder, wait)
+        return part

@@ -8,25 +8,26 @@ import threading
 from collections.abc import Callable, Collection, Iterable
 from concurrent.futures import Executor, Future, ThreadPoolExecutor, as_completed
 from contextlib import ExitStack, suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any, Literal, cast
 
 from .._common.atomic import remove_leftovers
-from .._common.audio import check_sample_rate
+from .._common.cores import thread_count
 from .._common.imports import IMPORTING
-from .._common.messages import collecting_warnings, explain
+from .._common.messages import collecting_warnings, explain, warn
 from .._common.names import brief
 from .._common.public import PublicClass
 from .._core.containers import Chain, Member
-from .._core.playable import output_layout
 from .._core.processor import Processor
 from .._midi.score import check_midi_channel
+from .._parameters.drawn import check_whole
+from .._presets.saving import labels
 from .options import BitDepth, FileResult, Options
 
 Sources = str | os.PathLike[str] | Iterable[str | os.PathLike[str]]
-MOST_JOBS = 1024  # Each job is a thread, so a larger number is taken for a mistake.
+MOST_COPIES = 10_000  # Of each file. A larger number is taken for a mistake.
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -40,6 +41,8 @@ class BatchResult(metaclass=PublicClass):
         error: Why the file failed, or None if it did not.
         warnings: The warnings that processing the file gave.
         file: A description of the file that was written, or None if none was.
+        index: If the processor has drawn settings, `draw(seed, index)` gives this file's chain.
+        settings: That chain's settings, as in a preset but without its long fitted tables.
 
     Example:
         >>> dry = wg.render_file(wg.StringSynth(), [wg.Note("E2")], "dry.wav", duration=1)
@@ -54,6 +57,8 @@ class BatchResult(metaclass=PublicClass):
     error: str | None = None
     warnings: tuple[str, ...] = ()
     file: FileResult | None = None
+    index: int | None = field(default=None, repr=False)
+    settings: dict[str, Any] | None = field(default=None, repr=False, hash=False)
 
 
 class _ChainParcel:
@@ -96,6 +101,7 @@ def _run(
     target: Path,
     options: Options,
     rendering: dict[str, Any],
+    draw: tuple[int, int],
     stop: threading.Event | None,
 ) -> BatchResult:
     """Process one file, in a worker thread or process. A failure is returned, not raised."""
@@ -109,6 +115,7 @@ def _run(
             if not options.overwrite and target.is_file():
                 return result
             chain = parcel.unpack()
+            chain = chain.draw(*draw) if chain._is_drawn else chain
             target.parent.mkdir(parents=True, exist_ok=True)
             if chain.is_instrument:
                 file = jobs.render(chain, source, target, options, stop=stop, **rendering)
@@ -119,14 +126,11 @@ def _run(
     return replace(result, status="done", warnings=tuple(warnings), file=file)
 
 
-def _thread_count(jobs: int | None) -> int:
-    """Check `jobs`. For None, return the number of cores that this process may use."""
-    if jobs is None:
-        usable = getattr(os, "sched_getaffinity", None)
-        return len(usable(0)) if usable else os.cpu_count() or 1
-    if isinstance(jobs, bool) or jobs not in range(1, MOST_JOBS + 1):
-        raise ValueError(f"jobs must be 1 to {MOST_JOBS}, not {brief(jobs)}")
-    return int(jobs)
+def _settings(chain: Chain, seed: int, index: int) -> dict[str, Any] | None:
+    """Describe what is drawn for one file. If that cannot be done, the file itself says why."""
+    with suppress(ValueError):
+        return labels(chain[0].draw(seed, index))
+    return None
 
 
 def process_batch(
@@ -144,6 +148,9 @@ def process_batch(
     sample_rate: int | None = None,
     num_channels: int | None = None,
     midi_channels: Collection[int] | None = None,
+    quality: float | None = None,
+    copies: int | None = None,
+    seed: int = 0,
     jobs: int | None = None,
     executor: Executor | None = None,
     progress: Callable[[BatchResult, int], object] | None = None,
@@ -164,10 +171,14 @@ def process_batch(
         peak_db: If given, each file is normalised so that its peak is at this level in dBFS.
         dither: True adds triangular dither when rounding to 16 bits or fewer.
         salvage: True processes what can be read of a truncated or damaged source, with a warning.
-        sample_rate: The sample rate at which MIDI files are played, in Hz. The default is 48000.
-        num_channels: The number of audio channels for MIDI files. The default is 2.
+        sample_rate: The targets' sample rate. By default it is the source's, or 48000 for MIDI.
+        num_channels: The targets' channels. By default they are the source's, or 2 for MIDI.
         midi_channels: The MIDI channels to play, numbered 1 to 16. By default, a pitched
             instrument skips the drum parts, and a kit skips the others.
+        quality: For Vorbis, Opus and MP3, from 0 for the smallest file to 10 for the best sound.
+        copies: If given, each source has this many targets, whose names end in -1, -2 and so on.
+        seed: The seed for any Uniform, OneOf and Maybe. A file's draw depends on this, on its path
+            below its source folder, and on its copy's number.
         jobs: The number of threads. By default, there is one for each core.
         executor: Any concurrent.futures executor, to use in place of threads. It is left running.
         progress: A function that is called in this thread with each result as it comes, and with
@@ -184,7 +195,7 @@ def process_batch(
         ['skipped']
     """
     with IMPORTING:
-        from .formats import CONTAINERS, choose
+        from .formats import CONTAINERS, check_quality, choose
         from .planning import plan
 
     options = Options(
@@ -194,6 +205,9 @@ def process_batch(
         peak_db=peak_db,
         dither=dither,
         salvage=salvage,
+        quality=quality,
+        sample_rate=sample_rate,
+        num_channels=num_channels,
     )
     chain, folder = Chain([processor]), Path(folder)
     given = {
@@ -202,16 +216,20 @@ def process_batch(
         "midi_channels": midi_channels,
     }
     rendering = {name: value for name, value in given.items() if value is not None}
-    if rendering and not chain.is_instrument:
-        raise ValueError(f"{next(iter(rendering))} is for MIDI; audio files keep their own format")
-    check_sample_rate(sample_rate or 48000)
-    output_layout(num_channels or 2)
+    if midi_channels is not None and not chain.is_instrument:
+        raise ValueError("midi_channels is for MIDI, and this chain processes audio")
     list(map(check_midi_channel, midi_channels or ()))
     if format is not None:
         choose(format, "", bit_depth)
+        check_quality(format, quality)
+    seed, is_drawn = check_whole("seed", seed), chain._is_drawn
+    if copies is not None and not 1 <= check_whole("copies", copies) <= MOST_COPIES:
+        raise ValueError(f"copies must be 1 to {MOST_COPIES}, not {brief(copies)}")
+    if (copies or 1) > 1 and not is_drawn:
+        warn("the chain has no drawn settings, such as 0..24 or a Uniform, so copies may be alike")
     if executor is not None and jobs is not None:
         raise ValueError("give either a number of jobs or an executor, not both")
-    threads = _thread_count(jobs)
+    threads = thread_count(jobs)
     try:
         chain = copy.deepcopy(chain)  # A later change must not reach only some of the files.
     except Exception as error:
@@ -219,12 +237,15 @@ def process_batch(
     if not folder.is_dir() and (folder.exists() or folder.suffix[1:].lower() in CONTAINERS):
         raise ValueError(f"{folder}: the output must be a folder")
     listed = [sources] if isinstance(sources, str | os.PathLike) else sources
-    todo = plan(listed, folder, format, chain.is_instrument, overwrite)
+    todo = plan(listed, folder, format, chain.is_instrument, overwrite, copies)
 
     results: dict[int, BatchResult] = {}
 
     def report(place: int, result: BatchResult) -> None:
-        results[place] = replace(result, source=todo[place].source, target=todo[place].target)
+        source, target, index = todo[place]
+        if is_drawn:
+            result = replace(result, index=index, settings=_settings(chain, seed, index))
+        results[place] = replace(result, source=source, target=target)
         if progress is not None:
             progress(results[place], len(todo))
 
@@ -237,20 +258,22 @@ def process_batch(
             executor, stop = stack.enter_context(ThreadPoolExecutor(threads)), threading.Event()
             stack.callback(stop.set)  # On Ctrl-C, running files stop at their next block.
         stack.callback(lambda: [future.cancel() for future in futures])
-        for place, (source, target) in enumerate(todo):
+        for place, (source, target, index) in enumerate(todo):
             if not overwrite and target.is_file():
                 report(place, BatchResult(source=source, target=target, status="skipped"))
                 continue
             if stop is None:  # Another process may have a different working folder.
                 source, target = source.absolute(), target.absolute()
             try:
-                future = executor.submit(_run, parcel, source, target, options, rendering, stop)
+                future = executor.submit(
+                    _run, parcel, source, target, options, rendering, (seed, index), stop
+                )
             except Exception as error:  # The executor has broken since the earlier files.
                 future = Future()
                 future.set_exception(error)
             futures[future] = place
         for future in as_completed(futures):
-            source, target = todo[futures[future]]
+            source, target, _ = todo[futures[future]]
             try:
                 result = future.result()
             except Exception as error:  # The executor lost a worker, or cannot send the chain.

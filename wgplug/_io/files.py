@@ -9,16 +9,23 @@ from .._core.containers import Chain, Member, with_own_plugins
 from .._core.processor import Processor
 from .._midi.score import Midi
 from .options import BitDepth, FileResult, Options
+from .places import Place, SourceLike, TargetLike, as_source, as_target
 
 
-def _path_or_pipe(name: str | os.PathLike[str]) -> Path | None:
-    return None if name == "-" else Path(name)
+def _lossy_or_no_quality(target: Place, options: Options) -> Place:
+    """Return the target, unless it has been given a quality that its format has no use for."""
+    with IMPORTING:
+        from .formats import check_quality, extension_for
+
+    if options.quality is not None:
+        check_quality(extension_for(target, options), options.quality)
+    return target
 
 
 def process_file(
     processor: Processor | Member,
-    source: str | os.PathLike[str],
-    target: str | os.PathLike[str],
+    source: SourceLike,
+    target: TargetLike,
     *,
     tail: bool = True,
     overwrite: bool = False,
@@ -26,23 +33,31 @@ def process_file(
     peak_db: float | None = None,
     dither: bool = True,
     salvage: bool = False,
+    format: str | None = None,
+    quality: float | None = None,
+    sample_rate: int | None = None,
+    num_channels: int | None = None,
 ) -> FileResult:
     """Stream an audio file through a processor into another file, in constant memory.
 
-    The target keeps the source's sample rate and channels. It also keeps the bit depth and tags,
-    where its format has them. It appears only once it is complete, so it may be the source itself.
+    By default the target keeps the source's sample rate, channels, bit depth and tags, where its
+    format has them. It appears only once it is complete, so it may be the source's own path.
 
     Args:
         processor: Anything that a Chain can hold. Its own stream, if it has one, is not touched.
-        source: The file to read, or "-" for a WAV stream on the standard input.
-        target: The file to write, whose extension chooses the format. "-" writes a WAV stream to
-            the standard output.
+        source: A file's path or bytes, a binary file object, or "-" for a WAV stream on the
+            standard input.
+        target: A path, a binary file object, a bytearray, or "-" for the standard output.
         tail: True lets the sound ring out. With False, the target is as long as the source.
         overwrite: True replaces the target if it exists.
         bit_depth: 8, 16, 24, 32 or "float". By default, the source's bit depth is kept.
         peak_db: If given, the output is normalised so that its peak is at this level in dBFS.
         dither: True adds triangular dither when rounding to 16 bits or fewer.
         salvage: True processes what can be read of a truncated or damaged source, with a warning.
+        format: An extension such as "flac". By default it is the target's own, or else "wav".
+        quality: For Vorbis, Opus and MP3, from 0 for the smallest file to 10 for the best sound.
+        sample_rate: If given, the audio is resampled to this rate before the processor.
+        num_channels: If given, the audio is mixed to this many channels before the processor.
 
     Returns:
         A FileResult that describes the target.
@@ -62,19 +77,26 @@ def process_file(
         peak_db=peak_db,
         dither=dither,
         salvage=salvage,
+        format=format,
+        quality=quality,
+        sample_rate=sample_rate,
+        num_channels=num_channels,
     )
     chain = Chain([with_own_plugins(processor)])
     if chain.is_instrument:
         raise ValueError(
             "an instrument plays MIDI and cannot process audio: use `wgplug render` or render_file"
         )
-    return jobs.process(chain, _path_or_pipe(source), _path_or_pipe(target), options)
+    if source is target and not isinstance(source, str | os.PathLike):
+        raise ValueError("the target must not be the source's own object: give it a new one")
+    place = _lossy_or_no_quality(as_target(target), options)
+    return jobs.process(chain, as_source(source), place, options)
 
 
 def render_file(
     instrument: Processor,
     midi: Midi,
-    target: str | os.PathLike[str],
+    target: TargetLike,
     *,
     duration: float | None = None,
     sample_rate: int = 48000,
@@ -85,15 +107,16 @@ def render_file(
     peak_db: float | None = None,
     dither: bool = True,
     stems: str | os.PathLike[str] | None = None,
+    format: str | None = None,
+    quality: float | None = None,
 ) -> FileResult:
     """Play MIDI on an instrument into an audio file, in constant memory.
 
     Args:
         instrument: An instrument, or a Chain that begins with one.
-        midi: A MIDI file's path or bytes, a mido.MidiFile, or a list of Notes, of mido messages or
-            of (bytes, seconds) pairs.
-        target: The file to write, whose extension chooses the format. "-" writes a WAV stream to
-            the standard output.
+        midi: A MIDI file's path, bytes or file object, a mido.MidiFile, or a list of Notes, of mido
+            messages or of (bytes, seconds) pairs.
+        target: A path, a binary file object, a bytearray, or "-" for the standard output.
         duration: The file's length in seconds. With None, the piece plays to its end and rings out.
         sample_rate: The file's sample rate, from 8000 to 384000 Hz.
         num_channels: The number of audio channels. 1 is mono. Beyond 2, left and right alternate.
@@ -105,6 +128,8 @@ def render_file(
         dither: True adds triangular dither when rounding to 16 bits or fewer.
         stems: A folder in which to write each MIDI channel too, with a name like channel-01.wav.
             Those files add up to the target.
+        format: An extension such as "flac". By default it is the target's own, or else "wav".
+        quality: For Vorbis, Opus and MP3, from 0 for the smallest file to 10 for the best sound.
 
     Returns:
         A FileResult that describes the target.
@@ -117,11 +142,19 @@ def render_file(
         from . import jobs
         from .stems import render_with_stems
 
-    options = Options(overwrite=overwrite, bit_depth=bit_depth, peak_db=peak_db, dither=dither)
+    options = Options(
+        overwrite=overwrite,
+        bit_depth=bit_depth,
+        peak_db=peak_db,
+        dither=dither,
+        format=format,
+        quality=quality,
+    )
     chain = Chain([with_own_plugins(instrument)])
     if not chain.is_instrument:
         raise ValueError("to play MIDI, the chain must begin with an instrument, such as 'piano'")
-    path, rest = _path_or_pipe(target), (duration, sample_rate, num_channels, midi_channels)
+    place = _lossy_or_no_quality(as_target(target), options)
+    rest = (duration, sample_rate, num_channels, midi_channels)
     if stems is not None:
-        return render_with_stems(chain, midi, path, Path(stems), options, *rest)
-    return jobs.render(chain, midi, path, options, *rest)
+        return render_with_stems(chain, midi, place, Path(stems), options, *rest)
+    return jobs.render(chain, midi, place, options, *rest)

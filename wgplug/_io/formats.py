@@ -1,9 +1,13 @@
 """Choosing a target's container and encoding. Both go by libsndfile's names for them."""
 
+from pathlib import Path
+
 import soundfile
 
+from .._common.file_objects import name_of
 from .._common.names import hint
-from .options import BitDepth
+from .options import BEST_QUALITY, BitDepth, Options
+from .places import Place
 
 # The container for each extension. The first ten are the ones that an error suggests.
 CONTAINERS = {
@@ -45,6 +49,8 @@ FROM_OGG_ORDER = {
 # For libsndfile's encoders, whose defaults would spoil a good source: Vorbis at quality 8, LAME at
 # V0, and Opus at about 100 kb/s a channel.
 COMPRESSION = {"VORBIS": 0.2, "MPEG_LAYER_III": 0.0, "OPUS": 0.62}
+MOST_COMPRESSION = 0.99  # LAME refuses the level 1.
+OPUS_RATES = (8000, 12000, 16000, 24000, 48000)
 # The bits that samples are rounded to. The A-law and mu-law encoders start from 16.
 BITS = {"PCM_S8": 8, "PCM_U8": 8, "PCM_16": 16, "ULAW": 16, "ALAW": 16, "PCM_24": 24, "PCM_32": 32}
 # These hold samples beyond full scale, so they are not clipped.
@@ -78,3 +84,29 @@ def choose(extension: str, source_subtype: str, bit_depth: BitDepth | None) -> t
     if bit_depth and not usable:
         raise ValueError(f".{name} cannot have a bit depth of {bit_depth}")
     return container, usable[0] if usable else soundfile.default_subtype(container)
+
+
+def extension_for(target: Place, options: Options) -> str:
+    """Return the extension that decides a target's format. With no name to go by, it is WAV."""
+    path = target if isinstance(target, Path) else Path(name_of(target, ""))
+    own = path.suffix[1:].lower()
+    if options.format is None:
+        return path.suffix if own in CONTAINERS or isinstance(target, Path) else "wav"
+    asked = check_extension(options.format)
+    if isinstance(target, Path) and CONTAINERS.get(own, CONTAINERS[asked]) != CONTAINERS[asked]:
+        raise ValueError(f"its extension does not match the format {asked!r}")
+    return asked
+
+
+def check_quality(extension: str, quality: float | None) -> None:
+    """Refuse a quality for a format that has none."""
+    name = check_extension(extension)
+    if quality is not None and CONTAINERS[name] not in ("OGG", "MP3"):
+        raise ValueError(f".{name} loses nothing, so it has no quality; .ogg, .opus and .mp3 do")
+
+
+def compression_level(subtype: str, quality: float | None) -> float | None:
+    """Return libsndfile's level for a lossy encoding, and None for any other."""
+    if quality is None or subtype not in COMPRESSION:
+        return COMPRESSION.get(subtype)
+    return min(1 - quality / BEST_QUALITY, MOST_COMPRESSION)

@@ -20,10 +20,14 @@ from .._midi.message import NO_EVENTS
 from .._midi.note import check_seconds
 from .._midi.score import SILENT_PEAK, Midi, Score, read_score
 from . import formats
+from .conversion import converted
 from .metadata import chunks
+from .metadata.retiming import retime, retime_chunks
+from .metadata.speakers import Speakers
 from .metadata.tag_reading import read_tags, take_chunks
 from .metadata.tags import Tags
-from .options import FileResult, Options
+from .options import FileResult, Options, check_file_rate
+from .places import Place, source_name, spooled, target_name
 from .reading.audio_file import open_audio
 from .source import BLOCK, Damaged, Decoded
 from .wav_stream import read_stream
@@ -33,6 +37,10 @@ from .writing.audio_file import write
 BUFFER_SIZE = 8192
 # The end of every error about a source that may still hold some audio.
 SALVAGE_ADVICE = "--salvage or salvage=True processes what can be read"
+# A file at one of these rates can be converted. A header that states another is taken for damage.
+CONVERTIBLE_RATES = range(1000, 3_072_001)
+# These chunks describe each channel of an ADM file, so they are wrong after a change of channels.
+TRACK_CHUNKS = (b"chna", b"axml", b"dbmd")
 
 # Once it has freed something this large, glibc keeps freed memory rather than handing it back to
 # the system, and each block's arrays stop costing page faults.
@@ -94,15 +102,14 @@ def _until(stop: threading.Event | None, blocks: Iterator[Audio]) -> Iterator[Au
         yield block
 
 
-def _check_target(target: Path | None, options: Options) -> None:
+def _check_target(target: Place, options: Options) -> None:
     """Refuse a target that cannot be written, before any work is done for it."""
-    if target is None:
-        if sys.stdout.isatty():
-            raise ValueError("standard output is a terminal: pipe it somewhere, or name a file")
-        return
-    check_target(target, options.overwrite)
-    with _naming(target):
-        formats.choose(target.suffix, "", options.bit_depth)
+    if target is None and sys.stdout.isatty():
+        raise ValueError("standard output is a terminal: pipe it somewhere, or name a file")
+    if isinstance(target, Path):
+        check_target(target, options.overwrite)
+    with _naming(target_name(target)):
+        formats.choose(formats.extension_for(target, options), "", options.bit_depth)
 
 
 def _salvaged(blocks: Iterator[Audio]) -> Iterator[Audio]:
@@ -118,53 +125,81 @@ def _salvaged(blocks: Iterator[Audio]) -> Iterator[Audio]:
         warn(f"standard input: {error}; the audio up to there was salvaged")
 
 
-def _open(source: Path | None, salvage: bool, stack: ExitStack) -> tuple[Decoded, Tags]:
-    """Open a file or the standard input, and return its audio and its tags."""
-    if source is not None and (source.is_fifo() or source.is_char_device()):
-        raise ValueError("this is a pipe or a device; give a WAV stream to `-`")
-    if source is not None:
-        audio = stack.enter_context(open_audio(source, salvage))
-        return audio, read_tags(source, audio)
+def _open_stream(options: Options) -> tuple[Decoded, Tags]:
+    """Open the standard input. Chunks that follow its audio join the tags when they arrive."""
     if sys.stdin.isatty():
         raise ValueError("it is a terminal: pipe a WAV stream in, or name a file")
-    tags = Tags()
-    audio = read_stream(
-        sys.stdin.buffer,
-        on_chunks=lambda found, channels: take_chunks(tags, found, chunks.WAV, channels),
-    )
-    return replace(audio, blocks=_salvaged(audio.blocks)) if salvage else audio, tags
+    tags, audio = Tags(), None
+
+    def take(found: list[chunks.Chunk], channels: int) -> None:
+        earlier = len(tags.chunks)
+        take_chunks(tags, found, chunks.WAV, channels)
+        if audio and options.sample_rate and options.sample_rate != audio.rate:
+            retime_chunks(tags, audio.rate, options.sample_rate, earlier)
+
+    audio = read_stream(sys.stdin.buffer, on_chunks=take)
+    return replace(audio, blocks=_salvaged(audio.blocks)) if options.salvage else audio, tags
+
+
+def _open(source: Place, options: Options, stack: ExitStack) -> tuple[Decoded, Tags]:
+    """Open a source, and return its audio and its tags."""
+    if source is None:
+        return _open_stream(options)
+    path = source if isinstance(source, Path) else stack.enter_context(spooled(source))
+    if path.is_fifo() or path.is_char_device():
+        raise ValueError("this is a pipe or a device; give a WAV stream to `-`")
+    audio = stack.enter_context(open_audio(path, options.salvage, source_name(source)))
+    return audio, read_tags(path, audio, source_name(source))
+
+
+def _checked(audio: Decoded) -> Iterator[Audio]:
+    """Pass a source's blocks on, unless they have a sample that cannot be processed."""
+    done = 0
+    for block in audio.blocks:
+        if not (audio.container and audio.subtype.startswith("PCM")):
+            check_sound(block.T, "the audio", done)
+        done += len(block)
+        yield block
+
+
+def _in_target_format(audio: Decoded, tags: Tags, options: Options) -> Decoded:
+    """Check a source's format, and give it and its tags the rate and channels that are asked."""
+    rate, channels = options.sample_rate or audio.rate, options.num_channels or audio.channels
+    check_sample_rate(rate if audio.rate in CONVERTIBLE_RATES else audio.rate)
+    find_layout((audio.channels, 0), "channels_first", None)
+    result = converted(replace(audio, blocks=_checked(audio)), tags.speakers, rate, channels)
+    if rate != audio.rate:
+        retime(tags, audio.rate, rate)
+    if channels != audio.channels:
+        tags.speakers = Speakers()
+        tags.left_behind += [
+            f"the chunk {c.label!r}" for c in tags.chunks if c.name in TRACK_CHUNKS
+        ]
+        tags.chunks = [chunk for chunk in tags.chunks if chunk.name not in TRACK_CHUNKS]
+    return result
 
 
 def process(
     chain: Chain,
-    source: Path | None,
-    target: Path | None,
+    source: Place,
+    target: Place,
     options: Options,
     stop: threading.Event | None = None,
 ) -> FileResult:
-    """Run a source through a chain into a target. None means the standard input or output."""
-    name = source or "standard input"
-
-    def sources(audio: Decoded) -> Iterator[Source]:
-        done = 0
-        with _naming(name):
-            for block in audio.blocks:
-                if not (audio.container and audio.subtype.startswith("PCM")):
-                    check_sound(block.T, "the audio", done)
-                done += len(block)
-                yield Source(block.T, len(block))
+    """Run a source through a chain into a target."""
+    name = source_name(source)
 
     def processed(audio: Decoded) -> Iterator[Audio]:
+        sources = (Source(block.T, len(block)) for block in audio.blocks)
         with _naming(name):
-            yield from _processed(chain, sources(audio), rate, audio.channels, options.tail)
+            yield from _processed(chain, sources, float(audio.rate), audio.channels, options.tail)
 
     with ExitStack() as stack:
         with _naming(name):
-            audio, tags = _open(source, options.salvage, stack)
-            rate = check_sample_rate(audio.rate)
-            find_layout((audio.channels, 0), "channels_first", None)
+            audio, tags = _open(source, options, stack)
+            audio = _in_target_format(audio, tags, options)
         _check_target(target, options)
-        with _naming(target or "standard output"):
+        with _naming(target_name(target)):
             return write(
                 replace(audio, blocks=_until(stop, processed(audio))), tags, target, options
             )
@@ -173,7 +208,7 @@ def process(
 def render(
     chain: Chain,
     midi: Midi,
-    target: Path | None,
+    target: Place,
     options: Options,
     duration: float | None = None,
     sample_rate: int = 48000,
@@ -188,16 +223,14 @@ def render(
 def play_score(
     chain: Chain,
     score: Score,
-    target: Path | None,
+    target: Place,
     options: Options,
     duration: float | None,
     sample_rate: int,
     num_channels: int,
     stop: threading.Event | None = None,
 ) -> FileResult:
-    rate, layout = check_sample_rate(sample_rate), output_layout(num_channels)
-    if not rate.is_integer():
-        raise ValueError(f"a file's sample_rate must be a whole number, not {rate:g}")
+    rate, layout = float(check_file_rate(sample_rate)), output_layout(num_channels)
     tail = duration is None and options.tail
     frames = round(
         rate * (score.seconds if duration is None else check_seconds("duration", duration))
@@ -209,7 +242,7 @@ def play_score(
     )
     blocks = _until(stop, _processed(chain, sources, rate, layout.channels, tail))
     _check_target(target, options)
-    with _naming(target or "standard output"):
+    with _naming(target_name(target)):
         audio = Decoded(int(rate), layout.channels, "PCM_24", blocks, frames)
         result = write(audio, Tags(), target, options)
     if result.peak <= SILENT_PEAK:

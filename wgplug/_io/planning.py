@@ -3,11 +3,13 @@
 import glob
 import os
 import sys
+import unicodedata
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
 
+from .._parameters.drawn import hashed
 from .formats import CONTAINERS, check_extension
 from .reading.headers import sniff
 
@@ -20,10 +22,11 @@ MOSTLY_VIDEO = ("M4A/MP4", "Matroska/WebM", "FLV")
 
 
 class Job(NamedTuple):
-    """One file to read, and the file to write its result to."""
+    """One file to read, the file to write its result to, and the index for its drawn settings."""
 
     source: Path
     target: Path
+    draw: int
 
 
 def _extension(path: Path) -> str:
@@ -99,12 +102,24 @@ def _identity(path: Path) -> str:
     return name.casefold() if sys.platform in ("darwin", "win32") else name
 
 
+def _jobs(
+    file: Path, place: Path, folder: Path, suffix: str | None, copies: int | None
+) -> Iterator[Job]:
+    """Yield the job for each copy of a file, whose path below its source is `place`."""
+    name = unicodedata.normalize("NFC", place.as_posix())  # macOS may spell accents apart.
+    suffix = suffix or (place.suffix if _extension(place) in CONTAINERS else ".wav")
+    for copy in range(1, (copies or 1) + 1):
+        target = folder / place.parent / f"{place.stem}{f'-{copy}' if copies else ''}{suffix}"
+        yield Job(file, target, hashed(f"{copy} {name}"))
+
+
 def plan(
     sources: Iterable[str | os.PathLike[str]],
     folder: Path,
     extension: str | None,
     midi: bool,
     overwrite: bool,
+    copies: int | None = None,
 ) -> list[Job]:
     """Pair each source file with its target in `folder`.
 
@@ -119,10 +134,9 @@ def plan(
         return not overwrite and _identity(job.source) == _identity(job.target)
 
     for source in sources:
-        for file, place in _expand(source, folder.resolve(), midi):
-            if suffix or _extension(place) not in CONTAINERS:
-                place = Path(f"{place.parent / place.stem}{suffix or '.wav'}")
-            job = Job(file, folder / place)
+        found = _expand(source, folder.resolve(), midi)
+        for job in (job for each in found for job in _jobs(*each, folder, suffix, copies)):
+            file = job.source
             other = by_target.setdefault(_identity(job.target), job)
             if other is job or _identity(other.source) == _identity(file):
                 continue

@@ -8,8 +8,10 @@ from .._common.atomic import check_target
 from .._core.containers import Chain
 from .._core.ensemble import Ensemble
 from .._midi.score import Midi, read_score
+from .formats import extension_for
 from .jobs import play_score
 from .options import FileResult, Options
+from .places import Place
 
 
 def _by_channel(chain: Chain) -> Chain:
@@ -25,7 +27,7 @@ def _by_channel(chain: Chain) -> Chain:
 def render_with_stems(
     chain: Chain,
     midi: Midi,
-    target: Path | None,
+    target: Place,
     folder: Path,
     options: Options,
     duration: float | None,
@@ -39,12 +41,12 @@ def render_with_stems(
     if folder.exists() and not folder.is_dir():
         raise ValueError(f"{folder} is a file, and stems need a folder")
     score, chain = read_score(midi, midi_channels, chain._parts), _by_channel(chain)
-    suffix = target.suffix if target else ".wav"
+    suffix = "." + extension_for(target, options).removeprefix(".")
     channels = sorted({message.channel for message in score.messages if message.starts_a_note})
     stems = {channel: folder / f"channel-{channel:02}{suffix}" for channel in channels}
     for path in stems.values() if folder.exists() else ():
         check_target(path, options.overwrite)
-    if target and target.resolve() in map(Path.resolve, stems.values()):
+    if isinstance(target, Path) and target.resolve() in map(Path.resolve, stems.values()):
         raise ValueError(f"{target} is the name of one of the stems")
     folder.mkdir(parents=True, exist_ok=True)
     mix = play_score(chain, score, target, options, duration, sample_rate, num_channels)

@@ -40,7 +40,7 @@ if build not in BUILDS:
         f"WGPLUG_KERNELS is {build!r}, but this install and processor run only: {', '.join(BUILDS)}"
     )
 
-_finders: dict[str, object] = {}  # This maps each kernel to its family, in the build in use.
+FINDERS: dict[str, object] = {}  # This maps each kernel to its family, in the build in use.
 
 
 def use(build_name: str) -> None:
@@ -49,7 +49,7 @@ def use(build_name: str) -> None:
     build, engine = build_name, _module(build_name, "engine")
     for family in FAMILIES:
         module = _module(build_name, family)
-        _finders.update(dict.fromkeys(module.PARAMETERS, module.FIND))
+        FINDERS.update(dict.fromkeys(module.PARAMETERS, module.FIND))
 
 
 def _gathered(table: str) -> dict[str, Any]:
@@ -78,4 +78,4 @@ def new_stage(
     layout: bytes,
 ) -> "engine.Stage":
     """Make a running instance of a kernel. Each range is (low, high, glide, late, lazy)."""
-    return engine.Stage(_finders[kernel], kernel, ranges, sample_rate, channels, layout)
+    return engine.Stage(FINDERS[kernel], kernel, ranges, sample_rate, channels, layout)

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from .. import _kernels
+from .._common.file_objects import pieces_of
 from .._common.messages import require_file, warn
 from .message import (
     END_OF_EXCLUSIVE,
@@ -194,14 +195,23 @@ def parse(data: bytes, name: str) -> Song:
     return Song(kind, division, tracks)
 
 
+def read_from(file: Any, name: str) -> Song:
+    """Read a MIDI file from a file object."""
+    data = b""
+    for piece in pieces_of(file):
+        data += piece
+        if len(data) > MAX_BYTES:
+            break
+    if len(data) > MAX_BYTES and b"MThd" in data[:HEADER_SEARCH_BYTES]:
+        raise ValueError(f"{name}: a MIDI file can be {MAX_BYTES >> 20} MiB at most")
+    return parse(data, name)
+
+
 def read(path: Path) -> Song:
     """Read a MIDI file from the disk."""
     require_file(path)
     with path.open("rb") as file:
-        data = file.read(MAX_BYTES + 1)
-    if len(data) > MAX_BYTES and b"MThd" in data[:HEADER_SEARCH_BYTES]:
-        raise ValueError(f"{path}: a MIDI file can be {MAX_BYTES >> 20} MiB at most")
-    return parse(data, str(path))
+        return read_from(file, str(path))
 
 
 def from_mido(file: Any) -> Song:

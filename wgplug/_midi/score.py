@@ -1,14 +1,16 @@
 """Turns any kind of MIDI input into a score, and a score into the events that a kernel takes."""
 
+import io
 import os
 from collections import Counter, defaultdict
 from collections.abc import Collection, Iterable
 from numbers import Integral
 from pathlib import Path
-from typing import Any, Literal, NamedTuple
+from typing import IO, Any, Literal, NamedTuple
 
 import numpy as np
 
+from .._common.file_objects import name_of
 from .._common.messages import warn
 from .._common.names import brief
 from . import file as midi_file
@@ -27,8 +29,8 @@ from .message import (
 )
 from .note import Note, check_seconds, hz_to_pitch
 
-# A path, a file's bytes, a mido.MidiFile, or a list of Notes, mido messages or (bytes, seconds).
-Midi = str | os.PathLike[str] | bytes | Iterable[Any]
+# A file's path, bytes or object, a mido.MidiFile, or a list of Notes, messages or (bytes, seconds).
+Midi = str | os.PathLike[str] | bytes | IO[bytes] | Iterable[Any]
 # The notes that an instrument plays by default: those of the drum parts, the others, or both.
 Parts = Literal["drums", "pitched", "all"]
 
@@ -205,8 +207,11 @@ def read_score(midi: Midi, channels: Collection[int] | None, parts: Parts = "pit
     name, song = str(midi) if isinstance(midi, str | os.PathLike) else "the MIDI", None
     if isinstance(midi, str | os.PathLike):
         song = midi_file.read(Path(midi))
-    elif isinstance(midi, bytes):
-        song = midi_file.parse(midi, name)
+    elif isinstance(midi, bytes | bytearray | memoryview):
+        song = midi_file.read_from(io.BytesIO(midi), name)
+    elif hasattr(midi, "read"):
+        name = name_of(midi, name)
+        song = midi_file.read_from(midi, name)
     elif hasattr(midi, "ticks_per_beat"):
         song = midi_file.from_mido(midi)
     elif isinstance(midi, Iterable) and not isinstance(midi, np.ndarray):

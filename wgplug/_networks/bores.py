@@ -10,6 +10,7 @@ from typing import NamedTuple, final
 from .._common.names import brief
 from .._common.public import PublicClass
 from .._parameters.curve import Curve
+from .._parameters.drawn import holds_drawn
 from .parts import MOST_TREBLE_LOSS_DB, TREBLE_HZ, Waveguide, check_fields, junction_name
 
 DENSITY, SPEED_OF_SOUND = 1.204, 343  # This is air at 20 C, in SI units.
@@ -91,7 +92,7 @@ class Bore(metaclass=PublicClass):
         radii = ["radius_mm"] + ["end_radius_mm"] * (self.end_radius_mm is not None)
         check_fields(self, owner, length_mm=(1, 1e5), wall_loss=(0, 10))
         check_fields(self, owner, **dict.fromkeys(radii, (0, RADII_MM[1])))
-        if self._widest < RADII_MM[0]:
+        if not holds_drawn(self) and self._widest < RADII_MM[0]:
             raise ValueError(f"{owner} must have a radius of at least {RADII_MM[0]} mm at one end")
 
     @property

@@ -9,6 +9,7 @@ from .._common.names import brief
 from .._core.graph import NATIVE_MEMORY_SECONDS, Builder, Recipe
 from .._core.native import Native
 from .._parameters.curve import Curve
+from .._parameters.drawn import examples
 from .._parameters.kinds import MIX, Number, Parameter, items_of
 from .._parameters.settings import Table, Values
 from .bores import Bell, Bore, Tonehole
@@ -175,8 +176,8 @@ class Network(Native):
 
     def _check_together(self, values: Values) -> None:
         known = _structure(self._settings.values) if hasattr(self, "_settings") else None
-        if _structure(values) != known:
-            _wire(values)
+        for example in examples(dict(values)) if _structure(values) != known else ():
+            _wire({name: self._parameters[name].check(value) for name, value in example.items()})
 
     def _recipe(self, values: Values, builder: Builder) -> Recipe:
         rate, compiled = builder.sample_rate, self._compiled

@@ -9,6 +9,7 @@ from .._common.names import brief, fold, properly_named
 from .._common.numbers import finite_number
 from .._common.public import PublicClass
 from .._parameters.curve import Curve
+from .._parameters.drawn import Drawn, examples
 
 LOWEST_IMPEDANCE, HIGHEST_IMPEDANCE = 1e-9, 1e12  # The range is wide, so that any unit will do.
 LONGEST_DELAY_MS = 10_000  # This bounds the memory that one waveguide takes.
@@ -41,11 +42,13 @@ def check_fields(part: object, owner: str, **ranges: tuple[float, float]) -> Non
     """Check fields of a frozen part against their ranges, and store them as floats."""
     for name, (low, high) in ranges.items():
         value = getattr(part, name)
-        if name in AUTOMATED and isinstance(value, Curve):
-            for _, level in value.points:
-                _number(owner, name, level, low, high)
-        else:
-            vars(part)[name] = _number(owner, name, value, low, high)
+        for example in examples(value) if isinstance(value, Drawn) else [value]:
+            if name in AUTOMATED and isinstance(example, Curve):
+                for _, level in example.points:
+                    _number(owner, name, level, low, high)
+            else:
+                number = _number(owner, name, example, low, high)
+                vars(part)[name] = number if example is value else value
 
 
 @final

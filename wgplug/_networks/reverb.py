@@ -1,9 +1,7 @@
 """Defines the WaveguideReverb effect."""
 
-from .._core.graph import Builder, Recipe
 from .._core.native import Native
 from .._parameters.kinds import MIX, Number
-from .._parameters.settings import Values
 
 MEMORY_SECONDS = 0.5  # The output can be silent for the longest predelay and the longest line.
 
@@ -53,5 +51,4 @@ class WaveguideReverb(Native):
         6000, 1000, 16000, "Hz", help="The crossover between the middle frequencies and the treble"
     )
 
-    def _recipe(self, values: Values, builder: Builder) -> Recipe:
-        return super()._recipe(values, builder)._replace(memory_seconds=MEMORY_SECONDS)
+    _memory_seconds = MEMORY_SECONDS

@@ -9,6 +9,7 @@ from .._common.public import PublicClass
 from .._kernels.records import pack_numbers
 from .._midi.note import check_pitch
 from .curve import Curve
+from .drawn import Drawn
 from .kinds import GLIDE, HasSettings, Ranged
 from .settings import Encoded
 
@@ -83,7 +84,9 @@ class Keyed(Ranged[float | Curve | KeyCurve]):
     if TYPE_CHECKING:  # A dict may be assigned, and is stored as a KeyCurve.
 
         def __set__(
-            self, instance: HasSettings, value: float | Curve | KeyCurve | Mapping[Any, float]
+            self,
+            instance: HasSettings,
+            value: float | Curve | KeyCurve | Drawn | Mapping[Any, float | Drawn],
         ) -> None: ...
 
     def check(self, value: object) -> float | Curve | KeyCurve:

@@ -3,7 +3,7 @@
 Each parameter is declared once. The checks, repr, presets, help and manual all read that.
 """
 
-from abc import ABC, abstractmethod
+from abc import abstractmethod
 from collections.abc import Iterable, Mapping
 from itertools import islice
 from numbers import Integral
@@ -13,8 +13,10 @@ import numpy as np
 
 from .._common.names import brief, match, nearest
 from .._common.numbers import finite_number
+from .._common.public import QuickABCMeta
 from .._kernels.records import pack_numbers
 from .curve import Curve
+from .drawn import PLAIN, Drawn, Template, Uniform, as_given, examples, holds_drawn
 from .settings import EDITING, Encoded, Settings, Values
 
 T = TypeVar("T")
@@ -40,7 +42,7 @@ class HasSettings(Protocol):
     def _check_together(self, values: Values) -> None: ...
 
 
-class Parameter(ABC, Generic[T]):
+class Parameter(Generic[T], metaclass=QuickABCMeta):
     """A descriptor that checks a value and stores it in its processor's settings.
 
     `help` is shown by itself in tables and in plugin hosts, so it must not depend on the help of
@@ -60,12 +62,12 @@ class Parameter(ABC, Generic[T]):
     @overload
     def __get__(self, instance: HasSettings, owner: type) -> T: ...
     def __get__(self, instance: HasSettings | None, owner: type) -> Self | T:
-        return self if instance is None else instance._settings.values[self.name]
+        return self if instance is None else as_given(instance._settings.values[self.name])
 
-    def __set__(self, instance: HasSettings, value: T) -> None:
-        value = self.check(value)
+    def __set__(self, instance: HasSettings, value: T | Drawn) -> None:
+        accepted = self.accept(value)
         with EDITING:
-            new = {**instance._settings.values, self.name: value}
+            new = {**instance._settings.values, self.name: accepted}
             instance._check_together(new)
             instance._settings.values = new
 
@@ -77,6 +79,16 @@ class Parameter(ABC, Generic[T]):
     @abstractmethod
     def check(self, value: object) -> T:
         """Return the value in the form in which it is stored, or raise ValueError."""
+
+    def accept(self, value: object) -> T | Drawn:
+        """Check a value. One that is drawn at random is kept so, if every outcome would pass."""
+        if type(value) in PLAIN or not holds_drawn(value):
+            return self.check(value)
+        if isinstance(value, Uniform) and not isinstance(self, Ranged | Count):
+            raise self.refusal(value, "; wgplug.OneOf chooses among values")
+        for example in examples(value):
+            self.check(example)
+        return value if isinstance(value, Drawn) else Template(value)
 
     @property
     def shown_default(self) -> str:
@@ -131,6 +143,11 @@ class Ranged(Scalar[T]):
     @property
     def allowed(self) -> str:
         return f"{self.low:g} to {self.high:g} {self.unit}".rstrip()
+
+    def accept(self, value: object) -> T | Drawn:
+        if type(value) is float and self.low <= value <= self.high:  # This is the usual case.
+            return value  # type: ignore[return-value]
+        return super().accept(value)
 
     def check_in_time(self, value: object) -> float | Curve:
         """Check a number, or every point of a Curve, against the range."""

@@ -1,5 +1,6 @@
 """Holds the helpers that every picture uses. No window is opened, so no display is needed."""
 
+import io
 import warnings
 from pathlib import Path
 
@@ -29,9 +30,18 @@ def check_picture(path: Path, overwrite: bool) -> None:
     check_target(path, overwrite)
 
 
+class NotebookFigure(Figure):
+    """A figure that a notebook shows even if pyplot has not been imported."""
+
+    def _repr_png_(self) -> bytes:
+        picture = io.BytesIO()
+        self.savefig(picture, format="png")
+        return picture.getvalue()
+
+
 def new_figure(width: float, height: float) -> Figure:
     """Return an empty figure of this size in inches."""
-    return Figure((width, height), dpi=90, layout="constrained")
+    return NotebookFigure((width, height), dpi=90, layout="constrained")
 
 
 def plain(text: str) -> str:

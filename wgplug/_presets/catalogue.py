@@ -5,15 +5,21 @@ from pathlib import Path
 from typing import Any
 
 from .._common.names import fold, match, nearest, properly_named
+from .._core.chance import DrawnPlugin, Maybe, OneOf
 from .._core.containers import Chain, Mix
 from .._core.ensemble import SETTINGS, Ensemble
 from .._core.native import PROCESSORS, Native
 from .._hosting import pedalboard_data
 from .._parameters.curve import Curve
+from .._parameters.drawn import holds_drawn
 from .._parameters.kinds import Ranged
 from .._parameters.settings import Table
+from .choices import with_choices
 
-CONTAINERS: dict[str, type[Any]] = {"Chain": Chain, "Mix": Mix, "Ensemble": Ensemble}
+CONTAINERS: dict[str, type[Any]] = {
+    kind.__name__: kind for kind in (Chain, Mix, Ensemble, OneOf, Maybe)
+}
+CHANCES = {"OneOf": ["weights"], "Maybe": ["probability"]}  # These have more than their effects.
 PEDALBOARD = "pedalboard."
 
 
@@ -61,26 +67,49 @@ def parameter_names(kind: str) -> list[str]:
         return pedalboard_data.parameter_names(kind.removeprefix(PEDALBOARD))
     if kind == "Ensemble":
         return list(SETTINGS)
-    return ["effects"] if kind in CONTAINERS else list(PROCESSORS[kind]._parameters)
+    if kind in CONTAINERS:
+        return ["effects", *CHANCES.get(kind, ())]
+    return list(PROCESSORS[kind]._parameters)
+
+
+def _with_curves(value: Any) -> Any:
+    """Read a continuous parameter's list as a Curve."""
+    if isinstance(value, OneOf):
+        return OneOf(map(_with_curves, value.options), value.weights)
+    return Curve(value) if isinstance(value, list) else value
+
+
+def _chance(kind: str, values: dict[str, Any]) -> OneOf | Maybe:
+    effects = values.pop("effects", None)
+    if not effects:
+        raise ValueError(f"{kind} needs one or more effects")
+    if kind == "OneOf":
+        return OneOf(effects, **values)
+    return Maybe(effects[0] if len(effects) == 1 else Chain(effects), **values)
 
 
 def create(kind: str, settings: Iterable[tuple[str, Any]]) -> Any:
     """Make an effect of a `kind` from `find_type`, with the given (name, value) settings.
 
-    A list of pairs becomes a Curve, if the parameter is continuous.
+    A list of pairs becomes a Curve, if the parameter is continuous. The table for a drawn setting
+    becomes its Uniform or OneOf.
     """
     values = properly_named(settings, parameter_names(kind), kind, "has no parameter")
-    if kind.startswith(PEDALBOARD):
-        return pedalboard_data.rebuild(kind.removeprefix(PEDALBOARD), values)
     if kind in CONTAINERS:
-        return CONTAINERS[kind](**values)
+        return _chance(kind, values) if kind in CHANCES else CONTAINERS[kind](**values)
+    parameters = PROCESSORS[kind]._parameters if kind in PROCESSORS else {}
     for name, value in values.items():
-        if isinstance(value, list) and isinstance(PROCESSORS[kind]._parameters[name], Ranged):
-            try:
-                values[name] = Curve(value)
-            except ValueError as error:
-                raise ValueError(f"{kind}: {name}: {error}") from None
-    return PROCESSORS[kind](**values)
+        try:
+            values[name] = with_choices(value)
+            if isinstance(parameters.get(name), Ranged):
+                values[name] = _with_curves(values[name])
+        except ValueError as error:
+            raise ValueError(f"{kind}: {name}: {error}") from None
+    if kind in PROCESSORS:
+        return PROCESSORS[kind](**values)
+    plugin = kind.removeprefix(PEDALBOARD)
+    is_drawn = "effects" not in values and holds_drawn(values)
+    return DrawnPlugin(plugin, values) if is_drawn else pedalboard_data.rebuild(plugin, values)
 
 
 def changed(name: str, preset: Any, settings: Iterable[tuple[str, Any]]) -> Any:
@@ -99,6 +128,6 @@ def changed(name: str, preset: Any, settings: Iterable[tuple[str, Any]]) -> Any:
     values = preset._values()
     changes = properly_named(settings, list(values), preset._kernel, "has no parameter")
     for key, value in changes.items():
-        if isinstance(values[key], Table) and isinstance(value, Mapping):
+        if isinstance(values[key], Table) and isinstance(with_choices(value), Mapping):
             changes[key] = {**values[key], **value}
     return create(preset._kernel, (values | changes).items())

@@ -10,6 +10,7 @@ import numpy as np
 
 from .._common.atomic import replacing
 from .._common.names import brief
+from .._core.chance import DrawnPlugin, Maybe, OneOf
 from .._core.containers import Container, Member, Mix
 from .._core.ensemble import EFFECTS, Ensemble
 from .._core.members import NUMBERS, resolved
@@ -17,17 +18,22 @@ from .._core.native import Native
 from .._core.processor import Processor
 from .._hosting import pedalboard_data
 from .._parameters.curve import Curve
+from .._parameters.drawn import Uniform
 from .._parameters.key_curve import KeyCurve
 from .._parameters.kinds import Scalar
 from .catalogue import PEDALBOARD
+from .choices import choice_table
 from .files import FORMAT, MAX_BYTES, MAX_EFFECTS
 
 # For each set of tables, such as a model, the name and the first processor that has them.
 Shared = dict[tuple[object, ...], tuple[str, Native]]
+LONGEST_LABEL = 2000  # In characters. A longer setting is a fitted table, the same in every draw.
 
 
 def _plain(value: object) -> object:
     """Convert a parameter's value to the lists, dicts and numbers that TOML can hold."""
+    if isinstance(value, Uniform | OneOf):
+        return choice_table(value, _plain)
     if isinstance(value, Curve):
         return [list(point) for point in value.points]
     if isinstance(value, KeyCurve):
@@ -37,9 +43,9 @@ def _plain(value: object) -> object:
         return {name: _plain(part) for name, part in parts.items() if part is not None}
     if isinstance(value, Mapping):
         return {key: _plain(member) for key, member in value.items()}
-    if isinstance(value, tuple):
+    if isinstance(value, tuple | list):
         return list(map(_plain, value))
-    return value.tolist() if isinstance(value, np.ndarray) else value
+    return value.tolist() if isinstance(value, np.ndarray | np.generic) else value
 
 
 def _variant(instrument: Native, shared: Shared) -> dict[str, Any]:
@@ -65,26 +71,49 @@ def _ensemble_table(ensemble: Ensemble) -> dict[str, Any]:
     return {"type": "Ensemble", **settings, "presets": presets}
 
 
+def _settings(effect: Any) -> tuple[str, dict[str, Any]] | None:
+    """Return an effect's type and settings, or None if it is not data."""
+    if isinstance(effect, Native):
+        return effect._kernel, effect._values()
+    if isinstance(effect, Container):
+        return "Mix" if isinstance(effect, Mix) else "Chain", {"effects": list(effect)}
+    if isinstance(effect, OneOf) and effect._effects:
+        weights = {"weights": effect.weights} if effect.weights else {}
+        return "OneOf", {**weights, "effects": effect.options}
+    if isinstance(effect, Maybe):
+        return "Maybe", {"probability": effect.probability, "effects": [effect.effect]}
+    if isinstance(effect, DrawnPlugin):
+        return PEDALBOARD + effect._name, dict(effect._values)
+    name = pedalboard_data.built_in_name(effect)
+    return (PEDALBOARD + name, pedalboard_data.properties(effect)) if name else None
+
+
+def labels(effect: Any) -> dict[str, Any]:
+    """Describe a plain effect for a report: as in a preset, but without its long fitted tables."""
+    if isinstance(effect, Ensemble):
+        return {"type": "Ensemble", "effects": list(map(labels, effect._effects))}
+    kind, values = _settings(effect) or (getattr(effect, "__name__", type(effect).__name__), {})
+    effects = {"effects": list(map(labels, values.pop("effects")))} if "effects" in values else {}
+    plain = {name: _plain(value) for name, value in values.items() if name != "model"}
+    short = {name: value for name, value in plain.items() if len(str(value)) <= LONGEST_LABEL}
+    return {"type": kind, **short, **effects}
+
+
 def _table(effect: Any, shared: Shared | None = None) -> dict[str, Any]:
     """Return the TOML table that describes an effect."""
     if isinstance(effect, Ensemble):
         return _ensemble_table(effect)
     if isinstance(effect, Native) and effect.is_instrument and shared is not None:
         return _variant(effect, shared)
-    if isinstance(effect, Native):
-        kind, values = effect._kernel, effect._values()
-    elif isinstance(effect, Container):
-        kind, values = "Mix" if isinstance(effect, Mix) else "Chain", {"effects": list(effect)}
-    elif name := pedalboard_data.built_in_name(effect):
-        kind, values = PEDALBOARD + name, pedalboard_data.properties(effect)
-    else:
+    if (settings := _settings(effect)) is None:
         raise ValueError(
             f"{brief(effect)} cannot be saved: a preset is data, and holds only wgplug's "
             "processors and pedalboard's built-in plugins"
         )
+    kind, values = settings
     if "effects" in values:
         values["effects"] = [_table(member, shared) for member in values["effects"]]
-    if "impulse_response_filename" in values:
+    if isinstance(values.get("impulse_response_filename"), str):
         values["impulse_response_filename"] = str(
             Path(values["impulse_response_filename"]).absolute()
         )

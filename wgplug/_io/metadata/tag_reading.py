@@ -221,7 +221,7 @@ def _without_added_tags(path: Path, raw: RawFile) -> AbstractContextManager[Path
     return as_file(path, Part(None, [range(start if is_hidden else 0, raw.size)]))
 
 
-def read_tags(path: Path, audio: Decoded) -> Tags:
+def read_tags(path: Path, audio: Decoded, shown_as: str = "") -> Tags:
     """Read all that a file says besides its samples. Damaged tags cause only a warning."""
     tags = Tags()
     with path.open("rb") as file:
@@ -232,7 +232,7 @@ def read_tags(path: Path, audio: Decoded) -> Tags:
                 _take_added_tags(tags, file)
         except DAMAGE as error:
             if any(map(is_current, audio.tags)) or tags.text:  # or there is no sign that it had any
-                warn(f"{path}: some tags could not be read: {error}")
+                warn(f"{shown_as or path}: some tags could not be read: {error}")
     if not (tags.text or tags.frames or tags.family):
         for name, value in audio.tags.items():
             tags.add(name, [value])

@@ -20,7 +20,9 @@ from .survey import survey
 MOST_WARNINGS = 5
 
 
-def _reported(reading: Reading, audio: Decoded, stack: ExitStack) -> Generator[Audio, None, None]:
+def _reported(
+    reading: Reading, audio: Decoded, name: object, stack: ExitStack
+) -> Generator[Audio, None, None]:
     """Pass the blocks on, and at their end raise the error or give the warnings."""
     done = 0
     try:
@@ -36,19 +38,19 @@ def _reported(reading: Reading, audio: Decoded, stack: ExitStack) -> Generator[A
         raise ValueError(f"{reading.damage[0]}; no audio could be salvaged")
     if reading.damage:
         amount = f"{done / audio.rate:.2f} s ({done:,} frames)"
-        warn(f"{reading.path}: {reading.damage[0]}; salvaged {amount}")
+        warn(f"{name}: {reading.damage[0]}; salvaged {amount}")
         return
     for doubt in list(dict.fromkeys(reading.doubts))[:MOST_WARNINGS]:
-        warn(f"{reading.path}: {doubt}")
+        warn(f"{name}: {doubt}")
 
 
 @contextmanager
-def open_audio(path: Path, salvage: bool = False) -> Iterator[Decoded]:
+def open_audio(path: Path, salvage: bool = False, name: str = "") -> Iterator[Decoded]:
     """Open a file of any format that can be read. Its contents decide the format, not its name.
 
     A file that cannot be read raises ValueError, here or from its blocks; the caller adds the
     file's name. That error is Damaged if `salvage` might help. With `salvage`, the blocks give all
-    that decodes, and then there is a warning.
+    that decodes, and then there is a warning. Warnings call the file `name`, if that is given.
     """
     require_file(path)
     found = survey(path)
@@ -67,5 +69,5 @@ def open_audio(path: Path, salvage: bool = False) -> Iterator[Decoded]:
             raise ValueError("; ".join([*found.damage[:1], str(error)])) from None
         if isinstance(audio.blocks, Generator):  # it may hold a decoder of its own open
             stack.callback(audio.blocks.close)
-        with closing(_reported(reading, audio, stack)) as blocks:
+        with closing(_reported(reading, audio, name or path, stack)) as blocks:
             yield replace(audio, blocks=blocks)

@@ -18,6 +18,7 @@ from ..._common.messages import warn
 from .. import formats, wav_stream
 from ..metadata.tags import Tags
 from ..options import FileResult, Options
+from ..places import Place, deliver, scratch_file, target_name
 from ..source import BLOCK, Decoded
 from .checking import find_fault
 from .sinks import FileSink, write_pipe
@@ -67,46 +68,49 @@ class _Finisher:
         return _kernels.engine.quantize(block, formats.BITS[self.subtype], dither, position)
 
 
-def _check(sink: FileSink, target: Path, irreplaceable: bool) -> None:
+def _check(sink: FileSink, target: Place, irreplaceable: bool) -> None:
     """Refuse a file that does not read back, unless it is the only copy and replaces nothing."""
     if fault := find_fault(sink.path, sink.container, sink.frames, sink.channels):
-        if target.exists() or not irreplaceable:
+        if not (irreplaceable and isinstance(target, Path)) or target.exists():
             raise ValueError(f"{fault}, so it was not saved")
         warn(f"{target}: {fault}")
 
 
 def write(
-    audio: Decoded, tags: Tags, target: Path | None, options: Options, irreplaceable: bool = False
+    audio: Decoded, tags: Tags, target: Place, options: Options, irreplaceable: bool = False
 ) -> FileResult:
-    """Write audio and its tags to a file, or with no target, as WAV to the standard output.
+    """Write audio and its tags. WAV is streamed to the standard output, and all else waits whole.
 
     `irreplaceable` is for audio that cannot be made again, such as a live recording.
     """
-    container, subtype = formats.choose(
-        target.suffix if target else "wav", audio.subtype, options.bit_depth
-    )
-    if target is None and subtype not in wav_stream.ENCODINGS:
+    extension, name = formats.extension_for(target, options), target_name(target)
+    container, subtype = formats.choose(extension, audio.subtype, options.bit_depth)
+    path = target if isinstance(target, Path) else None
+    is_stream = target is None and container == "WAV"
+    if is_stream and subtype not in wav_stream.ENCODINGS:
         subtype = "PCM_16"
     blocks: Iterator[Audio] = (np.ascontiguousarray(block) for block in audio.blocks if block.size)
     if options.peak_db is not None:
-        blocks = _normalised(blocks, audio.channels, options.peak_db, target and target.parent)
+        blocks = _normalised(blocks, audio.channels, options.peak_db, path and path.parent)
     finish = _Finisher(subtype, options.dither)
-    if target is None:
+    if is_stream:
         dropped = write_pipe(map(finish, blocks), sys.stdout.buffer, audio, subtype, tags)
     else:
-        with replacing(target, options.overwrite, irreplaceable) as partial:
-            sink = FileSink(partial, audio.rate, audio.channels, container, subtype, tags)
+        with replacing(path, options.overwrite, irreplaceable) if path else scratch_file() as new:
+            sink = FileSink(new, audio, container, subtype, tags, options.quality)
             dropped = sink.write(map(finish, blocks), audio.frames or 0)
             _check(sink, target, irreplaceable)
+            if not isinstance(target, Path):
+                deliver(new, sys.stdout.buffer if target is None else target)
     if dropped:
-        warn(f"{target or 'standard output'}: dropped in this conversion: {'; '.join(dropped)}")
+        warn(f"{name}: dropped in this conversion: {'; '.join(dropped)}")
     if finish.clipped:
         warn(
-            f"{target or 'standard output'}: {finish.clipped} samples were clipped; "
+            f"{name}: {finish.clipped} samples were clipped; "
             f"lower the level by {math.ceil(200 * math.log10(finish.peak)) / 10:g} dB"
         )
     return FileResult(
-        path=target or Path("-"),
+        path=path or Path("-"),
         sample_rate=audio.rate,
         channels=audio.channels,
         frames=finish.samples // audio.channels,

@@ -16,7 +16,7 @@ import soundfile
 from numpy.typing import NDArray
 
 from .. import wav_stream
-from ..formats import BYTES, COMPRESSION, FLOATS
+from ..formats import BYTES, FLOATS, OPUS_RATES, compression_level
 from ..metadata import chunks, opus, tag_writing
 from ..metadata.tags import Tags
 from ..source import BLOCK, Decoded, reason_for
@@ -65,9 +65,21 @@ class FileSink:
     """Writes one file: first its samples, and then its layout, chunks and tags."""
 
     def __init__(
-        self, path: Path, rate: int, channels: int, container: str, subtype: str, tags: Tags
+        self,
+        path: Path,
+        audio: Decoded,
+        container: str,
+        subtype: str,
+        tags: Tags,
+        quality: float | None = None,
     ) -> None:
-        self.path, self.rate, self.channels = path, rate, channels
+        rate, channels = audio.rate, audio.channels
+        if subtype == "OPUS" and rate not in OPUS_RATES:
+            raise ValueError(
+                f"Opus has only the sample rates {', '.join(map(str, OPUS_RATES))} Hz, not {rate}: "
+                "convert it with --sample-rate 48000 or sample_rate=48000"
+            )
+        self.path, self.rate, self.channels, self.quality = path, rate, channels, quality
         self.container, self.subtype, self.tags = container, subtype, tags
         self.frames = 0
         self._file: Any = None
@@ -104,7 +116,7 @@ class FileSink:
             self.subtype,
             None,
             self.container,
-            compression_level=COMPRESSION.get(self.subtype),
+            compression_level=compression_level(self.subtype, self.quality),
         )
 
     def _become_rf64(self) -> None:

@@ -76,6 +76,32 @@ class Rack(Node):
     ) -> NDArray[np.float32] | None: ...
 
 @final
+class WholeCall:
+    @property
+    def plan(self) -> list[tuple[Any, Any, Any]]: ...
+    @property
+    def stages(self) -> list[Stage]: ...
+    @property
+    def sample_rate(self) -> float: ...
+    @property
+    def ndim(self) -> int: ...
+    @property
+    def channels(self) -> int: ...
+    @property
+    def latency(self) -> int: ...
+    @property
+    def frames_first(self) -> bool: ...
+
+def process_whole(
+    plan: list[tuple[Any, Any, Any]],
+    finders: dict[str, object],
+    audio: object,
+    sample_rate: float,
+    layout: object,
+    earlier: WholeCall | None,
+) -> tuple[NDArray[np.float32], WholeCall] | None: ...
+
+@final
 class Hosted(Node):
     def __new__(
         cls, segment: Callable[[NDArray[np.float32]], NDArray[np.float32] | None], channels: int

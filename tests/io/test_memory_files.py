@@ -1,0 +1,115 @@
+"""Bytes and file objects as sources and targets."""
+
+import io
+import tempfile
+from pathlib import Path
+
+import mido
+import mutagen
+import pytest
+import soundfile
+from numpy.testing import assert_array_equal
+
+import wgplug as wg
+
+from wav_files import convert, info, piped, write_wav
+
+pytestmark = pytest.mark.usefixtures("here")
+
+
+class Trickle(io.RawIOBase):
+    """A stream that cannot seek, and moves only a few bytes at a time, as a socket does."""
+
+    def __init__(self, data=b""):
+        self.data = bytearray(data)
+
+    readable = writable = lambda self: True
+
+    def readinto(self, buffer):
+        count = min(len(buffer), len(self.data), 11)
+        buffer[:count], self.data[:count] = self.data[:count], b""
+        return count
+
+    def write(self, data):
+        self.data += data[:1000]
+        return len(data[:1000])
+
+
+def just_written(data):
+    file = io.BytesIO()
+    file.write(data)
+    return file
+
+
+SOURCES = [bytes, bytearray, memoryview, io.BytesIO, Trickle, just_written]
+
+
+@pytest.mark.parametrize("wrap", SOURCES)
+@pytest.mark.parametrize("format", ["wav", "flac", "mp3"])
+def test_a_source_in_memory_gives_what_its_file_gives(wrap, format):
+    write_wav(info(INAM=b"Title\0"))
+    source = convert("in.wav", f"source.{format}").path
+    wg.process_file(wg.Chorus(), source, "file.wav")
+    wg.process_file(wg.Chorus(), wrap(source.read_bytes()), "memory.wav")
+    assert Path("memory.wav").read_bytes() == Path("file.wav").read_bytes()
+
+
+@pytest.mark.parametrize("format", [None, "flac", "aiff", "mp3"])
+def test_a_target_in_memory_gets_the_file_s_bytes(format):
+    data = write_wav(info(INAM=b"Title\0"))
+    expected = convert("in.wav", f"out.{format or 'wav'}", peak_db=-3).path.read_bytes()
+    seekable, trickle, array = io.BytesIO(), Trickle(), bytearray()
+    for target in (seekable, trickle, array):
+        assert convert(data, target, format=format, peak_db=-3).path == Path("-")
+    assert seekable.getvalue() == trickle.data == array == expected
+
+
+def test_the_format_comes_from_an_open_file_s_name_or_is_given_for_any_other_target():
+    data = write_wav(info(INAM=b"Title\0"))
+    with Path("open.flac").open("wb") as file:
+        convert(data, file)
+    assert mutagen.File("open.flac")["title"] == ["Title"]
+    expected = Path("open.flac").read_bytes()
+    assert convert(data, "upload.tmp", format="flac").path.read_bytes() == expected
+    assert piped(data, "-", "-", format="flac") == expected
+
+
+@pytest.mark.parametrize("wrap", SOURCES)
+def test_midi_in_memory(wrap):
+    notes = [mido.Message("note_on", note=50), mido.Message("note_off", note=50, time=99)]
+    mido.MidiFile(tracks=[notes]).save("song.mid")
+    out, synth = io.BytesIO(), wg.StringSynth()
+    wg.render_file(synth, wrap(Path("song.mid").read_bytes()), out, bit_depth="float")
+    audio = soundfile.read(io.BytesIO(out.getvalue()), dtype="float32")[0]
+    assert_array_equal(audio.T, synth("song.mid"))
+
+
+def test_a_failure_leaves_the_target_empty_and_names_no_temporary_file(monkeypatch):
+    scratch, out = Path("scratch").absolute(), io.BytesIO()
+    scratch.mkdir()
+    monkeypatch.setattr(tempfile, "tempdir", str(scratch))
+    cut = write_wav()[:-1001]
+    for data in (cut, b"not audio at all" * 99, b""):
+        with pytest.raises(ValueError, match=r"^the source: ") as error:
+            convert(data, out)
+        assert "scratch" not in str(error.value)
+    assert (out.getvalue(), list(scratch.iterdir())) == (b"", [])
+    with pytest.warns(UserWarning, match="^the source: .*salvaged"):
+        convert(cut, out, salvage=True)
+
+
+def test_wrong_objects():
+    data, closed = write_wav(), io.BytesIO()
+    closed.close()
+    with Path("in.wav").open(encoding="ascii") as text, Path("in.wav").open("rb") as binary:
+        for source, target, message in [
+            (text, "out.wav", "mode 'rb'"),
+            (closed, "out.wav", "not open for reading"),
+            (soundfile.read("in.wav")[0], "out.wav", "call the processor on an array"),
+            (data, binary, "in.wav is not open for writing"),
+            (data, io.StringIO(), "a binary file such as BytesIO"),
+            (data, b"", "a bytearray"),
+            (binary, binary, "must not be the source's own object"),
+        ]:
+            with pytest.raises((ValueError, TypeError), match=message):
+                convert(source, target)

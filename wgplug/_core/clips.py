@@ -1,0 +1,204 @@
+"""Runs many short clips through a processor, on threads. `Processor.process_clips` describes it."""
+
+import copy
+import os
+import threading
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from .. import _kernels
+from .._common.audio import (
+    MAX_CHANNELS,
+    Audio,
+    as_array,
+    check_sample_rate,
+    find_layout,
+    to_float32,
+)
+from .._common.cores import thread_count
+from .._common.messages import collecting_warnings, explain, warn
+from .._common.names import brief
+from .._parameters.drawn import check_whole, first_path
+from .containers import Chain, drawn_member, with_own_plugins
+from .processor import Processor
+
+if TYPE_CHECKING:
+    from .._kernels.baseline.engine import WholeCall
+
+MOST_WARNINGS = 5  # Every clip may give a warning of its own, and the first few say enough.
+
+
+def _foreign(effect: Any) -> Iterator[Any]:
+    """Yield the hosted plugins and functions in a processor."""
+    if isinstance(effect, Processor):
+        for inner in effect._effects:
+            yield from _foreign(inner)
+    else:
+        yield effect
+
+
+def _copies(processor: Processor, jobs: int | None, count: int) -> list[Processor]:
+    """Return the processor for each thread, since a hosted effect may keep a state of its own."""
+    threads = max(min(thread_count(jobs), count), 1)
+    if threads == 1 or not any(True for _ in _foreign(processor)):
+        return [with_own_plugins(processor) for _ in range(threads)]
+    try:
+        return [copy.deepcopy(processor) for _ in range(threads)]
+    except Exception as error:
+        if jobs is None:
+            return [with_own_plugins(processor)]
+        raise ValueError(f"each job needs its own copy of the chain, but: {error}") from None
+
+
+class _Player:
+    """Processes one clip after another for one thread, and uses its stages again where it can."""
+
+    def __init__(
+        self, processor: Processor, rate: float, tail: bool, layout: Any, playing: dict[str, Any]
+    ) -> None:
+        self.processor, self.is_drawn = processor, processor._is_drawn
+        self.rate, self.tail, self.layout, self.playing = rate, tail, layout, playing
+        self._chain = Chain([processor])
+        self._call: WholeCall | None = None
+
+    def _plain_chain(self, path: str) -> Chain:
+        if self.is_drawn:
+            plain = drawn_member(self.processor, path)
+            self._chain._hold(() if plain is None else (plain,))
+        return self._chain
+
+    def __call__(self, clip: Any, path: str) -> Audio:
+        if self.processor.is_instrument:
+            return self._plain_chain(path)._play(clip, sample_rate=self.rate, **self.playing)
+        audio = to_float32(clip)
+        plan = None if self.tail else self.processor._plan(path if self.is_drawn else None)
+        if plan and (
+            done := _kernels.engine.process_whole(
+                plan, _kernels.FINDERS, audio, self.rate, self.layout, self._call
+            )
+        ):
+            out, self._call = done
+            return out
+        return self._plain_chain(path)(audio, self.rate, tail=self.tail, layout=self.layout)
+
+
+class _Run:
+    """One call's shared state. Each thread takes the next clip, so they are begun in order."""
+
+    def __init__(self, clips: Any, out: Any, seed: int, indices: Sequence[int]) -> None:
+        self.clips, self.out, self.seed, self.indices = clips, out, seed, indices
+        self._places = iter(range(len(indices)))
+        self._lock = threading.Lock()
+        self._stopped = False
+        self._errors: dict[int, Exception] = {}
+        self._warnings: dict[str, int] = {}  # Each has the first clip that gave it.
+
+    def _next_place(self) -> int | None:
+        with self._lock:
+            return None if self._stopped else next(self._places, None)
+
+    def _work(self, play: _Player) -> None:
+        with collecting_warnings() as warnings:
+            for place in iter(self._next_place, None):
+                try:
+                    path = first_path(self.seed, self.indices[place])
+                    self.out[place] = play(self.clips[place], path)
+                except Exception as error:  # A hosted function may raise anything.
+                    self._errors[place], self._stopped = error, True
+                while warnings:
+                    with self._lock:
+                        text = warnings.pop()
+                        self._warnings[text] = min(place, self._warnings.get(text, place))
+
+    def run(self, players: list[_Player]) -> None:
+        """Use a thread for each player, of which the first is this one. Then report."""
+        helpers = [threading.Thread(target=self._work, args=[each]) for each in players[1:]]
+        try:
+            for helper in helpers:
+                helper.start()
+            self._work(players[0])
+        finally:
+            self._stopped = True  # After Ctrl-C, the others end with their present clips.
+            for helper in filter(threading.Thread.is_alive, helpers):
+                helper.join()
+        if self._errors:
+            place, error = min(self._errors.items())
+            for kind in (ValueError, TypeError):
+                if isinstance(error, kind):
+                    raise kind(f"clip {place}: {error}") from error.__cause__
+            raise RuntimeError(f"clip {place}: {explain(error)}") from error
+        for text, place in sorted(self._warnings.items(), key=lambda w: w[::-1])[:MOST_WARNINGS]:
+            warn(f"clip {place}: {text}")
+
+
+def _listed(clips: Any, is_midi: bool) -> Any:
+    """Return the clips as a list, or as an array if they are one or a tensor."""
+    if not is_midi and (hasattr(clips, "__array__") or hasattr(clips, "__dlpack__")):
+        array = as_array(clips)
+        if array.ndim in (2, 3):
+            return array
+        if array.ndim != 1 or array.dtype != object:
+            raise ValueError(
+                "an array of clips is (clips, frames) or (clips, channels, frames), not shape "
+                f"{array.shape}; `process` takes a single clip"
+            )
+    if isinstance(clips, str | bytes | os.PathLike | Mapping) or not isinstance(clips, Iterable):
+        raise TypeError(f"process_clips takes a list or an array of clips, not {brief(clips)}")
+    return list(clips)
+
+
+def _check_indices(indices: Iterable[int] | None, count: int) -> Sequence[int]:
+    if indices is None:
+        return range(count)
+    given = indices.tolist() if hasattr(indices, "tolist") else indices
+    checked = [check_whole("an index", each) for each in given] if np.iterable(given) else None
+    if checked is None or len(checked) != count:
+        raise ValueError(f"indices must have one for each of {count} clips, not {brief(indices)}")
+    return checked
+
+
+def _padded(clips: list[Audio], like: Audio, time_axis: int) -> Audio:
+    """Stack clips whose tails differ in length, with silence after the shorter ones."""
+    shape = list(like.shape)
+    shape[time_axis] = max([shape[time_axis], *(clip.shape[time_axis - 1] for clip in clips)])
+    out = np.zeros(shape, np.float32)
+    for row in out[::-1]:
+        clip = clips.pop()
+        row[tuple(map(slice, clip.shape))] = clip
+    return out
+
+
+def process_clips(
+    processor: Processor,
+    clips: Any,
+    sample_rate: float,
+    seed: int,
+    indices: Iterable[int] | None,
+    jobs: int | None,
+    tail: bool,
+    layout: Any,
+    playing: dict[str, Any],
+) -> Any:
+    """Do the work of `Processor.process_clips`. `playing` has the arguments for instruments."""
+    rate, seed = check_sample_rate(sample_rate), check_whole("seed", seed)
+    is_midi, clips = processor.is_instrument, _listed(clips, processor.is_instrument)
+    playing = {name: value for name, value in playing.items() if value is not None}
+    if playing and not is_midi:
+        raise ValueError(f"{next(iter(playing))} is for instruments; a clip keeps its own shape")
+    find_layout((0,), layout, None)
+    is_array = isinstance(clips, np.ndarray)
+    if is_array and clips.ndim == 3:
+        layout = layout or "channels_first"
+        if layout == "channels_first" and clips.shape[1] > MAX_CHANNELS >= clips.shape[2]:
+            raise ValueError(
+                f"shape {clips.shape} is not (clips, channels, frames): pass layout='channels_last'"
+            )
+    indices, copies = _check_indices(indices, len(clips)), _copies(processor, jobs, len(clips))
+    out: Any = np.empty(clips.shape, np.float32) if is_array and not tail else [None] * len(clips)
+    players = [_Player(each, rate, tail, layout, playing) for each in copies]
+    _Run(clips, out, seed, indices).run(players)
+    if is_array and tail:
+        return _padded(out, clips, 1 if layout == "channels_last" else clips.ndim - 1)
+    return out

@@ -1,0 +1,88 @@
+"""The places that audio comes from and goes to: a path, a file object, or a standard stream."""
+
+import io
+import os
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import IO, Any
+
+from .._common.file_objects import PIECE_BYTES, name_of, pieces_of
+from .._common.names import brief
+
+Place = Path | IO[bytes] | None  # None is the standard input or output.
+SourceLike = str | os.PathLike[str] | bytes | bytearray | memoryview | IO[bytes]
+TargetLike = str | os.PathLike[str] | bytearray | IO[bytes]
+
+
+class _Appender:
+    """Lets a bytearray be written to like a file."""
+
+    def __init__(self, data: bytearray) -> None:
+        self.write = data.extend
+
+
+def as_source(source: Any) -> Place:
+    if isinstance(source, str | os.PathLike):
+        return None if source == "-" else Path(source)
+    if isinstance(source, bytes | bytearray | memoryview):
+        return io.BytesIO(source)
+    if not hasattr(source, "read") or hasattr(source, "samplerate"):
+        advice = "; call the processor on an array" if hasattr(source, "shape") else ""
+        raise TypeError(f"a source is a path, bytes or a binary file, not {brief(source)}{advice}")
+    return source  # type: ignore[no-any-return]
+
+
+def as_target(target: Any) -> Place:
+    if isinstance(target, str | os.PathLike):
+        return None if target == "-" else Path(target)
+    target = _Appender(target) if isinstance(target, bytearray) else target
+    if not hasattr(target, "write") or isinstance(target, io.TextIOBase):
+        raise TypeError(
+            f"a target is a path, a bytearray or a binary file such as BytesIO, not {brief(target)}"
+        )
+    if isinstance(target, io.IOBase) and (target.closed or not target.writable()):
+        raise ValueError(f"{target_name(target)} is not open for writing")  # type: ignore[arg-type]
+    return target  # type: ignore[no-any-return]
+
+
+def source_name(source: Place) -> str:
+    """Return what to call a source in a message."""
+    if source is None:
+        return "standard input"
+    return str(source) if isinstance(source, Path) else name_of(source, "the source")
+
+
+def target_name(target: Place) -> str:
+    """Return what to call a target in a message."""
+    if target is None:
+        return "standard output"
+    return str(target) if isinstance(target, Path) else name_of(target, "the target")
+
+
+@contextmanager
+def scratch_file() -> Iterator[Path]:
+    """Yield a path in the temporary folder. The codecs and taggers need a file that can seek."""
+    with tempfile.TemporaryDirectory(prefix="wgplug-") as folder:
+        yield Path(folder) / "audio"
+
+
+@contextmanager
+def spooled(source: IO[bytes]) -> Iterator[Path]:
+    """Yield a temporary file that has the rest of a file object's bytes."""
+    with scratch_file() as path:
+        with path.open("wb") as file:
+            file.writelines(pieces_of(source))
+        yield path
+
+
+def deliver(path: Path, target: IO[bytes]) -> None:
+    """Write a finished file's bytes to a file object, which may take only some at a time."""
+    with path.open("rb") as file:
+        while data := file.read(PIECE_BYTES):
+            while data:
+                written = target.write(data)
+                data = data[written:] if isinstance(written, int) else b""
+    if hasattr(target, "flush"):
+        target.flush()

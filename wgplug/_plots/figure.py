@@ -1,0 +1,47 @@
+"""Defines `plot`. matplotlib and SciPy are imported on first use."""
+
+from typing import TYPE_CHECKING, Any
+
+from .._common.audio import check_sample_rate
+from .._common.imports import IMPORTING
+from .._core.containers import Chain, Member, with_own_plugins
+from .._core.processor import Processor
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+else:
+    Figure = Any
+
+
+def _title(effect: Any) -> str:
+    if isinstance(effect, Chain):
+        return " → ".join(map(_title, effect))
+    return str(getattr(effect, "__name__", type(effect).__name__))
+
+
+def plot(
+    processor: Processor | Member, sample_rate: int = 48000, *, title: str | None = None
+) -> Figure:
+    """Draw what a chain does, as `wgplug plot` does. This needs the `plot` extra.
+
+    An effect gets its frequency and impulse responses, and more panels if it clips, rings or
+    changes over time. An instrument gets the waveform and the spectrogram of a phrase.
+
+    Args:
+        processor: Anything that a Chain can hold. Its own stream, if it has one, is not touched.
+        sample_rate: The sample rate to measure at, in Hz.
+        title: The text above the panels. By default it names the effects.
+
+    Returns:
+        A matplotlib Figure. A notebook shows it, and its `savefig` writes it to a file.
+
+    Example:
+        >>> figure = wg.plot(wg.CombPickup())
+        >>> [axes.get_title() for axes in figure.axes]
+        ['Frequency response', 'Impulse response']
+    """
+    rate, chain = round(check_sample_rate(sample_rate)), Chain([with_own_plugins(processor)])
+    with IMPORTING:
+        from .response import draw_responses
+
+    return draw_responses(chain, rate, _title(chain) if title is None else str(title))
