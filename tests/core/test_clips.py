@@ -99,6 +99,35 @@ def test_each_clip_starts_from_silence_and_the_chain_s_own_stream_goes_on():
     assert_array_equal(np.r_[first, reverb(audio[2000:], RATE, reset=False)], reverb(audio, RATE))
 
 
+def test_a_hosted_object_s_noise_is_never_repeated():
+    class Noise:
+        random = None
+
+        def __call__(self, audio, sample_rate):
+            return audio + self.random.random(audio.shape)
+
+    noise = Noise()
+    noise.random = np.random.default_rng(0)
+    calls = [wg.Chain([noise]).process_clips(np.zeros((8, 9)), RATE, jobs=2) for _ in range(2)]
+    assert len(np.unique(np.vstack(calls), axis=0)) == 16
+
+
+def test_subclasses_keep_their_members_attributes_and_calls():
+    class Phone(wg.Chain):
+        def __init__(self, name):
+            super().__init__([wg.HighpassFilter(300)])
+            self.name = name
+
+        def __call__(self, audio, sample_rate):
+            return -super().__call__(audio, sample_rate)
+
+    phone, clips = Phone("old"), clips_of(2, 99)
+    phone.append(wg.Gain(wg.Uniform(-30, -20)))
+    drawn = phone.draw(0, 1)
+    assert (type(drawn), drawn.name, len(drawn)) == (Phone, "old", 2)
+    assert_array_equal(phone.process_clips(clips, RATE)[1], -wg.Chain(drawn)(clips[1], RATE))
+
+
 class Tensor:
     """Stands in for a tensor that offers only DLPack."""
 

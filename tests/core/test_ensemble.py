@@ -227,9 +227,8 @@ def test_an_ensemble_cannot_contain_itself():
     with pytest.raises(ValueError, match="cannot contain itself"):
         ensemble.channels[1] = wg.Chain([ensemble])
     ensemble.channels[1] = chain = wg.Chain([wg.WindSynth()])
-    chain[0] = ensemble
     with pytest.raises(ValueError, match="cannot contain itself"):
-        ensemble(note(1, 60), 0.1)
+        chain[0] = ensemble
 
 
 def test_the_ready_made_chorus_keeps_its_name_on_the_command_line():

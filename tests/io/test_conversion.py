@@ -71,6 +71,20 @@ class TestRate:
             convert("in.wav", "out.wav", sample_rate=8000)
 
 
+@pytest.mark.parametrize(
+    ("target", "options", "advice"),
+    [
+        ("out.ogg", {"sample_rate": 352800}, "--sample-rate 48000"),
+        ("out.mp3", {"sample_rate": 96000}, "--sample-rate 48000"),
+        ("out.mp3", {"num_channels": 6}, "--channels 2"),
+    ],
+)
+def test_what_a_lossy_format_lacks_is_refused_with_the_cure(target, options, advice):
+    write_wav()
+    with pytest.raises(ValueError, match=advice):
+        convert("in.wav", target, **options)
+
+
 class TestChannels:
     def test_mono_becomes_stereo_before_the_chain(self):
         write_wav()

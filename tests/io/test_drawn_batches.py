@@ -59,13 +59,23 @@ def test_the_command_s_report_has_the_labels_even_when_resumed():
         assert run([*command.split(), "--channels", "2", "--report", name]) == 0
         reports.append(json.loads(Path(name).read_text()))
     first, again = ([file["settings"] for file in report["files"]] for report in reports)
-    assert (first, reports[1]["skipped"], reports[1]["seed"]) == (again, 6, 1)
+    assert (first, reports[1]["skipped"], reports[1]["files"][0]["seed"]) == (again, 6, 1)
     levels = []
     for file in reports[0]["files"]:
         audio, rate = soundfile.read(file["target"])
         assert (rate, audio.shape) == (16000, (1500, 2))
         levels.append(20 * np.log10(audio.std()) - file["settings"]["effects"][0]["gain_db"])
     assert np.ptp(levels) < 1e-4
+
+
+def test_a_rerun_with_another_seed_keeps_the_true_labels(capsys):
+    command, labels = "batch takes out -e gain:gain_db=-12..0 --report r.json --seed", []
+    for seed in "112":
+        assert run([*command.split(), seed]) == 0
+        files = json.loads(Path("r.json").read_text())["files"]
+        labels.append([(file["seed"], file["settings"]) for file in files])
+        assert ("made with other settings" in capsys.readouterr().err) == (seed == "2")
+    assert labels[0] == labels[1] == labels[2]
 
 
 def test_an_instrument_s_labels_leave_out_its_fitted_tables():

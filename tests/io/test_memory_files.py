@@ -98,6 +98,13 @@ def test_a_failure_leaves_the_target_empty_and_names_no_temporary_file(monkeypat
         convert(cut, out, salvage=True)
 
 
+def test_a_source_that_has_been_partly_read_says_so():
+    source = io.BytesIO(write_wav())
+    source.read(90)
+    with pytest.raises(ValueError, match=r"from byte 90, so try seek\(0\)"):
+        convert(source, "out.wav")
+
+
 def test_wrong_objects():
     data, closed = write_wav(), io.BytesIO()
     closed.close()

@@ -31,6 +31,8 @@ from .file_options import (
 from .messages import say
 from .progress import progress_bar
 
+LABELS = ("seed", "index", "settings")  # These keys of a report say what was drawn for a file.
+
 
 def _tell(result: BatchResult, told_once: str | None) -> None:
     """Print a file's warnings and its error, unless that is `told_once` for all the files."""
@@ -69,9 +71,10 @@ def _listed(path: str) -> list[str]:
     return [line[1:-1] if line[0] == line[-1] == '"' else line for line in lines if line]
 
 
-def _entry(result: BatchResult) -> dict[str, object]:
+def _entry(result: BatchResult, seed: int) -> dict[str, object]:
     """Return one file's entry in the JSON report."""
     written = {k: v for k, v in vars(result.file).items() if k != "path"} if result.file else {}
+    drawn = dict(zip(LABELS, (seed, result.index, result.settings), strict=True))
     return {
         "source": str(result.source),
         "target": str(result.target),
@@ -79,8 +82,30 @@ def _entry(result: BatchResult) -> dict[str, object]:
         "error": result.error,
         "warnings": result.warnings,
         **written,
-        **({} if result.index is None else {"index": result.index, "settings": result.settings}),
+        **({} if result.index is None else drawn),
     }
+
+
+def _keep_true_labels(entries: list[dict[str, object]], report: Path) -> None:
+    """Give each skipped file what an earlier report says it was made with, if that differs."""
+    try:
+        earlier = {
+            file["target"]: {key: file[key] for key in LABELS}
+            for file in json.loads(report.read_text("utf-8"))["files"]
+            if file["status"] != "failed"
+        }
+    except (OSError, ValueError, KeyError, TypeError):  # There is no report with labels.
+        return
+    skipped = (entry for entry in entries if entry["status"] == "skipped")
+    stale = [entry for entry in skipped if entry | earlier.get(entry["target"], {}) != entry]
+    for entry in stale:
+        entry |= earlier[entry["target"]]
+    if stale:
+        say(
+            "warning",
+            f"{len(stale)} skipped file(s) were made with other settings, which the report keeps; "
+            "--overwrite makes them again",
+        )
 
 
 def batch(
@@ -179,9 +204,10 @@ def batch(
     counts = Counter(result.status for result in results)
     totals = {status: counts[status] for status in ("done", "skipped", "failed")}
     if report is not None:
+        entries = [_entry(result, seed) for result in results]
+        _keep_true_labels(entries, report)
         with replacing(report, overwrite=True) as partial:
-            drawn = {"seed": seed} if chain._is_drawn else {}
-            document = {**totals, **drawn, "files": [_entry(result) for result in results]}
+            document = {**totals, "files": entries}
             partial.write_text(json.dumps(document, indent=2) + "\n")
     typer.echo(", ".join(f"{count} {status}" for status, count in totals.items()))
     if loss and any(result.error == loss for result in results):

@@ -1,9 +1,9 @@
 """Runs many short clips through a processor, on threads. `Processor.process_clips` describes it."""
 
-import copy
+import inspect
 import os
 import threading
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -20,6 +20,7 @@ from .._common.audio import (
 from .._common.cores import thread_count
 from .._common.messages import collecting_warnings, explain, warn
 from .._common.names import brief
+from .._hosting.pedalboard_data import built_in_name, flatten, is_plugin
 from .._parameters.drawn import check_whole, first_path
 from .containers import Chain, drawn_member, with_own_plugins
 from .processor import Processor
@@ -30,26 +31,16 @@ if TYPE_CHECKING:
 MOST_WARNINGS = 5  # Every clip may give a warning of its own, and the first few say enough.
 
 
-def _foreign(effect: Any) -> Iterator[Any]:
-    """Yield the hosted plugins and functions in a processor."""
+def _can_run_on_threads(effect: Any) -> bool:
+    """Return whether nothing in a processor may have a state that threads would have to share.
+
+    A copy of a hosted object would not do, since it would repeat that object's random numbers.
+    """
     if isinstance(effect, Processor):
-        for inner in effect._effects:
-            yield from _foreign(inner)
-    else:
-        yield effect
-
-
-def _copies(processor: Processor, jobs: int | None, count: int) -> list[Processor]:
-    """Return the processor for each thread, since a hosted effect may keep a state of its own."""
-    threads = max(min(thread_count(jobs), count), 1)
-    if threads == 1 or not any(True for _ in _foreign(processor)):
-        return [with_own_plugins(processor) for _ in range(threads)]
-    try:
-        return [copy.deepcopy(processor) for _ in range(threads)]
-    except Exception as error:
-        if jobs is None:
-            return [with_own_plugins(processor)]
-        raise ValueError(f"each job needs its own copy of the chain, but: {error}") from None
+        return all(map(_can_run_on_threads, effect._effects))
+    if is_plugin(effect):
+        return all(map(built_in_name, flatten(effect)))
+    return inspect.isfunction(effect)
 
 
 class _Player:
@@ -60,6 +51,7 @@ class _Player:
     ) -> None:
         self.processor, self.is_drawn = processor, processor._is_drawn
         self.rate, self.tail, self.layout, self.playing = rate, tail, layout, playing
+        self.has_own_call = not type(processor).__call__.__module__.startswith("wgplug.")
         self._chain = Chain([processor])
         self._call: WholeCall | None = None
 
@@ -70,6 +62,10 @@ class _Player:
         return self._chain
 
     def __call__(self, clip: Any, path: str) -> Audio:
+        if self.has_own_call:
+            options = {"tail": self.tail, "layout": self.layout, **self.playing}
+            given = {name: value for name, value in options.items() if value}
+            return self.processor._drawn(path)(clip, sample_rate=self.rate, **given)  # type: ignore[no-any-return]
         if self.processor.is_instrument:
             return self._plain_chain(path)._play(clip, sample_rate=self.rate, **self.playing)
         audio = to_float32(clip)
@@ -195,9 +191,12 @@ def process_clips(
             raise ValueError(
                 f"shape {clips.shape} is not (clips, channels, frames): pass layout='channels_last'"
             )
-    indices, copies = _check_indices(indices, len(clips)), _copies(processor, jobs, len(clips))
+    indices, threads = _check_indices(indices, len(clips)), min(thread_count(jobs), len(clips))
+    threads = max(threads, 1) if _can_run_on_threads(processor) else 1
     out: Any = np.empty(clips.shape, np.float32) if is_array and not tail else [None] * len(clips)
-    players = [_Player(each, rate, tail, layout, playing) for each in copies]
+    players = [
+        _Player(with_own_plugins(processor), rate, tail, layout, playing) for _ in range(threads)
+    ]
     _Run(clips, out, seed, indices).run(players)
     if is_array and tail:
         return _padded(out, clips, 1 if layout == "channels_last" else clips.ndim - 1)

@@ -67,14 +67,17 @@ class Container(Playable, MutableSequence[Any]):
     def _effects(self) -> Sequence[Any]:
         return self._settings.values
 
-    def _drawn(self, path: str) -> Self:
-        members = self._settings.values
-        paths = _paths(path, len(members))
+    def _with_members(self, members: Iterable[Any]) -> Self:
+        """Return a new container like this one. A subclass's own __init__ may take anything."""
         twin = object.__new__(type(self))
         vars(twin).update(vars(self))
         Playable.__init__(twin, ())
-        twin._hold([each for each in map(drawn_member, members, paths) if each is not None])
+        twin._hold([member for member in members if member is not None])
         return twin
+
+    def _drawn(self, path: str) -> Self:
+        members = self._settings.values
+        return self._with_members(map(drawn_member, members, _paths(path, len(members))))
 
     @overload
     def process(
@@ -213,7 +216,7 @@ class Container(Playable, MutableSequence[Any]):
         Container.__init__(self, map(thaw, state["effects"]))
 
     def __copy__(self) -> Self:
-        return type(self)(map(with_own_plugins, self))
+        return self._with_members(map(with_own_plugins, self))
 
     def __repr__(self) -> str:
         return f"{type(self).__name__}([{', '.join(map(describe, self))}])"

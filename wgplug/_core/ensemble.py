@@ -123,6 +123,12 @@ class Ensemble(Playable):
         values = self._settings.values
         return [m for m in (*_members(values), *map(values.get, EFFECTS)) if m is not None]
 
+    def _with_settings(self, settings: dict[str, Any]) -> Self:
+        twin = object.__new__(type(self))
+        vars(twin).update(vars(self))
+        Ensemble.__init__(twin, **settings)
+        return twin
+
     def _drawn(self, path: str) -> Self:
         def draw(member: Any, place: str) -> Any:
             if isinstance(member, Deferred) and not member.is_loaded:
@@ -135,7 +141,7 @@ class Ensemble(Playable):
             else draw(value, name)
             for name, value in self._settings.values.items()
         }
-        return type(self)(**settings)
+        return self._with_settings(settings)
 
     def _no_such_parameter(self, name: str) -> str:
         return f"Ensemble has no setting {name!r}; {hint(name, SETTINGS)}"
@@ -174,8 +180,6 @@ class Ensemble(Playable):
 
     def _build_strip(self, builder: Builder, strip: Strip, shared: list[str]) -> list[Part]:
         """Build a strip's instrument with its volume, and then its send to each shared effect."""
-        if _holds(strip.member, self):  # A chain may have been edited since it was given.
-            raise ValueError("an Ensemble cannot contain itself")
         with builder.joining(strip, strip.joined) as strip.instruments:
             source = builder.build(strip.member, 0)
         with builder.joining((strip, "faders"), strip.joined) as strip.faders:
@@ -203,7 +207,7 @@ class Ensemble(Playable):
         Ensemble.__init__(self, **state | effects)
 
     def __copy__(self) -> Self:
-        return type(self)(**self._converted(with_own_plugins))
+        return self._with_settings(self._converted(with_own_plugins))
 
     def __repr__(self) -> str:
         shown = (

@@ -51,6 +51,8 @@ FROM_OGG_ORDER = {
 COMPRESSION = {"VORBIS": 0.2, "MPEG_LAYER_III": 0.0, "OPUS": 0.62}
 MOST_COMPRESSION = 0.99  # LAME refuses the level 1.
 OPUS_RATES = (8000, 12000, 16000, 24000, 48000)
+MP3_RATES = (8000, 11025, 12000, 16000, 22050, 24000, 32000, 44100, 48000)
+HIGHEST_VORBIS_RATE = 200_000  # Above this, libsndfile crashes.
 # The bits that samples are rounded to. The A-law and mu-law encoders start from 16.
 BITS = {"PCM_S8": 8, "PCM_U8": 8, "PCM_16": 16, "ULAW": 16, "ALAW": 16, "PCM_24": 24, "PCM_32": 32}
 # These hold samples beyond full scale, so they are not clipped.
@@ -103,6 +105,21 @@ def check_quality(extension: str, quality: float | None) -> None:
     name = check_extension(extension)
     if quality is not None and CONTAINERS[name] not in ("OGG", "MP3"):
         raise ValueError(f".{name} loses nothing, so it has no quality; .ogg, .opus and .mp3 do")
+
+
+def check_lossy(subtype: str, rate: int, channels: int) -> None:
+    """Refuse a rate or channels that a lossy encoding lacks, and say how to convert them."""
+    advice = "convert it with --sample-rate 48000 or sample_rate=48000"
+    for lossy, name, rates in (("OPUS", "Opus", OPUS_RATES), ("MPEG_LAYER_III", "MP3", MP3_RATES)):
+        if subtype == lossy and rate not in rates:
+            listed = ", ".join(map(str, rates))
+            raise ValueError(f"{name} has only the sample rates {listed} Hz, not {rate}: {advice}")
+    if subtype == "VORBIS" and rate > HIGHEST_VORBIS_RATE:
+        raise ValueError(f"Vorbis goes up to {HIGHEST_VORBIS_RATE} Hz, not {rate}: {advice}")
+    if subtype == "MPEG_LAYER_III" and channels > 2:
+        raise ValueError(
+            f"MP3 has 1 or 2 channels, not {channels}: mix them with --channels 2 or num_channels=2"
+        )
 
 
 def compression_level(subtype: str, quality: float | None) -> float | None:

@@ -27,7 +27,7 @@ from .metadata.speakers import Speakers
 from .metadata.tag_reading import read_tags, take_chunks
 from .metadata.tags import Tags
 from .options import FileResult, Options, check_file_rate
-from .places import Place, source_name, spooled, target_name
+from .places import Place, position_of, source_name, spooled, target_name
 from .reading.audio_file import open_audio
 from .source import BLOCK, Damaged, Decoded
 from .wav_stream import read_stream
@@ -145,10 +145,16 @@ def _open(source: Place, options: Options, stack: ExitStack) -> tuple[Decoded, T
     """Open a source, and return its audio and its tags."""
     if source is None:
         return _open_stream(options)
+    start = position_of(source)
     path = source if isinstance(source, Path) else stack.enter_context(spooled(source))
     if path.is_fifo() or path.is_char_device():
         raise ValueError("this is a pipe or a device; give a WAV stream to `-`")
-    audio = stack.enter_context(open_audio(path, options.salvage, source_name(source)))
+    try:
+        audio = stack.enter_context(open_audio(path, options.salvage, source_name(source)))
+    except ValueError as error:
+        if not 0 < start < position_of(source):
+            raise
+        raise ValueError(f"{error}; it was read from byte {start}, so try seek(0) first") from None
     return audio, read_tags(path, audio, source_name(source))
 
 

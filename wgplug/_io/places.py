@@ -2,9 +2,10 @@
 
 import io
 import os
+import re
 import tempfile
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import IO, Any
 
@@ -62,16 +63,27 @@ def target_name(target: Place) -> str:
 
 
 @contextmanager
-def scratch_file() -> Iterator[Path]:
+def scratch_file(suffix: str = "") -> Iterator[Path]:
     """Yield a path in the temporary folder. The codecs and taggers need a file that can seek."""
     with tempfile.TemporaryDirectory(prefix="wgplug-") as folder:
-        yield Path(folder) / "audio"
+        yield Path(folder) / f"audio{suffix}"
+
+
+def position_of(source: Place) -> int:
+    """Return how far into a file object its reading is to begin."""
+    with suppress(AttributeError, OSError, ValueError):
+        return source.tell() if source.seekable() else 0  # type: ignore[union-attr]
+    return 0
 
 
 @contextmanager
 def spooled(source: IO[bytes]) -> Iterator[Path]:
-    """Yield a temporary file that has the rest of a file object's bytes."""
-    with scratch_file() as path:
+    """Yield a temporary file that has the rest of a file object's bytes.
+
+    It has the same extension, since a format with no header is known by nothing else.
+    """
+    suffix = Path(name_of(source, "")).suffix
+    with scratch_file(suffix if re.fullmatch(r"\.\w{1,8}", suffix, re.ASCII) else "") as path:
         with path.open("wb") as file:
             file.writelines(pieces_of(source))
         yield path

@@ -9,6 +9,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
 
+from .._common.names import brief
 from .._parameters.drawn import hashed
 from .formats import CONTAINERS, check_extension
 from .reading.headers import sniff
@@ -70,6 +71,8 @@ def _expand(
     source: str | os.PathLike[str], output: Path, midi: bool
 ) -> Iterator[tuple[Path, Path]]:
     """List the files that a folder, glob or name stands for, each with its place in the output."""
+    if not isinstance(source, str | os.PathLike):
+        raise TypeError(f"a batch takes paths, not {brief(source)}; process_file takes bytes")
     path = Path(source)
     if path.is_dir():
         base, found = path, list(_walk(path, output, midi))

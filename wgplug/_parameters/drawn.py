@@ -6,11 +6,12 @@ release, and does not change when another choice is added.
 """
 
 import math
+import operator
 from abc import abstractmethod
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import fields, is_dataclass
 from hashlib import blake2b
-from numbers import Integral
 from typing import Any, final
 
 import numpy as np
@@ -39,9 +40,10 @@ def check_whole(name: str, number: object) -> int:
     """Return a seed or an index as an int, or raise ValueError."""
     if type(number) is int:
         return number
-    if isinstance(number, bool) or not isinstance(number, Integral):
-        raise ValueError(f"{name} must be a whole number, not {brief(number)}")
-    return int(number)
+    with suppress(TypeError):  # This takes NumPy's and torch's integers too.
+        if not isinstance(number, bool):
+            return operator.index(number)  # type: ignore[arg-type]
+    raise ValueError(f"{name} must be a whole number, not {brief(number)}")
 
 
 def first_path(seed: object, index: object) -> str:

@@ -16,7 +16,7 @@ import soundfile
 from numpy.typing import NDArray
 
 from .. import wav_stream
-from ..formats import BYTES, FLOATS, OPUS_RATES, compression_level
+from ..formats import BYTES, FLOATS, check_lossy, compression_level
 from ..metadata import chunks, opus, tag_writing
 from ..metadata.tags import Tags
 from ..source import BLOCK, Decoded, reason_for
@@ -74,11 +74,7 @@ class FileSink:
         quality: float | None = None,
     ) -> None:
         rate, channels = audio.rate, audio.channels
-        if subtype == "OPUS" and rate not in OPUS_RATES:
-            raise ValueError(
-                f"Opus has only the sample rates {', '.join(map(str, OPUS_RATES))} Hz, not {rate}: "
-                "convert it with --sample-rate 48000 or sample_rate=48000"
-            )
+        check_lossy(subtype, rate, channels)
         self.path, self.rate, self.channels, self.quality = path, rate, channels, quality
         self.container, self.subtype, self.tags = container, subtype, tags
         self.frames = 0
