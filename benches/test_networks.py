@@ -23,6 +23,20 @@ def test_reverb(race):
     )
 
 
+def test_plate(race):
+    """It may cost three times as much, which is a ratio of a third."""
+    ours, peer = wg.load("plate-reverb"), wg.WaveguideReverb()
+    race(
+        "plate-reverb, a stereo frame",
+        lambda: ours(AUDIO, RATE),
+        "WaveguideReverb",
+        lambda: peer(AUDIO, RATE),
+        per=AUDIO.shape[1],
+        unit="ns",
+        target=0.334,
+    )
+
+
 def test_mesh(race, stk):
     ours, audio, out = wg.Mesh(12, 12), AUDIO[:1, :RATE], np.zeros(RATE, np.float32)
     peer = stk("mesh")

@@ -32,10 +32,14 @@ from ._io.options import FileResult
 from ._live import Live, LiveStats, live
 from ._midi.note import Note
 from ._networks.bores import Bell, Bore, Tonehole
+from ._networks.bundles import Bundle
+from ._networks.exciters import Bow, Hammer, Reed
 from ._networks.mesh import Mesh
 from ._networks.network import Network
 from ._networks.parts import Load, Point, Waveguide
 from ._networks.reverb import WaveguideReverb
+from ._networks.scattering import Junction
+from ._networks.strings import String
 from ._networks.sympathetic import SympatheticStrings
 from ._networks.tube import Tube
 from ._parameters.curve import Curve
@@ -51,6 +55,8 @@ __all__ = [
     "BatchResult",
     "Bell",
     "Bore",
+    "Bow",
+    "Bundle",
     "Calibration",
     "Chain",
     "Chorus",
@@ -60,7 +66,9 @@ __all__ = [
     "FileResult",
     "Flanger",
     "Gain",
+    "Hammer",
     "HighpassFilter",
+    "Junction",
     "KeyCurve",
     "Leslie",
     "Live",
@@ -77,7 +85,9 @@ __all__ = [
     "PercussionSynth",
     "Point",
     "Processor",
+    "Reed",
     "SoftClip",
+    "String",
     "StringResonator",
     "StringSynth",
     "SympatheticStrings",

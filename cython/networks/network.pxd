@@ -8,6 +8,7 @@
 # The junctions run in turn, each for as many frames as the shortest waveguide holds.
 
 from libc.math cimport sqrt
+from libc.stdint cimport int64_t
 from libc.string cimport memset
 
 from core.arena cimport Arena, arena_take
@@ -15,25 +16,35 @@ from core.kernel cimport TICK, Kernel, Span, channel_of, new_kernel
 from core.ramp cimport Ramp, mix_into, ramp_aim
 from dsp.delay_line cimport delay_advance
 from dsp.lanes cimport WAVE
-from simd.vector cimport LANES, splat_wide, wide
+from networks.exciters cimport (
+    Exciter, ExciterLayout, exciter_aim, exciter_init, exciter_reset, exciter_run,
+)
+from simd.vector cimport splat_wide, wide
+from waveguide.fixed_point cimport FixedPoint, drop_dust, round_waves, rounded
 from waveguide.junction cimport (
     Reactance, ReactanceState, junction_reflect, junction_sum, reactance_advance, reactance_energy,
     reactance_force, three_multiply,
 )
+from waveguide.matrix_junction cimport (
+    WIDE_LANES, MatrixJunction, matrix_energy, matrix_init, matrix_reset, matrix_run,
+)
 from waveguide.rail cimport (
-    Rail, RailLayout, rail_energy, rail_init, rail_read, rail_reset, rail_write,
+    Rail, RailLayout, rail_add_initial, rail_drop_dust, rail_energy, rail_init, rail_read,
+    rail_reset, rail_write,
 )
 from waveguide.shunt cimport Shunt, ShuntLayout, shunt_advance, shunt_aim, shunt_energy, shunt_load
 
 cdef enum:
-    WIDE_LANES = LANES // 2   # doubles in a `wide` vector
     ROW = TICK // WIDE_LANES  # `wide` vectors in a tick
 
-cdef struct NetworkValues:  # wgplug.Network's parameter; the impedances and openings follow it
+cdef struct NetworkValues:  # wgplug.Network's parameter; its parts' values follow it
     double mix
 
-cdef struct NetworkLayout:  # followed by the junctions, their ports and their shunts, in order
-    double junctions, waveguides, holes
+# This is followed by the junctions, their ports, their shunts, and then the rows of plain numbers.
+cdef struct NetworkLayout:
+    double junctions, waveguides, shunts
+    double values  # of the parts: impedances, openings, and the controls of exciters
+    FixedPoint fixed
 
 cdef struct JunctionLayout:
     double ports, shunts  # how many it has
@@ -41,9 +52,12 @@ cdef struct JunctionLayout:
     double load           # the load's impedance, or for a parallel junction its admittance
     Reactance reactance
     double input, output  # the gains from the network's input and to its output
+    ExciterLayout exciter
+    # If it is a matrix, where that is among the numbers, or else -1; and how many waves it stores.
+    double matrix_at, stored
 
 cdef struct PortLayout:
-    double waveguide  # the index of its waveguide
+    double waveguide  # the index of its impedance among the parts' values
     double partner    # the index of the port at the other end of that waveguide
     double scale      # its impedance over the waveguide's, which is not 1 along a cone
     RailLayout rail
@@ -65,6 +79,8 @@ cdef struct Junction:
     double total            # the sum of the squares of the ports' roots
     double scale, norm      # 1 / (total + load), and sqrt(total)
     ReactanceState* states  # one for each channel
+    Exciter* exciter        # or NULL
+    MatrixJunction* matrix  # or NULL
 
 cdef struct Network:
     const NetworkLayout* layout
@@ -76,11 +92,14 @@ cdef struct Network:
     wide* waves           # scratch space, with a row for each port of a junction
     wide* roots           # the same, for the ports' roots
     Ramp mix
+    int64_t age           # frames since the start
+    int64_t shaped        # frames until the last of the waves that it began with has arrived
 
 cdef struct Chunk:  # a part of a span of one channel, no longer than the lookahead
     const float* input
     float* output
     Py_ssize_t done, frames, phase
+    int64_t age
     int channel
 
 
@@ -88,7 +107,7 @@ cdef inline int network_lay_out(void* state, const double* layout) noexcept nogi
     cdef Network* n = <Network*>state
     n.layout = <const NetworkLayout*>layout
     n.junction_count, n.port_count = <int>n.layout.junctions, 2 * <int>n.layout.waveguides
-    return <int>(n.layout.waveguides + n.layout.holes)
+    return <int>n.layout.values
 
 
 cdef inline void shunts_init(
@@ -103,6 +122,27 @@ cdef inline void shunts_init(
         j.shunts[k].states = <ReactanceState*>arena_take(arena, channels * sizeof(ReactanceState))
 
 
+cdef inline void junction_init(
+    Junction* j, Arena* arena, const double* numbers, int channels, double sample_rate
+) noexcept nogil:
+    """Allocate what the junction's layout asks for, apart from its shunts."""
+    cdef const JunctionLayout* g = &j.layout
+    j.states = <ReactanceState*>arena_take(arena, channels * sizeof(ReactanceState))
+    if g.exciter.kind:
+        j.exciter = <Exciter*>arena_take(arena, sizeof(Exciter))
+    if g.matrix_at >= 0:
+        j.matrix = <MatrixJunction*>arena_take(arena, sizeof(MatrixJunction))
+    if j.exciter != NULL:
+        exciter_init(j.exciter, arena, &g.exciter, numbers, channels, sample_rate)
+    if j.matrix != NULL:
+        matrix_init(
+            j.matrix, arena, numbers + <size_t>g.matrix_at, j.count, <int>g.stored, channels
+        )
+    j.two_port = j.count == 2 and not (
+        g.series or g.load or g.input or g.output or g.shunts or g.exciter.kind or g.matrix_at >= 0
+    )
+
+
 cdef inline void network_init(
     void* state, Arena* arena, double sample_rate, int channels
 ) noexcept nogil:
@@ -110,6 +150,7 @@ cdef inline void network_init(
     cdef const JunctionLayout* junctions = <const JunctionLayout*>(n.layout + 1)
     cdef const PortLayout* ports = <const PortLayout*>(junctions + n.junction_count)
     cdef const ShuntLayout* shunts = <const ShuntLayout*>(ports + n.port_count)
+    cdef const double* numbers = <const double*>(shunts + <int>n.layout.shunts)
     cdef int k, first = 0, most = 0
     cdef Junction* j
     n.channels, n.lookahead, n.sample_rate = channels, TICK, sample_rate
@@ -118,18 +159,15 @@ cdef inline void network_init(
     if arena.failed:
         return
     for k in range(n.port_count):
-        rail_init(&n.ports[k].arriving, arena, ports[k].rail, channels)
+        rail_init(&n.ports[k].arriving, arena, ports[k].rail, numbers, channels)
+        n.shaped = max(n.shaped, n.ports[k].arriving.initial_count)
         n.ports[k].leaving = &n.ports[<int>ports[k].partner].arriving
         n.ports[k].waveguide, n.ports[k].scale = <int>ports[k].waveguide, ports[k].scale
         n.lookahead = min(n.lookahead, n.ports[k].arriving.whole)
     for k in range(n.junction_count):
         j = &n.junctions[k]
         j.layout, j.ports, j.count = junctions[k], n.ports + first, <int>junctions[k].ports
-        j.two_port = j.count == 2 and not (
-            j.layout.series or j.layout.load or j.layout.input or j.layout.output
-            or j.layout.shunts
-        )
-        j.states = <ReactanceState*>arena_take(arena, channels * sizeof(ReactanceState))
+        junction_init(j, arena, numbers, channels, sample_rate)
         shunts_init(j, arena, shunts, channels)
         first += j.count
         shunts += j.shunt_count
@@ -140,13 +178,20 @@ cdef inline void network_init(
 
 cdef inline void network_reset(void* state) noexcept nogil:
     cdef Network* n = <Network*>state
+    cdef Junction* j
     cdef int k, shunt
+    n.age = 0
     for k in range(n.port_count):
         rail_reset(&n.ports[k].arriving)
     for k in range(n.junction_count):
-        memset(n.junctions[k].states, 0, n.channels * sizeof(ReactanceState))
-        for shunt in range(n.junctions[k].shunt_count):
-            memset(n.junctions[k].shunts[shunt].states, 0, n.channels * sizeof(ReactanceState))
+        j = &n.junctions[k]
+        memset(j.states, 0, n.channels * sizeof(ReactanceState))
+        for shunt in range(j.shunt_count):
+            memset(j.shunts[shunt].states, 0, n.channels * sizeof(ReactanceState))
+        if j.exciter != NULL:
+            exciter_reset(j.exciter, n.channels)
+        if j.matrix != NULL:
+            matrix_reset(j.matrix, n.channels)
 
 
 cdef inline void junction_aim(Junction* j, const double* impedances, bint snap) noexcept nogil:
@@ -178,6 +223,8 @@ cdef inline bint network_update(void* state, const double* values, bint snap) no
     ramp_aim(&n.mix, (<const NetworkValues*>values).mix, snap)
     for k in range(n.junction_count):
         junction_aim(&n.junctions[k], rest, snap)
+        if n.junctions[k].exciter != NULL:
+            exciter_aim(n.junctions[k].exciter, rest, snap)
         for shunt in range(n.junctions[k].shunt_count):
             holes_moving |= shunt_aim(&n.junctions[k].shunts[shunt], rest, n.sample_rate, snap)
     return holes_moving
@@ -215,6 +262,39 @@ cdef inline double shunted_pressure(
     return pressure
 
 
+cdef inline double shunted_velocity(
+    const Junction* j, int channel, double force, double impedance
+) noexcept nogil:
+    """Run one frame of a series junction, given the terms of its ports.
+
+    Its shunts are the resonances of its load. They share a force, and their velocities add up.
+    """
+    cdef double flow = 0, admittance = 0
+    cdef int k
+    for k in range(j.shunt_count):
+        shunt_load(&j.shunts[k], channel, 0, &flow, &admittance)
+    cdef double on_load = (force + impedance * flow) / (1 + impedance * admittance)
+    for k in range(j.shunt_count):
+        shunt_advance(&j.shunts[k], channel, 0, on_load)
+    return (force - on_load) / impedance
+
+
+cdef inline void excite_cone(
+    const Junction* j, double* motion, const double* total, Chunk c
+) noexcept nogil:
+    """Run a reed together with the shunts of the cones that it blows into."""
+    cdef double admittance
+    cdef Py_ssize_t i
+    cdef int k
+    for i in range(c.frames):
+        admittance = total[i]
+        for k in range(j.shunt_count):
+            shunt_load(&j.shunts[k], c.channel, 0, motion + i, &admittance)
+        exciter_run(j.exciter, c.channel, motion + i, &admittance, 1, c.phase + i, c.age + i)
+        for k in range(j.shunt_count):
+            shunt_advance(&j.shunts[k], c.channel, 0, motion[i])
+
+
 cdef inline void scatter_ports(
     const Junction* j, wide* waves, wide* roots, Chunk c, bint moving
 ) noexcept nogil:
@@ -226,7 +306,7 @@ cdef inline void scatter_ports(
     cdef wide[ROW] motions, totals
     cdef double* motion = <double*>motions
     cdef double* total = <double*>totals
-    cdef JunctionLayout g = j.layout
+    cdef const JunctionLayout* g = &j.layout
     cdef Py_ssize_t i, k, vectors = (c.frames + WIDE_LANES - 1) // WIDE_LANES
     cdef double root, step, force, scale = j.scale, norm = j.norm
     for k in range(j.count):
@@ -243,7 +323,17 @@ cdef inline void scatter_ports(
     if g.input:
         for i in range(c.frames):
             motion[i] += g.input * c.input[i] * (sqrt(total[i]) if moving else norm)
-    if j.shunt_count:
+    if j.exciter != NULL:
+        for i in range(0 if moving else c.frames):
+            total[i] = j.total
+        if j.shunt_count:
+            excite_cone(j, motion, total, c)
+        else:
+            exciter_run(j.exciter, c.channel, motion, total, c.frames, c.phase, c.age)
+    elif j.shunt_count and g.series:
+        for i in range(c.frames):
+            motion[i] = shunted_velocity(j, c.channel, motion[i], total[i] if moving else j.total)
+    elif j.shunt_count:
         for i in range(c.frames):
             motion[i] = shunted_pressure(
                 j, c.channel, <float>(c.phase + i), motion[i], total[i] if moving else j.total
@@ -274,21 +364,43 @@ cdef inline void scatter_ports(
 cdef inline void junction_run(Network* n, const Junction* j, Chunk c) noexcept nogil:
     """Read the waves that arrive at a junction during a chunk, scatter them, and send them on."""
     cdef bint crossed = j.two_port and not j.moving
-    cdef double sign = 1 if j.layout.series or crossed else -1
+    cdef double sign = 1 if j.layout.series or crossed or j.matrix != NULL else -1
     cdef int k
     for k in range(j.count):
         rail_read(&j.ports[k].arriving, c.channel, c.done, <double*>(n.waves + k * ROW), c.frames)
-    if crossed:
+    for k in range(j.count if c.age < n.shaped else 0):
+        rail_add_initial(&j.ports[k].arriving, c.age, <double*>(n.waves + k * ROW), c.frames)
+    if j.matrix != NULL:
+        matrix_run(j.matrix, c.channel, <double*>n.waves, TICK, c.input, c.output, c.frames)
+    elif crossed:
         scatter_two_port(j, n.waves, (c.frames + WIDE_LANES - 1) // WIDE_LANES)
     elif j.moving:
         scatter_ports(j, n.waves, n.roots, c, True)
     else:
         scatter_ports(j, n.waves, n.roots, c, False)
+    for k in range(j.count if n.layout.fixed.steps else 0):
+        round_waves(n.layout.fixed, <double*>(n.waves + k * ROW), c.frames)
     for k in range(j.count):
         rail_write(
             j.ports[k ^ crossed].leaving, c.channel, c.done, <double*>(n.waves + k * ROW), sign,
             c.frames,
         )
+
+
+cdef inline void network_drop_dust(Network* n) noexcept nogil:
+    """In fixed point, let the filters come to rest too."""
+    cdef FixedPoint f = n.layout.fixed
+    cdef Junction* j
+    cdef int k, shunt, doubles = n.channels * sizeof(ReactanceState) // sizeof(double)
+    for k in range(n.port_count):
+        rail_drop_dust(&n.ports[k].arriving, f)
+    for k in range(n.junction_count):
+        j = &n.junctions[k]
+        drop_dust(f, <double*>j.states, doubles)
+        for shunt in range(j.shunt_count):
+            drop_dust(f, <double*>j.shunts[shunt].states, doubles)
+        if j.matrix != NULL:
+            drop_dust(f, j.matrix.states, n.channels * j.matrix.stored)
 
 
 cdef inline void network_process(void* state, const Span* span) noexcept nogil:
@@ -297,17 +409,22 @@ cdef inline void network_process(void* state, const Span* span) noexcept nogil:
     cdef Span part
     cdef Chunk c
     cdef int k, channel
+    if n.layout.fixed.steps and span.phase == 0:
+        network_drop_dust(n)
     for channel in range(n.channels):
         part, c.channel = channel_of(span, channel), channel
         memset(wet, 0, sizeof(wet))
         c.done = 0
         while c.done < span.frames:
-            c.input, c.output = part.input + c.done, wet + c.done
+            c.input, c.output, c.age = part.input + c.done, wet + c.done, n.age + c.done
             c.frames, c.phase = min(span.frames - c.done, n.lookahead), span.phase + c.done
             for k in range(n.junction_count):
                 junction_run(n, &n.junctions[k], c)
             c.done += c.frames
+        for k in range(span.frames if n.layout.fixed.steps else 0):
+            wet[k] = <float>rounded(n.layout.fixed, wet[k])
         mix_into(part, wet, n.mix)
+    n.age += span.frames
     for k in range(n.port_count):
         delay_advance(&n.ports[k].arriving.line, span.frames)
 
@@ -320,10 +437,12 @@ cdef inline double network_energy(const void* state) noexcept nogil:
     cdef int k, channel, shunt
     for channel in range(n.channels):
         for k in range(n.port_count):
-            total += rail_energy(&n.ports[k].arriving, channel)
+            total += rail_energy(&n.ports[k].arriving, channel, n.age)
         for k in range(n.junction_count):
             j = &n.junctions[k]
             total += reactance_energy(j.states[channel])
+            if j.matrix != NULL:
+                total += matrix_energy(j.matrix, channel)
             for shunt in range(j.shunt_count):
                 total += shunt_energy(&j.shunts[shunt], channel)
     return total

@@ -13,7 +13,8 @@ from libc.string cimport memcmp, memset
 from core.arena cimport Arena, arena_take
 from core.kernel cimport TICK, Kernel, Span, channel_of, new_kernel
 from core.maths cimport decay_rate
-from core.ramp cimport Ramp, mixed, ramp_aim, ramp_at, tick_time
+from core.ramp cimport Ramp, mixed, ramp_aim, ramp_at, ramp_is_zero, tick_time
+from dsp.equaliser cimport Equaliser
 from dsp.lanes cimport (
     WAVE, WAVE_VECTORS, LaneRamp, lane_at, lane_ramp_at, lanes_aim, lanes_to_rows, rows_to_lanes,
 )
@@ -22,6 +23,10 @@ from networks.reverb_lines cimport (
     DIFFUSER, PREDELAY, TANK, Lines, effective_length, line_head, line_row, lines_advance,
     lines_aim, lines_align, lines_init, lines_reset,
 )
+from networks.stiffness cimport (
+    StiffLines, line_delay_seconds, stiff_lines_run, stiff_lines_start, stiff_path_run,
+    stiff_path_start,
+)
 from simd.vector cimport LANES, copy_vectors, load, splat, store, vec, vmin
 from simd.vector_math cimport vexp
 from waveguide.junction cimport four_port
@@ -29,7 +34,7 @@ from waveguide.loss_filter cimport loop_drive
 
 cdef struct ReverbValues:  # wgplug.WaveguideReverb's parameters, by their names there
     double decay_seconds, damping, mix, size, predelay_ms, modulation, bass, width
-    double bass_hz, treble_hz
+    double bass_hz, treble_hz, plate
 
 cdef enum:
     LONGEST_PREDELAY_MS = 250  # the top of predelay_ms's range
@@ -43,6 +48,10 @@ cdef struct Shelf:  # a first-order shelving filter on every line of the tank
     Ramp corner                 # see corner_gain
     LaneRamp[BANKS] high, rise  # the gain above the corner, and how much more there is below it
 
+cdef struct Plate:  # the stiffness of one stereo pair
+    Equaliser[2] paths
+    StiffLines[BANKS] lines
+
 cdef struct Reverb:
     Lines lines
     Shelf[2] shelves                      # for the treble and the bass
@@ -54,7 +63,9 @@ cdef struct Reverb:
     Phase[ANGLES] phase, tick_phase       # each angle's oscillator, and its step in a tick
     LaneRamp[ANGLE_VECTORS] sine, cosine  # of each angle
     double swing                          # the largest angle, in turns
-    Ramp drive, width, mix
+    Plate* plates
+    bint stiff                            # they are running
+    Ramp drive, width, mix, stiffness
     int channels
 
 
@@ -68,6 +79,7 @@ cdef inline void reverb_init(
     cdef int k, pairs = (channels + 1) // 2
     r.channels = channels
     r.states = <vec*>arena_take(arena, pairs * 2 * BANKS * sizeof(vec))
+    r.plates = <Plate*>arena_take(arena, pairs * sizeof(Plate))
     lines_init(
         &r.lines, arena, sample_rate, pairs, sample_rate * <double>LONGEST_PREDELAY_MS / 1000
     )
@@ -81,6 +93,7 @@ cdef inline void reverb_reset(void* state) noexcept nogil:
     cdef Reverb* r = <Reverb*>state
     cdef int k
     lines_reset(&r.lines)
+    r.stiff = False
     memset(r.states, 0, r.lines.pairs * 2 * BANKS * sizeof(vec))
     for k in range(ANGLES):
         r.phase[k] = staggered_phase(k)
@@ -113,6 +126,17 @@ cdef inline double corner_gain(double hz, double sample_rate) noexcept nogil:
     return t / (1 + t)
 
 
+cdef inline void reverb_stiffen(Reverb* r, double share, bint snap) noexcept nogil:
+    cdef int pair, k
+    ramp_aim(&r.stiffness, share, snap)
+    for pair in range(0 if r.stiff or ramp_is_zero(r.stiffness) else r.lines.pairs):
+        for k in range(2):
+            stiff_path_start(&r.plates[pair].paths[k], r.lines.sample_rate)
+        for k in range(BANKS):
+            stiff_lines_start(&r.plates[pair].lines[k], r.lines.sample_rate)
+    r.stiff = not ramp_is_zero(r.stiffness)
+
+
 cdef inline bint reverb_update(void* state, const double* values, bint snap) noexcept nogil:
     cdef double most_treble_loss = 40  # nepers a trip; it keeps vexp well within its range
     # This is 6 dB, in nepers. A much higher first-order shelf would reach far into the midrange.
@@ -125,8 +149,9 @@ cdef inline bint reverb_update(void* state, const double* values, bint snap) noe
     cdef vec loss, high, treble = vexp(splat(<float>(log(10) * v.damping)))
     cdef float[TANK] lengths
     cdef int k
+    reverb_stiffen(r, v.plate, snap)
     for k in range(TANK):
-        lengths[k] = <float>effective_length(&r.lines, k)
+        lengths[k] = <float>(effective_length(&r.lines, k) + v.plate * line_delay_seconds() * rate)
         mean += lengths[k] / <double>TANK
     for k in range(BANKS):
         # Each line loses in proportion to its length, so every mode decays at the same rate.
@@ -172,6 +197,11 @@ cdef inline void reverb_diffuse(
         copy_vectors(
             line_head(&r.lines, PREDELAY + k, pair), right.input if k else left.input, frames
         )
+        if r.stiff:
+            stiff_path_run(
+                &r.plates[pair].paths[k], line_head(&r.lines, PREDELAY + k, pair), r.stiffness,
+                frames, left.phase,
+            )
         rows[k] = line_row(&r.lines, PREDELAY + k, pair, scratch[k], frames, left.phase)
     for k in range(4):
         heads[k] = line_head(&r.lines, DIFFUSER + k, pair)
@@ -282,6 +312,8 @@ cdef inline void reverb_pair(Reverb* r, int pair, Span left, Span right) noexcep
             reverb_shelve(&r.shelves[k], states, waves, True, frames, phase)
         else:
             reverb_shelve(&r.shelves[k], states, waves, False, frames, phase)
+    for k in range(BANKS if r.stiff else 0):
+        stiff_lines_run(&r.plates[pair].lines[k], waves + k * WAVE, r.stiffness, frames, phase)
     for k in range(BANKS):
         lanes_to_rows(waves + k * WAVE, arrived + k * LANES, frames)
     reverb_scatter(r, arrived, diffused, heads, frames, phase)

@@ -53,6 +53,8 @@ def instances():
         *(wg.Bore("a", "b", 90, 5), wg.Tonehole(3), wg.Bell(), wg.Ensemble({1: wg.WindSynth()})),
         *(string, string.partials[0], string.synth(), streaming, wg.Mix(), file),
         *(wg.Uniform(0, 1), wg.OneOf([1, curve]), wg.Maybe(pedalboard.Reverb())),
+        *(wg.Bow(), wg.Reed(), wg.Hammer(), wg.Junction("hadamard")),
+        *(wg.String("a", "b", 600, 0.3, 70), wg.Bundle("a", "b", 1, [[1]])),
         wg.StringSynth(pan={"E2": wg.Uniform(0, 1)}),
         wg.Network([guide], [point], loads={"b": load}),
         wg.BatchResult(source=Path("b"), target=Path("a.wav"), status="done", file=file),

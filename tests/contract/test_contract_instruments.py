@@ -31,6 +31,7 @@ PARAMETERS = parameters_of(INSTRUMENTS.values())
 BOWED = ("attack_seconds", "bow_noise", "bow_dynamics", "legato")
 # These parameters are heard only with these other settings.
 NEEDS = {
+    "rebound": {"excitation": "strike"},
     **{f"StringSynth.{name}": {"excitation": "bow"} for name in BOWED},
     "PercussionSynth.bars": {"kit": ()},
     "PercussionSynth.kit": {"voices": 64},

@@ -67,6 +67,8 @@ def test_a_misspelt_name_gets_the_right_one(kind, p):
 @each_parameter
 def test_every_parameter_changes_the_sound(kind, p):
     audio, effect = noise(2, 12000), automated(kind) if p.name == "inertia" else busy(kind)
+    if p.name in ("bits", "rounding"):
+        effect.bits = 8
     before = effect(audio, RATE)
     setattr(effect, p.name, p.default)
     after = effect(audio, RATE)
@@ -129,7 +131,17 @@ def corners(kind, count, seed):
     if len(every) <= count:
         return every
     chosen = np.random.default_rng(seed).permutation(len(every))[:count]
-    return [every[i] for i in chosen[_kernels.BUILDS.index(_kernels.build) :: len(_kernels.BUILDS)]]
+    own = chosen[_kernels.BUILDS.index(_kernels.build) :: len(_kernels.BUILDS)]
+    return [fitted(dict(zip(kind._parameters, every[i], strict=True))) for i in own]
+
+
+def fitted(values):
+    """Return a corner's values, moved to the nearest that are legal together."""
+    if values.get("height") == 128 and values["depth"] > 1:
+        values["height"] = 3
+    if "junctions" in values and ("a" in values["loads"] or "a" in values["series"]):
+        values["junctions"] = {}
+    return tuple(values.values())
 
 
 def loudest_allowed(effect):

@@ -110,7 +110,8 @@ class TestOutcomes:
     @pytest.mark.parametrize("kind", PROCESSORS.values(), ids=PROCESSORS)
     def test_every_number_can_be_drawn(self, kind):
         numbers = {n: p for n, p in kind._parameters.items() if isinstance(p, Ranged | Count)}
-        drawn = kind(**{name: wg.Uniform(p.low, p.high) for name, p in numbers.items()}).draw(1)
+        ranges = {name: wg.Uniform(p.low, p.high) for name, p in numbers.items()}
+        drawn = kind(**ranges | ({"depth": wg.Uniform(1, 2)} if kind is wg.Mesh else {})).draw(1)
         for name, parameter in numbers.items():
             assert parameter.low <= getattr(drawn, name) <= parameter.high
         assert np.isfinite(sound(drawn)).all()

@@ -59,6 +59,7 @@ LISTS = {
         wg.load("timpani").bars,
     ],
     "kit": [(), [{**wg.load("drums").kit[3], "pitch": 30, "fall_cents": 90}]],
+    "junctions": [{"a": wg.Junction("hadamard")}, {"a": wg.Junction([[-0.8]], crossover_hz=900)}],
     "series": [("a", "b"), ("b",)],
 }
 
@@ -67,6 +68,8 @@ def extremes(parameter):
     """The ends of a range, or every option."""
     if not isinstance(parameter, Scalar):
         return LISTS[parameter.name]
+    if parameter.name == "bits":
+        return [0, 4, 24]
     if isinstance(parameter, Choice):
         return list(parameter.codes)
     if isinstance(parameter, Switch):

@@ -210,6 +210,11 @@ class StringSynth(Native, Playable):
     pickup_hz: Number = Number(
         3500, 1000, 10000, "Hz", help="The resonance of the pickup coil that feeds the amplifier"
     )
+    rebound: Switch = Switch(
+        False,
+        help="Whether a strike's hammer feels the waves that return, and may touch several times",
+        glide=0,
+    )
 
     _joined = None  # type: tuple[Board, Notes, bytes] | None
 

@@ -1,11 +1,18 @@
-"""Defines the Mesh effect, a two-dimensional waveguide mesh."""
+"""Defines the Mesh effect, a waveguide mesh in two or three dimensions."""
+
+import math
+from itertools import product
 
 from .._core.graph import Builder, Recipe
 from .._core.native import Native
 from .._kernels import LAYOUTS
 from .._kernels.records import pack_records
+from .._parameters.drawn import examples
 from .._parameters.kinds import MIX, SLOW_GLIDE, TUNING_GLIDE, Number, Size
 from .._parameters.settings import Values
+
+SIZES = ("width", "height", "depth")
+MOST_JUNCTIONS = 32768  # A box of this size is already slower than real time.
 
 
 def _position(default: float, help: str) -> Number:
@@ -18,7 +25,7 @@ class Mesh(Native):
 
     Its modes reach from `frequency_hz` up to about 2 / pi * `frequency_hz` * the number of
     junctions along a side. Within that band its level is near the input's, and it passes little
-    below it.
+    below it. With a `depth` of 2 or more it is a box, which sounds like a small hard room.
 
     Example:
         >>> gong = wg.Mesh(width=30, height=21, decay_seconds=4, frequency_hz=150)
@@ -62,7 +69,19 @@ class Mesh(Native):
         glide=SLOW_GLIDE,
     )
 
+    depth: Size = Size(1, 1, 32, help="The number of layers; 1 is a membrane, and more is a box")
+    input_z: Number = _position(0.23, "Where a box is driven, as a fraction of the depth")
+    pickup_z: Number = _position(0.69, "Where a box is heard, as a fraction of the depth")
+
+    def _check_together(self, values: Values) -> None:
+        for sizes in product(*(examples(values[name]) for name in SIZES)):
+            if math.prod(sizes) > MOST_JUNCTIONS:
+                raise ValueError(
+                    f"Mesh: width times height times depth can be {MOST_JUNCTIONS} at most, "
+                    f"not {math.prod(sizes):.0f}"
+                )
+
     def _recipe(self, values: Values, builder: Builder) -> Recipe:
-        size = {"width": values["width"], "height": values["height"]}
+        size = {name: values[name] for name in SIZES}
         layout = pack_records(LAYOUTS["MeshLayout"], [size])
         return super()._recipe(values, builder)._replace(layout=layout)

@@ -8,21 +8,17 @@ from .._common.messages import warn
 from .._common.names import brief
 from .._core.graph import NATIVE_MEMORY_SECONDS, Builder, Recipe
 from .._core.native import Native
-from .._parameters.curve import Curve
 from .._parameters.drawn import examples
-from .._parameters.kinds import MIX, Number, Parameter, items_of
+from .._parameters.kinds import MIX, Choice, Number, Option, Parameter, items_of
 from .._parameters.settings import Table, Values
 from .bores import Bell, Bore, Tonehole
-from .parts import (
-    HIGHEST_IMPEDANCE,
-    LOWEST_IMPEDANCE,
-    Load,
-    Point,
-    Waveguide,
-    from_table,
-    junction_name,
-)
-from .wiring import Wiring
+from .bundles import Bundle
+from .exciters import Bow, Exciter, Hammer, Reed
+from .layout import pack
+from .parts import Load, Point, Waveguide, from_table, junction_name
+from .scattering import Junction
+from .strings import String
+from .wiring import Guide, Wiring
 
 T = TypeVar("T")
 
@@ -31,12 +27,11 @@ T = TypeVar("T")
 MAX_WAVEGUIDES = 1500
 MAX_POINTS = 250
 MAX_TONEHOLES = 40
+MAX_RESONANCES = 64  # at one junction
+FEWEST_BITS, MOST_BITS = 4, 24  # The delay lines hold single precision, which has 24.
 MAX_BYTES = 2**31  # Larger delay lines are refused, so that they do not exhaust the memory.
 # A waveguide has two directions, each in a line twice as long as its delay, of four-byte samples.
 BYTES_PER_SAMPLE = 16
-
-IMPEDANCE = Number(1, LOWEST_IMPEDANCE, HIGHEST_IMPEDANCE, help="The impedance of one waveguide")
-OPENING = Number(1, 0, 1, help="How far one tonehole is open")
 
 
 class Parts(Parameter[T]):
@@ -49,7 +44,7 @@ class Parts(Parameter[T]):
         """Return one item in the form in which it is stored, or raise ValueError."""
 
     def check(self, value: object) -> Any:
-        alone = isinstance(value, str | Mapping | Waveguide | Bore | Point) or type(value) is int
+        alone = isinstance(value, str | Mapping | Guide | Point) or type(value) is int
         items = [value] if alone else items_of(value)
         if items is None or not self.least <= len(items) <= self.most:
             raise self.refusal(value, f" (there are {len(items)})" if items else "")
@@ -62,18 +57,18 @@ class Parts(Parameter[T]):
         return tuple(parts)
 
 
-class Waveguides(Parts[Sequence[Waveguide | Bore]]):
+class Waveguides(Parts[Sequence[Guide]]):
     """The parameter that lists a network's waveguides."""
 
     least, most = 1, MAX_WAVEGUIDES
-    allowed = f"1 to {most} Waveguides or Bores"
+    allowed = f"1 to {most} Waveguides, Bores, Strings or Bundles"
     shown_default = "one lossy string"
 
-    def part(self, value: object) -> Waveguide | Bore:
+    def part(self, value: object) -> Guide:
         if isinstance(value, Mapping):
-            value = from_table(value, Waveguide, Bore)
-        if not isinstance(value, Waveguide | Bore):
-            raise ValueError(f"{brief(value)} is not a Waveguide or a Bore")
+            value = from_table(value, Waveguide, Bore, String, Bundle)
+        if not isinstance(value, Guide):
+            raise ValueError(f"{brief(value)} is not a Waveguide or a Bore, a String or a Bundle")
         return value
 
 
@@ -105,27 +100,73 @@ class Names(Parts[Sequence[str | int]]):
         return junction_name(value)
 
 
-class Loads(Parameter[Mapping[Any, Any]]):
-    """The parameter that maps junctions' names to their loads."""
+class ByName(Parameter[Mapping[Any, Any]]):
+    """A parameter that gives something to each of some junctions."""
 
-    allowed = "a resistance, a Load, a Tonehole or a Bell for each name"
     shown_default = "none"
+    noun: str
 
-    def check(self, value: object) -> Table[Load | Tonehole | Bell]:
+    @abstractmethod
+    def part(self, value: object) -> object:
+        """Return one junction's part in the form in which it is stored, or raise ValueError."""
+
+    def check(self, value: object) -> Table[Any]:
         if not isinstance(value, Mapping):
             raise self.refusal(value)
-        loads = {}
-        for name, load in value.items():
+        parts = {}
+        for name, part in value.items():
             try:
-                if isinstance(load, Mapping):
-                    load = from_table(load, Load, Tonehole, Bell)
-                is_part = isinstance(load, Load | Tonehole | Bell)
-                loads[junction_name(name)] = load if is_part else Load(load)
+                parts[junction_name(name)] = self.part(part)
             except ValueError as error:
-                raise ValueError(f"{self.owner}: the load at {name!r}: {error}") from None
-        if sum(isinstance(load, Tonehole) for load in loads.values()) > MAX_TONEHOLES:
+                raise ValueError(f"{self.owner}: the {self.noun} {name!r}: {error}") from None
+        if sum(isinstance(part, Tonehole) for part in parts.values()) > MAX_TONEHOLES:
             raise ValueError(f"{self.owner} can have {MAX_TONEHOLES} toneholes at most")
-        return Table(loads)
+        return Table(parts)
+
+
+class Loads(ByName):
+    """The parameter that maps junctions' names to their loads."""
+
+    allowed = "a resistance, one or more Loads, a Tonehole or a Bell for each name"
+    noun = "load at"
+
+    def part(self, value: Any) -> object:
+        if isinstance(value, list | tuple):
+            several = tuple(None if isinstance(v, list | tuple) else self.part(v) for v in value)
+            if not 0 < len(several) <= MAX_RESONANCES or {*map(type, several)} != {Load}:
+                raise ValueError(f"a list must have 1 to {MAX_RESONANCES} Loads")
+            return several
+        if isinstance(value, Mapping):
+            value = from_table(value, Load, Tonehole, Bell)
+        if isinstance(value, Junction | Exciter):
+            raise ValueError(f"a {type(value).__name__} goes in `junctions`")
+        return value if isinstance(value, Load | Tonehole | Bell) else Load(value)
+
+
+class Junctions(ByName):
+    """The parameter that makes some junctions matrices or exciters."""
+
+    allowed = "a Junction or its matrix, a Bow, a Reed or a Hammer for each name"
+    noun = "junction"
+
+    def part(self, value: Any) -> object:
+        if isinstance(value, Mapping):
+            value = from_table(value, Junction, Bow, Reed, Hammer)
+        if isinstance(value, Load | Tonehole | Bell):
+            raise ValueError(f"a {type(value).__name__} goes in `loads`")
+        return value if isinstance(value, Junction | Exciter) else Junction(value)
+
+
+class Fixed(Choice[Option]):
+    """A choice that shapes the kernel."""
+
+    in_layout = True
+
+
+class Bits(Fixed[int]):
+    """The parameter that sets the word length of the waves."""
+
+    allowed = f"{FEWEST_BITS} to {MOST_BITS}, or 0"
 
 
 def _structure(values: Values) -> dict[str, Any]:
@@ -138,7 +179,14 @@ def _wire(values: Values) -> Wiring:
         [Point(point) if isinstance(point, str) else point for point in values[name]]
         for name in ("inputs", "outputs")
     )
-    return Wiring(values["waveguides"], inputs, outputs, values["loads"], values["series"])
+    return Wiring(
+        values["waveguides"],
+        inputs,
+        outputs,
+        values["loads"],
+        values["series"],
+        values["junctions"],
+    )
 
 
 class Network(Native):
@@ -170,6 +218,19 @@ class Network(Native):
         (), help="The names of the series junctions; all other junctions are parallel"
     )
     mix: Number = Number(1, 0, 1, help=MIX)
+    junctions: Junctions = Junctions(
+        {}, help="The junctions that are scattering matrices, bows, reeds or hammers"
+    )
+    bits: Bits = Bits(
+        0,
+        {bits: bits for bits in (0, *range(FEWEST_BITS, MOST_BITS + 1))},
+        help="The word length of fixed-point waves, for a lo-fi sound; 0 is floating point",
+    )
+    rounding: Fixed[str] = Fixed(
+        "passive",
+        {"nearest": 1, "passive": 0},
+        help="How fixed-point waves are rounded; passive is towards zero, and nearest can hum",
+    )
 
     # This caches the last build: its values, its sample rate, its recipe and its total delay.
     _compiled: tuple[object, float, Recipe, float] | None = None
@@ -185,15 +246,13 @@ class Network(Native):
             wiring = _wire(values)
             if not wiring.is_audible():
                 warn("Network: no waveguides lead from an input to a pickup; check the names")
-            impedances: list[float | Curve] = [
-                wiring.waveguides[piece.waveguide].impedance for piece in wiring.pieces
-            ]
+            controls, settings = zip(*wiring.controls, strict=True)
             recipe = Recipe(
                 self._kernel,
-                (*self._controls, *[IMPEDANCE] * len(impedances), *[OPENING] * len(wiring.holes)),
-                (*impedances, *(hole.opening for hole in wiring.holes.values())),
-                wiring.layout(rate),
-                NATIVE_MEMORY_SECONDS + 2 * wiring.seconds,
+                (*self._controls, *controls),
+                settings,
+                pack(wiring, rate, values["bits"], values["rounding"]),
+                NATIVE_MEMORY_SECONDS + wiring.longest_silence,
             )
             compiled = self._compiled = _structure(values), rate, recipe, wiring.seconds
         recipe, seconds = compiled[2:]

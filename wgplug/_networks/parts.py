@@ -1,6 +1,6 @@
 """Defines the parts that describe a Network. Each part checks its own values."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import MISSING, dataclass, fields
 from numbers import Integral
 from typing import Any, final
@@ -9,15 +9,22 @@ from .._common.names import brief, fold, properly_named
 from .._common.numbers import finite_number
 from .._common.public import PublicClass
 from .._parameters.curve import Curve
-from .._parameters.drawn import Drawn, examples
+from .._parameters.drawn import Drawn, examples, holds_drawn
+from .._parameters.kinds import items_of
 
 LOWEST_IMPEDANCE, HIGHEST_IMPEDANCE = 1e-9, 1e12  # The range is wide, so that any unit will do.
 LONGEST_DELAY_MS = 10_000  # This bounds the memory that one waveguide takes.
 TREBLE_HZ = 2000  # `treble_loss_db` is the loss here, which is below half of every sample rate.
 MOST_TREBLE_LOSS_DB = 40
-AUTOMATED = ("impedance", "opening")  # These fields may be Curves.
+LONGEST_SHAPED_MS = 1000  # A shape's waves are held in memory beside the waveguide.
+RARE_FIELDS = ("end_impedance", "linear_phase", "interpolation", "shape")  # Shown only if set.
+READS = ("allpass", "sinc")
+# These fields may be Curves.
+AUTOMATED = ("impedance", "end_impedance", "opening", "speed", "force", "pressure")
 # A negative value of any of these would add energy to the network.
 PASSIVE = ("impedance", "loss_db", "treble_loss_db", "resistance", "mass", "stiffness")
+
+Shape = Sequence[tuple[float, float]]
 
 
 def junction_name(name: object) -> str:
@@ -27,7 +34,7 @@ def junction_name(name: object) -> str:
     return str(name)
 
 
-def _number(owner: str, name: str, value: object, low: float, high: float) -> float:
+def check_number(owner: str, name: str, value: object, low: float, high: float) -> float:
     number = finite_number(value)
     if number is None or not low <= number <= high:
         active = number is not None and number < 0 and name in PASSIVE
@@ -45,10 +52,24 @@ def check_fields(part: object, owner: str, **ranges: tuple[float, float]) -> Non
         for example in examples(value) if isinstance(value, Drawn) else [value]:
             if name in AUTOMATED and isinstance(example, Curve):
                 for _, level in example.points:
-                    _number(owner, name, level, low, high)
+                    check_number(owner, name, level, low, high)
             else:
-                number = _number(owner, name, example, low, high)
+                number = check_number(owner, name, example, low, high)
                 vars(part)[name] = number if example is value else value
+
+
+def check_shape(owner: str, shape: object) -> Any:
+    """Return an initial shape as pairs of floats, or raise ValueError."""
+    if shape is None or holds_drawn(shape):
+        return shape
+    pairs = [items_of(pair) or [] for pair in items_of(shape) or [None]]
+    if any(len(pair) != 2 for pair in pairs):
+        raise ValueError(f"{owner}: shape takes (position, height) pairs, not {brief(shape)}")
+    positions = [check_number(owner, "a shape's position", x, 0, 1) for x, _ in pairs]
+    heights = [check_number(owner, "a shape's height", y, -1000, 1000) for _, y in pairs]
+    if positions != sorted(set(positions)):
+        raise ValueError(f"{owner}: a shape's positions must rise from 0 towards 1")
+    return tuple(zip(positions, heights, strict=True))
 
 
 @final
@@ -66,6 +87,12 @@ class Waveguide(metaclass=PublicClass):
         dispersion: The share of the delay by which the highest frequencies come early, up to 0.9.
         saturation: The reciprocal of the largest amplitude that a wave can have. With 0, the
             waveguide is linear.
+        end_impedance: If given, an ideal transformer makes this the impedance at `b`. It reflects
+            nothing, so a Curve on either impedance modulates only the junction at that end.
+        linear_phase: True takes `treble_loss_db` in a symmetric filter, which moves no partial.
+        interpolation: "allpass", or "sinc" for a delay that is exact at high frequencies too.
+        shape: The (position, height) corners of a string that is let go at the start. Positions
+            run from `a` at 0 to `b` at 1, where the height is 0 unless it is given.
 
     Example:
         >>> bore = wg.Waveguide("mouth", "bell", delay_ms=2.5, loss_db=0.5)
@@ -81,6 +108,10 @@ class Waveguide(metaclass=PublicClass):
     treble_loss_db: float = 0.0
     dispersion: float = 0.0
     saturation: float = 0.0
+    end_impedance: float | Curve | None = None
+    linear_phase: bool = False
+    interpolation: str = "allpass"
+    shape: Shape | None = None
 
     def __post_init__(self) -> None:
         vars(self).update(a=junction_name(self.a), b=junction_name(self.b))
@@ -94,6 +125,25 @@ class Waveguide(metaclass=PublicClass):
             saturation=(0, 1000),
             impedance=(LOWEST_IMPEDANCE, HIGHEST_IMPEDANCE),
         )
+        if self.end_impedance is not None:
+            check_fields(self, self._label, end_impedance=(LOWEST_IMPEDANCE, HIGHEST_IMPEDANCE))
+        vars(self)["shape"] = check_shape(self._label, self.shape)
+        for name, options in (("linear_phase", (False, True)), ("interpolation", READS)):
+            if any(value not in options for value in examples(getattr(self, name))):
+                raise ValueError(
+                    f"{self._label}: {name} must be {options[0]!r} or {options[1]!r}, "
+                    f"not {brief(getattr(self, name))}"
+                )
+        if self.shape is not None and max(examples(self.delay_ms)) > LONGEST_SHAPED_MS:
+            raise ValueError(f"{self._label} can have a shape only up to {LONGEST_SHAPED_MS} ms")
+
+    def __repr__(self) -> str:
+        shown = (
+            f"{field.name}={getattr(self, field.name)!r}"
+            for field in fields(self)
+            if field.name not in RARE_FIELDS or getattr(self, field.name) != field.default
+        )
+        return f"Waveguide({', '.join(shown)})"
 
     @property
     def _label(self) -> str:

@@ -1,7 +1,7 @@
 """Defines the WaveguideReverb effect."""
 
 from .._core.native import Native
-from .._parameters.kinds import MIX, Number
+from .._parameters.kinds import MIX, Number, Switch
 
 MEMORY_SECONDS = 0.5  # The output can be silent for the longest predelay and the longest line.
 
@@ -49,6 +49,9 @@ class WaveguideReverb(Native):
     )
     treble_hz: Number = Number(
         6000, 1000, 16000, "Hz", help="The crossover between the middle frequencies and the treble"
+    )
+    plate: Switch = Switch(
+        False, help="Whether its paths are stiff, as a plate's are, so that the highs arrive first"
     )
 
     _memory_seconds = MEMORY_SECONDS

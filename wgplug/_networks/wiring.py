@@ -1,20 +1,30 @@
-"""Turns a network's description into the arrays that cython/networks/network.pxd runs."""
+"""Checks a network's description, and works out what is joined to what."""
 
-import math
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from itertools import pairwise
 from typing import Any, NamedTuple
 
-from .. import _kernels
+import numpy as np
+
 from .._common.names import hint
-from .._kernels import LAYOUTS
-from .._kernels.records import pack_records
-from .bores import SPEED_OF_SOUND, Bell, Bore, Shunt, Tonehole
-from .parts import TREBLE_HZ, Load, Point, Waveguide
+from .._parameters.curve import Curve
+from .._parameters.kinds import Number
+from .bores import Bell, Bore, Shunt, Tonehole
+from .bundles import Bundle
+from .exciters import Bow, Exciter, Hammer
+from .parts import HIGHEST_IMPEDANCE, LOWEST_IMPEDANCE, Load, Point, Waveguide
+from .scattering import MOST_PORTS, Junction, Matrix
+from .strings import String
 
 LONGEST_TOTAL_SECONDS = 60  # This bounds the memory that all the delay lines take.
+MOST_CONTROLS = 2047  # With the mix, a live stream takes this many changes at once.
 
+IMPEDANCE = Number(1, LOWEST_IMPEDANCE, HIGHEST_IMPEDANCE, help="The impedance of one waveguide")
+OPENING = Number(1, 0, 1, help="How far one tonehole is open")
+
+Guide = Waveguide | Bore | String | Bundle
 # A place is a junction's name, or a waveguide's index and a fraction of its length.
 Place = str | int | tuple[int, float]
 End = tuple[int, int]  # This is a piece's index, and 0 or 1 for which of its two ends it is.
@@ -33,10 +43,22 @@ class Piece(NamedTuple):
         return self.span[1] - self.span[0]
 
 
-def _discrete(load: Load | Shunt, warp: float) -> tuple[float, dict[str, float]]:
-    """Return a load's impedance and its Reactance, by the bilinear transform with this constant."""
-    mass, spring = load.mass * warp, load.stiffness / warp
-    return max(load.resistance + mass + spring, 1e-100), {"mass": mass**0.5, "spring": spring**0.5}
+@contextmanager
+def naming(place: Place) -> Iterator[None]:
+    """Put a junction's name into any error from the block."""
+    try:
+        yield
+    except ValueError as error:
+        raise ValueError(f"Network: the junction {place!r}: {error}") from None
+
+
+def _waveguides(parts: Sequence[Guide]) -> Iterator[tuple[Guide, Waveguide, Matrix | None]]:
+    """Yield each plain waveguide with the part that it comes from, and a bundle's mode's shape."""
+    for part in parts:
+        if isinstance(part, Bundle):
+            yield from ((part, *mode) for mode in part._modes())
+        else:
+            yield part, part if isinstance(part, Waveguide) else part._waveguide(), None
 
 
 class Wiring:
@@ -47,15 +69,18 @@ class Wiring:
 
     def __init__(
         self,
-        parts: Sequence[Waveguide | Bore],
+        parts: Sequence[Guide],
         inputs: Sequence[Point],
         outputs: Sequence[Point],
-        loads: Mapping[str, Load | Tonehole | Bell],
+        loads: Mapping[Any, Load | tuple[Load, ...] | Tonehole | Bell],
         series: Sequence[str],
+        junctions: Mapping[Any, Junction | Exciter],
     ) -> None:
-        waveguides = [part._waveguide() if isinstance(part, Bore) else part for part in parts]
-        self.parts, self.waveguides, self.loads, self.series = parts, waveguides, loads, set(series)
-        self.holes = {name: load for name, load in loads.items() if isinstance(load, Tonehole)}
+        self.parts, waveguides, self._mode_shapes = zip(*_waveguides(parts), strict=True)
+        self.waveguides: Sequence[Waveguide] = waveguides
+        self.loads, self.junctions = loads, junctions
+        self.series: set[Place] = {*series}
+        self.series |= {name for name, part in junctions.items() if isinstance(part, Bow | Hammer)}
         self.seconds = sum(waveguide.delay_ms for waveguide in waveguides) / 1000
         if self.seconds > LONGEST_TOTAL_SECONDS:
             raise ValueError(
@@ -63,10 +88,14 @@ class Wiring:
                 f"not {self.seconds:g} s"
             )
         self.names = dict.fromkeys(name for w in waveguides for name in (w.a, w.b))
+        self.groups = self._groups([part for part in parts if isinstance(part, Bundle)])
+        self.leaders = {node: leader for leader, nodes in self.groups.items() for node in nodes}
+        self.names |= dict.fromkeys(self.leaders)
         self.between: dict[frozenset[str | int], list[int]] = defaultdict(list)
         for index, waveguide in enumerate(waveguides):
-            self.between[frozenset((waveguide.a, waveguide.b))].append(index)
-        for parameter, names in (("loads", loads), ("series", series)):
+            if self._mode_shapes[index] is None:
+                self.between[frozenset((waveguide.a, waveguide.b))].append(index)
+        for parameter, names in (("loads", loads), ("series", series), ("junctions", junctions)):
             for name in names:
                 self._check_name(parameter, name)
         self.inputs = self._gains("inputs", inputs or [Point(waveguides[0].a)])
@@ -74,10 +103,97 @@ class Wiring:
         self.pieces = list(self._cut())
         self.ends: dict[Place, list[End]] = defaultdict(list)
         for index, piece in enumerate(self.pieces):
-            self.ends[piece.a].append((index, 0))
-            self.ends[piece.b].append((index, 1))
+            self.ends[self.leaders.get(piece.a, piece.a)].append((index, 0))
+            self.ends[self.leaders.get(piece.b, piece.b)].append((index, 1))
         self.scales: dict[End, float] = {}  # A bore's impedance is multiplied by these at its ends.
         self.shunts = {place: self._shunts(place) for place in self.ends}
+        # These are the kernel's values. The first of them is each piece's impedance.
+        self.controls = [(IMPEDANCE, waveguides[p.waveguide].impedance) for p in self.pieces]
+        self.transformers: dict[End, int] = {}  # These ends have impedances of their own.
+        self.first_control: dict[Place, int] = {}  # This is for each tonehole and exciter.
+        self._add_controls()
+        self.matrices: dict[Place, Matrix] = {}  # This has each Junction's, normalised.
+        for place in (*self.groups, *junctions):
+            with naming(place):
+                self._check_junction(place)
+
+    @staticmethod
+    def _groups(bundles: Sequence[Bundle]) -> dict[Place, list[Place]]:
+        """Find the junctions that bundles couple. Each such group runs as one, under one name."""
+        groups: list[list[Place]] = []
+        for nodes in (bundle._each(end) for bundle in bundles for end in "ab"):
+            touched = [group for group in groups if set(group) & set(nodes)]
+            merged = [node for group in (*touched, nodes) for node in group]
+            groups = [*(g for g in groups if g not in touched), list(dict.fromkeys(merged))]
+        return {group[0]: group for group in groups}
+
+    def _add_controls(self) -> None:
+        for index, piece in enumerate(self.pieces):
+            at_end = self.waveguides[piece.waveguide].end_impedance
+            if at_end is not None and piece.span[1] == 1:
+                self.transformers[index, 1] = len(self.controls)
+                self.controls.append((IMPEDANCE, at_end))
+        for name, part in (*self.loads.items(), *self.junctions.items()):
+            if isinstance(part, Tonehole | Exciter):
+                self.first_control[name] = len(self.controls)
+                is_hole = isinstance(part, Tonehole)
+                self.controls += [(OPENING, part.opening)] if is_hole else part._controls  # type: ignore[union-attr]
+        if len(self.controls) > MOST_CONTROLS:
+            raise ValueError(
+                f"Network: it can have {MOST_CONTROLS} impedances, openings and controls of "
+                f"exciters in all, not {len(self.controls)}"
+            )
+
+    def _impedances(self, place: Place) -> list[float]:
+        """Return the impedances of a junction's ports, as they are at the start."""
+        found = []
+        for end in self.ends[place]:
+            impedance = self.controls[self.transformers.get(end, end[0])][1]
+            if isinstance(impedance, Curve) and place in self.groups:
+                raise ValueError("a bundle ends there, so no impedance there can be a Curve")
+            first = impedance.points[0][1] if isinstance(impedance, Curve) else impedance
+            found.append(first * self.scales.get(end, 1))
+        return found
+
+    def roots(self, place: Place) -> Matrix:
+        """Return the root of each port of a group, as a row with a share for each junction."""
+        nodes, impedances = self.groups[place], np.array(self._impedances(place))
+        rows = np.zeros((len(impedances), len(nodes)))
+        for row, (index, end) in zip(rows, self.ends[place], strict=True):
+            piece = self.pieces[index]
+            if (shape := self._mode_shapes[piece.waveguide]) is None:
+                row[nodes.index(piece.b if end else piece.a)] = 1
+            else:
+                names = self.parts[piece.waveguide]._each("ab"[end])
+                np.add.at(row, list(map(nodes.index, names)), shape)
+        rows *= impedances[:, None] ** (0.5 if place in self.series else -0.5)
+        return rows
+
+    def _check_junction(self, place: Place) -> None:
+        """Check a group, an exciter or a matrix against everything else that is at its place."""
+        part, nodes = self.junctions.get(place), self.groups.get(place, [place])
+        if part is not None and place in self.leaders:
+            raise ValueError(f"a bundle ends there, so it cannot be a {type(part).__name__}")
+        if part is not None and place in self.loads:
+            raise ValueError(f"a {type(part).__name__} cannot have a load too")
+        if place in self.series and part is not None and not isinstance(part, Bow | Hammer):
+            raise ValueError(f"a {type(part).__name__} cannot be in `series`")
+        if isinstance(part, Bow | Hammer | Junction | None) and self.shunts[place]:
+            raise ValueError("a cone cannot end there; put a short cylinder between")
+        if isinstance(part, Junction):
+            self.matrices[place] = part._normalised(self._impedances(place))
+        if place in self.groups:
+            if len({node in self.series for node in nodes}) > 1:
+                raise ValueError(f"a bundle couples {nodes}, so all or none must be in `series`")
+            if any(isinstance(self.loads.get(node), Tonehole | Bell) for node in nodes):
+                raise ValueError("a bundle ends there, so it cannot have a tonehole or a bell")
+            if len(self.roots(place)) > MOST_PORTS:
+                raise ValueError(f"a bundle's junction can have {MOST_PORTS} ports at most")
+
+    def loads_at(self, place: Place) -> tuple[Load, ...]:
+        """Return the dampers, masses and springs at a junction."""
+        load = self.loads.get(place)
+        return load if isinstance(load, tuple) else (load,) if isinstance(load, Load) else ()
 
     def _check_name(self, parameter: str, name: str | int) -> None:
         if name not in self.names:
@@ -142,112 +258,28 @@ class Wiring:
                 raise ValueError(f"{owner}: {error}") from None
         if place not in self.series:
             return shunts
-        if shunts and (load is not None or len(self.ends[place]) > 1):
+        if shunts and (load is not None or len(self.ends[place]) > 1 or place in self.junctions):
             raise ValueError(
                 f"Network: {place!r} has a cone, a tonehole or a bell, so it cannot be in `series`"
             )
         return []  # The end is open and has no pressure, so a cone's shunt would do nothing.
 
     def is_audible(self) -> bool:
-        """Return whether waveguides lead from any input to any pickup."""
+        """Return whether waveguides lead from any input, exciter or shape to any pickup."""
         neighbours = defaultdict(set)
-        for piece in self.pieces:
-            neighbours[piece.a].add(piece.b)
-            neighbours[piece.b].add(piece.a)
-        reached, edge = set(self.inputs), set(self.inputs)
+        for a, b in (*(piece[:2] for piece in self.pieces), *self.leaders.items()):
+            neighbours[a].add(b)
+            neighbours[b].add(a)
+        edge = {*self.inputs, *(w.a for w in self.waveguides if w.shape is not None)}
+        edge |= {name for name, part in self.junctions.items() if isinstance(part, Exciter)}
+        reached = set(edge)
         while edge := set().union(*(neighbours[place] for place in edge)) - reached:
             reached |= edge
         return not reached.isdisjoint(self.outputs)
 
-    def _rail(self, piece: Piece, rate: float) -> dict[str, float]:
-        """Return the RailLayout of one direction of a piece."""
-        w, share = self.waveguides[piece.waveguide], piece.share
-        delay = w.delay_ms * share * rate / 1000
-        # The lowpass has |H|^-2 = 1 + 4 lag (1 + lag) sin^2(w / 2).
-        excess = 10 ** (w.treble_loss_db * share / 10) - 1
-        lag = (math.sqrt(1 + excess / math.sin(math.pi * TREBLE_HZ / rate) ** 2) - 1) / 2
-        spread = w.dispersion * delay
-        needed = 1 + lag + (spread + _kernels.SIZES["STIFF_SECTIONS"] if spread else 0)
-        if delay < needed - 1e-9:
-            what = w._label if share == 1 else f"a stretch beside a point on {w._label}"
-            advice = " with its filters; lower dispersion or treble_loss_db" if needed > 1 else ""
-            if isinstance(self.parts[piece.waveguide], Bore):
-                advice = f", which is {1000 * needed * SPEED_OF_SOUND / rate:.1f} mm"
-            raise ValueError(
-                f"Network: {what} cannot be realised at {rate:g} Hz: it is {delay:.3g} samples "
-                f"long, and needs {needed:.3g}{advice}"
-            )
-        return {
-            "delay": delay,
-            "gain": 10 ** (-w.loss_db * share / 20),
-            "lag": lag,
-            "spread": spread,
-            "inverse_limit": w.saturation * math.sqrt(share),
-        }
-
-    def _load(self, place: Place, rate: float) -> dict[str, Any]:
-        """Return the fields of a JunctionLayout that describe its load."""
-        load = self.loads.get(place) if isinstance(place, str) else None
-        if not isinstance(load, Load):
-            return {"load": 0, "reactance": {"mass": 0, "spring": 0}}
-        warp = 2 * rate
-        if load.mass and load.stiffness:  # Prewarp the bilinear transform at the resonance.
-            w = math.sqrt(load.stiffness / load.mass)
-            if w >= math.pi * rate:
-                raise ValueError(
-                    f"Network: the load at {place!r} cannot be realised at {rate:g} Hz: it "
-                    f"resonates at {w / math.tau:.0f} Hz, above half that rate"
-                )
-            warp = w / math.tan(w / warp) if w else warp
-        impedance, reactance = _discrete(load, warp)
-        return {"load": impedance ** (1 if place in self.series else -1), "reactance": reactance}
-
-    def _shunt(self, place: Place, shunt: Shunt, rate: float) -> dict[str, Any]:
-        """Return a ShuntLayout. The openings follow the pieces' impedances among the values."""
-        impedance, reactance = _discrete(shunt, 2 * rate)
-        holes: list[Place] = list(self.holes)
-        return {
-            "admittance": 1 / impedance,
-            "reactance": reactance,
-            "sign": shunt.sign,
-            "connected": _kernels.CHOICES["connected"][shunt.connected],
-            "hole": len(self.pieces) + (holes.index(place) if place in holes else 0),
-        }
-
-    def layout(self, rate: float) -> bytes:
-        """Return the kernel's NetworkLayout, followed by its junctions, ports and shunts."""
-        ends = self.ends
-        ports = {end: port for port, end in enumerate(e for group in ends.values() for e in group)}
-        rails = [self._rail(piece, rate) for piece in self.pieces]
-        junctions = [
-            {
-                "ports": len(group),
-                "shunts": len(self.shunts[place]),
-                "series": place in self.series,
-                "input": self.inputs.get(place, 0),
-                "output": self.outputs.get(place, 0),
-                **self._load(place, rate),
-            }
-            for place, group in ends.items()
-        ]
-        wired = [
-            {
-                "waveguide": index,
-                "partner": ports[index, 1 - end],
-                "scale": self.scales.get((index, end), 1),
-                "rail": rails[index],
-            }
-            for index, end in ports
-        ]
-        shunts = [self._shunt(place, shunt, rate) for place in ends for shunt in self.shunts[place]]
-        header = {
-            "junctions": len(junctions),
-            "waveguides": len(self.pieces),
-            "holes": len(self.holes),
-        }
-        return (
-            pack_records(LAYOUTS["NetworkLayout"], [header])
-            + pack_records(LAYOUTS["JunctionLayout"], junctions)
-            + pack_records(LAYOUTS["PortLayout"], wired)
-            + pack_records(LAYOUTS["ShuntLayout"], shunts)
-        )
+    @property
+    def longest_silence(self) -> float:
+        """The most seconds for which the network can be silent while more sound is to come."""
+        hammers = (part for part in self.junctions.values() if isinstance(part, Hammer))
+        waits = (b - a for hammer in hammers for a, b in pairwise([0, *hammer.times]))
+        return float(2 * self.seconds + max(waits, default=0))

@@ -1,5 +1,6 @@
 # The family of processors that are built from scattering junctions. See family.pxi.
 
+from networks.exciters cimport BOW, HAMMER, NO_EXCITER, REED
 from networks.mesh cimport MeshLayout, MeshValues, mesh_kernel
 from networks.network cimport (
     JunctionLayout, NetworkLayout, NetworkValues, PortLayout, network_kernel,
@@ -7,7 +8,7 @@ from networks.network cimport (
 from networks.reverb cimport ReverbValues, reverb_kernel
 from networks.sympathetic cimport SympatheticLayout, SympatheticValues, sympathetic_kernel
 from networks.tube cimport TubeLayout, TubeValues, tube_kernel
-from waveguide.rail cimport STIFF_SECTIONS
+from waveguide.rail cimport MOST_SECTIONS, STIFF_SECTIONS
 from waveguide.shunt cimport ALWAYS, WHEN_CLOSED, WHEN_OPEN, ShuntLayout
 
 include "family.pxi"
@@ -40,7 +41,11 @@ LAYOUTS = {
     "SympatheticLayout": (<SympatheticLayout*>places)[0],
     "TubeLayout": (<TubeLayout*>places)[0],
 }
-CHOICES = {"connected": {"always": ALWAYS, "open": WHEN_OPEN, "closed": WHEN_CLOSED}}
+CHOICES = {
+    "connected": {"always": ALWAYS, "open": WHEN_OPEN, "closed": WHEN_CLOSED},
+    "exciter": {"": NO_EXCITER, "Bow": BOW, "Reed": REED, "Hammer": HAMMER},
+}
 SIZES = {
+    "MOST_SECTIONS": MOST_SECTIONS,
     "STIFF_SECTIONS": STIFF_SECTIONS,
 }

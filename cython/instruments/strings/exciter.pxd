@@ -8,12 +8,14 @@
 from libc.math cimport M_PI, cos, exp, floor, hypot, sin, sqrt
 from libc.string cimport memmove, memset
 
+from core.maths cimport between, smoothstep
 from core.ramp cimport tick_time
 from dsp.allpass cimport (
     Allpass, AllpassState, allpass_for_delay, allpass_step, shortest_allpass_delay,
 )
 from dsp.lfo cimport lfo_sine, lfo_wrap
 from simd.vector cimport LANES, clamp, lane_numbers, load, splat, store, vec
+from waveguide.hammer cimport Felt, Hammer, hammer_step
 
 cdef enum:
     PULSE_MS = 20   # the longest pulse
@@ -58,18 +60,26 @@ cdef inline void pick_pulse(
         p.length += 1
 
 
-cdef inline void hammer_pulse(
-    Pulse* p, double hardness, double speed, double period, double rate
-) noexcept nogil:
-    """Make the force pulse of a felt hammer that strikes a string.
-
-    The hammer is a mass behind a spring that stiffens as it is compressed, and the string acts on
-    it as a resistance (Smith, "The Ideal Struck String"). With force = compression^2.5, the contact
-    time goes as the hammer's velocity to the power -3/7. So a faster blow is shorter and brighter.
-    The units make the mass and the stiffness 1.
-    """
+cdef inline double blow_velocity(double speed) noexcept nogil:
+    """Return a hammer's velocity, in units that make its mass and its stiffness 1."""
     # These two are tuned. They set how strongly the tone follows the note's velocity.
     cdef double least_speed = 0.1, speed_exponent = 1.5
+    return max(speed, least_speed) ** speed_exponent
+
+
+cdef inline double blow_admittance() noexcept nogil:
+    """Return the velocity at which the string gives way under a force of 1."""
+    return 2.5
+
+
+cdef inline double blow_unit(
+    double hardness, double velocity, double period, double rate
+) noexcept nogil:
+    """Return the number of frames in the hammer's unit of time.
+
+    With force = compression^2.5, the contact time goes as the hammer's velocity to the power -3/7.
+    So a faster blow is shorter and brighter.
+    """
     # The unit of time is 0.5 ms for the softest hammer, and 0.03 ms for the hardest.
     cdef double softest_seconds = 0.0005, hardness_ratio = 0.06
     # Those times hold at middle C. Treble hammers are lighter, and so quicker.
@@ -79,15 +89,24 @@ cdef inline void hammer_pulse(
     cdef double most_periods = 0.2
     # A shorter unit would only add steps, because the pulse is sampled once a frame.
     cdef double least_frames = 0.5
-    cdef double steps_in_unit = 24  # more integration steps would be more accurate, and slower
-    cdef double admittance = 2.5  # the velocity at which the string gives way under a force of 1
-    cdef double velocity = max(speed, least_speed) ** speed_exponent, compression = 0, force, total
-    # `unit` is the number of frames in one unit of time.
     cdef double unit = (
         rate * softest_seconds * hardness_ratio ** hardness * (middle_c_hz * period / rate) ** 0.5
     )
     unit = min(unit, longest_seconds * rate * velocity ** (3 / 7.0))
-    unit = max(1 / hypot(1 / unit, velocity ** (-3 / 7.0) / (most_periods * period)), least_frames)
+    return max(1 / hypot(1 / unit, velocity ** (-3 / 7.0) / (most_periods * period)), least_frames)
+
+
+cdef inline void hammer_pulse(
+    Pulse* p, double hardness, double speed, double period, double rate
+) noexcept nogil:
+    """Make the force pulse of a felt hammer that strikes a string.
+
+    The hammer is a mass behind a spring that stiffens as it is compressed, and the string acts on
+    it as a resistance (Smith, "The Ideal Struck String").
+    """
+    cdef double steps_in_unit = 24  # more integration steps would be more accurate, and slower
+    cdef double admittance = blow_admittance(), velocity = blow_velocity(speed)
+    cdef double unit = blow_unit(hardness, velocity, period, rate), compression = 0, force, total
     cdef int steps = 2 + <int>(steps_in_unit / unit)
     cdef double step = 1 / (steps * unit)
     p.length = 0
@@ -100,6 +119,50 @@ cdef inline void hammer_pulse(
             total += force
         p.samples[p.length] = <float>total
         p.length += 1
+
+
+cdef inline double pulse_at(const Pulse* p, double time) noexcept nogil:
+    """Return what has been made of a pulse at a fractional time, and 0 before its start."""
+    if time <= -1:
+        return 0
+    cdef Py_ssize_t next = min(<Py_ssize_t>(time + 1), p.length - 1)
+    return between(p.samples[next - 1] if next else 0, p.samples[next], time + 1 - next)
+
+
+cdef inline double returning(const Pulse* p, double echo, double period) noexcept nogil:
+    """Return the sum of the pulse's echoes that reach the hammer now. Each end inverts them."""
+    cdef double total = 0, time = p.length
+    while time > 0:
+        total += 2 * pulse_at(p, time - period)
+        total -= pulse_at(p, time - echo) + pulse_at(p, time - period + echo)
+        time -= period
+    return total
+
+
+cdef inline void rebounding_pulse(
+    Pulse* p, double hardness, double speed, double period, double echo, double rate
+) noexcept nogil:
+    """Make the pulse of a hammer that feels the waves which come back from the string's ends.
+
+    `echo` is the delay from the nearer end. The hammer may touch the string several times.
+    """
+    cdef int steps = 4  # in a frame, so that the integration takes little of the felt's bounce
+    cdef double admittance = blow_admittance(), free, total
+    cdef Felt felt = Felt(mass=1, stiffness=1, exponent=2.5)
+    cdef Hammer hammer = Hammer(compression=0, velocity=blow_velocity(speed))
+    cdef double step = 1 / (steps * blow_unit(hardness, hammer.velocity, period, rate))
+    cdef Py_ssize_t i, touched = 0, fade = p.room // 4
+    p.length = 0
+    while p.length < p.room and (hammer.velocity > 0 or p.length < touched + period):
+        free, total = admittance * returning(p, echo, period), 0
+        for _ in range(steps):
+            total += hammer_step(&hammer, felt, free, admittance, step)
+        p.samples[p.length] = <float>(total / steps)
+        p.length += 1
+        touched = p.length if total > 0 else touched
+    p.length = touched
+    for i in range(p.room - fade, p.length):  # a contact that outlasts the room must not click
+        p.samples[i] *= <float>smoothstep((p.room - i) / <double>fade)
 
 
 cdef inline void pulse_powers(

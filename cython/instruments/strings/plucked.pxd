@@ -9,6 +9,7 @@ from dsp.allpass cimport shortest_allpass_delay
 from instruments.strings.body cimport Body, body_power, body_run, body_start
 from instruments.strings.exciter cimport (
     MAX_HEARD, exciter_add, exciter_power, exciter_run, hammer_pulse, pick_pulse, pulse_powers,
+    rebounding_pulse,
 )
 from instruments.strings.free_string cimport (
     FreeString, free_build, free_count_note, free_knocks, free_radiate, free_repeat, free_settings,
@@ -118,6 +119,8 @@ cdef inline void plucked_excite(Voice* v, Stroke stroke) noexcept nogil:
     cdef Py_ssize_t ringing = <Py_ssize_t>(5 * period)  # for the integrator to lose 136 dB
     if v.begun.excitation == <double>PLUCK:
         pick_pulse(v.pulse, stroke.hardness, stroke.speed, period, v.rate)
+    elif v.now.rebound:
+        rebounding_pulse(v.pulse, stroke.hardness, stroke.speed, period, echo, v.rate)
     else:
         hammer_pulse(v.pulse, stroke.hardness, stroke.speed, period, v.rate)
     # One pulse, repeated every period, gives each partial the amplitude 2 |spectrum| / period.

@@ -9,7 +9,7 @@ cdef struct SynthValues:
     double vibrato_cents, vibrato_hz, pan, width, gain_db
     double resonance, residual, sympathy, phantom, tuning_cents, formant_db, formant_fall_seconds
     double attack_seconds, bow_noise, bow_dynamics, legato, vibrato_delay_seconds, wander
-    double amplifier, drive_db, pickup_hz
+    double amplifier, drive_db, pickup_hz, rebound
 
 cdef enum:  # the values of `excitation`. Plugin hosts have saved these numbers.
     PLUCK = 0

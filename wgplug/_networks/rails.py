@@ -1,0 +1,156 @@
+"""Designs the filters and the first waves of a rail, which is one direction of a waveguide."""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .. import _kernels
+from .parts import TREBLE_HZ, Shape, Waveguide
+from .scattering import Matrix
+from .strings import String
+
+SET_OF_SECTIONS, MOST_SECTIONS = (_kernels.SIZES[n] for n in ("STIFF_SECTIONS", "MOST_SECTIONS"))
+# This windowed sinc is level within 0.0001 dB up to 0.38 of the sample rate.
+SINC_TAPS, SINC_BETA = 32, 11.5
+FAINTEST_TAP = 1e-9  # The taps of a damping filter end where they have fallen to this.
+# A string's stiffness is fitted to this many partials, as far as they lie below this frequency and
+# this share of the sample rate. It takes more sections until they are within this many cents.
+FITTED_PARTIALS, FITTED_HZ, FITTED_SHARE, FITTED_CENTS = 12, 6000, 0.2, 0.5
+PITCH_WEIGHT = 100  # An error of the pitch counts this many times more.
+# The rest of a string's delay, and at least this many samples, is left for its other filters.
+MOST_DELAY_IN_SECTIONS, LEAST_LINE = 0.8, 3
+SHORTEST_SINC_STRING = 24  # In samples. This leaves room for the damping beside the sinc.
+NO_NUMBERS = np.empty(0)
+
+
+class TooShort(ValueError):
+    """A rail's filters would delay more than the whole rail should."""
+
+    def __init__(self, delay: float, needed: float) -> None:
+        super().__init__(f"it is {delay:.3g} samples long, and needs {needed:.3g}")
+        self.needed = needed
+
+
+class Rail(NamedTuple):
+    """The plain fields of a RailLayout, and its FIR filter."""
+
+    fields: dict[str, float]
+    taps: Matrix
+
+
+def _windowed_sinc(fraction: float) -> Matrix:
+    """Return a filter whose delay is SINC_TAPS / 2 - 1 + fraction, with no gain above 1."""
+    times = np.arange(SINC_TAPS) - (SINC_TAPS // 2 - 1) - fraction
+    window = np.i0(SINC_BETA * np.sqrt(1 - (2 * times / SINC_TAPS) ** 2))
+    taps = np.sinc(times) * window
+    return taps / np.abs(np.fft.rfft(taps, 256 * SINC_TAPS)).max()  # type: ignore[no-any-return]
+
+
+def _damping(treble_loss_db: float, rate: float, most_reach: int) -> Matrix:
+    """Return a symmetric filter whose loss goes as sin^2(w / 2), and so nearly as a string's.
+
+    Its taps are positive and add up to 1, so it has no gain even if it must be cut short.
+    """
+    variance = treble_loss_db * math.log(10) / 20 / (1 - math.cos(math.tau * TREBLE_HZ / rate))
+    size = 2 * (16 + 8 * math.ceil(math.sqrt(variance)))
+    side = np.fft.irfft(np.exp(variance * (np.cos(np.linspace(0, np.pi, size + 1)) - 1)))[:size]
+    side = side[: min(np.count_nonzero(side > FAINTEST_TAP), most_reach + 1)]
+    taps = np.r_[side[:0:-1], side]
+    return taps / taps.sum()  # type: ignore[no-any-return]
+
+
+class Stiffness(NamedTuple):
+    line: float  # the delay that is left for the line, in samples
+    sections: int
+    spread: float
+
+
+def _allpass_lag(delay: Any, w: Any) -> Any:
+    return 2 * np.arctan(delay * np.tan(w / 2))
+
+
+def _read(lag: Matrix, w: Matrix) -> tuple[Matrix, Matrix]:
+    """Tune a string's line to each `lag` at w[0]. Return its delays, and its lags at every w.
+
+    A line that is too short for a sinc has an allpass, whose delay changes with frequency.
+    """
+    delay = lag / w[0]
+    whole = np.maximum(np.floor(delay - 0.5), 1)
+    fraction = np.tan(w[0] * (delay - whole) / 2) / math.tan(w[0] / 2)
+    fraction = np.clip(fraction, 0.5 + 1e-9, 1.5 - 1e-9)  # The kernel keeps it between these.
+    is_allpass = delay < SHORTEST_SINC_STRING
+    lags = np.where(is_allpass, whole * w + _allpass_lag(fraction, w), delay * w)
+    return np.where(is_allpass, whole + fraction, delay), lags
+
+
+def _stiffness(string: String, share: float, rate: float) -> Stiffness:
+    """Fit equal first-order allpasses to the phase of a share of a string."""
+    lowest = string.frequency_hz * math.sqrt(1 + string.inharmonicity)
+    top = min(FITTED_PARTIALS * lowest, FITTED_HZ, FITTED_SHARE * rate)
+    # The first frequency is made exact. A short stretch serves the partials of a longer string.
+    w = np.linspace(min(lowest, top / 2), top, 24) * math.tau / rate
+    wanted = share * string._lag(w * rate / math.tau)
+    room = min(MOST_DELAY_IN_SECTIONS * wanted[0] / w[0], wanted[0] / w[0] - LEAST_LINE)
+    fits, sections = [], 0
+    while sections == 0 or sections < min(room, MOST_SECTIONS + 1):
+        each = np.geomspace(1, room / sections if sections else 1, 400)[:, None]
+        lags = sections * _allpass_lag(each, w)
+        line, line_lags = _read(wanted[0] - lags[:, :1], w)
+        cents = np.abs(1200 * np.log2((lags + line_lags) / wanted))
+        errors = cents.max(axis=1) + PITCH_WEIGHT * cents[:, 0]
+        k = errors.argmin()
+        fits.append((errors[k], Stiffness(line[k, 0], sections, sections * (each[k, 0] - 1))))
+        if errors[k] <= FITTED_CENTS:
+            break
+        sections = 2 * sections or SET_OF_SECTIONS
+    return min(fits)[1]
+
+
+def design(w: Waveguide, share: float, rate: float, string: String | None) -> Rail:
+    """Design the rail for a share of a waveguide, which may stand for a string."""
+    delay, treble_loss_db = w.delay_ms * share * rate / 1000, w.treble_loss_db * share
+    # The one-pole lowpass has |H|^-2 = 1 + 4 lag (1 + lag) sin^2(w / 2).
+    excess = 0 if w.linear_phase else 10 ** (treble_loss_db / 10) - 1
+    lag = (math.sqrt(1 + excess / math.sin(math.pi * TREBLE_HZ / rate) ** 2) - 1) / 2
+    sections, spread = SET_OF_SECTIONS if w.dispersion else 0, w.dispersion * delay
+    if string is not None:
+        line, sections, spread = _stiffness(string, share, rate)
+        delay = line + sections + spread
+    filters, sinc_delay = lag + spread + sections, SINC_TAPS // 2 - 1
+    is_damped = w.linear_phase and treble_loss_db > 0
+    # A string's read does not depend on its damping, so that the damping moves no partial.
+    is_sinc = w.interpolation == "sinc" or (string is not None and line >= SHORTEST_SINC_STRING)
+    needed = 1 + filters + sinc_delay * is_sinc + is_damped
+    if delay < needed - 1e-9:
+        raise TooShort(delay, needed)
+    line, taps = delay - filters, np.ones(1)
+    if is_sinc:
+        taps, line = _windowed_sinc(line % 1), math.floor(line) - sinc_delay
+    if is_damped:
+        damping = _damping(treble_loss_db, rate, max(int(line - 1.5 + 0.5 * is_sinc), 1))
+        taps, line = np.convolve(taps, damping), line - len(damping) // 2
+    fields = {
+        "delay": line + filters if len(taps) > 1 else delay,
+        "gain": 10 ** (-w.loss_db * share / 20),
+        "lag": lag,
+        "spread": spread,
+        "sections": sections,
+        "inverse_limit": w.saturation * math.sqrt(share),
+    }
+    return Rail(fields, taps if len(taps) > 1 else NO_NUMBERS)
+
+
+def first_waves(shape: Shape | None, start: float, end: float, samples: float) -> Matrix:
+    """Return the waves that reach the position `start`, from a string at rest as far as `end`.
+
+    Each is half the slope, averaged over its sample. The whole waveguide is `samples` long.
+    """
+    if shape is None:
+        return NO_NUMBERS
+    length = abs(end - start) * samples
+    edges = np.minimum(np.arange(math.ceil(length) + 1), length) / samples
+    positions, heights = np.transpose(sorted(({0.0: 0.0, 1.0: 0.0} | dict(shape)).items()))
+    direction = math.copysign(1, end - start)
+    waves: Matrix = np.diff(np.interp(start + direction * edges, positions, heights))
+    return waves * direction * samples / 2
