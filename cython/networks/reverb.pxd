@@ -117,7 +117,7 @@ cdef inline void reverb_modulate(Reverb* r, bint snap) noexcept nogil:
 
 
 cdef inline double corner_gain(double hz, double sample_rate) noexcept nogil:
-    """Return the coefficient of lowpass_step for a corner frequency.
+    """Return the coefficient of a trapezoidal one-pole lowpass for a corner frequency.
 
     It is t / (1 + t), with t = tan(pi hz / sample_rate).
     """
@@ -226,11 +226,12 @@ cdef inline void reverb_diffuse(
             i += LANES
 
 
-cdef inline vec lowpass_step(vec* state, vec x, vec corner) noexcept nogil:
-    """Filter one sample through a trapezoidal one-pole lowpass, whose gain at Nyquist is 0."""
-    cdef vec before = state[0]
-    state[0] = (splat(1) - corner - corner) * before + (corner + corner) * x
-    return splat(0.5) * (before + state[0])
+cdef inline void shelf_gains(
+    const Shelf* shelf, int bank, vec time, vec* direct, vec* stored
+) noexcept nogil:
+    """Find the gains from a shelf's input and from its state, at a time in the tick."""
+    cdef vec rise = lane_at(&shelf.rise[bank], time), passed = rise * ramp_at(shelf.corner, time)
+    direct[0], stored[0] = lane_at(&shelf.high[bank], time) + passed, rise - passed
 
 
 cdef inline void reverb_shelve(
@@ -238,22 +239,25 @@ cdef inline void reverb_shelve(
 ) noexcept nogil:
     """Run one shelf on every line of the tank, in place.
 
-    A shelf's gain lies between its high and its low gain, so the two shelves in series are passive.
+    A shelf is high x + rise lowpass(x), where the lowpass is c x + (1 - c) state. Its gain lies
+    between its high and its low gain, so the two shelves in series are passive.
     """
-    cdef vec[BANKS] state, high, rise
+    cdef vec[BANKS] state, direct, stored
     cdef vec x, time, corner = splat(shelf.corner.start)
     cdef Py_ssize_t i, k
     for k in range(BANKS):
-        state[k], high[k], rise[k] = states[k], load(shelf.high[k].start), load(shelf.rise[k].start)
+        state[k] = states[k]
+        shelf_gains(shelf, k, splat(0), &direct[k], &stored[k])
     for i in range(frames):
         if ramping:
             time = splat(<float>(phase + i))
             corner = ramp_at(shelf.corner, time)
         for k in range(BANKS):
             if ramping:
-                high[k], rise[k] = lane_at(&shelf.high[k], time), lane_at(&shelf.rise[k], time)
+                shelf_gains(shelf, k, time, &direct[k], &stored[k])
             x = waves[k * WAVE + i]
-            waves[k * WAVE + i] = high[k] * x + rise[k] * lowpass_step(&state[k], x, corner)
+            waves[k * WAVE + i] = direct[k] * x + stored[k] * state[k]
+            state[k] = (splat(1) - corner - corner) * state[k] + (corner + corner) * x
     for k in range(BANKS):
         states[k] = state[k]
 
