@@ -73,7 +73,7 @@ cdef struct Kernel:  # the sizes and the functions of one kind of processor
 
     # The last three are for instruments. `play` takes an event, between spans and at its own frame.
     void (*play)(void* state, const Event* event) noexcept nogil
-    # Copy the positions of the MIDI controllers from the kernel that this one replaces.
+    # Copy the MIDI controllers, or a network's time, from the kernel that this one replaces.
     void (*inherit)(void* state, const void* before) noexcept nogil
     # Make a parameter follow (pitch, value) pairs, which the caller owns. With no pairs, the
     # parameter has its plain value at every pitch.

@@ -58,6 +58,17 @@ cdef inline void exciter_reset(Exciter* e, int channels) noexcept nogil:
     memset(e.states, 0, channels * sizeof(ExciterState))
 
 
+cdef inline void exciter_skip(Exciter* e, int channels, int64_t age) noexcept nogil:
+    """Begin at a later frame, and leave out the strikes before it."""
+    cdef double far_away = -1e9
+    cdef ExciterState* s
+    cdef int channel
+    for channel in range(channels):
+        s = &e.states[channel]
+        while s.strikes < e.layout.strikes and e.strike_frames[s.strikes] < age:
+            s.strikes, s.hammer.compression = s.strikes + 1, far_away
+
+
 cdef inline void exciter_aim(Exciter* e, const double* values, bint snap) noexcept nogil:
     cdef int k
     for k in range(0 if e.layout.kind == <double>HAMMER else 2):

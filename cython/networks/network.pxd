@@ -17,7 +17,7 @@ from core.ramp cimport Ramp, mix_into, ramp_aim
 from dsp.delay_line cimport delay_advance
 from dsp.lanes cimport WAVE
 from networks.exciters cimport (
-    Exciter, ExciterLayout, exciter_aim, exciter_init, exciter_reset, exciter_run,
+    Exciter, ExciterLayout, exciter_aim, exciter_init, exciter_reset, exciter_run, exciter_skip,
 )
 from simd.vector cimport splat_wide, wide
 from waveguide.fixed_point cimport FixedPoint, drop_dust, round_waves, rounded
@@ -192,6 +192,16 @@ cdef inline void network_reset(void* state) noexcept nogil:
             exciter_reset(j.exciter, n.channels)
         if j.matrix != NULL:
             matrix_reset(j.matrix, n.channels)
+
+
+cdef inline void network_inherit(void* state, const void* before) noexcept nogil:
+    """Keep the time of the network that this one replaces, so that nothing is played twice."""
+    cdef Network* n = <Network*>state
+    cdef int k
+    n.age = (<const Network*>before).age
+    for k in range(n.junction_count):
+        if n.junctions[k].exciter != NULL:
+            exciter_skip(n.junctions[k].exciter, n.channels, n.age)
 
 
 cdef inline void junction_aim(Junction* j, const double* impedances, bint snap) noexcept nogil:
@@ -454,4 +464,5 @@ cdef inline Kernel network_kernel() noexcept nogil:
         network_init, network_reset, network_update, network_process
     )
     kernel.lay_out, kernel.energy = network_lay_out, network_energy
+    kernel.inherit = network_inherit
     return kernel

@@ -220,7 +220,7 @@ PIPE = [Bore("a", "b", 100, 5), Bore("b", "c", 100, 5, 9)]
         (lambda: Network(PIPE, loads={"b": Bell()}), "bell at 'b' must be at the end of one Bore"),
         (lambda: Network(loads={"b": Tonehole(2)}), "tonehole at 'b' must be at the end of a Bore"),
         (lambda: Network(PIPE, series=["b"]), "'b' has a cone.*cannot be in `series`"),
-        (lambda: Network([Bore("a", "b", 5, 5)])(noise(9), RATE), "needs 1.03, which is 7.3 mm"),
+        (lambda: Network([Bore("a", "b", 5, 5)])(noise(9), RATE), "needs 1.03, which is 7.4 mm"),
         (lambda: Network([{"a": 1, "b": 2, "length_mm": 90}]), "Bore needs 'radius_mm'"),
     ],
 )

@@ -88,6 +88,21 @@ class TestHammer:
         assert_allclose(out[24000:24400], out[:400], atol=1e-4)
 
 
+def test_a_change_of_structure_neither_repeats_a_start_nor_moves_a_strike():
+    parts = [Waveguide("a", "b", 0.3, 2, 3, shape=[(0.5, 0.1)]), Waveguide("b", "c", 2, 2, 3)]
+    network = Network(parts, junctions={"b": Hammer(times=[0, 1.5])})
+    network(np.zeros(16000), 16000, reset=False)
+    network.outputs = {"c": 0.5}
+    later = network(np.zeros(16000), 16000, reset=False)
+    assert np.abs(later[:8000]).max() < 1e-6 < 0.1 < np.abs(later[8000:8200]).max()
+
+
+def test_a_tail_waits_for_a_late_breath():
+    breath = Reed(wg.Curve([(1, 0), (1.03, 0.55), (1.5, 0.55), (1.6, 0)]))
+    pipe = Network([wg.Bore("r", "e", 500, 7.5)], loads={"e": wg.Bell()}, junctions={"r": breath})
+    assert pipe(np.zeros(9), 16000, tail=True)[20000:24000].std() > 0.005
+
+
 class TestBow:
     @pytest.mark.parametrize("rate", RATES)
     @pytest.mark.parametrize("speed", [0.1, -0.15])

@@ -65,7 +65,7 @@ class TestMatrices:
         assert_allclose(
             scattering([1] * 4, junctions={"hub": "Hadamard"})[0], linalg.hadamard(4) / 2, atol=1e-6
         )
-        for size in (5, 6):
+        for size in (3, 4, 5, 6):
             found = scattering(range(1, size + 1), junctions={"hub": "circulant"})[0].real
             assert_allclose(found, linalg.circulant(found[:, 0]), atol=1e-6)
             assert_allclose(found.T @ found, np.eye(size), atol=1e-6)
@@ -153,8 +153,14 @@ class TestBundles:
 
         expected = in_order(linalg.eigvals(np.array(list(map(step, np.eye(26)))).T))
         found = modes_of(network(IMPULSE, RATE)[30:].astype(float), 26)
-        assert_allclose(found[0], expected[0], rtol=1e-4)
-        assert_allclose(found[1], expected[1], rtol=0.01)
+        nearest = np.abs(found[0] - expected[0][:, None]).argmin(axis=1)  # The rest fit noise.
+        assert len(set(nearest)) == 10
+        assert_allclose(found[0][nearest], expected[0], rtol=1e-4)
+        assert_allclose(found[1][nearest], expected[1], rtol=0.01)
+
+    def test_an_input_has_its_own_power_however_strong_the_coupling(self):
+        bundle = Bundle(["p", "q"], self.ENDS, [4, 5], [[1, 0.99], [0.99, 1]])
+        assert_allclose(energies(Network([bundle])), 1, rtol=1e-5)
 
     def test_a_diagonal_one_is_separate_waveguides(self):
         rest = {"inputs": ["a", "b"], "outputs": ["c", "d"], "loads": {"c": Load(3, 1e-4), "d": 9}}
@@ -256,6 +262,8 @@ TWO = [Waveguide("hub", "x", 1), Waveguide("hub", "y", 2)]
         (lambda: Waveguide("a", "b", 1, interpolation="cubic"), "from 'a' to 'b': interpolation"),
         (lambda: wg.String("a", "b", 600, 0.3, 70, "steal"), "string from 'a' to 'b'.*'steel'"),
         (lambda: Network([wg.String("a", "b", 9, 0.3, 70)])(IMPULSE, RATE), "string from .* mm"),
+        (lambda: Bundle("a", "b", [3, -4], np.eye(2)), "^the bundle from 'a' to 'b': delay_ms"),
+        (lambda: Network([Bundle("a", "b", 1, [[1]])], [wg.Point("a", "b")]), "along a bundle"),
         (lambda: wg.Hammer(times=3), "Hammer: times must be a list"),
         (lambda: Network(bits=3), "bits must be 4 to 24, or 0"),
     ],

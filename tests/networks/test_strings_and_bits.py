@@ -124,6 +124,7 @@ def random_network(seed, **options):
         )
         for k in range(6)
     ]
+    parts += [Waveguide(3, "stub", 0.7), Waveguide(3, "other stub", 1.1)]
     loads = {1: wg.Load(0, 1e-3, 3e3), 2: [wg.Load(30, 1e-3, 1e5), 200]}
     return Network(
         parts, outputs=[0], loads=loads, series=[2], junctions={3: "circulant"}, **options

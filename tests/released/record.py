@@ -36,6 +36,9 @@ def away_from_defaults(kind):
             setattr(processor, name, list(parameter.codes)[1])
         elif hasattr(parameter, "low"):
             default = parameter.default
+            if name == "depth" and kind is wg.Mesh:  # A fifth of the way would be too large a box.
+                processor.depth = 2
+                continue
             far = max(parameter.low, parameter.high, key=lambda end: abs(end - default))
             is_gain = parameter.unit == "dB" and default - 4 >= parameter.low
             moved = default - 4 if is_gain else default + (far - default) / 5
@@ -62,6 +65,16 @@ def processors():
     pipe = [wg.Bore("reed", "hole", 300, 3, 8), wg.Bore("hole", "end", 100, 8)]
     ends = {"hole": wg.Tonehole(4, opening=CURVE), "end": wg.Bell()}
     yield "Network-bores", wg.Network(pipe, loads=ends)
+    wire = {"gauge_mm": 1, "tension": 650}
+    strings = [wg.String("a", "b", 120, **wire), wg.String("b", "c", 500, **wire)]
+    yield "Network-hammer", wg.Network(strings, junctions={"b": wg.Hammer()})
+    coupled = wg.Bundle("c", ["d", "e"], [1, 1.2], [[1, 0.2], [0.2, 2]], 0.3)
+    plucked = wg.Waveguide("a", "c", 2, end_impedance=2, interpolation="sinc", shape=[(0.3, 0.1)])
+    wall, body = wg.Junction([[-0.9]], 700), [wg.Load(9, 1e-3, 1e4), 30]
+    yield (
+        "Network-matrices",
+        wg.Network([plucked, coupled], loads={"d": body}, junctions={"a": wall}),
+    )
     band = wg.Ensemble(programs={0: wg.WindSynth()}, reverb=wg.WaveguideReverb(mix=1))
     yield "Ensemble", band
     yield "Chain", wg.Chain([wg.SoftClip(), pedalboard.Phaser(), wg.Chorus()])
@@ -78,7 +91,19 @@ def values():
     )
     result = wg.BatchResult(source=Path("b"), target=Path("a.wav"), status="done", file=file)
     stats = wg.LiveStats(**dict.fromkeys(wg.LiveStats.__annotations__, 1))
-    return [wg.Note("E2"), CURVE, wg.KeyCurve({40: 1}), result, stats, calibration(), wg.Chorus]
+    drawn = wg.Maybe(wg.Gain(wg.OneOf([-3, wg.Uniform(1, 6, log=True)], [1, 2])), 0.7)
+    return [
+        drawn,
+        wg.Bow(),
+        wg.Reed(),
+        wg.Note("E2"),
+        CURVE,
+        wg.KeyCurve({40: 1}),
+        result,
+        stats,
+        calibration(),
+        wg.Chorus,
+    ]
 
 
 def pickled(value):

@@ -59,10 +59,9 @@ class Bundle(metaclass=PublicClass):
     dispersion: float | Sequence[float] = 0.0
 
     def __post_init__(self) -> None:
-        owner = f"the bundle from {brief(self.a)} to {brief(self.b)}"
-        matrix = vars(self)["impedances"] = square_matrix(owner, "impedances", self.impedances)
-        if len(matrix) > MOST_VARIABLES:
-            raise ValueError(f"{owner} can have {MOST_VARIABLES} variables at most")
+        owner = self._label
+        matrix = square_matrix(owner, "impedances", self.impedances, MOST_VARIABLES)
+        vars(self)["impedances"] = matrix
         for name in ("a", "b", *PER_MODE):
             value = getattr(self, name)
             items = None if isinstance(value, str) else items_of(value)
@@ -78,7 +77,14 @@ class Bundle(metaclass=PublicClass):
                 f"{owner}: each eigenvalue of impedances must be {LOWEST_IMPEDANCE:g} to "
                 f"{HIGHEST_IMPEDANCE:g}, but they run from {least:g} to {most:g}"
             )
-        self._modes()
+        try:
+            self._modes()
+        except ValueError as error:
+            raise ValueError(f"{owner}: {str(error).partition(': ')[2]}") from None
+
+    @property
+    def _label(self) -> str:
+        return f"the bundle from {brief(self.a)} to {brief(self.b)}"
 
     def _each(self, name: str) -> tuple[Any, ...]:
         value = getattr(self, name)
@@ -123,7 +129,8 @@ def coupled_system(
     admittance, mass, spring = 1 / own[:, :1], own[:, 1:2], own[:, 2:]
     on_node = np.eye(nodes)[[load.node for load in loads]]
     stored_force = 2 * (mass * masses + spring * springs)
-    total, norms = roots.T @ roots, np.linalg.norm(roots, axis=0)
+    total = roots.T @ roots
+    norms = np.diag(np.linalg.inv(total)) ** -0.5  # With these, an input of 1 has a power of 1.
     drive = 2 * roots.T @ waves + np.outer(inputs * norms, signals[-1])
     all_admittance, flow = on_node.T @ admittance, on_node.T @ (admittance * stored_force)
     if series:  # A node's loads share its force, and their velocities add up to its own.

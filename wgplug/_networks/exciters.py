@@ -7,6 +7,7 @@ from typing import final
 from .._common.names import brief
 from .._common.public import PublicClass
 from .._parameters.curve import Curve
+from .._parameters.drawn import holds_drawn
 from .._parameters.kinds import Number, items_of
 from .parts import check_fields, check_number
 
@@ -113,6 +114,8 @@ class Hammer(metaclass=PublicClass):
     def __post_init__(self) -> None:
         ranges = {"velocity": (0, 1000), "stiffness": (1e-6, 1e30), "exponent": (1, 5)}
         check_fields(self, "Hammer", mass=(1e-9, 1e9), **ranges)
+        if holds_drawn(self.times):
+            return
         times = items_of(self.times)
         if times is None:
             raise ValueError(f"Hammer: times must be a list of seconds, not {brief(self.times)}")

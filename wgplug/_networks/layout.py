@@ -9,7 +9,7 @@ import numpy as np
 from .._kernels import CHOICES, LAYOUTS
 from .._kernels.records import pack_numbers, pack_records
 from . import rails
-from .bores import SPEED_OF_SOUND, Bore, Shunt
+from .bores import Bore, Shunt
 from .bundles import Resonator, coupled_system
 from .exciters import Exciter, Hammer
 from .parts import Load
@@ -44,15 +44,15 @@ class _Packer:
         try:
             rail = rails.design(w, piece.share, self.rate, part if type(part) is String else None)
         except rails.TooShort as error:
-            whole = part._label if type(part) is String else w._label
+            whole = w._label if isinstance(part, Bore) else part._label
             what = whole if piece.share == 1 else f"a stretch beside a point on {whole}"
             advice = " with its filters; lower dispersion or treble_loss_db"
             advice = advice if error.needed > 1 else ""
             if w.interpolation == "sinc":
                 advice = " with its filters; use interpolation='allpass'"
             if isinstance(part, Bore | String):
-                speed = SPEED_OF_SOUND if type(part) is Bore else part.length_mm / w.delay_ms
-                advice = f", which is {1000 * error.needed * speed / self.rate:.1f} mm"
+                least_mm = part.length_mm * piece.share * error.needed / error.delay
+                advice = f", which is {math.ceil(10 * least_mm) / 10:g} mm"
             raise ValueError(
                 f"Network: {what} cannot be realised at {self.rate:g} Hz: {error}{advice}"
             ) from None

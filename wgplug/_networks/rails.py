@@ -20,6 +20,7 @@ FITTED_PARTIALS, FITTED_HZ, FITTED_SHARE, FITTED_CENTS = 12, 6000, 0.2, 0.5
 PITCH_WEIGHT = 100  # An error of the pitch counts this many times more.
 # The rest of a string's delay, and at least this many samples, is left for its other filters.
 MOST_DELAY_IN_SECTIONS, LEAST_LINE = 0.8, 3
+SHORTEST_STRING = 1.5  # In samples. Under 2, a stretch has no room for its slight treble loss.
 SHORTEST_SINC_STRING = 24  # In samples. This leaves room for the damping beside the sinc.
 NO_NUMBERS = np.empty(0)
 
@@ -29,7 +30,7 @@ class TooShort(ValueError):
 
     def __init__(self, delay: float, needed: float) -> None:
         super().__init__(f"it is {delay:.3g} samples long, and needs {needed:.3g}")
-        self.needed = needed
+        self.delay, self.needed = delay, needed
 
 
 class Rail(NamedTuple):
@@ -91,6 +92,8 @@ def _stiffness(string: String, share: float, rate: float) -> Stiffness:
     # The first frequency is made exact. A short stretch serves the partials of a longer string.
     w = np.linspace(min(lowest, top / 2), top, 24) * math.tau / rate
     wanted = share * string._lag(w * rate / math.tau)
+    if wanted[0] / w[0] < SHORTEST_STRING:
+        raise TooShort(wanted[0] / w[0], SHORTEST_STRING)
     room = min(MOST_DELAY_IN_SECTIONS * wanted[0] / w[0], wanted[0] / w[0] - LEAST_LINE)
     fits, sections = [], 0
     while sections == 0 or sections < min(room, MOST_SECTIONS + 1):
@@ -118,7 +121,7 @@ def design(w: Waveguide, share: float, rate: float, string: String | None) -> Ra
         line, sections, spread = _stiffness(string, share, rate)
         delay = line + sections + spread
     filters, sinc_delay = lag + spread + sections, SINC_TAPS // 2 - 1
-    is_damped = w.linear_phase and treble_loss_db > 0
+    is_damped = w.linear_phase and treble_loss_db > 0 and (string is None or line >= 2)
     # A string's read does not depend on its damping, so that the damping moves no partial.
     is_sinc = w.interpolation == "sinc" or (string is not None and line >= SHORTEST_SINC_STRING)
     needed = 1 + filters + sinc_delay * is_sinc + is_damped

@@ -32,8 +32,12 @@ def _hadamard(size: int) -> Matrix:
 
 def _circulant(size: int) -> Matrix:
     """Each eigenvalue has a size of 1. Their phases are a chirp's, which spreads each row out."""
+    if size == 2:
+        raise ValueError("no lossless circulant matrix mixes 2 ports; use 'hadamard'")
     bins = np.arange(size // 2 + 1)
     eigenvalues = np.exp(2j * np.pi * bins**2 / size)
+    if size < 5:  # So short a chirp would only pass each wave on to the next port.
+        eigenvalues[1:] = -1
     if size % 2 == 0:  # The matrix is real only if this one is.
         eigenvalues[-1] = -1
     row = np.fft.irfft(eigenvalues, size)
@@ -41,15 +45,17 @@ def _circulant(size: int) -> Matrix:
 
 
 NAMED = {"hadamard": _hadamard, "circulant": _circulant}
+EXCITER_ADVICE = " (in a preset, an exciter is a table such as { speed = 0.1 } or { mass = 0.003 })"
 
 
-def square_matrix(owner: str, name: str, value: object) -> tuple[tuple[float, ...], ...]:
+def square_matrix(
+    owner: str, name: str, value: object, most: int = MOST_PORTS
+) -> tuple[tuple[float, ...], ...]:
     """Return a square matrix as rows of floats, or raise ValueError."""
     rows = [[finite_number(x) for x in items_of(row) or ()] for row in items_of(value) or ()]
-    if not 0 < len(rows) <= MOST_PORTS or any(len(r) != len(rows) or None in r for r in rows):
+    if not 0 < len(rows) <= most or any(len(r) != len(rows) or None in r for r in rows):
         raise ValueError(
-            f"{owner}: {name} must be square, with 1 to {MOST_PORTS} rows of numbers, "
-            f"not {brief(value)}"
+            f"{owner}: {name} must be square, with 1 to {most} rows of numbers, not {brief(value)}"
         )
     return tuple(tuple(x or 0.0 for x in row) for row in rows)
 
@@ -83,7 +89,7 @@ class Junction(metaclass=PublicClass):
         elif name := match(self.matrix, NAMED):
             vars(self)["matrix"] = name
         else:
-            advice = hint(self.matrix, NAMED)
+            advice = hint(self.matrix, NAMED) + EXCITER_ADVICE
             raise ValueError(f"Junction: there is no matrix {brief(self.matrix)}; {advice}")
         if self.crossover_hz is not None:
             check_fields(self, "Junction", crossover_hz=(1, 192_000))

@@ -61,6 +61,13 @@ def _waveguides(parts: Sequence[Guide]) -> Iterator[tuple[Guide, Waveguide, Matr
             yield part, part if isinstance(part, Waveguide) else part._waveguide(), None
 
 
+def _times_of_changes(exciter: Exciter) -> list[Sequence[float]]:
+    if isinstance(exciter, Hammer):
+        return [exciter.times]
+    curves = (value for _, value in exciter._controls if isinstance(value, Curve))
+    return [[seconds for seconds, _ in curve.points] for curve in curves]
+
+
 class Wiring:
     """The part of a network that is the same at every sample rate.
 
@@ -207,6 +214,8 @@ class Wiring:
         if point.b is None:
             return point.a
         found = self.between[frozenset((point.a, point.b))]
+        if not found and point.a in self.leaders and point.b in self.leaders:
+            raise ValueError(f"Network: {parameter}: a point cannot lie along a bundle")
         if len(found) != 1:
             raise ValueError(
                 f"Network: {parameter}: a point needs one waveguide between {point.a!r} and "
@@ -280,6 +289,11 @@ class Wiring:
     @property
     def longest_silence(self) -> float:
         """The most seconds for which the network can be silent while more sound is to come."""
-        hammers = (part for part in self.junctions.values() if isinstance(part, Hammer))
-        waits = (b - a for hammer in hammers for a, b in pairwise([0, *hammer.times]))
+        waits = (
+            b - a
+            for part in self.junctions.values()
+            if isinstance(part, Exciter)
+            for times in _times_of_changes(part)
+            for a, b in pairwise([0, *times])
+        )
         return float(2 * self.seconds + max(waits, default=0))
