@@ -68,7 +68,7 @@ cdef class WholeCall:
             if not 1 <= audio.shape[self.frames_first] <= MOST_CHANNELS:
                 return False
             self.channels = <int>audio.shape[self.frames_first]
-        return layout in (None, "channels_first", "channels_last")
+        return layout is None or layout in ("channels_first", "channels_last")
 
 
 cdef bint is_usual(View source) noexcept:
