@@ -68,9 +68,8 @@ class Container(Playable, MutableSequence[Any]):
         return self._settings.values
 
     def _with_members(self, members: Iterable[Any]) -> Self:
-        """Return a new container like this one. A subclass's own __init__ may take anything."""
-        twin = object.__new__(type(self))
-        vars(twin).update(vars(self))
+        """Return a new container like this one, which holds the given members."""
+        twin = self._shallow_copy()
         Playable.__init__(twin, ())
         twin._hold([member for member in members if member is not None])
         return twin

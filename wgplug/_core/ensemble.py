@@ -124,8 +124,7 @@ class Ensemble(Playable):
         return [m for m in (*_members(values), *map(values.get, EFFECTS)) if m is not None]
 
     def _with_settings(self, settings: dict[str, Any]) -> Self:
-        twin = object.__new__(type(self))
-        vars(twin).update(vars(self))
+        twin = self._shallow_copy()
         Ensemble.__init__(twin, **settings)
         return twin
 

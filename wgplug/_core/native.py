@@ -122,8 +122,7 @@ class Native(Processor):
         return values
 
     def _drawn(self, path: str) -> Self:
-        twin = object.__new__(type(self))
-        vars(twin).update(vars(self))
+        twin = self._shallow_copy()
         super(Native, twin).__init__(self._drawn_values(path))
         return twin
 

@@ -3,7 +3,7 @@
 import threading
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Sequence
-from typing import TYPE_CHECKING, Any, overload
+from typing import TYPE_CHECKING, Any, Self, overload
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -77,6 +77,15 @@ class Processor(ABC, metaclass=PublicClass):
     def _is_drawn(self) -> bool:
         """Whether anything in the processor is still to be drawn at random."""
         return any(isinstance(inner, Processor) and inner._is_drawn for inner in self._effects)
+
+    def _shallow_copy(self) -> Self:
+        """Return an object of the same class that shares this one's attributes.
+
+        It does not call __init__, since a subclass's own may take any arguments.
+        """
+        twin = object.__new__(type(self))
+        vars(twin).update(vars(self))
+        return twin
 
     @abstractmethod
     def _drawn(self, path: str) -> Any:
