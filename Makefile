@@ -11,12 +11,11 @@ demo: build
 	$(BIN)/wgplug demo
 
 # The tests start many Pythons, which are much quicker if they may keep their bytecode.
-# The tests of stalls run last, away from other work, because their sound servers keep time. They
-# mostly wait, so three run at once.
+# The tests of stalls run one at a time, away from other work, because their sound servers keep time.
 test: export PYTHONDONTWRITEBYTECODE :=
 test: dev
 	$(BIN)/pytest -n auto --maxprocesses 4 --dist loadfile --ignore tests/live/test_live_stalls.py
-	$(BIN)/pytest -n 3 tests/live/test_live_stalls.py
+	$(BIN)/pytest tests/live/test_live_stalls.py
 
 lint: export PATH := $(abspath $(BIN)):$(PATH)
 lint: dev

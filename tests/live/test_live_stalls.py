@@ -21,7 +21,7 @@ from live_player import freeze, playing
 from processes import WGPLUG, wait_for
 from pulse_server import ECHO_DB, RATE, listening, pulse_server, running
 
-pytestmark = pytest.mark.usefixtures("here")
+pytestmark = [pytest.mark.usefixtures("here"), pytest.mark.keeps_time]
 
 # A large period lets a stream run without dropouts on a busy machine.
 SAFE_BLOCK = 2048
