@@ -113,6 +113,10 @@ cdef class Stage(Node):
         unit_reset(&self.unit, wait)
         self.before, self.handover.left = None, 0
 
+    def rest_until(self, long long frame):
+        """Leave the kernel unstarted until a frame of the stream. Its events wait until then."""
+        self.unit.begins = frame
+
     def take_over(self, Stage before not None):
         """Continue the stream that `before` is running, while that stage rings out and fades."""
         unit_reset(&self.unit, 0)

@@ -28,6 +28,7 @@ cdef struct Unit:
     int channels
     int latency          # in frames, at `settings`
     int64_t clock        # frames processed; it is negative until a delayed input begins
+    int64_t begins       # until the clock reaches this, the kernel rests and the output is silent
     const Event* events  # the events still to come, in order; the caller owns them
     Py_ssize_t event_count
     int64_t origin       # the time, in the events' frames, at which `clock` was 0
@@ -39,8 +40,10 @@ cdef struct Unit:
 cdef inline bint unit_init(
     Unit* u, Kernel kernel, const double* layout, double sample_rate, int channels
 ) noexcept nogil:
-    """Allocate all the memory that the unit will ever use. Return False if that fails."""
-    memset(u, 0, sizeof(Unit))
+    """Allocate all the memory that the unit will ever use. Return False if that fails.
+
+    The unit must be all zeros, apart from its arena's lender.
+    """
     u.kernel, u.sample_rate, u.channels = kernel, sample_rate, channels
     u.frame_seconds = 1 / sample_rate
     u.state = arena_take(&u.arena, kernel.state_size)
@@ -199,8 +202,8 @@ cdef inline void unit_process(Unit* u, const Span* whole) noexcept nogil:
     cdef Py_ssize_t left = whole.frames
     cdef int channel
     while left > 0:
-        if u.clock < 0:
-            span.frames = min(left, -u.clock)
+        if u.clock < u.begins:
+            span.frames = min(left, u.begins - u.clock)
             for channel in range(u.channels):
                 memset(span.output + channel * span.output_stride, 0, span.frames * sizeof(float))
         else:

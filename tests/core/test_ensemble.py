@@ -234,3 +234,16 @@ def test_an_ensemble_cannot_contain_itself():
 def test_the_ready_made_chorus_keeps_its_name_on_the_command_line():
     assert repr(parse_effect("ensemble")) == repr(wg.load("ensemble"))
     assert not wg.load("ensemble").is_instrument
+
+
+@pytest.mark.parametrize("known_from", [0, 0.1, 0.25])
+def test_a_sweep_begins_with_the_first_note_however_early_that_was_known(known_from):
+    def band():
+        return wg.Ensemble({1: wg.Chain([wg.StringSynth(), wg.Flanger(rate_hz=3)])})
+
+    whole = band()([wg.Note(60, start=0.25), wg.Note(64, start=0.4)], 0.5, reset=False)
+    streamed = band()
+    before = streamed([wg.Note(64, start=0.4)], known_from, reset=False)
+    after = streamed([wg.Note(60, start=0.25 - known_from)], 0.5 - known_from, reset=False)
+    assert np.abs(whole).max() > 0.01
+    np.testing.assert_allclose(np.hstack([before, after]), whole, atol=1e-5)

@@ -179,9 +179,9 @@ class Ensemble(Playable):
 
     def _build_strip(self, builder: Builder, strip: Strip, shared: list[str]) -> list[Part]:
         """Build a strip's instrument with its volume, and then its send to each shared effect."""
-        with builder.joining(strip, strip.joined) as strip.instruments:
+        with builder.joining(strip, strip.joined, strip.begins) as strip.instruments:
             source = builder.build(strip.member, 0)
-        with builder.joining((strip, "faders"), strip.joined) as strip.faders:
+        with builder.joining((strip, "faders"), strip.joined, strip.begins) as strip.faders:
             volume, *sends = (
                 builder.stage(self._settings, _fader(*FADERS[name]), 0)
                 for name in ("volume", *shared)

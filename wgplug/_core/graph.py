@@ -185,7 +185,7 @@ class Builder:
         self._kept: dict[Any, tuple[object, Any]] = {}
         self._uses: dict[Hashable, int] = {}
         self._scope: Hashable = None
-        self._joined = 0
+        self._joined = self._begins = 0
 
     @property
     def shape(self) -> list[Hashable]:
@@ -212,17 +212,18 @@ class Builder:
         return self._kept[key][1], self.restart or not known
 
     @contextmanager
-    def joining(self, scope: Hashable, frame: int) -> Iterator[list[Listener]]:
-        """Build a part of an ensemble, which began at a frame of the stream.
+    def joining(self, scope: Hashable, frame: int, begins: int) -> Iterator[list[Listener]]:
+        """Build a part of an ensemble, which was added at a frame and rests until it `begins`.
 
         Its stages are kept apart from those of any other scope. Yield the list of its listeners.
         """
-        outer = self._scope, self._joined, self.instruments
-        self._scope, self._joined, self.instruments = (self._scope, scope), frame, []
+        outer = self._scope, self._joined, self._begins, self.instruments
+        self._scope, self.instruments = (self._scope, scope), []
+        self._joined, self._begins = frame, begins
         try:
             yield self.instruments
         finally:
-            self._scope, self._joined, self.instruments = outer
+            self._scope, self._joined, self._begins, self.instruments = outer
 
     def build(self, effect: object, wait: int) -> Part:
         """Build any member of a chain, for an input that is `wait` frames late."""
@@ -253,6 +254,8 @@ class Builder:
         slot.apply(recipe)
         if starting:
             slot.stage.reset(wait if self.restart else -self._joined)
+        if self._scope is not None:
+            slot.stage.rest_until(self._begins)
         if recipe.instrument:
             self.instruments.append(slot.stage)
         return Part(slot.stage, slot.stage.latency, recipe.memory_seconds)

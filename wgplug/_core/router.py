@@ -45,6 +45,9 @@ class Strip:
     instruments: list[Listener] = field(default_factory=list)
     faders: list[Listener] = field(default_factory=list)
     joined: int = 0  # This is the frame at which it was first needed.
+    # This is the frame of its first note. It rests until then, so that its sweeps and tremolos do
+    # not depend on how far ahead that note was known.
+    begins: int = 0
     is_set_up: bool = False  # It has been told where the controllers stood at that frame.
 
     def listeners(self, message: Message, is_chosen: bool) -> Iterable[str]:
@@ -119,9 +122,13 @@ class Router:
                 warn(f"the Ensemble has no instrument for channel {sound.channel} or for {what}")
             return None
         key = message.port, message.channel, id(member)
+        frame = max(int(message.time), self._now)
         if key not in self.strips:
-            self.strips[key] = Strip(message.port, message.channel, member, joined=self._now)
-        return self.strips[key]
+            self.strips[key] = Strip(*key[:2], member, joined=self._now, begins=frame)
+        strip = self.strips[key]
+        if frame < strip.begins:
+            strip.begins, strip.faders = frame, []  # With no faders, it is built again.
+        return strip
 
     @property
     def _is_outgrown(self) -> bool:
@@ -157,7 +164,7 @@ class Router:
             for past in _messages(self._scheduled[self._scheduled["frame"] < now]):
                 self._setups[past.port].take(past)
             for strip in self.strips.values():
-                strip.is_set_up |= strip.joined < now
+                strip.is_set_up |= strip.begins < now
         is_repeat = self._awaiting and now == self._now and events == self._scheduled.base
         self._scheduled, self._now = np.frombuffer(events, EVENT), now
         routes, self._awaiting = (is_repeat and self._awaiting) or self._route(), None
