@@ -1,94 +1,107 @@
-// The LV2 entry point. It is DPF's, with our own `instantiate` and, for the synth, our own `run`.
+// The LV2 entry point. describe/lv2.py writes the list of ports that hosts read, in this order:
+// an effect's two inputs, the two outputs, an instrument's events, the latency, the controls, and
+// an effect's events. Both kinds of plugin follow the transport by their events.
+#include <cstring>
 
-// Asks the host for a MIDI buffer of this many bytes, which holds about 2,700 messages in a block.
-// With DPF's 2,048 bytes, a host may drop every message after the 84th.
-#define DISTRHO_PLUGIN_MINIMUM_BUFFER_SIZE 65536
-
-#define lv2_descriptor dpf_lv2_descriptor
-#include "DistrhoPluginMain.cpp"
-#undef lv2_descriptor
-
-#include <vector>
-
-#include "midi_queue.h"
+#include "engine/engine.h"
+#include "src/lv2/atom-util.h"
+#include "src/lv2/lv2.h"
+#include "src/lv2/midi.h"
+#include "src/lv2/time.h"
+#include "src/lv2/urid.h"
 
 namespace {
 
-// These are the sample rates that the kernels accept, in hertz.
-constexpr int LOWEST_RATE = 8000, HIGHEST_RATE = 384000;
-
-// DPF needs to be told the largest block. Any number will do, because the kernels have no limit.
-constexpr int32_t NOMINAL_BLOCK_FRAMES = 8192;
-
-// Gives a URI a number, for a host that has no URID map. This is the common djb2 string hash.
-LV2_URID hash_uri(LV2_URID_Map_Handle, const char* uri) {
-    constexpr LV2_URID DJB2_START = 5381, DJB2_FACTOR = 33;
-    LV2_URID hash = DJB2_START;
-    while (*uri) hash = DJB2_FACTOR * hash + *uri++;
-    return hash | 1;  // A URID must not be 0.
-}
-
-LV2_URID_Map own_map = {nullptr, hash_uri};
-
-// Starts the plugin, even in a host that offers no features, such as lv2apply. DPF refuses to start
-// without the options and the URID map, so this supplies whichever of them is missing.
-LV2_Handle instantiate(const LV2_Descriptor*, double rate, const char* bundle,
-                       const LV2_Feature* const* offered) {
-    if (rate < LOWEST_RATE || rate > HIGHEST_RATE) {
-        d_stderr(DISTRHO_PLUGIN_NAME ": the sample rate must be %d to %d Hz, not %g", LOWEST_RATE,
-                 HIGHEST_RATE, rate);
-        return nullptr;
+class Lv2Plugin {
+  public:
+    void learn_types(const LV2_URID_Map& map) {
+        midi_type = map.map(map.handle, LV2_MIDI__MidiEvent);
+        object_type = map.map(map.handle, LV2_ATOM__Object);
+        float_type = map.map(map.handle, LV2_ATOM__Float);
+        speed_key = map.map(map.handle, LV2_TIME__speed);
     }
-    const LV2_URID_Map* map = &own_map;
-    std::vector<const LV2_Feature*> features;
-    for (; offered && *offered; offered++) {
-        features.push_back(*offered);
-        if (std::strcmp((*offered)->URI, LV2_URID__map) == 0)
-            map = static_cast<const LV2_URID_Map*>((*offered)->data);
-    }
-    // The second option is all zeros, which ends the list.
-    LV2_Options_Option options[2] = {
-        {LV2_OPTIONS_INSTANCE, 0, map->map(map->handle, LV2_BUF_SIZE__maxBlockLength),
-         sizeof NOMINAL_BLOCK_FRAMES, map->map(map->handle, LV2_ATOM__Int), &NOMINAL_BLOCK_FRAMES}};
-    // Our features go first. DPF takes the last of each kind, so the host's own features win.
-    const LV2_Feature spare[] = {{LV2_URID__map, &own_map}, {LV2_OPTIONS__options, options}};
-    features.insert(features.begin(), {&spare[0], &spare[1]});
-    features.push_back(nullptr);
-    const LV2_Descriptor* dpf = dpf_lv2_descriptor(0);
-    return dpf->instantiate(dpf, rate, bundle, features.data());
-}
 
-#if DISTRHO_PLUGIN_IS_SYNTH
-// Apart from SysEx, every message that the synth plays has a status byte and two data bytes.
-constexpr uint32_t CHANNEL_MESSAGE_BYTES = 3;
-
-// Puts all of the block's MIDI messages in the synth's queue, and then lets DPF run the block.
-void run_synth(LV2_Handle instance, uint32_t frames) {
-    PluginLv2& dpf = *static_cast<PluginLv2*>(instance);
-    midi::Queue& queue = midi::queue_of(dpf.fPlugin.getInstancePointer());
-    queue.begin_block();
-    LV2_ATOM_SEQUENCE_FOREACH(dpf.fPortEventsIn, event) {
-        if (event->body.type != dpf.fURIDs.midiEvent) continue;
-        const auto* bytes = static_cast<const uint8_t*>(LV2_ATOM_BODY_CONST(&event->body));
-        if (event->body.size > 0 && bytes[0] == midi::SYSEX_START)
-            queue.add_sysex(event->time.frames, bytes, event->body.size);
-        else if (event->body.size == CHANNEL_MESSAGE_BYTES)
-            queue.add(event->time.frames, {bytes[0], bytes[1], bytes[2]});
+    void connect(uint32_t port, void* data) {
+        if (port < ports.size()) ports[port] = data;
     }
-    dpf.lv2_run(frames);
+
+    void run(uint32_t frames) {
+        read_controls();
+        read_events();
+        const float* inputs[SIDES] = {floats(0), floats(1)};
+        float* outputs[SIDES] = {floats(first_output), floats(first_output + 1)};
+        engine.process(inputs, outputs, frames);
+        if (float* latency = floats(latency_port)) *latency = engine.latency();
+    }
+
+    Engine engine;
+
+  private:
+    float* floats(size_t port) const { return static_cast<float*>(ports[port]); }
+
+    void read_controls() {
+        for (size_t i = 0; i < seen.size(); i++)
+            if (const float* value = floats(latency_port + 1 + i); value && *value != seen[i])
+                engine.set(i, seen[i] = *value);
+    }
+
+    void read_events() {
+        engine.messages.begin_block();
+        const auto* events = static_cast<const LV2_Atom_Sequence*>(
+            DESCRIPTION.is_instrument ? ports[latency_port - 1] : ports.back());
+        if (!events) return;
+        LV2_ATOM_SEQUENCE_FOREACH(events, event) {
+            const auto* bytes = static_cast<const uint8_t*>(LV2_ATOM_BODY_CONST(&event->body));
+            if (event->body.type == midi_type)
+                engine.messages.add_bytes(event->time.frames, bytes, event->body.size);
+            else if (event->body.type == object_type)
+                read_transport(reinterpret_cast<const LV2_Atom_Object&>(event->body));
+        }
+    }
+
+    void read_transport(const LV2_Atom_Object& position) {
+        LV2_ATOM_OBJECT_FOREACH(&position, property) {
+            if (property->key == speed_key && property->value.type == float_type)
+                engine.follow_transport(
+                    reinterpret_cast<const LV2_Atom_Float&>(property->value).body);
+        }
+    }
+
+    LV2_URID midi_type = 0, object_type = 0, float_type = 0, speed_key = 0;
+    const size_t first_output = DESCRIPTION.is_instrument ? 0 : SIDES;
+    const size_t latency_port = first_output + SIDES + DESCRIPTION.is_instrument;
+    const size_t last_control_port = latency_port + DESCRIPTION.controls.count;
+    std::vector<void*> ports =
+        std::vector<void*>(last_control_port + 1 + !DESCRIPTION.is_instrument);
+    // These are the controls as they were last read. NaN equals nothing, so all are read at first.
+    std::vector<float> seen = std::vector<float>(DESCRIPTION.controls.count, NAN);
+};
+
+Lv2Plugin& plugin_of(LV2_Handle handle) { return *static_cast<Lv2Plugin*>(handle); }
+
+// An effect needs no features, so it starts even in a host that offers none, such as lv2apply.
+LV2_Handle instantiate(const LV2_Descriptor*, double rate, const char*,
+                       const LV2_Feature* const* features) {
+    auto plugin = std::make_unique<Lv2Plugin>();
+    for (; features && *features; features++)
+        if (std::strcmp((*features)->URI, LV2_URID__map) == 0)
+            plugin->learn_types(*static_cast<const LV2_URID_Map*>((*features)->data));
+    return plugin->engine.prepare(rate) ? plugin.release() : nullptr;
 }
-#endif
 
 }  // namespace
 
-DISTRHO_PLUGIN_EXPORT const LV2_Descriptor* lv2_descriptor(uint32_t index) {
-    static const LV2_Descriptor descriptor = [] {
-        LV2_Descriptor changed = *dpf_lv2_descriptor(0);
-        changed.instantiate = instantiate;
-#if DISTRHO_PLUGIN_IS_SYNTH
-        changed.run = run_synth;
-#endif
-        return changed;
-    }();
+extern "C" [[gnu::visibility("default")]] const LV2_Descriptor* lv2_descriptor(uint32_t index) {
+    static const LV2_Descriptor descriptor = {
+        .URI = DESCRIPTION.lv2_uri,
+        .instantiate = instantiate,
+        .connect_port = [](LV2_Handle h, uint32_t port,
+                           void* data) { plugin_of(h).connect(port, data); },
+        .activate = [](LV2_Handle h) { plugin_of(h).engine.reset(); },
+        .run = [](LV2_Handle h, uint32_t frames) { plugin_of(h).run(frames); },
+        .deactivate = [](LV2_Handle h) { plugin_of(h).engine.messages.clear(); },
+        .cleanup = [](LV2_Handle h) { delete &plugin_of(h); },
+        .extension_data = [](const char*) -> const void* { return nullptr; },
+    };
     return index == 0 ? &descriptor : nullptr;
 }

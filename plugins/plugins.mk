@@ -1,22 +1,27 @@
-# Builds and installs the VST3 and LV2 plugins on Linux. The Makefile includes this file.
+# Builds and installs the VST3, LV2 and CLAP plugins on Linux. The Makefile includes this file.
+#
+# The kernels, the engine and each format's entry point are compiled once. A plugin is those,
+# linked with a small description that plugins/describe writes from its processor or its preset.
 
+PRESETS ?= piano nylon-guitar electric-guitar violin flute drums general-midi crunch hall
 DPF ?= /usr/share/dpf
 VST3_DIR ?= $(HOME)/.vst3
 LV2_DIR ?= $(HOME)/.lv2
+CLAP_DIR ?= $(HOME)/.clap
 
-PLUGINS := CombPickup Flanger Chorus SoftClip StringResonator WaveguideReverb StringSynth
 OUT := build/plugins
 PARTS := build/plugin-parts
 MACHINE := $(shell uname -m)
 BUILDS := baseline $(if $(filter x86_64,$(MACHINE)),avx2)
 FLAGS_avx2 := -mavx2 -mfma
-OBJECTS := $(BUILDS:%=$(PARTS)/%.o)
-# vst3.cpp and lv2.cpp use private members of DPF's classes, so they need -fno-access-control.
-PLUGIN_CXX = $(CXX) -std=gnu++17 -O2 -DNDEBUG -fPIC -fvisibility=hidden -fno-strict-aliasing $(CXXFLAGS) \
-	-isystem $(DPF)/distrho -I $(PARTS)/$*
-PLUGIN_LINK = -shared -Wl,--gc-sections,--strip-all,-z,defs,--version-script=$(DPF)/utils/symbols
+KERNEL_OBJECTS := $(BUILDS:%=$(PARTS)/%.o)
+COMMON := $(KERNEL_OBJECTS) $(PARTS)/engine.o $(PARTS)/control.o
+ENGINE_HEADERS := $(wildcard plugins/engine/*.h)
+PLUGIN_CXX = $(CXX) -std=gnu++17 -O2 -Wall -DNDEBUG -fPIC -fvisibility=hidden -fno-strict-aliasing \
+	$(CXXFLAGS) -isystem $(DPF)/distrho -I plugins
+PLUGIN_LINK = $(CXX) -shared -Wl,--gc-sections,--strip-all,-z,defs,--version-script=$(DPF)/utils/symbols
 
-.PHONY: plugins bundles install-plugins dpf
+.PHONY: plugins bundles described-bundles install-plugins dpf ardour
 .SECONDARY:
 
 plugins: dpf build/compiled build
@@ -27,49 +32,76 @@ dpf:
 	 Framework, which is not in $(DPF). On Debian: apt install dpf-source g++.\
 	 Or name a copy of it: make plugins DPF=path"; exit 1; } >&2
 
-bundles: $(PLUGINS:%=$(OUT)/%.vst3/Contents/.built) $(PLUGINS:%=$(OUT)/%.lv2/manifest.ttl)
+bundles: build/compiled
+	@names=$$($(BIN)/python -m plugins.describe $(PARTS)/described $(PRESETS)) && \
+		$(MAKE) --no-print-directory --silent described-bundles PLUGINS="$$names" && \
+		echo "In $(OUT), as VST3, LV2 and CLAP: $$names"
+
+described-bundles: $(PLUGINS:%=$(OUT)/%.vst3/Contents/.built) $(PLUGINS:%=$(OUT)/%.lv2/manifest.ttl) \
+	$(PLUGINS:%=$(OUT)/%.clap)
 
 # Joins the C interface to one build of the package's own kernels.
 # Its functions get the build's name as a prefix, and its other symbols become local, so
 # that two builds can be linked into one plugin.
-$(OBJECTS): $(PARTS)/%.o: build/library.c build/compiled
+$(KERNEL_OBJECTS): $(PARTS)/%.o: build/library.c build/compiled
 	mkdir -p $(@D)
 	$(KERNEL_CC) $(FLAGS_$*) -c $< -o $@.interface
 	$(LD) -r $@.interface $(call family_objects,$*) -o $@.all
 	nm -g --defined-only $@.all | awk '$$3 ~ /^wg_/ { print $$3, "$*_" $$3 }' > $@.names
 	objcopy --redefine-syms $@.names -w --keep-global-symbol '$*_wg_*' $@.all $@
 
-$(PARTS)/%/DistrhoPluginInfo.h: plugins/describe.py $(shell find wgplug -name '*.py') build/compiled
-	mkdir -p $(@D)
-	$(BIN)/python $< $* > $@.new
-	mv $@.new $@
+$(PARTS)/engine.o $(PARTS)/control.o: $(PARTS)/%.o: plugins/engine/%.cpp $(ENGINE_HEADERS)
+	$(PLUGIN_CXX) -ftree-vectorize -c $< -o $@
 
-$(PARTS)/%/plugin.o: plugins/plugin.cpp $(wildcard plugins/*.h) $(PARTS)/%/DistrhoPluginInfo.h
-	$(PLUGIN_CXX) -Wall -c $< -o $@
+$(PARTS)/lv2.o: plugins/lv2.cpp $(ENGINE_HEADERS)
+	$(PLUGIN_CXX) -c $< -o $@
 
-$(OUT)/%.vst3/Contents/.built: plugins/vst3.cpp $(PARTS)/%/plugin.o $(OBJECTS)
-	mkdir -p $(OUT)/$*.vst3/Contents/$(MACHINE)-linux
-	$(PLUGIN_CXX) -DDISTRHO_PLUGIN_TARGET_VST3 -fno-access-control $^ \
-		$(PLUGIN_LINK)/vst3.version -ldl -o $(OUT)/$*.vst3/Contents/$(MACHINE)-linux/$*.so
+$(PARTS)/clap.o: plugins/clap/clap.cpp $(wildcard plugins/clap/*.h) $(ENGINE_HEADERS)
+	$(PLUGIN_CXX) -c $< -o $@
+
+# The number is 1 for instruments. This code uses private members of DPF's classes.
+$(PARTS)/vst3-%.o: plugins/vst3/vst3.cpp $(wildcard plugins/vst3/*.h) $(ENGINE_HEADERS)
+	$(PLUGIN_CXX) -I plugins/vst3 -DDISTRHO_PLUGIN_TARGET_VST3 -DDISTRHO_PLUGIN_IS_SYNTH=$* \
+		-fno-access-control -c $< -o $@
+
+DESCRIBED := $(PARTS)/described/%
+$(DESCRIBED)/description.o: $(DESCRIBED)/description.cpp $(DESCRIBED)/layouts.bin $(ENGINE_HEADERS)
+	$(PLUGIN_CXX) -O0 -Wa,-I$(@D) -c $< -o $@
+
+$(OUT)/%.vst3/Contents/.built: $(DESCRIBED)/description.o $(COMMON) $(PARTS)/vst3-0.o $(PARTS)/vst3-1.o
+	mkdir -p $(@D)/$(MACHINE)-linux
+	$(PLUGIN_LINK)/vst3.version $< $(COMMON) $(PARTS)/vst3-$$(cat $(<D)/is-instrument).o -ldl \
+		-o $(@D)/$(MACHINE)-linux/$*.so
 	touch $@
 
-$(OUT)/%.lv2/manifest.ttl: plugins/lv2.cpp $(PARTS)/%/plugin.o $(OBJECTS) | $(PARTS)/describe-lv2
-	mkdir -p $(OUT)/$*.lv2
-	$(PLUGIN_CXX) -DDISTRHO_PLUGIN_TARGET_LV2 -fno-access-control $^ \
-		$(PLUGIN_LINK)/lv2.version -ldl -o $(OUT)/$*.lv2/$*.so
-	cd $(OUT)/$*.lv2 && $(abspath $(PARTS))/describe-lv2 ./$*.so > /dev/null
+$(OUT)/%.lv2/manifest.ttl: $(DESCRIBED)/description.o $(COMMON) $(PARTS)/lv2.o $(DESCRIBED)/plugin.ttl
+	rm -rf $(@D) && mkdir -p $(@D)
+	$(PLUGIN_LINK)/lv2.version $(filter %.o,$^) -o $(@D)/$*.so
+	cp $(<D)/plugin.ttl $(<D)/manifest.ttl $(@D)
 
-$(PARTS)/describe-lv2: $(DPF)/utils/lv2-ttl-generator/lv2_ttl_generator.c
+$(OUT)/%.clap: $(DESCRIBED)/description.o $(COMMON) $(PARTS)/clap.o
 	mkdir -p $(@D)
-	$(CC) $< -ldl -o $@
+	$(PLUGIN_LINK)/clap.version $^ -o $@
 
-# Copies the plugins to the user's folders. It stops at another maker's plugin of the same name.
+# Copies every plugin that has been built to the user's folders. It stops at another maker's plugin
+# of the same name.
 install-plugins: plugins
-	mkdir -p '$(VST3_DIR)' '$(LV2_DIR)'
-	@for bundle in $(PLUGINS:%=%.vst3) $(PLUGINS:%=%.lv2); do \
-		case $$bundle in *.lv2) target='$(LV2_DIR)'/$$bundle;; *) target='$(VST3_DIR)'/$$bundle;; esac; \
+	mkdir -p '$(VST3_DIR)' '$(LV2_DIR)' '$(CLAP_DIR)'
+	@for bundle in $$(ls $(OUT)); do \
+		case $$bundle in \
+			*.vst3) target='$(VST3_DIR)'/$$bundle;; \
+			*.lv2) target='$(LV2_DIR)'/$$bundle;; \
+			*.clap) target='$(CLAP_DIR)'/$$bundle;; \
+			*) continue;; \
+		esac; \
 		if [ -e "$$target" ] && ! grep -rq wgplug "$$target"; then \
-			echo "$$target is another maker's: set VST3_DIR or LV2_DIR to another folder" >&2; exit 1; \
+			echo "$$target is another maker's: set VST3_DIR, LV2_DIR or CLAP_DIR to another folder" >&2; \
+			exit 1; \
 		fi; \
 		rm -rf "$$target" && cp -R $(OUT)/$$bundle "$$target" && echo "$$target" || exit 1; \
 	done
+
+# Plays the plugins in Ardour, with no screen or sound card. The tests skip this without Ardour.
+ardour: dev dpf
+	@command -v ardour7-lua >/dev/null || { echo "This needs Ardour 7: apt install ardour" >&2; exit 1; }
+	$(BIN)/pytest -rP tests/plugins/test_ardour.py

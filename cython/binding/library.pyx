@@ -1,19 +1,20 @@
 # A C interface to the kernels, for hosts that have no Python. `make library` links it.
 #
 # Create an effect, then declare and set each parameter by its index in the kernel's struct of
-# values, and then process audio. plugins/describe.py finds those indices by name.
+# values, and then process audio. plugins/describe finds those indices by name.
 
 from libc.math cimport fabsf
 from libc.stdint cimport int64_t, uint64_t
 from libc.stdlib cimport calloc, free
 from libc.string cimport memcpy
 
-from core.arena cimport arena_take, arena_touch
+from core.arena cimport Lender, arena_take, arena_touch
 from core.kernel cimport (
     BLOCK, NOTE_OFF, SYSTEM_EXCLUSIVE, SYSTEM_RESET, Event, Kernel, Span, loudest_sample,
 )
 from runtime.unit cimport (
-    Unit, unit_declare, unit_free, unit_init, unit_process, unit_reset, unit_schedule, unit_set,
+    Setting, Unit, unit_apply, unit_declare, unit_free, unit_init, unit_process, unit_reset,
+    unit_schedule, unit_set,
 )
 from simd.vector cimport LANES, flush_denormals, restore_float_mode
 
@@ -31,7 +32,7 @@ cdef struct Effect:
     # overrun, and its input and output may be the same buffer.
     float* input
     float* output
-    Event[MOST_EVENTS] events  # for the next call of wg_process
+    Event* events  # an instrument's, for the next call of wg_process
     int event_count
 
 
@@ -49,9 +50,38 @@ cdef extern from * nogil:
 
 cdef public void wg_destroy(void* effect) noexcept nogil:
     """Free an effect. It may be NULL."""
-    if effect != NULL:
+    if effect != NULL and (<Effect*>effect).unit.arena.lender.lend == NULL:
         unit_free(&(<Effect*>effect).unit)
-    free(effect)
+        free(effect)
+
+
+cdef public void* wg_create_in(
+    void* (*lend)(void*, size_t) noexcept nogil, void* owner,
+    const char* name, const double* layout, double sample_rate, int channels,
+) noexcept nogil:
+    """Do what wg_create does, in memory from the host's function `lend`. See core/arena.pxd."""
+    cdef Kernel kernel
+    cdef Effect* e
+    if not find_kernel(name, &kernel) or (kernel.lay_out != NULL and layout == NULL):
+        return NULL
+    if not <double>LOWEST_RATE <= sample_rate <= <double>HIGHEST_RATE:
+        return NULL
+    if not 1 <= channels <= MOST_CHANNELS:
+        return NULL
+    e = <Effect*>(calloc(1, sizeof(Effect)) if lend == NULL else lend(owner, sizeof(Effect)))
+    if e == NULL:
+        return NULL
+    e.unit.arena.lender = Lender(lend=lend, owner=owner)
+    unit_init(&e.unit, kernel, layout, sample_rate, channels)
+    e.input = <float*>arena_take(&e.unit.arena, channels * STRIDE * sizeof(float))
+    e.output = <float*>arena_take(&e.unit.arena, channels * STRIDE * sizeof(float))
+    if kernel.play != NULL:
+        e.events = <Event*>arena_take(&e.unit.arena, MOST_EVENTS * sizeof(Event))
+    if e.unit.arena.failed:
+        wg_destroy(e)
+        return NULL
+    arena_touch(&e.unit.arena)
+    return e
 
 
 cdef public void* wg_create(
@@ -62,40 +92,39 @@ cdef public void* wg_create(
     Return NULL for an unknown name, a missing layout, a rate or a number of channels that is out of
     range, or a lack of memory.
     """
-    cdef Kernel kernel
-    cdef Effect* e
-    if not find_kernel(name, &kernel) or (kernel.lay_out != NULL and layout == NULL):
-        return NULL
-    if not <double>LOWEST_RATE <= sample_rate <= <double>HIGHEST_RATE:
-        return NULL
-    if not 1 <= channels <= MOST_CHANNELS:
-        return NULL
-    e = <Effect*>calloc(1, sizeof(Effect))
-    if e == NULL:
-        return NULL
-    unit_init(&e.unit, kernel, layout, sample_rate, channels)
-    e.input = <float*>arena_take(&e.unit.arena, channels * STRIDE * sizeof(float))
-    e.output = <float*>arena_take(&e.unit.arena, channels * STRIDE * sizeof(float))
-    if e.unit.arena.failed:
-        wg_destroy(e)
-        return NULL
-    arena_touch(&e.unit.arena)
-    return e
+    return wg_create_in(NULL, NULL, name, layout, sample_rate, channels)
 
 
 cdef public void wg_declare(
     void* effect, int index, double low, double high, double glide_seconds
 ) noexcept nogil:
-    """Give a parameter its range and glide time, before it is first set.
-
-    A host sends no curves, so the two flags of a Control that concern curves are left off.
-    """
+    """Give a parameter its range and glide time, before it is first set."""
     unit_declare(&(<Effect*>effect).unit, index, low, high, glide_seconds, False, False)
+
+
+cdef public void wg_declare_timing(void* effect, int index, int late, int lazy) noexcept nogil:
+    """Say how a declared parameter follows a curve. runtime/control.pxd explains the two flags."""
+    (<Effect*>effect).unit.controls[index].late = late
+    (<Effect*>effect).unit.controls[index].lazy = lazy
 
 
 cdef public void wg_set(void* effect, int index, double value) noexcept nogil:
     """Make a parameter glide to a new value, from the next tick on."""
     unit_set(&(<Effect*>effect).unit, index, value, NULL, 0)
+
+
+cdef public void wg_set_curves(
+    void* effect, int index, double value, const double* points, int point_count,
+    const double* keys, int key_count,
+) noexcept nogil:
+    """Do what wg_set does, with any (seconds, value) or (pitch, value) pairs to follow instead.
+
+    The caller must keep the pairs alive.
+    """
+    unit_apply(&(<Effect*>effect).unit, Setting(
+        index=index, constant=value, points=points, keys=keys, point_count=point_count,
+        key_count=key_count,
+    ))
 
 
 cdef public int wg_latency(void* effect, const double* values) noexcept nogil:
@@ -104,9 +133,15 @@ cdef public int wg_latency(void* effect, const double* values) noexcept nogil:
     return 0 if u.kernel.latency == NULL else u.kernel.latency(values, u.sample_rate)
 
 
+cdef public void wg_start(void* effect, int64_t wait) noexcept nogil:
+    """Begin a stream whose input arrives `wait` frames late. A negative wait joins a stream."""
+    unit_reset(&(<Effect*>effect).unit, wait)
+    (<Effect*>effect).event_count = 0
+
+
 cdef public void wg_reset(void* effect) noexcept nogil:
     """Clear the stored sound, and keep the settings."""
-    unit_reset(&(<Effect*>effect).unit, 0)
+    wg_start(effect, 0)
 
 
 cdef inline void add_event(

@@ -12,13 +12,26 @@ cdef struct Allocation:  # the header at the start of each allocation
     Allocation* previous
     size_t size  # in bytes, with the header and the padding
 
+# Return `size` zeroed bytes that start on a cache line, or NULL. The owner frees them.
+ctypedef void* (*Lend)(void* owner, size_t size) noexcept nogil
+
+cdef struct Lender:  # a host's own supply of memory; with no function, the system's is used
+    Lend lend
+    void* owner
+
 cdef struct Arena:
+    Lender lender
     Allocation* newest  # the head of a linked list
     bint failed         # an allocation returned NULL; the owner checks this once, after `init`
 
 
 cdef inline void* arena_take(Arena* arena, size_t size) noexcept nogil:
     """Allocate `size` zeroed bytes that start on a cache line. Return NULL if that fails."""
+    cdef void* lent
+    if arena.lender.lend != NULL:
+        lent = arena.lender.lend(arena.lender.owner, size)
+        arena.failed |= lent == NULL
+        return lent
     size += sizeof(Allocation) + CACHE_LINE
     cdef Allocation* allocation = <Allocation*>calloc(1, size)
     if allocation == NULL:

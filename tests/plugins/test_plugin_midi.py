@@ -10,14 +10,16 @@ import wgplug as wg
 from measure import cents, db, rms, spectrum
 from plugin_hosts import (
     CONTROL_CHANGE,
+    HOSTS,
     NOTE_OFF,
     NOTE_ON,
     PITCH_BEND,
     RATE,
     VST3_BEND,
+    VST3_PRESSURE,
+    VST3_PROGRAM,
     Vst3Host,
     blocks_of,
-    play_lv2,
     plugin_folder,
 )
 
@@ -28,6 +30,7 @@ BEND_CENTRE, BEND_TOP = 8192, 16383
 DATA_MSB, VOLUME, PAN, DATA_LSB, SUSTAIN = 6, 7, 10, 38, 64
 NRPN_LSB, NRPN_MSB, RPN_LSB, RPN_MSB, RESET_CONTROLLERS, ALL_NOTES_OFF = 98, 99, 100, 101, 121, 123
 KNOWN = [1, 6, 7, 10, 11, 38, 64, 66, 67, 96, 97, 98, 99, 100, 101, 120, 121, 123, VST3_BEND]
+LISTED_LAST = [0, 2, 91, 93, 126, 127, VST3_PRESSURE, VST3_PROGRAM]
 
 
 def on(key, velocity=100, channel=0):
@@ -89,9 +92,10 @@ def vst3(tmp_path):
         yield host
 
 
-@pytest.fixture(params=["vst3", "lv2"])
-def play(request):
-    return request.getfixturevalue("vst3").play if request.param == "vst3" else play_lv2
+@pytest.fixture(params=HOSTS)
+def play(request, tmp_path):
+    with HOSTS[request.param]("StringSynth", tmp_path) as host:
+        yield host.play
 
 
 def random_performance():
@@ -154,6 +158,7 @@ def test_messages_in_a_block_of_no_frames_are_played_in_the_next(play):
     assert_sounds_like(play(blocks), at(0, bend(0), on(A4)))
 
 
+@pytest.mark.parametrize("play", ["vst3", "lv2"], indirect=True)  # CLAP's frames have no sign.
 def test_a_message_outside_its_block_moves_to_the_nearest_frame(play):
     blocks = [(100, [(-5, on(60)), (700, on(A4))]), *blocks_of([], FRAMES - 100, 512)]
     assert_sounds_like(play(blocks), [(0, on(60)), (99, on(A4))])
@@ -217,10 +222,13 @@ def test_vst3_plays_resets_then_controllers_then_notes(vst3, reverse_queues):
 
 @pytest.mark.parametrize("asked", ["component", "controller"])
 def test_vst3_maps_the_known_controllers_to_listed_ids_that_never_change(vst3, asked):
-    mapping = vst3.mapping(asked)
-    assert mapping == {(c, n): 1 + 130 * c + n for c in range(16) for n in KNOWN}
+    first, last = (
+        {(c, n): 2**20 + c if n == VST3_PROGRAM else 1 + 130 * c + n for c in range(16) for n in ns}
+        for ns in (KNOWN, LISTED_LAST)
+    )
+    assert vst3.mapping(asked) == first | last
     controls = range(2081, 2081 + len(wg.StringSynth._controls))
-    assert list(vst3.defaults()) == [0, *mapping.values(), *controls]
+    assert list(vst3.defaults()) == [0, *first.values(), *controls, *last.values()]
 
 
 @pytest.mark.parametrize("read", [Vst3Host.values, Vst3Host.defaults])
@@ -267,5 +275,5 @@ def test_vst3_plays_sysex_first_at_its_frame(vst3, reset):
 
 
 def test_lv2_asks_for_a_buffer_that_holds_thousands_of_messages():
-    description = (plugin_folder() / "StringSynth.lv2" / "StringSynth.ttl").read_text()
+    description = (plugin_folder() / "StringSynth.lv2" / "plugin.ttl").read_text()
     assert re.findall(r"rsz:minimumSize (\d+)", description) == ["65536"]

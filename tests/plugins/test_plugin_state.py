@@ -1,14 +1,13 @@
-"""A plugin's state, parameter text and description mean the same under every locale."""
+"""A plugin's state and parameter text mean the same under every locale."""
 
 import shutil
 import subprocess
-import sys
 
 import pytest
 
 import wgplug as wg
 
-from plugin_hosts import Vst3Host, plugin_folder
+from plugin_hosts import Vst3Host
 
 GERMAN = "de_DE.UTF-8"  # This locale writes numbers with a decimal comma.
 FLANGER = {p.name: p for p in wg.Flanger._controls}
@@ -55,7 +54,7 @@ def state_of(**controls):
 @pytest.mark.parametrize("name", ["Flanger", "StringSynth"])
 def test_a_state_is_written_and_read_alike_in_every_locale(tmp_path, locale_name, name):
     with Vst3Host(name, tmp_path) as saved, Vst3Host(name, tmp_path) as restored:
-        for parameter in list(saved.defaults())[-len(getattr(wg, name)._controls) :]:
+        for parameter in [p.id for p in saved.parameters()[1:] if "MIDI" not in p.name]:
             saved.ask("set", parameter, 0.37)
         state = saved.save()
         assert restored.save() != state
@@ -110,13 +109,3 @@ def test_automation_in_a_block_of_no_frames_is_kept(flanger):
     flanger.tell("change", 0, FLANGER_IDS["mix"], 0.25)
     flanger.tell("process", 0)
     assert flanger.values()[FLANGER_IDS["mix"]] == normalized("mix", 0.25)
-
-
-def test_the_lv2_description_is_the_same_in_every_locale(here, locale_name):
-    bundle = plugin_folder() / "Flanger.lv2"
-    script = (
-        f"import ctypes, locale; locale.setlocale(locale.LC_ALL, '{locale_name}');"
-        f"ctypes.CDLL('{bundle}/Flanger.so').lv2_generate_ttl(b'Flanger')"
-    )
-    subprocess.run([sys.executable, "-c", script], check=True, capture_output=True)
-    assert (here / "Flanger.ttl").read_text() == (bundle / "Flanger.ttl").read_text()

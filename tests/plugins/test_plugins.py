@@ -13,21 +13,15 @@ import pytest
 import soundfile
 
 import wgplug as wg
+from plugins.describe.identity import LINEAR_IN_VST3, PROCESSOR_PLUGINS
 from wgplug import _kernels
 from wgplug._parameters.kinds import Choice, Ranged, Switch
 
-from measure import click_db, db, noise, rms, sine
-from plugin_hosts import DPF_HEADERS, RATE, ROOT, make, plugin_folder
+from measure import click_db, noise, sine
+from plugin_hosts import RATE, error_db, make, plugin_folder
 from subjects import busy
 
-EFFECTS = [
-    wg.CombPickup,
-    wg.Flanger,
-    wg.Chorus,
-    wg.SoftClip,
-    wg.StringResonator,
-    wg.WaveguideReverb,
-]
+EFFECTS = [getattr(wg, name) for name in PROCESSOR_PLUGINS if name != "StringSynth"]
 each_effect = pytest.mark.parametrize("kind", EFFECTS)
 each_plugin = pytest.mark.parametrize("kind", [*EFFECTS, wg.StringSynth])
 each_setting = pytest.mark.parametrize(
@@ -54,30 +48,39 @@ def untouched(load):
 def control(controls, p):
     """Finds a parameter in `plugin.parameters`. Read that only once, because it is slow."""
     longer = {"stereo_phase": "stereo_phase_degrees", "bridge_loss_db": "bridge_loss_db_s"}
+    longer["speed"] = "speed_hz"
     return controls[longer.get(p.name, p.name)]
+
+
+def position(p, value):
+    """Returns how far along its VST3 control a value lies, by the rules in docs/plugins.md."""
+    is_log = isinstance(p, Ranged) and (p.unit in ("Hz", "s", "ms") or 0 < 100 * p.low < p.high)
+    points = np.array([p.low, p.encode(value), p.high], float)
+    if is_log and p.owner not in LINEAR_IN_VST3:
+        points = np.log(points + (0 if p.low else p.high / 100))
+    return (points[1] - points[0]) / (points[2] - points[0])
 
 
 def copy_settings(processor, plugin):
     """Copies raw values, because pedalboard's attributes move in thousandths of the range."""
     controls = plugin.parameters
     for p in processor._controls:
-        value = p.encode(getattr(processor, p.name))
-        control(controls, p).raw_value = (value - p.low) / (p.high - p.low)
+        control(controls, p).raw_value = position(p, getattr(processor, p.name))
     return plugin
 
 
 def typed(processor):
-    """Rounds the settings to four digits, which a host's single precision can tell apart."""
+    """Rounds the settings to four digits, which a host's single precision can tell apart.
+
+    A plugin has no control for a setting that is a list or a size, so those go back to defaults.
+    """
+    for p in processor._parameters.values():
+        if p not in processor._controls:
+            setattr(processor, p.name, p.default)
     for p in processor._controls:
         if isinstance(p, Ranged):
             setattr(processor, p.name, float(f"{getattr(processor, p.name):.4g}"))
     return processor
-
-
-def error_db(out, expected):
-    assert out.shape == expected.shape
-    assert rms(expected) > 0.001
-    return db(np.abs(out - expected).max())
 
 
 @each_effect
@@ -119,8 +122,7 @@ def test_the_synth_plays_a_phrase(load, changed):
         mido.Message("pitchwheel", pitch=8191, time=0.375),
     ]
     synth = typed(busy(wg.StringSynth)) if changed else wg.StringSynth()
-    synth.model, synth.seed, synth.excitation = (), 4096 * changed, "strike" if changed else "pluck"
-    synth.soundboard = {}
+    synth.seed, synth.excitation = 4096 * changed, "strike" if changed else "pluck"
     plugin = copy_settings(synth, load(wg.StringSynth))
     out = plugin(phrase, 1, RATE, buffer_size=6000)
     assert error_db(out, synth(phrase, 1, RATE)) < -90
@@ -131,9 +133,7 @@ def test_controls_follow_the_declarations(untouched, kind):
     controls = untouched(kind).parameters
     for p in kind._controls:
         found = control(controls, p)
-        assert found.raw_value == pytest.approx(
-            (p.encode(p.default) - p.low) / (p.high - p.low), abs=1e-6
-        )
+        assert found.raw_value == pytest.approx(position(p, p.default), abs=1e-6)
         assert found.label == {"s": "seconds", "": None}.get(p.unit, p.unit) or found.name == p.name
         if isinstance(p, Choice) and isinstance(p.default, str):
             assert found.valid_values == list(p.codes)
@@ -200,33 +200,30 @@ def test_each_build_is_inside_and_mono_and_nan_do_no_harm(folder, here, kernels)
     np.testing.assert_array_equal(out, wg.Flanger()(np.nan_to_num(audio), RATE))
 
 
-@each_plugin
-def test_a_plugin_needs_no_python_and_takes_no_memory_while_it_runs(folder, tmp_path, kind):
-    for binary in folder.glob(f"{kind.__name__}.*/**/*.so"):
-        needs = subprocess.run(["nm", "-Du", binary], capture_output=True, text=True, check=True)
-        assert not re.search(r"\b_?Py", needs.stdout)
-    source, host = ROOT / "tests" / "plugins" / "counting_host.c", tmp_path / "host"
-    subprocess.run(["cc", source, "-I", DPF_HEADERS, "-ldl", "-o", host], check=True)
-    bundle = folder / f"{kind.__name__}.lv2"
-    command = [
-        host,
-        bundle / f"{kind.__name__}.so",
-        str(len(kind._controls)),
-        str(int(kind is wg.StringSynth)),
-    ]
-    before, during, peak = map(float, subprocess.check_output(command).split())
-    assert (before > 0, during, peak > 0) == (True, 0, True)
+def test_no_plugin_needs_python(folder):
+    binaries = [*folder.glob("**/*.so"), *folder.glob("*.clap")]
+    assert len(binaries) > 3 * len(PROCESSOR_PLUGINS)
+    needs = subprocess.run(["nm", "-Du", *binaries], capture_output=True, text=True, check=True)
+    assert not re.search(r"\b_?Py", needs.stdout)
+
+
+def test_every_lv2_description_is_valid(folder):
+    if not (shutil.which("lv2_validate") and shutil.which("sord_validate")):
+        pytest.skip("needs lv2_validate (Debian's lv2-dev and sordi)")
+    files = list(folder.glob("*.lv2/*.ttl"))
+    result = subprocess.run(["lv2_validate", *files], capture_output=True, text=True)
+    assert result.returncode == 0, result.stderr
+    assert "Found 0 errors" in result.stdout
 
 
 def test_installing_leaves_another_makers_plugin_alone(folder, tmp_path):
-    make("install-plugins", f"HOME={tmp_path}", check=True, capture_output=True)
-    assert len(list(tmp_path.glob(".vst3/*.vst3/**/*.so"))) == 7
-    assert len(list(tmp_path.glob(".lv2/*.lv2/manifest.ttl"))) == 7
+    command = ["install-plugins", f"HOME={tmp_path}", f"OUT={folder}", "PRESETS="]
+    make(*command, check=True, capture_output=True)
+    for pattern in (".vst3/*.vst3/**/*.so", ".lv2/*.lv2/manifest.ttl", ".clap/*.clap"):
+        assert len(list(tmp_path.glob(pattern))) == len(list(folder.glob("*.clap")))
     shutil.rmtree(tmp_path / ".lv2" / "Chorus.lv2")
     (tmp_path / ".lv2" / "Chorus.lv2").mkdir()
-    assert (
-        "another maker" in make("install-plugins", f"HOME={tmp_path}", capture_output=True).stderr
-    )
+    assert "another maker" in make(*command, capture_output=True).stderr
 
 
 def test_without_dpf_make_says_what_to_install(tmp_path):

@@ -1,40 +1,21 @@
 // A small sample-accurate VST3 host. plugin_hosts.py drives it.
 //
-// Run it as `vst3_host PLUGIN.so AUDIO_FILE`. It reads one command from each line of its input, and
-// answers a question with one line. The commands are in `Host::obey`. The plugin's stereo output is
-// added to AUDIO_FILE as interleaved floats.
-#include <dlfcn.h>
+// Run it as `vst3_host PLUGIN.so AUDIO_FILE RATE`. The commands are in `Host::obey`.
 #include <langinfo.h>
 
 #include <clocale>
 #include <deque>
-#include <fstream>
-#include <iomanip>
-#include <iostream>
-#include <sstream>
-#include <string>
 #include <tuple>
-#include <vector>
 
+#include "host.h"
 #include "travesty/audio_processor.h"
 #include "travesty/component.h"
 #include "travesty/edit_controller.h"
 #include "travesty/factory.h"
+#include "travesty/unit.h"
 
-constexpr double SAMPLE_RATE = 48000;  // It must equal RATE in plugin_hosts.py.
-constexpr int LARGEST_BLOCK = 8192;    // No test uses a larger block.
 constexpr int MIDI_CHANNELS = 16;
-constexpr int CONTROLLER_NUMBERS = 130;  // VST3 adds channel pressure and pitch bend to MIDI's 128.
-constexpr int DOUBLE_DIGITS = 17;        // This many digits print a double exactly.
-
-// Counts the allocations of the whole process, including the plugin's.
-static long allocations;
-extern "C" {
-void *__libc_malloc(size_t), *__libc_calloc(size_t, size_t), *__libc_realloc(void*, size_t);
-void* malloc(size_t size) { return allocations++, __libc_malloc(size); }
-void* calloc(size_t count, size_t size) { return allocations++, __libc_calloc(count, size); }
-void* realloc(void* old, size_t size) { return allocations++, __libc_realloc(old, size); }
-}
+constexpr int CONTROLLER_NUMBERS = 131;  // VST3 adds pressure, bend and program to MIDI's 128.
 
 // The base of the objects that the host gives to the plugin. A VST3 interface is a table of
 // functions, so each class declares its virtual functions in the order of that table.
@@ -96,27 +77,19 @@ struct Stream : HostObject {
     }
 };
 
-std::string from_hex(const std::string& hex) {
-    std::string bytes;
-    for (size_t i = 0; i < hex.size(); i += 2) bytes += std::stoi(hex.substr(i, 2), nullptr, 16);
-    return bytes;
-}
-
-template <class Value> Value take(std::istream& words) {
-    Value value = {};
-    words >> value;
-    return value;
+std::string to_ascii(const int16_t* text) {
+    std::string ascii;
+    while (*text) ascii += *text++;
+    return ascii;
 }
 
 class Host {
   public:
-    Host(const char* plugin_path, const char* audio_path) : audio(audio_path, std::ios::binary) {
-        void* library = dlopen(plugin_path, RTLD_NOW);
-        if (!library) throw std::runtime_error(dlerror());
+    Host(const char* plugin_path, const char* audio_path, double rate) : audio(audio_path) {
+        void* library = open(plugin_path);
         reinterpret_cast<bool (*)(void*)>(dlsym(library, "ModuleEntry"))(library);
         v3_plugin_factory** factory =
             reinterpret_cast<v3_plugin_factory** (*)()>(dlsym(library, "GetPluginFactory"))();
-        v3_class_info info;
         v3_cpp_obj(factory)->get_class_info(factory, 0, &info);
         v3_cpp_obj(factory)->create_instance(factory, info.class_id, v3_component_iid,
                                              reinterpret_cast<void**>(&component));
@@ -124,9 +97,10 @@ class Host {
         v3_cpp_obj_query_interface(component, v3_audio_processor_iid, &processor);
         v3_cpp_obj_query_interface(component, v3_edit_controller_iid, &controller);
 
-        v3_process_setup setup = {V3_REALTIME, V3_SAMPLE_32, LARGEST_BLOCK, SAMPLE_RATE};
+        v3_process_setup setup = {V3_REALTIME, V3_SAMPLE_32, LARGEST_BLOCK, rate};
         v3_cpp_obj(processor)->setup_processing(processor, &setup);
         v3_cpp_obj(component)->activate_bus(component, V3_AUDIO, V3_OUTPUT, 0, true);
+        v3_cpp_obj(component)->activate_bus(component, V3_AUDIO, V3_INPUT, 0, true);
         v3_cpp_obj(component)->set_active(component, true);
         v3_cpp_obj(processor)->set_processing(processor, true);
     }
@@ -141,7 +115,10 @@ class Host {
         // The other commands are questions.
         if (command == "locale") set_locale(take<std::string>(words));
         else if (command == "decimal_mark") std::cout << *nl_langinfo(RADIXCHAR);
-        else if (command == "allocations") std::cout << allocations_while_processing;
+        else if (command == "allocations") std::cout << audio.allocations_while_processing;
+        else if (command == "input") audio.read_input(take<std::string>(words));
+        else if (command == "id") print_hex({info.class_id, std::end(info.class_id)});
+        else if (command == "tail") std::cout << v3_cpp_obj(processor)->get_tail_samples(processor);
         else if (command == "parameters") print_parameters();
         else if (command == "mapping") print_mapping(take<std::string>(words));
         else if (command == "get") print_value(take<v3_param_id>(words));
@@ -188,26 +165,18 @@ class Host {
     }
 
     void process(int frames) {
-        std::vector<float> left(frames), right(frames);
-        float* channels[] = {left.data(), right.data()};
-        v3_audio_bus_buffers output = {};
-        output.num_channels = 2;
-        output.channel_buffers_32 = channels;
-        v3_process_data block = {};
-        block.nframes = frames;
-        block.num_output_buses = 1;
-        block.outputs = &output;
-        block.input_events = list.as<v3_event_list>();
-        block.input_params = changes.as<v3_param_changes>();
-
-        const long before = allocations;
-        v3_cpp_obj(processor)->process(processor, &block);
-        allocations_while_processing += allocations - before;
-
-        for (int i = 0; i < frames; i++)
-            for (float* channel : channels)
-                audio.write(reinterpret_cast<char*>(channel + i), sizeof(float));
-        audio.flush();
+        audio.process(frames, [&](float** channels) {
+            v3_audio_bus_buffers bus = {};
+            bus.num_channels = 2;
+            bus.channel_buffers_32 = channels;
+            v3_process_data block = {};
+            block.nframes = frames;
+            block.num_input_buses = block.num_output_buses = 1;
+            block.inputs = block.outputs = &bus;
+            block.input_events = list.as<v3_event_list>();
+            block.input_params = changes.as<v3_param_changes>();
+            v3_cpp_obj(processor)->process(processor, &block);
+        });
         list.events.clear();
         sysex.clear();
         changes.queues.clear();
@@ -217,13 +186,24 @@ class Host {
         if (!std::setlocale(LC_ALL, name.c_str())) throw std::runtime_error("no locale " + name);
     }
 
-    // Prints each listed parameter as `id:default`.
+    // Prints each listed parameter as `id:default:unit:title`, with a tab after it.
     void print_parameters() {
         for (int i = 0; i < v3_cpp_obj(controller)->get_parameter_count(controller); i++) {
             v3_param_info info;
             v3_cpp_obj(controller)->get_parameter_info(controller, i, &info);
-            std::cout << info.param_id << ':' << info.default_normalised_value << ' ';
+            std::cout << info.param_id << ':' << info.default_normalised_value << ':'
+                      << name_of_unit(info.unit_id) << ':' << to_ascii(info.title) << '\t';
         }
+    }
+
+    std::string name_of_unit(int32_t id) {
+        v3_unit_information** units;
+        if (id == 0) return "";
+        v3_cpp_obj_query_interface(controller, v3_unit_information_iid, &units);
+        v3_unit_info unit;
+        for (int i = 0; v3_cpp_obj(units)->get_unit_info(units, i, &unit) == V3_OK; i++)
+            if (unit.id == id) return to_ascii(unit.name);
+        throw std::runtime_error("a parameter's unit is not listed");
     }
 
     // Prints each mapped controller as `channel:controller:id`. It asks the named object.
@@ -255,7 +235,7 @@ class Host {
         const auto value = take<double>(words);
         v3_str_128 text = {};
         v3_cpp_obj(controller)->get_parameter_string_for_value(controller, id, value, text);
-        for (const int16_t* letter = text; *letter; letter++) std::cout << char(*letter);
+        std::cout << to_ascii(text);
     }
 
     // The words are the id and the text's UTF-16 code units. It prints nothing for refused text.
@@ -270,8 +250,7 @@ class Host {
     void save() {
         Stream stream;
         v3_cpp_obj(component)->get_state(component, stream.as<v3_bstream>());
-        for (const unsigned char byte : stream.bytes)
-            std::cout << std::hex << std::setw(2) << std::setfill('0') << int{byte} << std::dec;
+        print_hex(stream.bytes);
     }
 
     void restore(const std::string& hex) {
@@ -280,21 +259,14 @@ class Host {
         std::cout << v3_cpp_obj(component)->set_state(component, stream.as<v3_bstream>());
     }
 
+    v3_class_info info;
     v3_component** component;
     v3_audio_processor** processor;
     v3_edit_controller** controller;
     EventList list;
     std::deque<std::string> sysex;  // Events point to these, and a deque never moves them.
     ParameterChanges changes;
-    std::ofstream audio;
-    long allocations_while_processing = 0;
+    Audio audio;
 };
 
-int main(int, char** arguments) {
-    Host host(arguments[1], arguments[2]);
-    std::cout.precision(DOUBLE_DIGITS);
-    for (std::string line; std::getline(std::cin, line);) {
-        std::istringstream words(line);
-        host.obey(take<std::string>(words), words);
-    }
-}
+int main(int, char** arguments) { serve<Host>(arguments); }

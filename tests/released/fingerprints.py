@@ -32,21 +32,22 @@ def _noise(seed, shape):
     return np.random.RandomState(seed).uniform(-1, 1, shape)  # its numbers never change
 
 
-def _render(processor):
-    if processor.is_instrument:
-        return processor(PHRASE, FRAMES / RATE, RATE).astype(float)
+def burst():
     time = np.arange(FRAMES) / RATE
-    burst = (0.3 * np.sin(2 * np.pi * 220 * time) + 0.1 * _noise(0, (2, FRAMES))) * (time < 0.6)
-    return processor(burst, RATE).astype(float)
+    return (0.3 * np.sin(2 * np.pi * 220 * time) + 0.1 * _noise(0, (2, FRAMES))) * (time < 0.6)
 
 
 def sound(processor):
+    given = (PHRASE, FRAMES / RATE) if processor.is_instrument else (burst(),)
+    return describe_sound(processor(*given, RATE).astype(float))
+
+
+def describe_sound(out):
     """The RMS by time and by band, and the waveform's projections on some fixed noises.
 
     A projection moves by about the RMS of any change in the waveform, so it shows a change of
     phase or pitch that the levels would miss. Every number is an amplitude.
     """
-    out = _render(processor)
     power = 2 * np.mean(np.abs(np.fft.rfft(out) / FRAMES) ** 2, axis=0)
     bands = np.histogram(np.fft.rfftfreq(FRAMES, 1 / RATE), BAND_EDGES_HZ, weights=power)[0]
     probes = _noise(1, (PROBES, out.size)) * np.sqrt(3 / out.size)

@@ -1,29 +1,36 @@
-"""Builds the plugins, and runs them in two small hosts that give each event at its exact frame.
+"""Builds the plugins, and runs them in three small hosts that give each event at its exact frame.
 
 A score is a list of `(frame, message)` pairs in order of time. A message is a list of MIDI bytes.
 """
 
-import ctypes
 import fcntl
 import os
-import struct
+import shlex
 import subprocess
 import sys
 from collections import defaultdict
 from contextlib import contextmanager
-from functools import cache
+from functools import cache, cached_property
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 import pytest
 
+from measure import db, rms
+
 ROOT = Path(__file__).parents[2]
 DPF_HEADERS = Path(os.environ.get("DPF", "/usr/share/dpf"), "distrho", "src")
+LILV_HEADERS = Path("/usr/include/lilv-0")
+READY_MADE = ["piano", "violin", "flute", "drums", "general-midi", "crunch", "hall", "spring"]
+OWN_PRESETS = {path.stem: path for path in sorted(ROOT.glob("tests/plugins/presets/*.toml"))}
 RATE = 48000
 NOT_REBUILT = ["-o", "build", "-o", ".venv/compilers"]
 
 NOTE_OFF, NOTE_ON, CONTROL_CHANGE, PITCH_BEND = 0x80, 0x90, 0xB0, 0xE0
-VST3_BEND = 129  # VST3 treats pitch bend as a controller with this number.
+PROGRAM_CHANGE, CHANNEL_PRESSURE = 0xC0, 0xD0
+VST3_PRESSURE, VST3_BEND, VST3_PROGRAM = 128, 129, 130  # VST3 treats these as controllers.
+ENDLESS_TAIL = 2**32 - 1
 HIGHEST_DATA, HIGHEST_BEND = 127, 16383
 
 
@@ -43,22 +50,37 @@ def make(*arguments, **options):
         return subprocess.run(command, cwd=ROOT, text=True, **options)
 
 
-@cache
-def plugin_folder():
-    """Builds the plugins and returns their folder. It skips the test if they cannot be built."""
+def build_plugins(folder, *presets):
+    """Builds the processors' plugins and those of some presets. It skips the test if it cannot."""
     if sys.platform != "linux" or make("dpf", capture_output=True).returncode:
         pytest.skip("needs Linux, and DPF (Debian's dpf-source)")
-    make(f"-j{os.cpu_count()}", "bundles", check=True)
-    return ROOT / "build" / "plugins"
+    listed = "PRESETS=" + shlex.join(map(str, presets))
+    return make(f"-j{os.cpu_count()}", "bundles", listed, f"OUT={folder}", capture_output=True)
 
 
 @cache
-def vst3_host_program():
-    program = ROOT / "build" / "plugin-parts" / "vst3_host"
-    source = ROOT / "tests" / "plugins" / "vst3_host.cpp"
-    command = ["c++", "-std=c++17", "-isystem", DPF_HEADERS, source, "-ldl", "-o", program]
+def plugin_folder():
+    """Returns a folder with the plugins that the tests use. A user's own are not disturbed."""
+    folder = ROOT / "build" / "test-plugins"
+    result = build_plugins(folder, *READY_MADE, *OWN_PRESETS.values())
+    assert result.returncode == 0, result.stderr
+    return folder
+
+
+@cache
+def host_program(name):
+    sources = ROOT / "tests" / "plugins"
+    program, source = ROOT / "build" / "plugin-parts" / name, sources / f"{name}.cpp"
+    command = ["c++", "-std=c++17", source, "-ldl", "-o", program]
+    if name != "lv2_host":
+        command += ["-isystem", DPF_HEADERS]
+    elif LILV_HEADERS.exists():
+        command += ["-isystem", LILV_HEADERS, "-llilv-0"]
+    else:
+        pytest.skip("needs lilv's headers (Debian's liblilv-dev)")
+    edited = max(path.stat().st_mtime for path in (source, sources / "host.h"))
     with building():
-        if not program.exists() or program.stat().st_mtime < source.stat().st_mtime:
+        if not program.exists() or program.stat().st_mtime < edited:
             subprocess.run(command, check=True)
     return program
 
@@ -72,14 +94,22 @@ def blocks_of(score, frames, block_size):
         yield min(block_size, frames - start), parts[start // block_size]
 
 
-class Vst3Host:
-    """Runs one VST3 plugin in vst3_host.cpp. Use it in a `with` statement."""
+class Parameter(NamedTuple):
+    id: int
+    default: float
+    group: str
+    name: str
 
-    def __init__(self, name, work_folder):
-        (binary,) = plugin_folder().glob(f"{name}.vst3/Contents/*/{name}.so")
+
+class Host:
+    """Runs one plugin in a host of tests/plugins. Use a subclass, in a `with` statement."""
+
+    def __init__(self, name, work_folder, rate=RATE, plugins=None):
+        (binary,) = (plugins or plugin_folder()).glob(self.PATTERN.format(name=name))
         self.audio_file = work_folder / f"{name}-{id(self)}.raw"
+        plugin = f"{binary}/" if binary.is_dir() else binary
         self.process = subprocess.Popen(
-            [vst3_host_program(), binary, self.audio_file],
+            [host_program(self.PROGRAM), plugin, self.audio_file, str(rate)],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             text=True,
@@ -100,19 +130,21 @@ class Vst3Host:
         assert answer, "the host has stopped"
         return answer.strip()
 
+    def parameters(self):
+        rows = (row.split(":") for row in self.ask("parameters").split("\t"))
+        return [Parameter(int(number), float(default), *names) for number, default, *names in rows]
+
+    def parameter(self, name):
+        (found,) = (p for p in self.parameters() if p.name == name)
+        return found
+
     def defaults(self):
         """Returns each listed parameter's default value, by its id."""
-        pairs = (word.split(":") for word in self.ask("parameters").split())
-        return {int(parameter): float(value) for parameter, value in pairs}
+        return {p.id: p.default for p in self.parameters()}
 
     def values(self):
         """Returns each listed parameter's present value, by its id."""
         return {parameter: float(self.ask("get", parameter)) for parameter in self.defaults()}
-
-    def mapping(self, asked="controller"):
-        """Returns the parameter id of each `(channel, controller)` that the plugin maps."""
-        rows = (map(int, word.split(":")) for word in self.ask("mapping", asked).split())
-        return {(channel, controller): parameter for channel, controller, parameter in rows}
 
     def value_of(self, parameter, text):
         """Returns the normalized value of the text, or None if the plugin refuses it."""
@@ -126,88 +158,85 @@ class Vst3Host:
         """Returns whether the plugin accepted the state."""
         return self.ask("restore", state.hex()) == "0"
 
-    def play(self, blocks, reverse_queues=False):
+    def type_in(self, name, value):
+        """Sets a control at the start of the next block, as if its value had been typed."""
+        parameter = self.parameter(name).id
+        self.tell("change", 0, parameter, float(np.float32(self.value_of(parameter, str(value)))))
+
+    def queue(self, score):
+        for frame, message in score:
+            self.tell("midi", frame, bytes(message).hex())
+
+    def play(self, blocks, *options, **named):
         """Plays the blocks and returns all audio so far. It fails if the plugin allocates."""
-        mapping = self.mapping()
         for frames, score in blocks:
-            queues = defaultdict(list)
-            for frame, (status, *data) in score:
-                kind, channel = status & 0xF0, status & 0x0F
-                if kind == CONTROL_CHANGE:
-                    queues[mapping[channel, data[0]]].append((frame, data[1] / HIGHEST_DATA))
-                elif kind == PITCH_BEND:
-                    bend = data[0] + (data[1] << 7)
-                    queues[mapping[channel, VST3_BEND]].append((frame, bend / HIGHEST_BEND))
-                elif kind in (NOTE_ON, NOTE_OFF):
-                    command = "note_on" if kind == NOTE_ON else "note_off"
-                    self.tell(command, frame, channel, data[0], data[1] / HIGHEST_DATA)
-                else:
-                    self.tell("sysex", frame, bytes([status, *data]).hex())
-            for parameter in reversed(queues) if reverse_queues else queues:
-                for frame, value in queues[parameter]:
-                    # Many hosts keep a value in single precision, so this one does too.
-                    self.tell("change", frame, parameter, float(np.float32(value)))
+            self.queue(score, *options, **named)
             self.tell("process", frames)
         assert self.ask("allocations") == "0"
         return np.fromfile(self.audio_file, "f").reshape(-1, 2).T
 
-
-POINTER, UINT32 = ctypes.c_void_p, ctypes.c_uint32
-MapFunction = ctypes.CFUNCTYPE(UINT32, POINTER, ctypes.c_char_p)
-
-
-class Lv2UridMap(ctypes.Structure):
-    _fields_ = (("handle", POINTER), ("map", MapFunction))
-
-
-class Lv2Feature(ctypes.Structure):
-    _fields_ = (("uri", ctypes.c_char_p), ("data", POINTER))
+    def run(self, audio, block_size):
+        """Gives stereo audio to an effect, and returns all audio so far."""
+        source = self.audio_file.with_suffix(".in")
+        audio.T.astype("f").tofile(source)
+        self.ask("input", source)
+        return self.play(blocks_of([], audio.shape[1], block_size))
 
 
-class Lv2Descriptor(ctypes.Structure):
-    _fields_ = (
-        ("uri", ctypes.c_char_p),
-        ("instantiate", ctypes.CFUNCTYPE(POINTER, POINTER, ctypes.c_double, POINTER, POINTER)),
-        ("connect_port", ctypes.CFUNCTYPE(None, POINTER, UINT32, POINTER)),
-        ("activate", ctypes.CFUNCTYPE(None, POINTER)),
-        ("run", ctypes.CFUNCTYPE(None, POINTER, UINT32)),
-        ("deactivate", ctypes.CFUNCTYPE(None, POINTER)),
-        ("cleanup", ctypes.CFUNCTYPE(None, POINTER)),
-    )
+class Lv2Host(Host):
+    PROGRAM, PATTERN = "lv2_host", "{name}.lv2"
 
 
-def atom_sequence(score, midi_type):
-    """Packs a block's messages as an LV2 atom sequence, in which each event is padded."""
-    alignment = 8
-    body = bytearray(struct.pack("II", 0, 0))  # A time unit of 0 means frames.
-    for frame, message in score:
-        body += struct.pack("qII", frame, len(message), midi_type) + bytes(message)
-        body += bytes(-len(body) % alignment)
-    return ctypes.create_string_buffer(struct.pack("II", len(body), 0) + body)
+class ClapHost(Host):
+    PROGRAM, PATTERN = "clap_host", "{name}.clap"
 
 
-def play_lv2(blocks):
-    """Plays the blocks on the LV2 synth, with its controls at their defaults."""
-    left_port, right_port, midi_port = range(3)
-    library = ctypes.CDLL(plugin_folder() / "StringSynth.lv2" / "StringSynth.so")
-    library.lv2_descriptor.restype = ctypes.POINTER(Lv2Descriptor)
-    plugin = library.lv2_descriptor(0).contents
+class Vst3Host(Host):
+    PROGRAM, PATTERN = "vst3_host", "{name}.vst3/Contents/*/{name}.so"
 
-    urids = defaultdict(lambda: len(urids) + 1)
-    urid_map = Lv2UridMap(None, MapFunction(lambda _, uri: urids[uri]))
-    feature = Lv2Feature(b"http://lv2plug.in/ns/ext/urid#map", ctypes.addressof(urid_map))
-    features = (POINTER * 2)(ctypes.addressof(feature), None)
-    instance = plugin.instantiate(ctypes.byref(plugin), RATE, None, features)
-    plugin.activate(instance)
+    def mapping(self, asked="controller"):
+        """Returns the parameter id of each `(channel, controller)` that the plugin maps."""
+        rows = (map(int, word.split(":")) for word in self.ask("mapping", asked).split())
+        return {(channel, controller): parameter for channel, controller, parameter in rows}
 
-    parts = []
-    for frames, score in blocks:
-        audio = np.zeros((2, frames), "f")
-        events = atom_sequence(score, urids[b"http://lv2plug.in/ns/ext/midi#MidiEvent"])
-        plugin.connect_port(instance, left_port, audio[0].ctypes.data)
-        plugin.connect_port(instance, right_port, audio[1].ctypes.data)
-        plugin.connect_port(instance, midi_port, events)
-        plugin.run(instance, frames)
-        parts.append(audio)
-    plugin.cleanup(instance)
-    return np.hstack(parts)
+    @cached_property
+    def ids(self):
+        return self.mapping()
+
+    def queue(self, score, reverse_queues=False):
+        queues = defaultdict(list)
+        for frame, (status, *data) in score:
+            kind, channel = status & 0xF0, status & 0x0F
+            if kind == PITCH_BEND:
+                bend = data[0] + (data[1] << 7)
+                queues[self.ids[channel, VST3_BEND]].append((frame, bend / HIGHEST_BEND))
+            elif kind in (CONTROL_CHANGE, PROGRAM_CHANGE, CHANNEL_PRESSURE):
+                others = {PROGRAM_CHANGE: VST3_PROGRAM, CHANNEL_PRESSURE: VST3_PRESSURE}
+                if parameter := self.ids.get((channel, others.get(kind, data[0]))):
+                    queues[parameter].append((frame, data[-1] / HIGHEST_DATA))
+            elif kind in (NOTE_ON, NOTE_OFF):
+                command = "note_on" if kind == NOTE_ON else "note_off"
+                self.tell(command, frame, channel, data[0], data[1] / HIGHEST_DATA)
+            else:
+                self.tell("sysex", frame, bytes([status, *data]).hex())
+        for parameter in reversed(queues) if reverse_queues else queues:
+            for frame, value in queues[parameter]:
+                # Many hosts keep a value in single precision, so this one does too.
+                self.tell("change", frame, parameter, float(np.float32(value)))
+
+
+HOSTS = {"vst3": Vst3Host, "lv2": Lv2Host, "clap": ClapHost}
+each_host = pytest.mark.parametrize("host_type", HOSTS.values(), ids=HOSTS)
+
+
+def error_db(out, expected):
+    """Returns the largest difference in dBFS, having checked that there is something to hear."""
+    assert out.shape == expected.shape
+    assert rms(expected) > 1e-4
+    return db(np.abs(out - expected).max())
+
+
+def as_played(instrument, score, frames, rate=RATE):
+    """Returns what the package plays for a score, on all the channels."""
+    timed = [(bytes(message), frame / rate) for frame, message in score]
+    return instrument(timed, frames / rate, rate, reset=False, midi_channels=range(1, 17))

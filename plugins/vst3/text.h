@@ -3,15 +3,23 @@
 // DPF follows the host's locale here. Under a decimal comma, it would read "0.5" as 0.
 #pragma once
 
-#include "number_text.h"
-#include "vst3_dpf.h"
+#include "controls.h"
+#include "dpf.h"
+#include "engine/number_text.h"
+#include "extra/ScopedSafeLocale.hpp"
 
 namespace {
 
-// Writes a value with a decimal point, whatever the locale is.
-v3_result V3_API value_to_text(void* self, v3_param_id id, double value, v3_str_128 text) {
+constexpr size_t TEXT_LENGTH = sizeof(v3_str_128) / sizeof(int16_t);
+
+v3_result V3_API value_to_text(void* self, v3_param_id id, double position, v3_str_128 text) {
+    if (is_control(id)) {
+        const Control control = control_of(id);
+        strncpy_utf16(text, control.text_of(control.value_at(position)).c_str(), TEXT_LENGTH);
+        return V3_OK;
+    }
     const ScopedSafeLocale c_locale;  // It affects this thread alone.
-    return dpf_controller_table.get_parameter_string_for_value(self, id, value, text);
+    return dpf_controller_table.get_parameter_string_for_value(self, id, position, text);
 }
 
 // Returns the ASCII form of VST3's UTF-16 text. Any other character cannot be part of a number.
@@ -35,14 +43,10 @@ v3_result V3_API text_to_value(void* self, v3_param_id id, int16_t* text, double
     PluginVst3* plugin = plugin_of<dpf_edit_controller>(self);
     if (!plugin) return V3_NOT_INITIALIZED;
     if (id >= plugin->fVst3ParameterCount) return V3_INVALID_ARG;
-    std::optional<double> number = read_number(to_ascii(text));
-    if (id >= FIRST_CONTROL_ID) {
-        const auto& options = plugin->fPlugin.getParameterEnumValues(id - FIRST_CONTROL_ID);
-        for (uint32_t i = 0; i < options.count; i++)
-            if (strcmp_utf16(text, options.values[i].label)) number = options.values[i].value;
-    }
+    const std::optional<double> number =
+        is_control(id) ? control_of(id).read(to_ascii(text)) : read_number(to_ascii(text));
     if (!number) return V3_INVALID_ARG;
-    *value = plugin->plainParameterToNormalized(id, *number);
+    *value = to_position(self, id, *number);
     return V3_OK;
 }
 

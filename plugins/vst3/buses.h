@@ -4,8 +4,8 @@
 // which is the mono sound of every effect. DPF supplies a spare buffer for the right side.
 #pragma once
 
-#include "midi_queue.h"
-#include "vst3_dpf.h"
+#include "engine/midi_queue.h"
+#include "dpf.h"
 
 namespace {
 

@@ -1,4 +1,4 @@
-// DPF's VST3 code, and what the other vst3 files need to reach into it.
+// DPF's VST3 code, and what the other files here need to reach into it.
 //
 // A VST3 object is a pointer to a table of functions. DPF gives each object a table of its own, so
 // vst3.cpp can replace single entries. We also use DPF's private members, which is why plugins.mk
@@ -22,10 +22,12 @@
 #include "DistrhoPluginMain.cpp"
 #undef GetPluginFactory
 
+#include "plugin.h"
+
 namespace {
 
 // These are copies of DPF's tables, from before we changed them. Our functions call DPF's here.
-v3_plugin_factory dpf_factory_table;
+v3_plugin_factory_cpp dpf_factory_table;
 v3_funknown dpf_component_unknown, dpf_controller_unknown;
 v3_component dpf_component_table;
 v3_audio_processor dpf_processor_table;
@@ -39,6 +41,10 @@ template <class Table> Table& table_of(void* self) { return **static_cast<Table*
 
 // Returns the plugin behind one of DPF's objects. It is null until the host has initialized it.
 template <class Object> PluginVst3* plugin_of(void* self) { return table_of<Object>(self).vst3; }
+
+Engine& engine_of(PluginVst3& plugin) {
+    return static_cast<Wrapper*>(static_cast<Plugin*>(plugin.getInstancePointer()))->engine;
+}
 
 // Calls `visit(id, queue)` for each parameter that changes in a block.
 template <class Visit> void for_each_queue(v3_param_changes** changes, Visit visit) {

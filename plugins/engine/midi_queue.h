@@ -1,4 +1,4 @@
-// Holds the synth's MIDI messages until they are due, and gives them out in order of time.
+// Holds an instrument's MIDI messages until they are due, and gives them out in order of time.
 //
 // It is used in place of DPF's own list, which drops every message after the 512th in a block.
 #pragma once
@@ -9,26 +9,17 @@
 #include <tuple>
 #include <vector>
 
+#include "midi.h"
+
 namespace midi {
-
-constexpr int CHANNELS = 16;
-constexpr int DATA_VALUES = 128;  // A data byte has seven bits.
-
-// A status byte has the kind of message in its high four bits, and the channel in its low four.
-constexpr uint8_t KIND_BITS = 0xF0, CHANNEL_BITS = 0x0F;
-constexpr uint8_t NOTE_OFF = 0x80, NOTE_ON = 0x90, CONTROL_CHANGE = 0xB0, PITCH_BEND = 0xE0;
-
-// A system-exclusive (SysEx) message lies between these two bytes.
-constexpr uint8_t SYSEX_START = 0xF0, SYSEX_END = 0xF7;
-
-struct Message {
-    uint8_t status, first, second;
-    uint32_t sysex_size = 0;
-    const uint8_t* sysex = nullptr;  // A SysEx message has all of its bytes here.
-};
 
 class Queue {
   public:
+    // A kernel is given at most this many messages between two calls to `process`, because it drops
+    // those that do not fit. Each byte of a SysEx message counts as one message. With an ensemble's
+    // History, it must fit in half of MOST_EVENTS in cython/binding/library.pyx.
+    static constexpr int KERNEL_ROOM = 1024;
+
     // Takes all the memory that the queue will ever use.
     Queue() : entries(CAPACITY), sysex_bytes(SYSEX_CAPACITY) {}
 
@@ -69,6 +60,18 @@ class Queue {
         entries[count++] = {block, frame, rank, arrivals++, message};
     }
 
+    // Adds a message of any kind that is given as its bytes.
+    void add_bytes(int64_t frame, const uint8_t* bytes, size_t size) {
+        if (size < 2) return;
+        const uint8_t kind = bytes[0] & KIND_BITS;
+        if (bytes[0] == SYSEX_START)
+            add_sysex(frame, bytes, size);
+        else if (kind == PROGRAM_CHANGE || kind == CHANNEL_PRESSURE)
+            add(frame, {bytes[0], bytes[1], 0});
+        else if (size > 2)
+            add(frame, {bytes[0], bytes[1], bytes[2]});
+    }
+
     void clear() { count = 0; }
 
     // Plays a block. It calls `send(message)` for each message, and `render(start, end)` for the
@@ -106,33 +109,31 @@ class Queue {
         Message message;
     };
 
-    // The kernel is given at most this many messages between two calls to `process`, because it
-    // drops those that do not fit. Each byte of a SysEx message counts as one message. The number
-    // must not be above half of MOST_EVENTS in cython/binding/library.pyx, which is the room for SysEx.
-    static constexpr int KERNEL_ROOM = 1024;
-
     // This is enough for four controllers that move at every frame of a block of 8,192 frames.
     static constexpr size_t MOST_MESSAGES = 32768;
 
     // This holds 128 bulk tuning dumps of 408 bytes, which is one for each tuning program.
     static constexpr size_t SYSEX_CAPACITY = 65536;
 
-    // A message's subject is what it changes: one key, one controller or the bend, on one channel.
-    static constexpr int SUBJECTS_PER_CHANNEL = 2 * DATA_VALUES + 1;
+    // A message's subject is what it changes: one key, one controller, the program, the pressure or
+    // the bend, on one channel.
+    static constexpr int SUBJECTS_PER_CHANNEL = 2 * DATA_VALUES + 3;
     static constexpr int SUBJECTS = CHANNELS * SUBJECTS_PER_CHANNEL;
-    static constexpr int NO_SUBJECT = -1;  // The synth has no use for such a message.
+    static constexpr int NO_SUBJECT = -1;  // No instrument has a use for such a message.
 
     // After the ordinary entries comes a reserve, with one entry for each subject.
     static constexpr size_t CAPACITY = MOST_MESSAGES + SUBJECTS;
 
     static int subject_of(Message message) {
-        const int start = (message.status & CHANNEL_BITS) * SUBJECTS_PER_CHANNEL;
+        const int start = message.channel() * SUBJECTS_PER_CHANNEL;
         const int number = message.first % DATA_VALUES;
-        switch (message.status & KIND_BITS) {
+        switch (message.kind()) {
             case NOTE_OFF:
             case NOTE_ON: return start + number;
             case CONTROL_CHANGE: return start + DATA_VALUES + number;
             case PITCH_BEND: return start + 2 * DATA_VALUES;
+            case PROGRAM_CHANGE: return start + 2 * DATA_VALUES + 1;
+            case CHANNEL_PRESSURE: return start + 2 * DATA_VALUES + 2;
             default: return NO_SUBJECT;
         }
     }
@@ -162,8 +163,5 @@ class Queue {
     std::array<uint32_t, SUBJECTS> reserve_index = {};  // It is 0 for a subject with no entry.
     bool reserve_is_used = false;
 };
-
-// Returns the queue of the plugin that DPF's `getInstancePointer` gives. It is in plugin.cpp.
-Queue& queue_of(void* plugin);
 
 }  // namespace midi

@@ -1,21 +1,24 @@
 // Declares the C functions of cython/binding/library.pyx, and chooses the build of them to use.
 //
 // plugins.mk compiles the library twice, for any processor and for AVX2. It gives each build's
-// functions a prefix, such as `avx2_wg_create`, so that both builds fit in one plugin.
+// functions a prefix, such as `avx2_wg_process`, so that both builds fit in one plugin.
 #pragma once
 
 #include <cstddef>
+#include <cstdint>
 #include <cstdlib>
 #include <cstring>
 
+using Lend = void* (*)(void* owner, size_t size);
+
 // Applies the macro `each` to every function's result type, name and arguments.
 #define WG_FUNCTIONS(each, build) \
-    each(build, void*, create, (const char*, const double*, double, int)) \
-    each(build, void, destroy, (void*)) \
+    each(build, void*, create_in, (Lend, void*, const char*, const double*, double, int)) \
     each(build, void, declare, (void*, int, double, double, double)) \
-    each(build, void, set, (void*, int, double)) \
+    each(build, void, declare_timing, (void*, int, int, int)) \
+    each(build, void, set_curves, (void*, int, double, const double*, int, const double*, int)) \
     each(build, int, latency, (void*, const double*)) \
-    each(build, void, reset, (void*)) \
+    each(build, void, start, (void*, int64_t)) \
     each(build, void, send, (void*, size_t, int, int, int)) \
     each(build, void, send_sysex, (void*, size_t, const unsigned char*, size_t)) \
     each(build, void, process, (void*, const float**, float**, size_t))

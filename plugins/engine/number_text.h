@@ -1,13 +1,11 @@
-// Reads a number from text in the same way under every locale.
+// Reads and writes numbers in the same way under every locale.
 #pragma once
 
 #include <algorithm>
+#include <charconv>
 #include <cmath>
-#include <cstdlib>
 #include <optional>
 #include <string>
-
-#include "extra/ScopedSafeLocale.hpp"
 
 // Returns the finite number at the start of the text, if there is one. A unit may follow it.
 //
@@ -20,10 +18,15 @@ inline std::optional<double> read_number(std::string text) {
         text.erase(std::remove(text.begin(), text.end(), separator), text.end());
         std::replace(text.begin(), text.end(), ',', '.');
     }
-    // This selects the C locale for this thread alone, until the function returns.
-    const DISTRHO::ScopedSafeLocale c_locale;
-    char* end;
-    const double number = std::strtod(text.c_str(), &end);
-    if (end == text.c_str() || !std::isfinite(number)) return std::nullopt;
+    text.erase(0, text.find_first_not_of(" +"));
+    double number;
+    const auto result = std::from_chars(text.data(), text.data() + text.size(), number);
+    if (result.ec != std::errc() || !std::isfinite(number)) return std::nullopt;
     return number;
+}
+
+// Writes a number with a decimal point. `format` is what std::to_chars takes after the number.
+template <class... Format> std::string write_number(double number, Format... format) {
+    char text[64];  // No control's value needs half of this.
+    return {text, std::to_chars(text, text + sizeof text, number, format...).ptr};
 }

@@ -1,0 +1,96 @@
+"""Gives a plugin its names, ids and categories.
+
+Hosts find a saved project's plugins by the ids, so the rules that make them never change.
+"""
+
+import re
+import zlib
+from pathlib import Path
+from typing import Any, NamedTuple
+from urllib.parse import quote
+
+from wgplug import __version__
+from wgplug._core.native import PROCESSORS
+from wgplug._presets.files import _locate, _read_document
+
+
+class Category(NamedTuple):
+    """A kind of plugin, as each format names it."""
+
+    vst3: str
+    lv2: str
+    clap: str
+
+
+INSTRUMENT = Category("Instrument|Synth", "Instrument", "synthesizer")
+SIMULATOR = Category("Fx|Filter", "Simulator", "filter")
+ANY_EFFECT = Category("Fx", "", "multi-effects")
+
+# These plugins are always built. Each has the four letters of its VST3 id.
+PROCESSOR_PLUGINS = {
+    "Chorus": ("wgCh", Category("Fx|Modulation", "Chorus", "chorus")),
+    "CombPickup": ("wgCp", Category("Fx|Filter", "Comb", "filter")),
+    "Flanger": ("wgFl", Category("Fx|Modulation", "Flanger", "flanger")),
+    "Leslie": ("wgLe", Category("Fx|Modulation", "Modulator", "tremolo")),
+    "Mesh": ("wgMe", Category("Fx|Reverb", "Reverb", "reverb")),
+    "SoftClip": ("wgSc", Category("Fx|Distortion", "Distortion", "distortion")),
+    "StringResonator": ("wgSr", SIMULATOR),
+    "StringSynth": ("wgSy", INSTRUMENT),
+    "SympatheticStrings": ("wgSs", SIMULATOR),
+    "Tube": ("wgTu", SIMULATOR),
+    "WaveguideReverb": ("wgRv", Category("Fx|Reverb", "Reverb", "reverb")),
+}
+
+# These were released with a linear travel in VST3, and with a logarithmic one in LV2 only for very
+# wide ranges. Hosts store automation by position, so they keep those.
+LINEAR_IN_VST3 = frozenset(PROCESSOR_PLUGINS) - {"Leslie", "Mesh", "SympatheticStrings", "Tube"}
+
+# Every other VST3 id is a checksum of the name. With this bit set, it cannot be four letters.
+CHECKSUM_BIT = 1 << 31
+
+
+class Identity(NamedTuple):
+    name: str
+    summary: str
+    is_instrument: bool
+
+    @property
+    def bundle(self) -> str:
+        """The name of the plugin's files, which has nothing that make or a shell would misread."""
+        return re.sub(r"[^\w-]+", "-", self.name).strip("-") or "plugin"
+
+    @property
+    def version(self) -> list[int]:
+        """The major, minor and micro numbers of the package's version."""
+        return [int(number) for number in re.findall(r"\d+", __version__)[:3]]
+
+    @property
+    def lv2_uri(self) -> str:
+        return f"urn:wgplug:{quote(self.name, safe='')}"
+
+    @property
+    def clap_id(self) -> str:
+        return f"wgplug.{quote(self.name, safe='')}"
+
+    @property
+    def vst3_id(self) -> int:
+        if self.name in PROCESSOR_PLUGINS:
+            return int.from_bytes(PROCESSOR_PLUGINS[self.name][0].encode())
+        return zlib.crc32(self.name.encode()) | CHECKSUM_BIT
+
+    @property
+    def category(self) -> Category:
+        if self.name in PROCESSOR_PLUGINS:
+            return PROCESSOR_PLUGINS[self.name][1]
+        return INSTRUMENT if self.is_instrument else ANY_EFFECT
+
+
+def identify(preset: str | None, processor: Any) -> Identity:
+    """Name a plugin for its preset or, if it has none, for its processor's class."""
+    if preset is None:
+        kind: Any = type(processor)
+        return Identity(kind.__name__, kind.__doc__.partition("\n")[0], processor.is_instrument)
+    path: Path = _locate(preset)
+    if path.stem in PROCESSORS:
+        raise ValueError(f"{preset}: the name {path.stem} is a processor's, so rename the file")
+    return Identity(path.stem, _read_document(path)[0], processor.is_instrument)
