@@ -1,6 +1,7 @@
 """Assembles the `wgplug` command from its subcommands."""
 
 import gc
+import io
 import signal
 import sys
 import warnings
@@ -74,6 +75,9 @@ def run(arguments: list[str]) -> int:
 def main() -> None:
     """Run the program's own command line, and exit."""
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # Clean up as after Ctrl-C.
+    if sys.platform == "win32" and isinstance(sys.stdout, io.TextIOWrapper):
+        # Redirected output is in a legacy code page, which lacks the letters of many names.
+        sys.stdout.reconfigure(errors="backslashreplace")
     gc.set_threshold(YOUNG_OBJECTS)
     status = run(sys.argv[1:])
     gc.freeze()  # This saves the time that a last garbage collection would take at exit.

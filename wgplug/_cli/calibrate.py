@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import glob
+import sys
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -30,6 +32,12 @@ MOST_PLOTTED = 16  # Each note adds a page to the height of the picture.
 FADE_SECONDS = 0.02  # Each resynthesised note fades out for this long, to end without a click.
 MAX_PEAK = 0.99  # A louder resynthesis is turned down, so that the file does not clip.
 HEADINGS = ("Recording", "Note", "Hz", "Stiffness B", "T60, s", "Plucked at", "Partials")
+
+
+def _expanded(path: Path) -> list[Path]:
+    """Return the files that match a name with * or ?, which a Windows shell passes on as it is."""
+    pattern = str(path).replace("[", "[[]")
+    return list(map(Path, sorted(glob.glob(pattern)))) or [path]  # noqa: PTH207
 
 
 def _analyse(path: Path) -> Analysis:
@@ -108,6 +116,8 @@ def calibrate(
     ] = None,
 ) -> None:
     """Fit a playable string to recorded notes. Play it with `wgplug render -e NAME.toml`."""
+    if sys.platform == "win32":
+        recordings = [match for path in recordings for match in _expanded(path)]
     if output and output.suffix.lower() != ".toml":
         raise ValueError(f"{output}: a preset's name must end in .toml")
     _check_targets(recordings, [path for path in (output, plot, resynth) if path], overwrite)

@@ -1,6 +1,7 @@
 """Parses the -e option, which is NAME, NAME:key=value,key=value or a preset's path."""
 
 import ast
+import os
 import re
 from collections.abc import Iterator
 from pathlib import Path
@@ -64,7 +65,9 @@ def _settings(kind: str, text: str) -> Iterator[tuple[str, object]]:
 
 def parse_effect(text: str) -> Any:
     """Make the effect that one -e option describes."""
-    name, _, settings = map(str.strip, text.partition(":"))
+    drive, rest = os.path.splitdrive(text)  # The colon of a Windows drive begins no settings.
+    name, _, settings = rest.partition(":")
+    name, settings = (drive + name).strip(), settings.strip()
     kind, shipped = find_type(name), ready_made()
     if match(name, shipped):  # This comes first, as "ensemble" is a ready-made effect and a class.
         return changed(name, load(name), _settings(name, settings)) if settings else load(name)

@@ -3,6 +3,7 @@
 import errno
 import os
 import stat
+import sys
 import zlib
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
@@ -58,6 +59,22 @@ def _flush(partial: Path, target: Path) -> None:
             raise type(error)(error.errno, error.strerror, str(target)) from None
 
 
+def _take_place(partial: Path, final: Path, permissions: int | None) -> None:
+    """Give a finished file its name, and the permissions of any file that it replaces."""
+    if sys.platform == "win32":
+        # The only permission here is "read-only", which would keep a failed file from removal.
+        try:
+            partial.replace(final)
+        except OSError as error:
+            advice = "; it may be read-only, or open in another program"
+            reason = f"{error.strerror}{advice if isinstance(error, PermissionError) else ''}"
+            raise type(error)(error.errno, reason, str(final)) from None
+    else:
+        if permissions is not None:
+            partial.chmod(permissions)
+        partial.replace(final)
+
+
 @contextmanager
 def replacing(path: Path, overwrite: bool, irreplaceable: bool = False) -> Iterator[Path]:
     """Yield a new, empty file, which is flushed and takes `path`'s place if the block ends well.
@@ -77,9 +94,7 @@ def replacing(path: Path, overwrite: bool, irreplaceable: bool = False) -> Itera
         if irreplaceable and not overwrite and path.exists():
             kept = partial.rename(final.with_stem(f"{final.stem}-{os.urandom(3).hex()}"))
             raise FileExistsError(f"another file took its name, so it is kept as {kept}")
-        if (permissions := check_target(path, overwrite)) is not None:
-            partial.chmod(permissions)
-        partial.replace(final)
+        _take_place(partial, final, check_target(path, overwrite))
     except BaseException:
         partial.unlink(missing_ok=True)
         raise

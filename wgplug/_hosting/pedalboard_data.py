@@ -26,6 +26,7 @@ KNOWN_PLUGINS = (
 # These are left out because they are abstract, or can load and run code from a file.
 NOT_DATA = ("Plugin", "PluginContainer", "IIRFilter", "ExternalPlugin")
 LARGEST_VALUE = 1e30  # Plugins keep single-precision numbers, and this is safely finite as one.
+WINDOWS_ILLEGAL_INSTRUCTION = 0xC000001D  # This is the exit status that stands for SIGILL there.
 
 
 def _check_that_it_imports() -> None:
@@ -33,7 +34,7 @@ def _check_that_it_imports() -> None:
     import subprocess
 
     trial = subprocess.run([sys.executable, "-c", "import pedalboard"], capture_output=True)
-    if trial.returncode == -signal.SIGILL:
+    if trial.returncode in (-signal.SIGILL, WINDOWS_ILLEGAL_INSTRUCTION):
         raise ValueError("pedalboard's plugins need a processor with AVX, and this one has none")
 
 
@@ -41,7 +42,7 @@ def _check_that_it_imports() -> None:
 def module() -> Any:
     """Import pedalboard. Only a chain that has one of its plugins ever needs it."""
     with IMPORTING:
-        old_processor = platform.machine() == "x86_64" and not _kernels.HAS_AVX2
+        old_processor = platform.machine() in ("x86_64", "AMD64") and not _kernels.HAS_AVX2
         if old_processor and "pedalboard" not in sys.modules:
             _check_that_it_imports()
         import pedalboard

@@ -6,7 +6,7 @@ import os
 import pickle
 import threading
 from collections.abc import Callable, Collection, Iterable
-from concurrent.futures import Executor, Future, ThreadPoolExecutor, as_completed
+from concurrent.futures import Executor, Future, ThreadPoolExecutor
 from contextlib import ExitStack, suppress
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -19,6 +19,7 @@ from .._common.imports import IMPORTING
 from .._common.messages import collecting_warnings, explain, warn
 from .._common.names import brief
 from .._common.public import PublicClass
+from .._common.waiting import as_finished
 from .._core.containers import Chain, Member
 from .._core.processor import Processor
 from .._midi.score import check_midi_channel
@@ -272,7 +273,7 @@ def process_batch(
                 future = Future()
                 future.set_exception(error)
             futures[future] = place
-        for future in as_completed(futures):
+        for future in as_finished(futures):
             source, target, _ = todo[futures[future]]
             try:
                 result = future.result()

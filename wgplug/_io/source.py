@@ -1,7 +1,10 @@
 """What every decoder returns, and the two ways in which a decoder can fail."""
 
+import os
+import sys
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from pathlib import Path
 
 from .._common.audio import Audio
 
@@ -29,6 +32,14 @@ class Refused(ValueError):
 
 class Damaged(ValueError):
     """Some of the audio is missing or cannot be decoded. The rest may be salvaged."""
+
+
+def libsndfile_name(path: Path) -> str | bytes:
+    """Return a path in the form in which soundfile can open any name.
+
+    Windows would read bytes in a legacy code page. Elsewhere a name need not be valid text.
+    """
+    return str(path) if sys.platform == "win32" else os.fsencode(path)
 
 
 def reason_for(error: Exception) -> str:

@@ -13,6 +13,7 @@ from .._common.audio import MAX_CHANNELS, check_sample_rate
 from .._common.messages import warn
 from .._common.names import brief
 from .._common.public import PublicClass
+from .._common.waiting import wait_for
 from .._core.containers import AnyProcessor, Member, as_processor
 from .._core.processor import Processor
 from .._io.options import FileResult
@@ -231,7 +232,7 @@ class Live(metaclass=PublicClass):
             >>> with wg.live(wg.Chorus()) as session:
             ...     session.wait(0.1)
         """
-        self._over.wait(seconds)
+        wait_for(self._over, seconds)
         self._raise_failure()
 
     def stop(self) -> None:

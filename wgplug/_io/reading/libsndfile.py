@@ -1,6 +1,8 @@
 """Decode with libsndfile, which reads the common formats without starting a process."""
 
+import io
 import os
+import sys
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import replace
@@ -11,7 +13,7 @@ import soundfile
 
 from ..._common.audio import Audio, to_float32
 from .. import formats
-from ..source import Damaged, Decoded, Refused, reason_for
+from ..source import Damaged, Decoded, Refused, libsndfile_name, reason_for
 from ..wav_stream import read_stream
 from .parts import Part, as_file, as_pipe
 
@@ -20,6 +22,10 @@ from .parts import Part, as_file, as_pipe
 READ_SAMPLES = 2**19
 # The length that libsndfile gives when it does not know.
 UNKNOWN_LENGTH = 2**63 - 1
+# Given a name with one of these extensions, libsndfile or soundfile may take it for the format.
+MISLEADING = (".au", ".snd", ".vox", ".vox6", ".vox8", ".gsm", ".mp3", ".raw")
+# No frame of an MPEG stream is this many times the size of another.
+FRAME_SIZE_RATIO = 64
 
 
 class Sequential(soundfile.SoundFile):  # type: ignore[misc]
@@ -28,6 +34,27 @@ class Sequential(soundfile.SoundFile):  # type: ignore[misc]
     def seekable(self) -> bool:
         """Say no, or soundfile seeks after each read: an MP3 drops out, and a piped FLAC fails."""
         return False
+
+
+class _Nameless:
+    """An open file that libsndfile reads through Python, and whose name it cannot see.
+
+    If it is `overstated`, it seems so large that a length guessed from its size is never too short.
+    """
+
+    def __init__(self, file: io.BufferedReader, overstated: bool) -> None:
+        self._file, self.tell = file, file.tell
+        self._size = os.fstat(file.fileno()).st_size
+        self._stated_size = self._size * (FRAME_SIZE_RATIO if overstated else 1)
+
+    def seek(self, offset: int, whence: int = os.SEEK_SET) -> int:
+        start = {os.SEEK_SET: 0, os.SEEK_CUR: self.tell(), os.SEEK_END: self._stated_size}[whence]
+        return self._file.seek(max(0, start + offset))
+
+    def read(self, count: int) -> bytes:
+        if self._size < self.tell() <= self._stated_size - count:
+            return bytes(count)  # The decoder is looking for a tag at the stated end.
+        return self._file.read(count)
 
 
 def _read(file: Sequential, frames: int, part: Part) -> Audio:
@@ -84,9 +111,12 @@ def _whole_frames(blocks: Iterator[Audio]) -> Iterator[Audio]:
 def decode(path: Path, part: Part, persist: bool) -> Iterator[Decoded]:
     """Open one part of a file. If `persist`, an error is raised only after all that decodes."""
     with ExitStack() as stack:
-        # libsndfile closes a descriptor even if it fails, so it gets one of its own.
-        where: bytes | int
-        if part.through_pipe:
+        # libsndfile closes a descriptor even if it fails, so it gets one of its own. On Windows it
+        # gets none, because it may have another C runtime, and closes only the handle beneath.
+        takes_descriptors = sys.platform != "win32"
+        is_guess = part.through_pipe and not (takes_descriptors or part.has_xing)
+        where: str | bytes | int | _Nameless
+        if part.through_pipe and takes_descriptors:
             where = os.dup(stack.enter_context(as_pipe(path, part)))
         else:
             alone = stack.enter_context(as_file(path, part))
@@ -97,7 +127,12 @@ def decode(path: Path, part: Part, persist: bool) -> Iterator[Decoded]:
                 return
             # Only an MP3 that begins with padding needs its name. Other names could mislead.
             needs_name = part.kind == "MP3" and alone.suffix.lower() == ".mp3"
-            where = os.fsencode(alone) if needs_name else os.dup(stream.fileno())
+            if takes_descriptors and not needs_name:
+                where = os.dup(stream.fileno())
+            elif part.through_pipe or (alone.suffix.lower() in MISLEADING and not needs_name):
+                where = _Nameless(stream, overstated=is_guess)
+            else:
+                where = libsndfile_name(alone.absolute())  # A bare "-" is the standard input.
         try:
             file = stack.enter_context(Sequential(where))
         except soundfile.SoundFileError as error:
@@ -109,7 +144,7 @@ def decode(path: Path, part: Part, persist: bool) -> Iterator[Decoded]:
             file.channels,
             part.subtype or file.subtype,
             _blocks(file, part, persist),
-            None if file.frames == UNKNOWN_LENGTH else file.frames,
+            None if is_guess or file.frames == UNKNOWN_LENGTH else file.frames,
             file.format,
             file.copy_metadata(),
         )

@@ -26,6 +26,7 @@ class Part:
     least_frames: int = 0  # a decoder that gives fewer has stopped early
     is_counted: bool = False  # least_frames is to be trusted over the length in the header
     through_pipe: bool = False  # libsndfile must not see the size, or it guesses the length
+    has_xing: bool = False  # it begins with the header that counts an MP3's frames
     subtype: str | None = None  # the true encoding, where a corrected header names another
     vorbis_order: bool = False  # the channels are in the order of the Vorbis specification
     prefers_ffmpeg: bool = False  # libsndfile may read only some of it

@@ -141,7 +141,7 @@ def _finish(raw: RawFile, run: _Run, found: Survey) -> None:
         spans = [spans[0][frame.size :], *spans[1:]]
     part = Part(frame.kind, [*spans, bytes(run.filling)], is_counted=True, is_unsized=True)
     part.least_frames = run.count * frame.samples - MOST_TRIMMED_SAMPLES * keeps_xing
-    part.through_pipe = True
+    part.through_pipe, part.has_xing = True, keeps_xing
     is_plain = keeps_xing and not missing and not run.filling and len(spans) == 1
     if is_plain and not found.parts and spans[0].stop == before_tags(raw, raw.size):
         # The usual file: it is read in place, and its header gives its exact length.

@@ -4,13 +4,12 @@ The header tells the length, so the audio is not decoded again. FLAC and MP3 hea
 without regard to the size of the file, so for those we also check that the end is there.
 """
 
-import os
 from pathlib import Path
 
 import soundfile
 
 from ..reading.survey import survey
-from ..source import reason_for
+from ..source import libsndfile_name, reason_for
 
 
 def find_fault(path: Path, container: str, frames: int, channels: int) -> str | None:
@@ -22,7 +21,7 @@ def find_fault(path: Path, container: str, frames: int, channels: int) -> str | 
         if faults := seen.damage + seen.doubts:
             return f"the new file is not whole ({faults[0]})"
     try:
-        with soundfile.SoundFile(os.fsencode(path)) as file:
+        with soundfile.SoundFile(libsndfile_name(path)) as file:
             found = file.frames
             if container == "FLAC" and found == frames:
                 found = file.seek(frames - 1) + len(file.read(1))

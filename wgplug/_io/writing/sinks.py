@@ -19,7 +19,7 @@ from .. import wav_stream
 from ..formats import BYTES, FLOATS, check_lossy, compression_level
 from ..metadata import chunks, opus, tag_writing
 from ..metadata.tags import Tags
-from ..source import BLOCK, Decoded, reason_for
+from ..source import BLOCK, Decoded, libsndfile_name, reason_for
 from .chunk_writing import add_chunks, split_around_audio
 from .target_layout import TargetLayout, plan_layout
 
@@ -105,7 +105,7 @@ class FileSink:
     def _open(self) -> None:
         soundfile._ffi.errno = 0
         self._file = _UnflushedFile(
-            os.fsencode(self.path),
+            libsndfile_name(self.path),
             "w",
             self.rate,
             self.channels + self._silent_channels,
@@ -123,7 +123,7 @@ class FileSink:
             self.container = "RF64"
             self._open()
             kind = "float64" if self.subtype in FLOATS else "int32"
-            for block in soundfile.blocks(os.fsencode(earlier), BLOCK, dtype=kind):
+            for block in soundfile.blocks(libsndfile_name(earlier), BLOCK, dtype=kind):
                 self._file.write(block)
         finally:
             earlier.unlink()
