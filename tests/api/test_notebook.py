@@ -45,6 +45,8 @@ def test_a_bench_is_what_the_command_prints(capsys):
             assert row.pop("ns_per_sample") * row.pop("times_real_time") == pytest.approx(
                 1e9 / 48e3
             )
+            for figure in ("median_ns_per_sample", "spread", "slowest_block_share"):
+                assert row.pop(figure) >= 0
     assert costs == printed
 
 
