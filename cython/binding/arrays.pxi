@@ -39,6 +39,29 @@ cdef inline View view_of(cnp.ndarray audio, bint frames_first) noexcept:
     return view
 
 
+cdef inline bint overlap(cnp.ndarray a, cnp.ndarray b) noexcept:
+    """Return whether two arrays of one shape lie in ranges of memory that overlap."""
+    cdef Py_ssize_t distance = a.data - b.data, below = 0, above = 0
+    cdef int k
+    for k in range(a.ndim):
+        below += (a.shape[k] - 1) * (min(b.strides[k], 0) - max(a.strides[k], 0))
+        above += (a.shape[k] - 1) * (max(b.strides[k], 0) - min(a.strides[k], 0))
+    return below <= distance <= above
+
+
+cdef inline bint can_receive(out, cnp.ndarray audio) noexcept:
+    """Return whether `out` is None, or an array that a rack can write the audio's output to.
+
+    It may be the audio itself, but must not overlap it in any other way.
+    """
+    if not cnp.PyArray_CheckExact(out):
+        return out is None
+    cdef cnp.ndarray target = <cnp.ndarray>out
+    if not (is_plain_float32(target) and cnp.PyArray_ISWRITEABLE(target)):
+        return False
+    return cnp.PyArray_SAMESHAPE(target, audio) and (target is audio or not overlap(target, audio))
+
+
 cdef inline bint all_within(
     const float* samples, Py_ssize_t count, Py_ssize_t step, float peak
 ) noexcept nogil:
@@ -53,6 +76,14 @@ cdef inline bint all_within(
     for i in range(count):
         excess |= limit - (bits[i * step] & MAGNITUDE_BITS)
     return excess >= 0
+
+
+cdef inline bint span_is_within(const Span* span, int channels, float peak) noexcept nogil:
+    cdef int channel
+    for channel in range(channels):
+        if not all_within(span.input + channel * span.input_stride, span.frames, 1, peak):
+            return False
+    return True
 
 
 cdef bint view_is_within(View v, float peak) noexcept nogil:

@@ -3,6 +3,10 @@
 # The kernels themselves are in the modules of families/. The files that are included here share
 # this module's scope and its cimports.
 
+from functools import update_wrapper
+
+from numpy import integer
+
 from cpython.pycapsule cimport PyCapsule_GetPointer
 from cpython.ref cimport PyObject
 from libc.math cimport INFINITY, copysignf, exp, fabsf
@@ -32,6 +36,7 @@ include "nodes.pxi"
 include "stage.pxi"
 include "arrays.pxi"
 include "rack.pxi"
+include "shortcut.pxi"
 include "whole_call.pxi"
 include "quantize.pxi"
 include "desk.pxi"

@@ -80,7 +80,7 @@ cdef bint is_usual(View source) noexcept:
     return within
 
 
-def process_whole(list plan, dict finders, audio, double sample_rate, layout, earlier):
+def process_whole(list plan, dict finders, audio, double sample_rate, layout, earlier, out=None):
     """Process a signal from silence, and return the output and a WholeCall.
 
     Return None if the audio needs converting or checking, or if a setting is not a constant. The
@@ -92,12 +92,16 @@ def process_whole(list plan, dict finders, audio, double sample_rate, layout, ea
     cdef WholeCall call = WholeCall.__new__(WholeCall)
     cdef Stage stage
     call.plan, call.sample_rate = plan, sample_rate
-    if not (are_constant(plan) and call.find_layout(signal, layout)):
+    if not (are_constant(plan) and call.find_layout(signal, layout) and can_receive(out, signal)):
         return None
     cdef View source = view_of(signal, call.frames_first)
-    if not is_usual(source):
+    # Bad audio must harm neither `out` nor an earlier call's sound. So a signal that is checked as
+    # it runs gets new stages.
+    cdef bint is_long = out is None and source.frames * source.channels > QUICK_CHECK_SAMPLES
+    cdef bint finished
+    if not (is_long or is_usual(source)):
         return None
-    if isinstance(earlier, WholeCall) and call.fits(<WholeCall>earlier):
+    if not is_long and isinstance(earlier, WholeCall) and call.fits(<WholeCall>earlier):
         call.stages, call.rack = (<WholeCall>earlier).stages, (<WholeCall>earlier).rack
     else:
         call.make_stages(finders)
@@ -105,8 +109,9 @@ def process_whole(list plan, dict finders, audio, double sample_rate, layout, ea
         set_all(stage, kind._controls, values)
         unit_reset(&stage.unit, call.latency)
         call.latency += stage.unit.latency
-    cdef cnp.ndarray out = cnp.PyArray_EMPTY(signal.ndim, signal.shape, cnp.NPY_FLOAT32, 0)
-    cdef View target = view_of(out, call.frames_first)
+    if out is None:
+        out = cnp.PyArray_EMPTY(signal.ndim, signal.shape, cnp.NPY_FLOAT32, 0)
+    cdef View target = view_of(<cnp.ndarray>out, call.frames_first)
     with nogil:
-        call.rack.run_views(source, target, call.latency)
-    return out, call
+        finished = call.rack.run_views(source, target, call.latency, is_long)
+    return (out, call) if finished else None

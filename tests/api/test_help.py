@@ -16,7 +16,9 @@ from wgplug._core.native import PROCESSORS
 
 from docstrings import EXPORTED, MEMBERS, METHODS, names_with_examples, run_example
 
-FUNCTIONS = {name: f for name, f in (EXPORTED | METHODS).items() if inspect.isfunction(f)}
+FUNCTIONS = {
+    name: f for name, f in (EXPORTED | METHODS).items() if inspect.isfunction(inspect.unwrap(f))
+}
 NOT_MADE_BY_USERS = ("Live", "Processor")
 
 # Help that begins like this continues another line, or the name of its own option.

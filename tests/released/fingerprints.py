@@ -78,7 +78,7 @@ def signatures():
             if not member.startswith("_") or member == "__call__":
                 value = inspect.getattr_static(public, member, None)
                 found[f"{name}.{member}"] = (
-                    _parameters(value) if inspect.isfunction(value) else None
+                    _parameters(value) if inspect.isfunction(inspect.unwrap(value)) else None
                 )
     return found
 

@@ -21,7 +21,7 @@ def _members():
     for name, kind in EXPORTED.items():
         for attribute in dir(kind) if inspect.isclass(kind) else ():
             member = inspect.getattr_static(kind, attribute)
-            function = member.fget if isinstance(member, property) else member
+            function = member.fget if isinstance(member, property) else inspect.unwrap(member)
             ours = inspect.isfunction(function) and function.__module__.startswith("wgplug")
             if ours and not attribute.startswith("_") and function not in seen:
                 seen.add(function)
@@ -29,7 +29,7 @@ def _members():
 
 
 MEMBERS = dict(_members())
-METHODS = {name: member for name, member in MEMBERS.items() if inspect.isfunction(member)}
+METHODS = {name: member for name, member in MEMBERS.items() if not isinstance(member, property)}
 WITH_EXAMPLES = {"wgplug": wg, **EXPORTED, **METHODS}
 
 

@@ -173,3 +173,16 @@ def _refuse_sample(planar: Audio, what: str, first_frame: int) -> NoReturn:
     found = "NaN" if np.isnan(sample) else "infinity" if np.isinf(sample) else f"{sample:g}"
     where = f"frame {first_frame + frame}" + (f" of channel {channel}" if len(planar) > 1 else "")
     raise UnsoundAudio(f"{what} has {found} at {where}; samples must lie within ±{loudest:g}")
+
+
+def check_out(out: object, shape: tuple[int, ...], tail: bool) -> None:
+    """Raise if `out` cannot take the output for audio of this shape."""
+    if not isinstance(out, np.ndarray) or out.dtype != np.float32:
+        given = f"{out.dtype} array" if isinstance(out, np.ndarray) else type(out).__name__
+        raise TypeError(f"out must be a float32 NumPy array, not a {given}")
+    if out.shape != shape:
+        raise ValueError(f"out must have the audio's shape, {shape}, not {out.shape}")
+    if not out.flags.writeable:
+        raise ValueError("out is read-only")
+    if tail:
+        raise ValueError("out cannot be used with tail=True, since a tail makes the output longer")

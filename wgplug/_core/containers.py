@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any, Never, Self, overload
 
 from numpy.typing import ArrayLike
 
+from .. import _kernels
 from .._common.audio import Audio, LayoutName
 from .._common.names import brief
 from .._hosting.pedalboard_data import describe, freeze, is_plugin, thaw
@@ -88,6 +89,7 @@ class Container(Playable, MutableSequence[Any]):
         *,
         tail: bool = False,
         layout: LayoutName | None = None,
+        out: Audio | None = None,
     ) -> Audio: ...
     @overload
     def process(
@@ -101,6 +103,7 @@ class Container(Playable, MutableSequence[Any]):
         *,
         midi_channels: Collection[int] | None = None,
     ) -> Audio: ...
+    @_kernels.engine.with_shortcut
     def process(self, *args: Any, **kwargs: Any) -> Audio:
         """Process audio, or play MIDI if the first member is an instrument.
 

@@ -16,6 +16,7 @@ from .._common.audio import (
     Layout,
     LayoutName,
     check_buffer_size,
+    check_out,
     check_sample_rate,
     check_sound,
     find_layout,
@@ -119,6 +120,7 @@ class Processor(ABC, metaclass=PublicClass):
         """
         return None
 
+    @_kernels.engine.with_shortcut
     def process(
         self,
         audio: ArrayLike,
@@ -128,6 +130,7 @@ class Processor(ABC, metaclass=PublicClass):
         *,
         tail: bool = False,
         layout: LayoutName | None = None,
+        out: Audio | None = None,
     ) -> Audio:
         """Process audio. Calling the processor itself does the same.
 
@@ -142,9 +145,11 @@ class Processor(ABC, metaclass=PublicClass):
             tail: True lets the sound ring on until it is below -90 dBFS, for 60 s at most. This
                 ends a stream.
             layout: "channels_first" or "channels_last", for a shape that could be either.
+            out: A float32 array of the same shape as `audio`, to take the output. It may be `audio`
+                itself. It cannot be used with `tail`.
 
         Returns:
-            A new float32 array, in the same layout as `audio`.
+            A new float32 array in the same layout as `audio`, or else `out`.
 
         Example:
             >>> wet = wg.Flanger().process(np.zeros((2, 48000)), 48000)
@@ -152,22 +157,8 @@ class Processor(ABC, metaclass=PublicClass):
             ((2, 48000), dtype('float32'))
         """
         with self._lock:
-            stream = self._stream
-            # This is the fast path, for the next block of a stream whose format has not changed.
-            if (
-                not reset
-                and stream is not None
-                and (rack := stream.shortcut) is not None
-                and sample_rate == stream.sample_rate
-                and buffer_size == stream.buffer_size
-                and not tail
-                and layout is None
-            ):
-                out = rack.resume(audio, stream.ndim, stream.frames_first, stream.watched)
-                if out is not None:
-                    return out
             # This is the fast path for a whole signal. Its new state takes the old one's place.
-            elif (
+            if (
                 reset
                 and not tail
                 and type(sample_rate) in (int, float)
@@ -177,20 +168,20 @@ class Processor(ABC, metaclass=PublicClass):
                 and (plan := self._plan())
                 and (
                     done := _kernels.engine.process_whole(
-                        plan, _kernels.FINDERS, audio, sample_rate, layout, self._whole_call
+                        plan, _kernels.FINDERS, audio, sample_rate, layout, self._whole_call, out
                     )
                 )
             ):
                 self.__dict__["_stream"], self.__dict__["_whole_call"] = None, done[1]
                 return done[0]
-            return self._process(
-                to_float32(audio),
-                check_sample_rate(sample_rate),
-                check_buffer_size(buffer_size),
-                reset,
-                tail,
-                layout,
-            )
+            samples, rate = to_float32(audio), check_sample_rate(sample_rate)
+            if out is not None:
+                check_out(out, samples.shape, tail)
+            wet = self._process(samples, rate, check_buffer_size(buffer_size), reset, tail, layout)
+            if out is None:
+                return wet
+            out[...] = wet
+            return out
 
     __call__ = process
 

@@ -18,7 +18,7 @@ from .._parameters.settings import Settings
 from .graph import Buildable, Builder, Segment, Slot
 
 if TYPE_CHECKING:
-    from .._kernels.baseline.engine import Rack, Stage, WholeCall
+    from .._kernels.baseline.engine import Rack, Shortcut, Stage, WholeCall
 
 SILENCE = 10 ** (-90 / 20)  # A tail ends below this amplitude, about one step of 16-bit audio.
 LONGEST_TAIL_SECONDS = 60  # A lossless network never falls silent, so a tail needs a limit.
@@ -48,10 +48,10 @@ class Stream:
         self.processor: Buildable = weakref.proxy(processor)  # The processor owns this stream.
         self.sample_rate = sample_rate
         self.buffer_size = TAIL_BLOCK
-        self._use(layout)
+        self.layout = layout
         self.latency = 0
         self.watched: tuple[tuple[Settings[Any], object], ...] = ()
-        self.shortcut: Rack | None = None  # This is set while a block needs nothing from Python.
+        self.shortcut: Shortcut | None = None  # It is set while a block needs nothing from Python.
         self.flowing = False  # Blocks have been fed, and not yet flushed.
         self.interrupted = False  # A whole signal was rendered, and its latency was flushed.
         self._open = False  # The next block continues the sound that is in the stages.
@@ -77,10 +77,6 @@ class Stream:
         stream._build(restart=False)
         stream.interrupted = call.latency > 0
         return stream
-
-    def _use(self, layout: Layout) -> None:
-        self.layout = layout
-        self.ndim, self.frames_first = layout.ndim, layout.frames_first
 
     def _build(self, *, restart: bool, whole: bool = False) -> None:
         self.shortcut = None
@@ -123,6 +119,12 @@ class Stream:
         elif self.needs_whole_signal or any(s.values is not seen for s, seen in self.watched):
             self._build(restart=False)
         self._open = True
+
+    def _offer_shortcut(self) -> None:
+        if callable(self._runner) or self._builder is None or self._builder.instruments:
+            return
+        layout = self.layout.ndim, self.layout.frames_first
+        self.shortcut = self._runner.shortcut(self.sample_rate, *layout, self.watched)
 
     def _close(self) -> None:
         self.shortcut = None
@@ -191,8 +193,7 @@ class Stream:
 
     def render(self, source: Source, layout: Layout, buffer_size: int, tail: bool) -> Audio:
         """Process a whole signal from silence, and remove the latency from the result."""
-        self._use(layout)
-        self.buffer_size = buffer_size
+        self.layout, self.buffer_size = layout, buffer_size
         self.start_whole()
         self.interrupted = self.latency > 0
         if tail and self.needs_whole_signal:
@@ -209,17 +210,16 @@ class Stream:
 
     def feed(self, source: Source, layout: Layout, buffer_size: int, tail: bool = False) -> Audio:
         """Process the next block of a stream."""
-        self._use(layout)
-        self.buffer_size = buffer_size
+        self.layout, self.buffer_size = layout, buffer_size
         self.catch_up()
         if len(source.events):
             self._schedule(source.events)
         self.flowing, self.interrupted = True, False
-        self.shortcut = None if callable(self._runner) else self._runner
+        self._offer_shortcut()
         out = layout.empty(source.frames)
         self._run(source.planar, layout.planar(out))
         if tail:
-            return np.concatenate([out, self.flush(tail)], axis=0 if self.frames_first else -1)
+            return np.concatenate([out, self.flush(tail)], axis=0 if layout.frames_first else -1)
         return out
 
     def flush(self, tail: bool) -> Audio:

@@ -1,9 +1,11 @@
 from collections.abc import Callable, Iterable, Sequence
-from typing import Any, Self, final
+from typing import Any, Self, TypeVar, final
 
 import numpy as np
 from numpy.typing import NDArray
 from typing_extensions import disjoint_base
+
+_Method = TypeVar("_Method", bound=Callable[..., Any])
 
 LOUDEST: float
 SUSPECT: float
@@ -68,13 +70,21 @@ class Rack(Node):
     def process(
         self, audio: NDArray[np.float32], out: NDArray[np.float32], skip: int = 0
     ) -> None: ...
-    def resume(
+    def shortcut(
         self,
-        audio: object,
+        sample_rate: float,
         ndim: int,
         frames_first: bool,
         watched: tuple[tuple[object, object], ...],
+    ) -> Shortcut: ...
+
+@final
+class Shortcut:
+    def resume(
+        self, audio: object, sample_rate: object, out: object
     ) -> NDArray[np.float32] | None: ...
+
+def with_shortcut(process: _Method) -> _Method: ...
 
 @final
 class WholeCall:
@@ -100,6 +110,7 @@ def process_whole(
     sample_rate: float,
     layout: object,
     earlier: WholeCall | None,
+    out: object = None,
 ) -> tuple[NDArray[np.float32], WholeCall] | None: ...
 
 @final
