@@ -38,6 +38,16 @@ cdef inline vec tick_time(Py_ssize_t phase) noexcept nogil:
     return splat(<float>phase) + lane_numbers()
 
 
+cdef inline Span whole_tick(Span span) noexcept nogil:
+    """Return a span that is known to be a whole tick, with that fact as constants.
+
+    Most spans are. A function that is inlined for this case has loops of a fixed length, which the
+    compiler unrolls with no set-up and no remainder.
+    """
+    span.frames, span.phase = TICK, 0
+    return span
+
+
 cdef inline vec mixed(vec dry, vec wet, Ramp mix, vec time) noexcept nogil:
     """Blend a vector of frames, from `dry` where `mix` is 0 to `wet` where it is 1."""
     return dry + ramp_at(mix, time) * (wet - dry)

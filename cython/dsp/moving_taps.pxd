@@ -31,6 +31,7 @@ cdef struct Paths:  # each tap's delay during this tick, for one side
     float[MAX_TAPS] start, slope, curve  # delay = start + slope t + curve t^2, at t frames
     float[MAX_TAPS] end                  # the delay at the end of the tick
     float[MAX_TAPS] least, most          # bounds on the delay during the tick
+    float[MAX_TAPS] middle_wave, end_wave  # the oscillators at those times of the coming tick
 
 cdef struct MovingTaps:  # a field that ends in `_was` holds the value at the start of the tick
     Phase[MAX_TAPS] phase, half_tick  # each oscillator's phase, and its step in half a tick
@@ -45,6 +46,8 @@ cdef struct MovingTaps:  # a field that ends in `_was` holds the value at the st
     int count, sounding               # taps in use; `sounding` includes one that is fading out
     int sides                         # 1 for mono, and otherwise 2
     float longest                     # the longest delay that the line allows
+    bint aimed                        # the settings may have changed since the last tick
+    bint foreseen                     # the waves in `paths` are ready
     Paths[2] paths
 
 
@@ -87,12 +90,12 @@ cdef inline void taps_reset(MovingTaps* taps) noexcept nogil:
         taps.phase[k] = staggered_phase(k)
 
 
-cdef inline vec taps_delay(vec turns, vec centre, vec swing, float triangle) noexcept nogil:
-    """Return the delays of a vector of taps whose oscillators are at the phases `turns`."""
+cdef inline vec taps_wave(vec turns, float triangle) noexcept nogil:
+    """Return the values, from -1 to 1, of a vector of oscillators at the phases `turns`."""
     cdef vec wave = lfo_sine(turns)
     if triangle != 0:
         wave += splat(triangle) * (lfo_triangle(turns) - wave)
-    return centre + swing * wave
+    return wave
 
 
 cdef inline void taps_count(MovingTaps* taps, double count, bint snap) noexcept nogil:
@@ -123,6 +126,7 @@ cdef inline void taps_aim(MovingTaps* taps, Sweep sweep, bint snap) noexcept nog
     taps.count_changed, taps.sweep = sweep.count != was.count, sweep
     taps.triangle = <float>sweep.triangle
     taps.stereo = to_phase(sweep.stereo)
+    taps.aimed, taps.foreseen = True, False
     if snap:
         taps_place(taps)
 
@@ -140,27 +144,24 @@ cdef inline void taps_keep_settings(MovingTaps* taps) noexcept nogil:
 cdef inline void taps_place(MovingTaps* taps) noexcept nogil:
     """Move the taps straight to the delays that the present phases and settings give."""
     cdef float[MAX_TAPS] turns
+    cdef vec wave
     cdef int side, k
     for side in range(taps.sides):
         for k in range(MAX_TAPS):
             turns[k] = to_turns(taps.phase[k] + side * taps.stereo)
         k = 0
         while k < MAX_TAPS:
-            store(
-                taps.paths[side].end + k,
-                taps_delay(
-                    load(turns + k), load(taps.centre + k), load(taps.swing + k), taps.triangle
-                ),
-            )
+            wave = taps_wave(load(turns + k), taps.triangle)
+            store(taps.paths[side].end + k, load(taps.centre + k) + load(taps.swing + k) * wave)
             k += LANES
     taps_keep_settings(taps)
 
 
-cdef inline void taps_tick(MovingTaps* taps) noexcept nogil:
-    """Work out the parabolas for the next tick, and advance the oscillators."""
+cdef inline void taps_foresee(MovingTaps* taps) noexcept nogil:
+    """Evaluate the oscillators at the middle and the end of the coming tick."""
     cdef float[MAX_TAPS] middle_turns, end_turns
-    cdef vec start, middle, end, curvature, centre, swing, half = splat(0.5)
     cdef Phase stereo_middle = taps.stereo_was // 2 + taps.stereo // 2
+    cdef float triangle_middle = (taps.triangle + taps.triangle_was) / 2
     cdef Paths* paths
     cdef int side, k
     for side in range(taps.sides):
@@ -170,15 +171,32 @@ cdef inline void taps_tick(MovingTaps* taps) noexcept nogil:
             end_turns[k] = to_turns(taps.phase[k] + 2 * taps.half_tick[k] + side * taps.stereo)
         k = 0
         while k < MAX_TAPS:
+            store(paths.middle_wave + k, taps_wave(load(middle_turns + k), triangle_middle))
+            store(paths.end_wave + k, taps_wave(load(end_turns + k), taps.triangle))
+            k += LANES
+
+
+cdef inline void taps_tick(MovingTaps* taps) noexcept nogil:
+    """Work out the parabolas for the next tick, and advance the oscillators.
+
+    While the settings rest, the oscillators are evaluated a tick early. The processor can then
+    overlap that long serial calculation with the audio.
+    """
+    cdef vec start, middle, end, curvature, centre, swing, half = splat(0.5)
+    cdef Paths* paths
+    cdef int side, k
+    if not taps.foreseen:
+        taps_foresee(taps)
+    for side in range(taps.sides):
+        paths = &taps.paths[side]
+        k = 0
+        while k < MAX_TAPS:
             centre, swing = load(taps.centre + k), load(taps.swing + k)
             start = load(paths.end + k)
-            end = taps_delay(load(end_turns + k), centre, swing, taps.triangle)
-            middle = taps_delay(
-                load(middle_turns + k),
-                half * (centre + load(taps.centre_was + k)),
-                half * (swing + load(taps.swing_was + k)),
-                (taps.triangle + taps.triangle_was) / 2,
-            )
+            end = centre + swing * load(paths.end_wave + k)
+            centre = half * (centre + load(taps.centre_was + k))
+            swing = half * (swing + load(taps.swing_was + k))
+            middle = centre + swing * load(paths.middle_wave + k)
             curvature = (end - middle) - (middle - start)  # the second difference
             store(paths.start + k, start)
             store(
@@ -193,7 +211,11 @@ cdef inline void taps_tick(MovingTaps* taps) noexcept nogil:
             k += LANES
     for k in range(MAX_TAPS):
         taps.phase[k] += 2 * taps.half_tick[k]
-    taps_keep_settings(taps)
+    if taps.aimed:
+        taps_keep_settings(taps)
+    else:
+        taps_foresee(taps)
+    taps.foreseen, taps.aimed = not taps.aimed, False
 
 
 cdef inline int taps_shortest(const MovingTaps* taps, int channel) noexcept nogil:
@@ -205,44 +227,60 @@ cdef inline int taps_shortest(const MovingTaps* taps, int channel) noexcept nogi
     return max(<int>least, SHORTEST_SWEEP)
 
 
-cdef inline void taps_read(
-    const MovingTaps* taps, int channel, const float* now, float* total, Py_ssize_t frames,
-    Py_ssize_t phase,
+cdef inline void taps_read_one(
+    const MovingTaps* taps, const Paths* p, int k, const float* now, float* total, bint adding,
+    Py_ssize_t frames, Py_ssize_t phase,
 ) noexcept nogil:
-    """Read the taps from the line whose head is `now`, and write their sum to `total`."""
-    cdef const Paths* p = &taps.paths[channel & 1]
+    """Read tap k, and write it to `total` or else add it."""
     cdef ivec[TICK] index
     cdef float[TICK + LANES] fraction
     cdef vec time, start, slope, curve, low, high, x
     cdef Ramp gain
     cdef Py_ssize_t i, whole
+    start, slope, curve = splat(p.start[k]), splat(p.slope[k]), splat(p.curve[k])
+    whole = max(<Py_ssize_t>p.least[k], SHORTEST_SWEEP)
+    gain = taps.gain[k]
+    time = tick_time(phase)
+    if p.most[k] < whole + 1:  # the whole part of the delay is constant during this tick
+        start -= splat(whole)
+        i = 0
+        while i < frames and gain.step == 0:
+            x = read_cubic_run(now + i - whole, start + time * (slope + time * curve))
+            store(total + i, splat(gain.start) * x + (load(total + i) if adding else splat(0)))
+            time += splat(LANES)
+            i += LANES
+        while i < frames:
+            x = read_cubic_run(now + i - whole, start + time * (slope + time * curve))
+            store(total + i, ramp_at(gain, time) * x + (load(total + i) if adding else splat(0)))
+            time += splat(LANES)
+            i += LANES
+        return
+    # This takes two passes. In one pass, each load would wait for its address to be worked out.
+    low, high = splat(whole), splat(taps.longest)
+    i = 0
+    while i < frames:
+        x = clamp(start + time * (slope + time * curve), low, high)
+        store(fraction + i, split_delay(x, &index[i // LANES]))
+        time += splat(LANES)
+        i += LANES
+    time = tick_time(phase)
+    i = 0
+    while i < frames:
+        x = read_cubic(now + i, &index[i // LANES], load(fraction + i))
+        store(total + i, ramp_at(gain, time) * x + (load(total + i) if adding else splat(0)))
+        time += splat(LANES)
+        i += LANES
+
+
+cdef inline void taps_read(
+    const MovingTaps* taps, int channel, const float* now, float* total, Py_ssize_t frames,
+    Py_ssize_t phase,
+) noexcept nogil:
+    """Read the taps from the line whose head is `now`, and write their sum to `total`.
+
+    At least one tap must be sounding.
+    """
     cdef int k
-    for k in range(taps.sounding):
-        start, slope, curve = splat(p.start[k]), splat(p.slope[k]), splat(p.curve[k])
-        whole = max(<Py_ssize_t>p.least[k], SHORTEST_SWEEP)
-        gain = taps.gain[k]
-        time = tick_time(phase)
-        if p.most[k] < whole + 1:  # the whole part of the delay is constant during this tick
-            start -= splat(whole)
-            i = 0
-            while i < frames:
-                x = read_cubic_run(now + i - whole, start + time * (slope + time * curve))
-                store(total + i, ramp_at(gain, time) * x + (load(total + i) if k else splat(0)))
-                time += splat(LANES)
-                i += LANES
-            continue
-        # This takes two passes. In one pass, each load would wait for its address to be worked out.
-        low, high = splat(whole), splat(taps.longest)
-        i = 0
-        while i < frames:
-            x = clamp(start + time * (slope + time * curve), low, high)
-            store(fraction + i, split_delay(x, &index[i // LANES]))
-            time += splat(LANES)
-            i += LANES
-        time = tick_time(phase)
-        i = 0
-        while i < frames:
-            x = read_cubic(now + i, &index[i // LANES], load(fraction + i))
-            store(total + i, ramp_at(gain, time) * x + (load(total + i) if k else splat(0)))
-            time += splat(LANES)
-            i += LANES
+    taps_read_one(taps, &taps.paths[channel & 1], 0, now, total, False, frames, phase)
+    for k in range(1, taps.sounding):
+        taps_read_one(taps, &taps.paths[channel & 1], k, now, total, True, frames, phase)

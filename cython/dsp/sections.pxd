@@ -13,6 +13,9 @@ from libc.math cimport cos, exp
 from dsp.allpass cimport Allpass
 from simd.vector cimport LANES, load, store, vec
 
+cdef enum:
+    STAGGER = 1  # frames by which a section of a chain follows the one before it
+
 cdef struct Sections:
     float[LANES] spring  # 1 + a1 + a2
     float[LANES] a2      # the fraction of the velocity that remains after a sample
@@ -78,20 +81,35 @@ cdef inline vec section_step_free(const Sections* s, Motion* m) noexcept nogil:
     return load(s.gain) * (m.velocity + before)
 
 
+cdef inline void chain_step(
+    const Sections* s, Motion* m, int count, vec* waves, Py_ssize_t i, Py_ssize_t frames,
+    bint at_an_edge,
+) noexcept nogil:
+    """Give each section of a chain its next frame, if it has one. The first is at frame `i`."""
+    cdef Py_ssize_t k, own
+    for k in range(count):
+        own = i - STAGGER * k
+        if not at_an_edge or 0 <= own < frames:
+            waves[own] += section_step(s + k, &m[k], waves[own])
+
+
 cdef inline void sections_chain(
     Sections* s, int count, vec* waves, Py_ssize_t frames
 ) noexcept nogil:
-    """Run up to six sections in series, in place. In one pass, they hide each other's latency."""
+    """Run up to six sections in series, in place.
+
+    Each works a little behind the one before it, so that none has to wait for its input.
+    """
     cdef Motion[6] m
-    cdef vec x
-    cdef Py_ssize_t i, k
+    cdef Py_ssize_t i, k, lag = STAGGER * (count - 1)
     for k in range(count):
         m[k] = motion_of(s + k)
-    for i in range(frames):
-        x = waves[i]
-        for k in range(count):
-            x += section_step(s + k, &m[k], x)
-        waves[i] = x
+    for i in range(lag):
+        chain_step(s, m, count, waves, i, frames, True)
+    for i in range(lag, frames):
+        chain_step(s, m, count, waves, i, frames, False)
+    for i in range(max(lag, frames), frames + lag):
+        chain_step(s, m, count, waves, i, frames, True)
     for k in range(count):
         motion_store(s + k, m[k])
 

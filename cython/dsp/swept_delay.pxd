@@ -6,8 +6,8 @@ from libc.math cimport sqrt
 from libc.string cimport memset
 
 from core.arena cimport Arena
-from core.kernel cimport TICK, Span
-from core.ramp cimport Ramp, ramp_aim, ramp_at, ramp_is_zero, tick_time
+from core.kernel cimport TICK, Span, channel_of
+from core.ramp cimport Ramp, ramp_aim, ramp_at, ramp_is_zero, tick_time, whole_tick
 from dsp.delay_line cimport DelayLine, delay_advance, delay_head, delay_init, delay_reset
 from dsp.moving_taps cimport (
     MovingTaps, Sweep, taps_aim, taps_init, taps_read, taps_reset, taps_shortest, taps_tick,
@@ -56,48 +56,64 @@ cdef inline bint is_silent(const Span* span, int channels) noexcept nogil:
     return not heard
 
 
+cdef inline void swept_run(
+    const SweptDelay* s, int channel, Span span, float* head, const float* dry
+) noexcept nogil:
+    """Process a span of one channel, which is short enough that the taps read only the past."""
+    cdef Ramp feedback = s.feedback, dry_gain = s.dry, wet_gain = s.wet
+    cdef float[TICK + LANES] taps
+    cdef vec wet, time = tick_time(span.phase)
+    cdef Py_ssize_t i = 0
+    if s.empty:
+        memset(taps, 0, sizeof(taps))
+    else:
+        taps_read(&s.taps, channel, head, taps, span.frames, span.phase)
+    if feedback.step or dry_gain.step or wet_gain.step:
+        while i < span.frames:
+            wet = load(taps + i)
+            store(head + i, load(span.input + i) + ramp_at(feedback, time) * wet)
+            wet *= ramp_at(wet_gain, time)
+            store(span.output + i, ramp_at(dry_gain, time) * load(dry + i) + wet)
+            time += splat(LANES)
+            i += LANES
+    else:
+        while i < span.frames:
+            wet = load(taps + i)
+            store(head + i, load(span.input + i) + splat(feedback.start) * wet)
+            wet *= splat(wet_gain.start)
+            store(span.output + i, splat(dry_gain.start) * load(dry + i) + wet)
+            i += LANES
+
+
 cdef inline void swept_process(
     SweptDelay* s, const Span* span, const float* dry, Py_ssize_t dry_stride
 ) noexcept nogil:
     """Process a span. The dry signal is given apart from the input, so that it can be delayed."""
-    cdef Ramp feedback = s.feedback, dry_gain = s.dry, wet_gain = s.wet
-    cdef Py_ssize_t i, done, frames, lookahead
-    cdef float[TICK + LANES] taps
+    cdef Py_ssize_t done, lookahead
     cdef int channel
-    cdef const float* source
-    cdef float* target
+    cdef Span part
     cdef float* head
-    cdef vec time, wet
     if span.phase == 0:
         taps_tick(&s.taps)
     s.empty = s.empty and is_silent(span, s.line.channels)
     for channel in range(s.line.channels):
-        source = span.input + channel * span.input_stride
-        target = span.output + channel * span.output_stride
-        head = delay_head(&s.line, channel)
+        part, head = channel_of(span, channel), delay_head(&s.line, channel)
         # Only this many frames can be read before the line must be written again.
         lookahead = taps_shortest(&s.taps, channel) - 1
-        if lookahead < span.frames and ramp_is_zero(feedback):
-            copy_vectors(head, source, span.frames)
+        if lookahead < span.frames and ramp_is_zero(s.feedback):
+            copy_vectors(head, part.input, span.frames)
             lookahead = TICK
         elif lookahead > LANES:
             lookahead -= lookahead % LANES
         done = 0
         while done < span.frames:
-            frames = min(span.frames - done, lookahead)
-            if s.empty:
-                memset(taps, 0, sizeof(taps))
+            part.frames = min(span.frames - done, lookahead)
+            if part.frames == TICK:
+                swept_run(s, channel, whole_tick(part), head, dry)
             else:
-                taps_read(&s.taps, channel, head + done, taps, frames, span.phase + done)
-            time = tick_time(span.phase + done)
-            i = done
-            while i < done + frames:
-                wet = load(taps + i - done)
-                store(head + i, load(source + i) + ramp_at(feedback, time) * wet)
-                wet *= ramp_at(wet_gain, time)
-                store(target + i, ramp_at(dry_gain, time) * load(dry + i) + wet)
-                time += splat(LANES)
-                i += LANES
-            done += frames
+                swept_run(s, channel, part, head + done, dry + done)
+            part.input, part.output = part.input + part.frames, part.output + part.frames
+            part.phase += part.frames
+            done += part.frames
         dry += dry_stride
     delay_advance(&s.line, span.frames)

@@ -62,8 +62,10 @@ cdef inline void comb_run_constant(
     If the echo is far enough back, the line is written and read in one pass.
     """
     cdef Tap echo = c.echo
-    cdef vec x, direct = splat(c.direct_gain.start), gain = splat(c.echo_gain.start)
+    cdef vec x, direct = splat(c.direct_gain.start)
     cdef Py_ssize_t i
+    for i in range(6):
+        echo.weight[i] *= c.echo_gain.start
     echo.delay.step = 0  # it is 0 already, but this lets the compiler simplify tap_read
     if echo.shortest < STORE_DISTANCE:
         copy_vectors(head, source, frames)
@@ -72,7 +74,7 @@ cdef inline void comb_run_constant(
         x = load(source + i)
         if echo.shortest >= STORE_DISTANCE:
             store(head + i, x)
-        store(target + i, direct * x + gain * tap_read(&echo, head + i, x))
+        store(target + i, direct * x + tap_read(&echo, head + i, x))
         i += LANES
 
 

@@ -4,11 +4,11 @@
 
 from core.arena cimport Arena, arena_take
 from core.kernel cimport TICK, Kernel, Span, new_kernel
-from core.ramp cimport Ramp, ramp_aim, ramp_at, tick_time
+from core.ramp cimport Ramp, ramp_aim, ramp_at, ramp_is_zero, tick_time
 from dsp.delay_line cimport DelayLine, delay_advance, delay_head, delay_init, delay_reset
 from dsp.moving_taps cimport SHORTEST_SWEEP, Sweep, taps_longest
 from dsp.swept_delay cimport SweptDelay, swept_aim, swept_init, swept_process, swept_reset
-from simd.vector cimport LANES, load, store, vec
+from simd.vector cimport LANES, copy_vectors, load, store, vec
 
 cdef struct FlangerValues:  # wgplug.Flanger's parameters, by their names there
     double rate_hz, depth, centre_delay_ms, feedback, mix, through_zero
@@ -77,6 +77,7 @@ cdef inline bint flanger_update(void* state, const double* values, bint snap) no
 cdef inline void flanger_process(void* state, const Span* span) noexcept nogil:
     cdef Flanger* f = <Flanger*>state
     cdef Ramp through_zero = f.through_zero
+    cdef bint is_direct = ramp_is_zero(through_zero)
     cdef Py_ssize_t i, delay = through_zero_delay(f.sample_rate)
     cdef int channel
     cdef const float* source
@@ -86,6 +87,9 @@ cdef inline void flanger_process(void* state, const Span* span) noexcept nogil:
     for channel in range(f.input.channels):
         source = span.input + channel * span.input_stride
         head = delay_head(&f.input, channel)
+        if is_direct:
+            copy_vectors(head, source, span.frames)
+            continue
         dry = f.dry + channel * DRY_STRIDE
         i = 0
         while i < span.frames:
@@ -95,7 +99,10 @@ cdef inline void flanger_process(void* state, const Span* span) noexcept nogil:
             store(dry + i, x)
             i += LANES
     delay_advance(&f.input, span.frames)
-    swept_process(&f.swept, span, f.dry, DRY_STRIDE)
+    swept_process(
+        &f.swept, span, span.input if is_direct else f.dry,
+        span.input_stride if is_direct else <Py_ssize_t>DRY_STRIDE,
+    )
 
 
 cdef inline Kernel flanger_kernel() noexcept nogil:

@@ -5,7 +5,7 @@
 # the loop's own delay line.
 
 from core.kernel cimport TICK, Kernel, Span, channel_of, new_kernel
-from core.ramp cimport Ramp, ramp_aim, ramp_at, ramp_is_zero, tick_time
+from core.ramp cimport Ramp, ramp_aim, ramp_at, ramp_is_zero, tick_time, whole_tick
 from dsp.crossfade cimport crossfade_running
 from dsp.delay_line cimport delay_advance, delay_head
 from dsp.governor cimport Governor, governor_mix, governor_put, governors_begin
@@ -127,8 +127,8 @@ cdef inline void resonator_output(Resonator* r, int channel, Span span) noexcept
     governor_mix(&r.governors[channel], channel_of(&span, channel), wet, r.mix)
 
 
-cdef inline void resonator_process(void* state, const Span* span) noexcept nogil:
-    cdef Resonator* r = <Resonator*>state
+cdef inline void resonator_run(Resonator* r, Span whole) noexcept nogil:
+    cdef const Span* span = &whole
     cdef float[TICK + 2 * LANES] echo
     cdef int channel
     governors_begin(r.governors, r.string.channels, r.rates, span)
@@ -145,6 +145,13 @@ cdef inline void resonator_process(void* state, const Span* span) noexcept nogil
             resonator_output_constant(r, channel, channel_of(span, channel))
     delay_advance(&r.input, span.frames)
     delay_advance(&r.string, span.frames)
+
+
+cdef inline void resonator_process(void* state, const Span* span) noexcept nogil:
+    if span.frames == TICK:
+        resonator_run(<Resonator*>state, whole_tick(span[0]))
+    else:
+        resonator_run(<Resonator*>state, span[0])
 
 
 cdef inline Kernel string_resonator_kernel() noexcept nogil:

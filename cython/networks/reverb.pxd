@@ -13,7 +13,7 @@ from libc.string cimport memcmp, memset
 from core.arena cimport Arena, arena_take
 from core.kernel cimport TICK, Kernel, Span, channel_of, new_kernel
 from core.maths cimport decay_rate
-from core.ramp cimport Ramp, mixed, ramp_aim, ramp_at, ramp_is_zero, tick_time
+from core.ramp cimport Ramp, mixed, ramp_aim, ramp_at, ramp_is_zero, tick_time, whole_tick
 from dsp.equaliser cimport Equaliser
 from dsp.lanes cimport (
     WAVE, WAVE_VECTORS, LaneRamp, lane_at, lane_ramp_at, lanes_aim, lanes_to_rows, rows_to_lanes,
@@ -336,13 +336,18 @@ cdef inline void reverb_pair(Reverb* r, int pair, Span left, Span right) noexcep
 
 cdef inline void reverb_process(void* state, const Span* span) noexcept nogil:
     cdef Reverb* r = <Reverb*>state
+    cdef Span left, right
     cdef int k
     if span.phase == 0:
         reverb_modulate(r, False)
     lines_align(&r.lines, span.phase)
     for k in range(0, r.channels, 2):
         # A channel with no partner feeds both inputs, and gets the left output.
-        reverb_pair(r, k // 2, channel_of(span, k), channel_of(span, min(k + 1, r.channels - 1)))
+        left, right = channel_of(span, k), channel_of(span, min(k + 1, r.channels - 1))
+        if span.frames == TICK:
+            reverb_pair(r, k // 2, whole_tick(left), whole_tick(right))
+        else:
+            reverb_pair(r, k // 2, left, right)
     lines_advance(&r.lines, span.frames)
 
 

@@ -16,6 +16,11 @@
 #endif
 #endif
 
+#if defined(__aarch64__) && !defined(WG_PORTABLE)
+#define WG_NEON 1
+#include <arm_neon.h>
+#endif
+
 /* A vector wider than the registers is many times slower, so each build has its own width. */
 #if defined(WG_X86) && defined(__AVX2__)
 #define WG_LANES 8
@@ -45,6 +50,14 @@ WG_INLINE wg_ivec wg_splat_int(int32_t x) { return x - (wg_ivec){0}; }
 WG_INLINE wg_wide wg_splat_wide(double x) { return x - (wg_wide){0}; }
 WG_INLINE float wg_lane(wg_vec v, int lane) { return v[lane]; }
 
+/* Make the compiler keep a vector in a register, where it would load it again for each use. */
+WG_INLINE wg_vec wg_in_register(wg_vec v) {
+#ifdef WG_X86
+    __asm__("" : "+x"(v));
+#endif
+    return v;
+}
+
 WG_INLINE wg_vec wg_lane_numbers(void) {
     static const float numbers[8] = {0, 1, 2, 3, 4, 5, 6, 7};
     return wg_load(numbers);
@@ -69,6 +82,11 @@ WG_INLINE wg_vec wg_if_less(wg_vec a, wg_vec b, wg_vec yes, wg_vec no) {
 WG_INLINE wg_vec wg_min(wg_vec a, wg_vec b) { return WG_INTRINSIC(min_ps)(a, b); }
 WG_INLINE wg_vec wg_max(wg_vec a, wg_vec b) { return WG_INTRINSIC(max_ps)(a, b); }
 WG_INLINE wg_vec wg_sqrt(wg_vec v) { return WG_INTRINSIC(sqrt_ps)(v); }
+#elif defined(WG_NEON)
+/* These two give the other number for a NaN, so that a clamped index stays in range as on x86. */
+WG_INLINE wg_vec wg_min(wg_vec a, wg_vec b) { return vminnmq_f32(a, b); }
+WG_INLINE wg_vec wg_max(wg_vec a, wg_vec b) { return vmaxnmq_f32(a, b); }
+WG_INLINE wg_vec wg_sqrt(wg_vec v) { return vsqrtq_f32(v); }
 #else
 WG_INLINE wg_vec wg_min(wg_vec a, wg_vec b) { return wg_if_less(a, b, a, b); }
 WG_INLINE wg_vec wg_max(wg_vec a, wg_vec b) { return wg_if_less(b, a, a, b); }
@@ -99,6 +117,17 @@ WG_INLINE void wg_transpose_fours(const wg_vec *row, wg_vec *out) {
     out[2] = WG_INTRINSIC(shuffle_ps)(high01, high23, 0x88);
     out[3] = WG_INTRINSIC(shuffle_ps)(high01, high23, 0xdd);
 }
+#elif defined(WG_NEON)
+WG_INLINE wg_vec wg_load_fours(const float *low, const float *high) {
+    return (void)high, vld1q_f32(low);
+}
+
+WG_INLINE void wg_transpose_fours(const wg_vec *row, wg_vec *out) {
+    wg_vec low02 = vzip1q_f32(row[0], row[2]), low13 = vzip1q_f32(row[1], row[3]);
+    wg_vec high02 = vzip2q_f32(row[0], row[2]), high13 = vzip2q_f32(row[1], row[3]);
+    out[0] = vzip1q_f32(low02, low13), out[1] = vzip2q_f32(low02, low13);
+    out[2] = vzip1q_f32(high02, high13), out[3] = vzip2q_f32(high02, high13);
+}
 #endif
 
 /* Gather four successive samples for each lane: out[k][lane] = base[index[lane] + k].
@@ -107,7 +136,7 @@ WG_INLINE void wg_transpose_fours(const wg_vec *row, wg_vec *out) {
 WG_INLINE void wg_gather4(const float *base, const wg_ivec *index, wg_vec *out) {
     /* Read the indices from memory. Extracting lanes would compete with the shuffles. */
     const volatile int32_t *at = (const volatile int32_t *)index;
-#ifdef WG_X86
+#if defined(WG_X86) || defined(WG_NEON)
     wg_vec row[4];
     for (int k = 0; k < 4; k++) row[k] = wg_load_fours(base + at[k], base + at[k + WG_LANES - 4]);
     wg_transpose_fours(row, out);
@@ -120,7 +149,7 @@ WG_INLINE void wg_gather4(const float *base, const wg_ivec *index, wg_vec *out) 
 /* Transpose a square tile: out[k][lane] = row[lane][at + k].
  * Loading half a vector at a time saves a third of the shuffles. */
 WG_INLINE void wg_transpose(const float *const *row, ptrdiff_t at, wg_vec *out) {
-#ifdef WG_X86
+#if defined(WG_X86) || defined(WG_NEON)
     for (int first = 0; first < WG_LANES; first += 4) {
         wg_vec fours[4];
         for (int k = 0; k < 4; k++)
@@ -144,6 +173,9 @@ WG_INLINE wg_vec wg_shift_next(wg_vec low, wg_vec high) {
 WG_INLINE wg_vec wg_shift_previous(wg_vec low, wg_vec high) {
     return (wg_vec)_mm256_alignr_epi8((__m256i)high, WG_ACROSS(low, high), 12);
 }
+#elif defined(WG_NEON)
+WG_INLINE wg_vec wg_shift_next(wg_vec low, wg_vec high) { return vextq_f32(low, high, 1); }
+WG_INLINE wg_vec wg_shift_previous(wg_vec low, wg_vec high) { return vextq_f32(low, high, 3); }
 #else
 WG_INLINE wg_vec wg_shift_next(wg_vec low, wg_vec high) {
     return (wg_vec){low[1], low[2], low[3], high[0]};
@@ -159,6 +191,8 @@ WG_INLINE float wg_lane_sum(wg_vec v) {
     __m128 four = _mm256_castps256_ps128(v) + _mm256_extractf128_ps(v, 1);
     four += _mm_movehl_ps(four, four);
     return four[0] + four[1];
+#elif defined(WG_NEON)
+    return vaddv_f32(vadd_f32(vget_low_f32(v), vget_high_f32(v)));
 #else
     return (v[0] + v[2]) + (v[1] + v[3]);
 #endif
@@ -174,6 +208,14 @@ WG_INLINE void wg_zip(wg_vec left, wg_vec right, float *frames) {
     wg_vec a = _mm256_unpacklo_ps(left, right), b = _mm256_unpackhi_ps(left, right);
     wg_store(frames, _mm256_permute2f128_ps(a, b, 0x20));
     wg_store(frames + 8, _mm256_permute2f128_ps(a, b, 0x31));
+}
+#elif defined(WG_NEON)
+WG_INLINE void wg_unzip(const float *frames, wg_vec *sides) {
+    float32x4x2_t both = vld2q_f32(frames);
+    sides[0] = both.val[0], sides[1] = both.val[1];
+}
+WG_INLINE void wg_zip(wg_vec left, wg_vec right, float *frames) {
+    vst2q_f32(frames, (float32x4x2_t){{left, right}});
 }
 #else
 WG_INLINE void wg_unzip(const float *frames, wg_vec *sides) {

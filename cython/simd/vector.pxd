@@ -18,6 +18,7 @@ cdef extern from "simd/simd.h" nogil:
 
     vec load "wg_load" (const float* source)
     void store "wg_store" (float* target, vec v)
+    vec in_register "wg_in_register" (vec v)
     vec splat "wg_splat" (float x)  # x in every lane
     ivec splat_int "wg_splat_int" (int32_t x)
     wide splat_wide "wg_splat_wide" (double x)

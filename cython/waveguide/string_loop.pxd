@@ -11,7 +11,7 @@ from core.arena cimport Arena, arena_take
 from core.kernel cimport TICK
 from dsp.allpass cimport AllpassState, allpass_step
 from dsp.tap cimport TAP_REACH, Tap, tap_aim, tap_run
-from simd.vector cimport LANES, load, splat, store, vec
+from simd.vector cimport LANES, in_register, load, splat, store, vec
 from waveguide.dispersion cimport MAX_SECTIONS, Dispersion, dispersion_run
 from waveguide.loss_filter cimport loss_step
 from waveguide.string_design cimport (
@@ -21,6 +21,7 @@ from waveguide.string_design cimport (
 cdef enum:
     LONGEST_RESPONSE = 40  # samples; with a longer response, the recursive filters are used
     CONVOLVED_VECTORS = 8  # vectors of output that are held in registers
+    SHARING_WEIGHTS = 3    # weights that fit in the registers beside those
 
 cdef struct LoopState:  # the filters' states for one channel
     bint stale  # the convolution has been running, so `loss` and `tuning` are out of date
@@ -98,6 +99,25 @@ cdef inline void loop_find_response(StringLoop* loop) noexcept nogil:
             return
 
 
+cdef inline void convolve_weights(
+    const float* weights, int count, const float* source, vec* total
+) noexcept nogil:
+    """Add to `total` the terms of `count` weights that are LANES apart in the response.
+
+    Such weights need the same vectors of the source, so each load serves all of them.
+    """
+    cdef vec[SHARING_WEIGHTS] weight
+    cdef vec x
+    cdef int j, k
+    for k in range(count):
+        weight[k] = splat(weights[k * LANES])
+    for j in range(1 - count, CONVOLVED_VECTORS):
+        x = in_register(load(source + j * LANES))
+        for k in range(count):
+            if 0 <= j + k < CONVOLVED_VECTORS:
+                total[j + k] += weight[k] * x
+
+
 cdef inline void loop_convolve(
     const StringLoop* loop, const float* source, float* target, Py_ssize_t frames
 ) noexcept nogil:
@@ -106,16 +126,22 @@ cdef inline void loop_convolve(
     This writes whole groups of CONVOLVED_VECTORS vectors. TICK is a whole number of such groups.
     """
     cdef vec[CONVOLVED_VECTORS] total
-    cdef vec weight
-    cdef Py_ssize_t i, j, k
+    cdef Py_ssize_t i, j, k, first, length = loop.response_length
     i = 0
     while i < frames:
         for j in range(CONVOLVED_VECTORS):
             total[j] = splat(0)
-        for k in range(loop.response_length - 1, -1, -1):  # add the small terms first
-            weight = splat(loop.response[k])
-            for j in range(CONVOLVED_VECTORS):
-                total[j] += weight * load(source + i + j * LANES - k)
+        # The small terms, which are the later ones, are added first.
+        first = (length - 1) // (SHARING_WEIGHTS * LANES) * (SHARING_WEIGHTS * LANES)
+        while first >= 0:
+            for k in range(min(first + LANES, length) - 1, first - 1, -1):
+                if k + 2 * LANES < length:
+                    convolve_weights(loop.response + k, 3, source + i - k, total)
+                elif k + LANES < length:
+                    convolve_weights(loop.response + k, 2, source + i - k, total)
+                else:
+                    convolve_weights(loop.response + k, 1, source + i - k, total)
+            first -= SHARING_WEIGHTS * LANES
         for j in range(CONVOLVED_VECTORS):
             store(target + i + j * LANES, total[j])
         i += CONVOLVED_VECTORS * LANES

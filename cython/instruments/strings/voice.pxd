@@ -73,6 +73,7 @@ cdef struct Voice:
     const Model* model
     bint shares_modes        # the soundboard has modes of its own
 
+    double tick_power        # of the strings, in the last whole tick
     StringKind kind
     SynthValues begun        # the parameters when the note began, which fix how it is built
     SynthValues now
@@ -215,6 +216,7 @@ cdef inline void voice_start(Voice* v, StringKind kind, uint64_t seed) noexcept 
     v.line.channels = v.count
     delay_keep(&v.line, longest_delay(v.settings.period))
     delay_reset(&v.line)
+    v.tick_power = 0
 
     kind.tune(v, False, True)
     voice_aim_bridge(v, True)
@@ -303,16 +305,21 @@ cdef inline void voice_follow_note(Voice* v) noexcept nogil:
     v.ramping = True
 
 
+cdef inline void voice_measure(Voice* v) noexcept nogil:
+    """Measure the tick that has just ended. Its samples are still in the fastest cache."""
+    cdef vec squares = splat(0)
+    cdef int k
+    for k in range(v.count):
+        squares += squares_of(delay_head(&v.line, k) - TICK, TICK)
+    v.tick_power = lane_sum(squares) / <double>TICK
+
+
 cdef inline void voice_watch_level(Voice* v) noexcept nogil:
     """Report the strings' power, and sleep once they have been inaudible for a whole period."""
     # This is 100 dB below a loud note. If the body rings on after a damped string, it covers the
     # end of that string, and 70 dB is enough.
     cdef double inaudible = 1e-7 if v.damping and v.covered else 1e-10
-    cdef vec squares = splat(0)
-    cdef int k
-    for k in range(v.count):
-        squares += squares_of(delay_head(&v.line, k) - TICK, TICK)
-    cdef double power = lane_sum(squares) / <double>TICK
+    cdef double power = v.tick_power
     # The peak is held for about four periods, since a tick may fall between a low string's pulses.
     cdef double kept = 1 - <double>TICK / (4 * v.settings.period + 4 * TICK)
     v.note.power = max(power, v.note.power * kept)

@@ -2,12 +2,12 @@
 
 from libc.string cimport memset
 
-from core.kernel cimport Span
+from core.kernel cimport TICK, Span
 from core.ramp cimport Ramp, add_to_mix
 from dsp.delay_line cimport delay_advance, delay_head
 from dsp.lanes cimport WAVE
 from dsp.tap cimport tap_lookahead, tap_row, tap_run
-from instruments.strings.voice cimport Voice
+from instruments.strings.voice cimport Voice, voice_measure
 from simd.vector cimport LANES, load, splat, store, vec
 from waveguide.string_bank cimport (
     MAX_LOOPS, Bank, BankNeeds, BankRows, Joint, bank_filter, bank_fold, bank_join,
@@ -104,6 +104,8 @@ cdef inline void voice_sound(
         if v.stereo:
             add_to_mix(v.own, on_the_right, halved(v.gain[1], True), frames, phase)
     delay_advance(&v.line, frames)
+    if phase + frames == TICK:
+        voice_measure(v)
 
 
 cdef inline void voice_join(
@@ -163,5 +165,7 @@ cdef inline void voices_run(
         done += frames
     bank_fold(bank, &needs, True)
     for lane in range(LANES):
-        if voices[lane] != NULL:
+        if voices[lane] != NULL and span.frames == TICK:  # see whole_tick
+            voice_sound(voices[lane], left, right, TICK, 0)
+        elif voices[lane] != NULL:
             voice_sound(voices[lane], left, right, span.frames, span.phase)
