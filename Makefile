@@ -5,7 +5,7 @@ FAMILIES := $(basename $(wildcard cython/binding/families/*.pyx))
 PIP = $(BIN)/python -m pip install --quiet --no-compile --disable-pip-version-check
 SUPPORT := PYTHONPATH=tests/support
 
-.PHONY: demo test lint bench speed accuracy instruments docs pictures dist sanitize build dev library clean
+.PHONY: demo test lint bench speed accuracy instruments docs pictures dist sanitize check-oldest build dev library clean
 
 demo: build
 	$(BIN)/wgplug demo
@@ -33,6 +33,7 @@ bench: dev
 
 speed: dev
 	$(SUPPORT) $(BIN)/python benches/speed_table.py
+	$(SUPPORT) $(BIN)/python benches/instrument_table.py
 
 accuracy: dev
 	$(SUPPORT) $(BIN)/python benches/accuracy.py
@@ -66,7 +67,21 @@ sanitize: dev
 		LD_PRELOAD="$$($(CC) -print-file-name=libasan.so) $$($(CC) -print-file-name=libstdc++.so)" \
 		$(abspath $(BIN))/python -m pytest -q --capture=sys -n auto --maxprocesses 4 --dist loadfile \
 		$(addprefix --ignore tests/,io/test_batch.py io/test_cluster.py kernels/test_builds.py \
-			kernels/test_layers.py docs plugins live/test_live_command.py live/test_live_stalls.py)
+			kernels/test_layers.py docs plugins released/test_released_plugins.py live/test_live_command.py live/test_live_stalls.py)
+
+# Installs the last commit from its Git URL, with the oldest version that pyproject.toml allows of
+# each requirement, and runs the tests that need only the package. TESTS may name fewer.
+OLDEST := build/oldest
+TESTS ?= api calibration cli contract core effects hosting instruments io midi networks parameters plots presets
+oldest_of = $$($(BIN)/python -c 'import tomllib; t = tomllib.load(open("pyproject.toml", "rb")); print(*$(1))' | sed 's/>=/==/g')
+check-oldest: | $(BIN)/python
+	$(PYTHON) -m venv --clear $(OLDEST)
+	$(OLDEST)/bin/pip install --quiet $(call oldest_of,t["build-system"]["requires"])
+	$(OLDEST)/bin/pip install --quiet --no-build-isolation --no-deps 'git+file://$(CURDIR)'
+	$(OLDEST)/bin/pip install --quiet hypothesis pytest pytest-xdist $(call oldest_of,t["project"]["dependencies"]) \
+		$(foreach extra,live plot,$(call oldest_of,t["project"]["optional-dependencies"]["$(extra)"]))
+	cp -R tests effects docs README.md pyproject.toml $(OLDEST)
+	cd $(OLDEST) && bin/pytest -q -n auto -W ignore::DeprecationWarning $(TESTS:%=tests/%)
 
 # `build` is enough to use wgplug here. `dev` adds the other build of the kernels, and the tools.
 build: .venv/installed build/compiled-for-here
@@ -120,7 +135,7 @@ build/libwgplug-portable.so: build/library.c build/compiled
 	$(KERNEL_CC) -O1 -fno-unroll-loops -DWG_PORTABLE -DWG_ORDINARY_INLINE $< $(FAMILIES:%=build/%.c) \
 		$(LINK_LIBRARY) -o $@
 
-include plugins/plugins.mk
+include plugins/plugins.mk tools/cross/cross.mk
 
 clean:
 	rm -rf .venv build dist wgplug/_kernels/*.so wgplug/_kernels/*/*.so *.egg-info

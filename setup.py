@@ -16,9 +16,12 @@ from setuptools import Extension, setup
 from setuptools.command.build_ext import build_ext
 
 FLAGS = [*Path("cython/cflags.txt").read_text().split(), "-fvisibility=hidden"]
+ON_WINDOWS = platform.system() == "Windows"
 BUILDS = {"baseline": []}
 if platform.machine().lower() in ("x86_64", "amd64"):
     BUILDS["avx2"] = ["-mavx2", "-mfma"]
+    if ON_WINDOWS:  # There, GCC cannot align the stack for these vectors.
+        BUILDS["avx2"].append("-Wa,-muse-unaligned-vector-move")
 # `make demo` is for this machine alone, and takes half the time with one build.
 CPU_INFO = Path("/proc/cpuinfo")
 if os.environ.get("WGPLUG_ONE_BUILD") and CPU_INFO.exists():
@@ -82,5 +85,8 @@ if __name__ == "__main__":
     setup(
         ext_modules=extensions(),
         cmdclass={"build_ext": BuildKernels},
-        options={"build_ext": {"parallel": os.cpu_count()}},
+        # Windows' usual compiler lacks GCC's vector extensions.
+        options={
+            "build_ext": {"parallel": os.cpu_count(), "compiler": "mingw32" if ON_WINDOWS else None}
+        },
     )
