@@ -27,6 +27,11 @@ FAUST = {
     "pm.ks": "pm.ks(pm.f2l(knob(110)), knob(0.1))",
     "6 pm.ks": "_ <: par(i, 6, pm.ks(pm.f2l(knob(82) * 1.32 ^ i), knob(0.1))) :> _",
     "pm.nylonGuitarModel": "pm.nylonGuitarModel(pm.f2l(knob(110)), knob(0.2))",
+    "pm.clarinetModel": "pm.clarinetModel(pm.f2l(knob(220)), knob(0.7), knob(0.5), knob(0.5))",
+    "pm.fluteModel": "pm.fluteModel(pm.f2l(knob(440)), knob(0.5), knob(0.8))",
+    "pm.brassModel": "pm.brassModel(pm.f2l(knob(330)), knob(0.5), knob(0.1), knob(0.7))",
+    "pm.marimbaModel": "pm.marimbaModel(knob(220), knob(1))",
+    "pm.djembeModel": "pm.djembeModel(knob(110))",
     "re.zita_rev1_stereo": """re.zita_rev1_stereo(
         knob(10), knob(200), knob(6000), knob(3), knob(2), 48000)""",
 }

@@ -21,7 +21,9 @@ from peers import BLOCK, RATE, faust, pedalboard, stk
 from subjects import nudged
 
 BLOCKS = (32, 128, 512, 2048, BLOCK)
-FRAMES, ROUNDS, VOICES, TARGET = 6 * BLOCK, 25, 64, 2
+FRAMES, ROUNDS, VOICES = 6 * BLOCK, 25, 64
+TARGET = 3  # the lead over the fastest peer
+MOST_COST = 2  # of automation or of stereo, over a constant setting in mono
 NOISE = np.random.default_rng(0).uniform(-0.5, 0.5, (2, FRAMES)).astype(np.float32)
 CHORD = [wg.Note(pitch, 0, 9) for pitch in range(28, 28 + VOICES)]
 LIBRARIES = {faust: "Faust", stk: "STK", pedalboard: "pedalboard"}
@@ -32,12 +34,12 @@ class Job(NamedTuple):
     processor: wg.Processor
     peers: list = []  # noqa: RUF012
     channels: int = 1  # at which it is compared; times are then for a frame
-    target: bool = True  # whether the peers do the same job
+    target: float = TARGET  # or 0 if the peers do not do the same job
 
 
 JOBS = [
-    Job("Gain", wg.Gain(-6), [(pedalboard, "Gain")], target=False),
-    Job("LowpassFilter", wg.LowpassFilter(), [(pedalboard, "LowpassFilter")], target=False),
+    Job("Gain", wg.Gain(-6), [(pedalboard, "Gain")], target=0),
+    Job("LowpassFilter", wg.LowpassFilter(), [(pedalboard, "LowpassFilter")], target=0),
     Job(
         "CombPickup",
         wg.CombPickup(),
@@ -45,9 +47,7 @@ JOBS = [
     ),
     Job("Flanger", wg.Flanger(), [(faust, "pf.flanger_mono"), (pedalboard, "Chorus")]),
     Job("Chorus", wg.Chorus(), [(faust, "3 de.fdelay3"), (stk, "chorus"), (pedalboard, "Chorus")]),
-    Job(
-        "SoftClip", wg.SoftClip(), [(faust, "aa.cubic1"), (pedalboard, "Distortion")], target=False
-    ),
+    Job("SoftClip", wg.SoftClip(), [(faust, "aa.cubic1"), (pedalboard, "Distortion")], target=0),
     Job("StringResonator", wg.StringResonator(), [(faust, "pm.ks"), (stk, "twang")]),
     Job("SympatheticStrings", wg.SympatheticStrings(), [(faust, "6 pm.ks")]),
     Job(
@@ -61,8 +61,11 @@ JOBS = [
     Job("Leslie", wg.Leslie()),
     Job("Network, 1 waveguide", wg.Network()),
     Job("StringSynth, a voice", wg.StringSynth(), [(faust, "pm.ks"), (stk, "plucked")]),
-    Job("nylon-guitar, a voice", wg.load("nylon-guitar"), [(faust, "pm.nylonGuitarModel")]),
+    Job(
+        "nylon-guitar, a voice", wg.load("nylon-guitar"), [(faust, "pm.nylonGuitarModel")], target=2
+    ),
 ]
+CLIPPER = next(job for job in JOBS if job.name == "SoftClip")
 
 
 def best_of(passes, rounds=ROUNDS):
@@ -175,12 +178,12 @@ def row(job, notes):
     ratio, moving, parameter = worst_automation(job)
     stereo = [best[key] / best["mono"] for key in ("planar", "interleaved") if key in best]
     lead = min(theirs.values(), default=0) / best[_kernels.build, BLOCK]
-    short = " SHORT" if job.target and lead < TARGET else ""
+    short = " SHORT" if lead < job.target else ""
     return [
         job.name,
         *(", ".join(f"{best[build, n]:.3g}" for n in BLOCKS) for build in _kernels.BUILDS[::-1]),
-        f"{moving:.3g} ({ratio:.1f}x, {parameter}){' SHORT' * (ratio > TARGET)}",
-        ", ".join(f"{cost:.2f}x" for cost in stereo) + " SHORT" * (max(stereo) > TARGET),
+        f"{moving:.3g} ({ratio:.1f}x, {parameter}){' SHORT' * (ratio > MOST_COST)}",
+        ", ".join(f"{cost:.2f}x" for cost in stereo) + " SHORT" * (max(stereo) > MOST_COST),
         ", ".join(f"{name} {cost:.3g}" for name, cost in theirs.items()),
         f"{lead:.1f}x{short}" if theirs and job.target else "",
     ]
@@ -203,9 +206,9 @@ def clipping(notes):
     """SoftClip's cost against its aliasing, with 24 dB of drive on a -6 dBFS sine."""
     clippers = {f"SoftClip, {n}x": wg.SoftClip(24, oversample=n) for n in FACTORS}
     passes = {name: streaming(clipper, NOISE[:1], BLOCK) for name, clipper in clippers.items()}
-    others = dict(peer_passes(JOBS[4], notes))
+    others = dict(peer_passes(CLIPPER, notes))
     best = best_of(passes | others)
-    for library, name in JOBS[4].peers:
+    for library, name in CLIPPER.peers:
         label = f"{LIBRARIES[library]} {name}"
         if (label, 0) in others:
             best[label] = min(best[key] for key in others if key[0] == label)

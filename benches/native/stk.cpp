@@ -1,4 +1,5 @@
 // STK's processors behind a C interface. Stereo is planar. peers.py builds this.
+#include <stk/BandedWG.h>
 #include <stk/Brass.h>
 #include <stk/Chorus.h>
 #include <stk/Clarinet.h>
@@ -74,3 +75,14 @@ extern "C" void clarinet(const float *hz, float *mix, int n) { blow<stk::Clarine
 extern "C" void saxofony(const float *hz, float *mix, int n) { blow<stk::Saxofony>(hz, mix, n); }
 extern "C" void flute(const float *hz, float *mix, int n) { blow<stk::Flute>(hz, mix, n); }
 extern "C" void brass(const float *hz, float *mix, int n) { blow<stk::Brass>(hz, mix, n); }
+
+// These are banded waveguides. STK's ModalBar would need its recordings, which libstk-dev lacks.
+extern "C" void tuned_bar(const float *hz, float *mix, int frames) {
+    const int tuned_bar_preset = 1;
+    std::deque<stk::BandedWG> bars;
+    for (; *hz; hz++) {
+        bars.emplace_back().setPreset(tuned_bar_preset);
+        bars.back().noteOn(*hz, 0.8);
+    }
+    mix_voices(bars, mix, frames);
+}

@@ -110,7 +110,7 @@ def two_modes(audio, hz, rate=48000):
     hop, length = rate // 10, round(12 * rate / hz)
     shifted = audio * np.exp(-2j * np.pi * hz / rate * np.arange(len(audio)))
     z = np.lib.stride_tricks.sliding_window_view(shifted, length)[::hop] @ np.kaiser(length, 16)
-    a = np.linalg.lstsq(np.stack([z[1:-1], z[:-2]], 1), z[2:])[0]
+    a = np.linalg.lstsq(np.stack([z[1:-1], z[:-2]], 1), z[2:], rcond=None)[0]
     return sorted(np.log(np.roots([1, -a[0], -a[1]])) * rate / hop, key=lambda s: -s.real)
 
 
