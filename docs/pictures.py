@@ -1,10 +1,13 @@
 """Draws the manual's pictures, as `wgplug plot` and `wgplug calibrate --plot` do.
 
-Given the folder of recordings that `make instruments` takes, it also draws those of realism.md.
+Given the folder of recordings that `make instruments` takes, it also draws those of realism.md and
+the README.
 """
 
 import io
+import re
 import sys
+from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
@@ -16,7 +19,7 @@ import wgplug as wg
 from wgplug._calibration.result import checked_analysis, from_analysis, resynthesis
 from wgplug._cli.effect_option import parse_chain
 from wgplug._plots.calibration import draw_calibrations
-from wgplug._plots.canvas import Figure
+from wgplug._plots.canvas import Axes, Figure
 from wgplug._plots.response import draw_responses
 
 from synthetic_notes import synthetic
@@ -52,27 +55,46 @@ BESIDE_RECORDINGS = {
 NOTE_SECONDS, TOP_HZ, RANGE_DB = 2, 8000, 80
 
 
+def draw_note(pair: Sequence[Axes], folder: Path, name: str, near: int) -> None:
+    """Draw an instrument's loudest recording of a note, and then the same note of wgplug's."""
+    takes = {(int(p.stem[:3]), int(p.stem[5:])): p for p in (folder / name).glob("*.flac")}
+    pitch, velocity = min(takes, key=lambda take: (abs(take[0] - near), -take[1]))
+    recorded, rate = soundfile.read(takes[pitch, velocity])
+    played = wg.load(name)([wg.Note(pitch, 0, 9, velocity)], NOTE_SECONDS, rate).mean(axis=0)
+    for axes, audio, source in zip(pair, (recorded, played), ("recorded", "wgplug"), strict=True):
+        hz, seconds, power = signal.spectrogram(audio[: len(played)], rate, "hann", 2048, 1792)
+        levels = 10 * np.log10(power[hz < TOP_HZ] / power.max() + 1e-20)
+        extent = (0, seconds[-1], 0, TOP_HZ / 1000)
+        axes.imshow(levels, "magma", origin="lower", aspect="auto", extent=extent, vmin=-RANGE_DB)
+        axes.set_title(f"{name}, {source}")
+
+
 def draw_beside_recordings(folder: Path, pitches: dict[str, int]) -> Figure:
-    """Draw each instrument's loudest recording of a note above the same note of wgplug's."""
     figure = Figure(figsize=(3.2 * len(pitches), 5.6), layout="constrained")
     columns = figure.subplots(2, len(pitches), sharex=True, sharey=True).T
     for (name, near), column in zip(pitches.items(), columns, strict=True):
-        takes = {(int(p.stem[:3]), int(p.stem[5:])): p for p in (folder / name).glob("*.flac")}
-        pitch, velocity = min(takes, key=lambda take: (abs(take[0] - near), -take[1]))
-        recorded, rate = soundfile.read(takes[pitch, velocity])
-        played = wg.load(name)([wg.Note(pitch, 0, 9, velocity)], NOTE_SECONDS, rate).mean(axis=0)
-        for axes, audio, source in zip(
-            column, (recorded, played), ("recorded", "wgplug"), strict=True
-        ):
-            hz, seconds, power = signal.spectrogram(audio[: len(played)], rate, "hann", 2048, 1792)
-            levels = 10 * np.log10(power[hz < TOP_HZ] / power.max() + 1e-20)
-            extent = (0, seconds[-1], 0, TOP_HZ / 1000)
-            axes.imshow(
-                levels, "magma", origin="lower", aspect="auto", extent=extent, vmin=-RANGE_DB
-            )
-            axes.set_title(f"{name}, {source}")
+        draw_note(column, folder, name, near)
     figure.supxlabel("Seconds")
     figure.supylabel("kHz")
+    return figure
+
+
+def draw_front_page(folder: Path) -> Figure:
+    """Draw a piano note beside its recording, and every lead in the tables of performance.md."""
+    figure = Figure(figsize=(12, 3.9), layout="constrained")
+    *pair, speed = figure.subplots(1, 3, width_ratios=(1, 1, 1.1))
+    draw_note(pair, folder, "piano", BESIDE_RECORDINGS["keyboards"]["piano"])
+    for axes in pair:
+        axes.set(xlabel="Seconds", ylabel="kHz")
+    page = Path(__file__).with_name("performance.md").read_text("utf-8")
+    tables = page[page.index("## Speed\n") : page.index("### Where the work differs")]
+    rows = re.findall(r"^\| ([^,|]+).*\| ([\d.]+)\N{MULTIPLICATION SIGN}[ †]*\|$", tables, re.M)
+    leads, names = zip(*sorted((float(lead), name.strip()) for name, lead in rows), strict=True)
+    bars = speed.barh(names, leads, color="#8c2981")
+    speed.bar_label(bars, fmt="%.1f", label_type="center", color="white", fontsize=9)
+    speed.axvline(1, color="black", linewidth=1, zorder=0)
+    speed.margins(x=0.1, y=0.01)
+    speed.set(title="Speed", xlabel="Times the fastest peer's (the line is a draw)")
     return figure
 
 
@@ -94,3 +116,5 @@ if __name__ == "__main__":
     save(draw_calibrations([("A note summed from sines", analysis, copy)]), "calibration")
     for name, pitches in BESIDE_RECORDINGS.items() if sys.argv[1:] else ():
         save(draw_beside_recordings(Path(sys.argv[1]), pitches), name)
+    if sys.argv[1:]:
+        save(draw_front_page(Path(sys.argv[1])), "front-page")
