@@ -17,6 +17,9 @@ from plugin_hosts import RATE, as_played, error_db, plugin_folder
 
 SCRIPT = Path(__file__).with_name("ardour.lua")
 ARDOUR = Path("/usr/lib/ardour7")
+# Ardour 7.3's export sometimes corrupts its heap and crashes, even with only its own plugins. That
+# is common with blocks of 64 frames or fewer, so those are not used, and a crash is tried again.
+ATTEMPTS = 4
 FRAMES = 2 * RATE
 TICKS_PER_BEAT = 1920  # This is Ardour's own resolution.
 FRAMES_PER_STEP, TICKS_PER_STEP = 25, 2  # At 120 beats a minute, these are the same time.
@@ -62,9 +65,13 @@ def ardour(tmp_path):
 
     def run(*arguments):
         command = ["ardour7-lua", SCRIPT, *map(str, arguments)]
-        result = subprocess.run(
-            command, env=environment, capture_output=True, text=True, timeout=120
-        )
+        for _ in range(ATTEMPTS):
+            result = subprocess.run(
+                command, env=environment, capture_output=True, text=True, timeout=120
+            )
+            if result.returncode >= 0:
+                break
+            print(f"Ardour crashed with signal {-result.returncode}")
         assert "finished" in result.stdout, result.stdout + result.stderr
 
     return run
@@ -121,7 +128,6 @@ def test_a_saved_project_renders_as_before_and_as_the_package_does(
     band = wg.Chain([wg.load(synth), hall := wg.load("hall")])
     hall.mix = 0.6
     expected = as_played(band, [(FRAMES_PER_STEP * step, m) for step, m in steps], FRAMES)
-    # With blocks of 64 frames or fewer, the export in Ardour 7.3 can crash, whatever the plugins.
     for out in (first, render(1024)):
         print(f"{synth} as {kind} differs from the package by {error_db(out, expected):.0f} dBFS")
         assert error_db(out, expected) < -80
