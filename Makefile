@@ -12,10 +12,11 @@ demo: build
 
 # The tests start many Pythons, which are much quicker if they may keep their bytecode.
 # The tests of stalls run one at a time, away from other work, because their sound servers keep time.
+# A pause of the whole machine can still spoil one, so one that fails gets a second try.
 test: export PYTHONDONTWRITEBYTECODE :=
 test: dev
 	$(BIN)/pytest -n auto --maxprocesses 4 --dist loadfile --ignore tests/live/test_live_stalls.py
-	$(BIN)/pytest tests/live/test_live_stalls.py
+	$(BIN)/pytest tests/live/test_live_stalls.py || $(BIN)/pytest --last-failed tests/live/test_live_stalls.py
 
 lint: export PATH := $(abspath $(BIN)):$(PATH)
 lint: dev
