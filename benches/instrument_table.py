@@ -12,11 +12,10 @@ import numpy as np
 import wgplug as wg
 from wgplug._cli.demo import band_piece
 
-import peers
 import sound_bank
 from measure import midi_hz
 from peers import RATE, faust, stk
-from speed_table import LIBRARIES, TARGET, best_of, show
+from speed_table import TARGET, best_of, fastest_variants, passes_of_peer, show
 
 FRAMES = RATE  # STK's Brass falls silent after a second, and denormals then slow it down.
 VOICES, ROUNDS = 8, 9
@@ -32,17 +31,12 @@ INSTRUMENTS = {
 }
 
 
-def peer_passes(library, name, pitches):
+def peer_passes(others, pitches, notes):
     """STK plays the same notes. Faust plays one, which is struck by an impulse if it takes one."""
-    given, out = np.zeros((2, 1, FRAMES), np.float32)
-    voices = VOICES if library is stk else 1
-    given[0, :voices] = midi_hz(pitches) if library is stk else 1
-    for variant, run in enumerate(library(name)):
-        sound = peers.through(run, given)
-        assert np.isfinite(sound).all(), name
-        assert sound.any(), name
-        label = f"{LIBRARIES[library]} {name}"
-        yield (label, variant), (functools.partial(run, given, out), FRAMES * voices)
+    for library, name in others:
+        given, voices = np.zeros((1, FRAMES), np.float32), VOICES if library is stk else 1
+        given[0, :voices] = midi_hz(pitches) if library is stk else 1
+        yield from passes_of_peer(library, name, given, FRAMES * voices, notes)
 
 
 def cells(name, ours, theirs, unit):
@@ -61,15 +55,9 @@ def voice_row(name, notes):
     pitches = np.linspace(lowest, highest, VOICES).round()
     chord = [wg.Note(pitch, 0, 1) for pitch in pitches]
     passes = {name: (functools.partial(wg.load(name), chord, 1, RATE, 1), FRAMES * VOICES)}
-    for library, peer in others:
-        try:
-            passes |= peer_passes(library, peer, pitches)
-        except peers.Missing as error:
-            notes.add(f"{LIBRARIES[library]} is skipped: {error}.")
-    best = best_of(passes, ROUNDS)
-    ours = best.pop(name)
-    theirs = {peer: min(t for key, t in best.items() if key[0] == peer) for peer, _ in best}
-    return cells(f"{name}, a voice", ours, theirs, "ns a sample")
+    theirs = dict(peer_passes(others, pitches, notes))
+    best = best_of(passes | theirs, ROUNDS)
+    return cells(f"{name}, a voice", best[name], fastest_variants(best, theirs), "ns a sample")
 
 
 def write_band_piece(path):

@@ -146,23 +146,31 @@ def worst_automation(job):
     return max(found)
 
 
+def passes_of_peer(library, name, audio, frames, notes):
+    """Yield a checked pass for each variant of a peer, or add a note if it is not installed."""
+    try:
+        variants = library(name)
+    except peers.Missing as error:
+        notes.add(f"{LIBRARIES[library]} is skipped: {error}.")
+        return
+    for variant, run in enumerate(variants):
+        out = peers.through(run, audio)
+        assert np.isfinite(out).all(), name
+        assert out.any(), name
+        label = f"{LIBRARIES[library]} {name}"
+        yield (label, variant), (functools.partial(run, audio, out), frames)
+
+
 def peer_passes(job, notes):
     audio = NOISE[: job.channels].copy()
     for library, name in job.peers:
-        try:
-            variants = library(name)
-        except peers.Missing as error:
-            notes.add(f"{LIBRARIES[library]} is skipped: {error}.")
-            continue
-        for variant, run in enumerate(variants):
-            out = peers.through(run, audio)
-            assert np.isfinite(out).all(), name
-            assert out.any(), name
-            frames = FRAMES * (VOICES if name == "plucked" else 1)
-            yield (
-                (f"{LIBRARIES[library]} {name}", variant),
-                (functools.partial(run, audio, out), frames),
-            )
+        frames = FRAMES * (VOICES if name == "plucked" else 1)
+        yield from passes_of_peer(library, name, audio, frames, notes)
+
+
+def fastest_variants(best, others):
+    """The time of each peer among the passes `others`, in its fastest variant."""
+    return {name: min(best[key] for key in others if key[0] == name) for name, _ in others}
 
 
 def row(job, notes):
@@ -174,7 +182,7 @@ def row(job, notes):
         passes["interleaved"] = streaming(processor, NOISE, BLOCK, frames_first=True)
     others = dict(peer_passes(job, notes))
     best = best_of(passes | others, ROUNDS // (5 if processor.is_instrument else 1))
-    theirs = {name: min(best[key] for key in others if key[0] == name) for name, _ in others}
+    theirs = fastest_variants(best, others)
     ratio, moving, parameter = worst_automation(job)
     stereo = [best[key] / best["mono"] for key in ("planar", "interleaved") if key in best]
     lead = min(theirs.values(), default=0) / best[_kernels.build, BLOCK]
@@ -208,10 +216,10 @@ def clipping(notes):
     passes = {name: streaming(clipper, NOISE[:1], BLOCK) for name, clipper in clippers.items()}
     others = dict(peer_passes(CLIPPER, notes))
     best = best_of(passes | others)
+    best |= fastest_variants(best, others)
     for library, name in CLIPPER.peers:
         label = f"{LIBRARIES[library]} {name}"
         if (label, 0) in others:
-            best[label] = min(best[key] for key in others if key[0] == label)
             clippers[label] = peers.driven(name)
     for name, clipper in clippers.items():
         aliases = (aliasing_db(steady(clipper, hz, RATE), hz) for hz in (5000, 997))
