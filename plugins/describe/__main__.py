@@ -9,7 +9,7 @@ from pathlib import Path
 import wgplug
 from wgplug._common.messages import explain
 from wgplug._core.native import PROCESSORS
-from wgplug._presets.catalogue import find_type, ready_made
+from wgplug._presets.catalogue import find_type
 
 from . import lv2, source
 from .controls import Panel
@@ -26,8 +26,7 @@ def _write_if_changed(path: Path, data: bytes) -> None:
 def _describe(given: str) -> tuple[Identity, dict[str, bytes]]:
     """Return a plugin's identity, and the contents of its files by their names."""
     kind = find_type(given) or ""
-    # The ready-made `ensemble` is a preset, although a class has that name too.
-    is_processor = kind in PROCESSORS and given not in ready_made() and not Path(given).is_file()
+    is_processor = kind in PROCESSORS and not Path(given).is_file()
     processor = PROCESSORS[kind]() if is_processor else wgplug.load(given)
     identity = identify(None if is_processor else given, processor)
     try:

@@ -27,7 +27,7 @@ EXCITER_REACH = 10
 
 
 class Control(NamedTuple):
-    """One control. engine/control.h has the same fields."""
+    """One knob, switch or list of a plugin, and the parameter that it sets."""
 
     symbol: str
     shown: str

@@ -13,6 +13,7 @@ from wgplug._common.messages import collecting_warnings
 from wgplug._core.graph import Builder, Recipe
 from wgplug._core.native import Native
 from wgplug._core.stream import LONGEST_TAIL_SECONDS
+from wgplug._networks.exciters import Exciter
 
 # A layout that depends on the sample rate, as a network's does, is worked out for each of these.
 RATES = (
@@ -36,7 +37,8 @@ class Layout(NamedTuple):
     numbers: bytes
 
 
-def _recipe_at(stage: Native, rate: float) -> Recipe:
+def recipe_at(stage: Native, rate: float) -> Recipe:
+    """Return the kernel, the settings and the layout with which a stage runs in stereo."""
     builder = Builder(rate, 2, 1, None, restart=True, whole=False, idle=True)
     with collecting_warnings():  # They are about rates that the host may never use.
         return stage._recipe(stage._settings.values, builder)
@@ -47,11 +49,11 @@ def recipe_and_layouts(stage: Native) -> tuple[Recipe, list[Layout]]:
     recipes: dict[int, Recipe | None] = {}
     for rate in RATES:
         try:
-            recipes[rate] = _recipe_at(stage, rate)
+            recipes[rate] = recipe_at(stage, rate)
         except ValueError:
             recipes[rate] = None
     # If no rate will do, the last call raises the reason.
-    recipe = next(filter(None, recipes.values()), None) or _recipe_at(stage, USUAL_RATE)
+    recipe = next(filter(None, recipes.values()), None) or recipe_at(stage, USUAL_RATE)
     layouts = []
     for numbers, run in groupby(RATES, lambda rate: getattr(recipes[rate], "layout", None)):
         rates = list(run)
@@ -67,7 +69,7 @@ def fixed_tail_seconds(stage: Native, recipe: Recipe, layouts: list[Layout]) -> 
     seconds = recipe.memory_seconds + SETTLING_SECONDS
     if not isinstance(stage, Network):
         return seconds
-    if any(hasattr(part, "_controls") for part in stage.junctions.values()):
+    if any(isinstance(part, Exciter) for part in stage.junctions.values()):
         return math.inf  # It has an exciter, so it sounds with no input.
     rate = round(min((x.lowest_rate for x in layouts), key=lambda r: abs(r - USUAL_RATE)))
     noise = np.random.default_rng(0).uniform(-1, 1, rate)

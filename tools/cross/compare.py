@@ -13,9 +13,10 @@ from typing import Any
 import numpy as np
 
 import wgplug as wg
+from plugins.describe.stages import recipe_at
 from wgplug import _kernels
 from wgplug._core.ensemble import FADERS, _fader
-from wgplug._core.graph import Builder, Fixed, Recipe, Slot
+from wgplug._core.graph import Fixed, Recipe, Slot
 from wgplug._core.native import PROCESSORS, Native
 from wgplug._midi.message import Message, to_events
 from wgplug._parameters.kinds import Number
@@ -38,11 +39,6 @@ BAND_EDGES_HZ = [0, 250, 500, 1000, 2000, 4000, 8000, RATE / 2]
 QUIETEST_BAND_DB = -50  # A band that is further below the strongest one is not compared.
 
 
-def recipe_of(stage: Native) -> Recipe:
-    builder = Builder(RATE, 2, 1, None, restart=True, whole=False, idle=True)
-    return stage._recipe(stage._settings.values, builder)
-
-
 def stages_of(effect: Any) -> Iterator[Native]:
     if isinstance(effect, Native):
         yield effect
@@ -57,12 +53,12 @@ def cases() -> Iterator[tuple[str, Recipe]]:
     for name, kind in PROCESSORS.items():
         numbers = (p for p in kind._controls if isinstance(p, Number))
         curves = {p.name: wg.Curve([(0, p.default), (0.4, nudged(p))]) for p in numbers}
-        yield name, recipe_of(kind())
-        yield f"{name}, busy", recipe_of(busy(kind))
-        yield f"{name}, automated", recipe_of(kind(**curves))
+        yield name, recipe_at(kind(), RATE)
+        yield f"{name}, busy", recipe_at(busy(kind), RATE)
+        yield f"{name}, automated", recipe_at(kind(**curves), RATE)
     for name in ready_made():
         for stage in stages_of(wg.load(name)):
-            yield f"{name}: {stage._kernel}", recipe_of(stage)
+            yield f"{name}: {stage._kernel}", recipe_at(stage, RATE)
 
 
 def job_of(recipe: Recipe, audio: Any) -> bytes:
@@ -122,7 +118,7 @@ def main(command: list[str]) -> int:
             failures.append(name)
     failures += [f"{name} was not run" for name in _kernels.PARAMETERS if name not in kernels]
     # The product of these two would be a denormal number.
-    if run_there(command, recipe_of(wg.Gain(-200)), np.full_like(NOISE, 1e-30)).any():
+    if run_there(command, recipe_at(wg.Gain(-200), RATE), np.full_like(NOISE, 1e-30)).any():
         failures.append("denormals are not flushed")
     print(f"{len(waveforms)} cases agree within {max(waveforms):.0f} dB of their peaks.")
     print(f"{len(levels)} more agree within {max(levels, default=0):.2f} dB in each band.")

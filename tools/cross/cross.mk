@@ -24,7 +24,7 @@ $(CROSS_TARGETS:%=check-%): check-%: dev
 	@for tool in $(CC_$*) $(filter qemu-% wine,$(RUN_$*)); do command -v $$tool >/dev/null || \
 		{ echo "This needs $$tool. On Debian: apt install $(NEEDS_$*)" >&2; exit 1; }; done
 	$(MAKE) --no-print-directory -j$$(nproc) $(CROSS)/$*/run_kernel.exe
-	$(SUPPORT) $(BIN)/python tools/cross/compare.py $(RUN_$*) $(CROSS)/$*/run_kernel.exe
+	$(SUPPORT):. $(BIN)/python tools/cross/compare.py $(RUN_$*) $(CROSS)/$*/run_kernel.exe
 
 # Cython's C needs Python's headers, although the linker drops all that uses them. Only the
 # configuration among them depends on the machine, so ours takes its place.
