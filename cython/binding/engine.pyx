@@ -33,7 +33,7 @@ from effects.dynamics.brickwall cimport (
 )
 from instruments.note cimport ASLEEP, FADING, SOUNDING, Note
 from instruments.voice_pool cimport (
-    REUSE_VOICE, SLOTS, Repeat, VoiceKind, VoicePool, pool_advance, pool_init, pool_play,
+    REUSE_VOICE, SLOTS, Repeat, VoiceKind, VoicePool, pool_init, pool_play, pool_trim,
 )
 from midi.port cimport MidiPort
 from midi.state cimport (

@@ -49,6 +49,7 @@ cdef class Rehearsal:
         cdef VoiceKind kind = VoiceKind(repeat=silent_repeat, play=silent_play, refresh=NULL)
         pool_init(p, kind, sample_rate, 1)
         p.polyphony, p.slurs, p.mono, p.is_kit = voices, is_blown, mono, is_kit
+        p.shortest_note = 0  # a label has the length that the music gives
         self.silent.is_driven, self.is_blown = is_driven, is_blown
         self.records, self.in_slots = [], [None] * <int>SLOTS
 
@@ -99,12 +100,12 @@ cdef class Rehearsal:
                 continue
             states = self.in_slots[slot]["states"]
             is_audible = n.gain > 0 and not (self.is_blown and n.breath == 0)
-            if not states or states[len(states) - 1][1:] != (n.bend, is_audible):
-                states.append((self.now(), n.bend, is_audible))
+            if not states or states[len(states) - 1][1:] != (n.bend - n.glide, is_audible):
+                states.append((self.now(), n.bend - n.glide, is_audible))
             if n.damping > 0:
                 self.end_record(slot, False)
                 n.state = ASLEEP
-        pool_advance(p, 0)
+        pool_trim(p)
         return 0
 
     def play(self, list messages not None, chosen):

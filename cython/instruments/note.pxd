@@ -3,12 +3,15 @@
 # The voice pool keeps this up to date. A voice reads it, and never looks at MIDI itself.
 
 from libc.stdint cimport int64_t
+from libc.string cimport memcmp, memcpy
 
 from core.kernel cimport TICK
-from core.maths cimport pan_gain
+from core.maths cimport bounded, pan_gain
 from dsp.crossfade cimport Crossfade, crossfade_begin, crossfade_tick
+from instruments.section cimport Seat
 from midi.channel cimport (
-    KEYS, Channel, bend_range, channel_damping, channel_gain, channel_pan, channel_semitones,
+    CENTRE, KEYS, SOUND_CONTROLLERS, Channel, SoundController, bend_range, channel_damping,
+    channel_gain, channel_pan, channel_semitones, wheel_cents,
 )
 
 cdef enum NoteState:
@@ -20,7 +23,6 @@ cdef enum:
     FADE_MS = 10              # short enough to free a voice at once, and long enough not to click
     NORMAL_VELOCITY = 100     # at which a note has a level of 1
     HEADROOM_DB = 26          # a level of 1 is an RMS this far below full scale
-    WHEEL_VIBRATO_CENTS = 50  # what the modulation wheel adds at its top
     MAX_HELD_KEYS = 10        # the most earlier keys that a note keeps in mono mode
 
 cdef struct Note:
@@ -30,6 +32,11 @@ cdef struct Note:
     double pitch         # the key in the tuning of the moment when the note began
     double retuning      # the semitones by which that key has been retuned since
     double own_bend      # the semitones by which a plugin host has moved this note alone
+    double glide         # the semitones from its pitch at which a portamento now is
+    double glide_step    # by how much that shrinks in a tick
+    int player           # its place in a section, from 0
+    Seat seat
+    int variation        # its channel's when it began
     bint is_drum         # a kit plays it on a drum part
     int64_t began        # the pool's clock at the note's latest start
     double slurred_from  # the pitch of a note that was being held when this one began, or -1
@@ -45,9 +52,11 @@ cdef struct Note:
     double bend_left     # the semitones by which the wheel could still raise it
     double gain, pan
     double expression    # its part of `gain`, for a voice whose tone follows it
-    double modulation    # from 0 to 1
+    double wheel_cents   # the vibrato that the modulation wheel adds
     double pressure      # from 0 to 1
     int breath           # the breath controller's value, or NO_BREATH
+    char[SOUND_CONTROLLERS] sound
+    bint sound_changed   # the pool clears this once it has refreshed the voice
     double damping       # 0 while the key or a pedal holds it, and up to 1 after that
     bint mix_changed     # the voice clears this once it has worked out its levels again
 
@@ -65,13 +74,43 @@ cdef inline void note_follow_channel(Note* n) noexcept nogil:
     cdef const Channel* c = n.channel
     if c == NULL:
         return
-    cdef double gain = channel_gain(c), pan = channel_pan(c)
+    cdef double gain = channel_gain(c) * n.seat.gain, pan = channel_pan(c) + n.seat.pan
     n.mix_changed |= gain != n.gain or pan != n.pan
-    n.gain, n.pan, n.modulation = gain, pan, c.wheel / 127.0
+    n.gain, n.pan, n.wheel_cents = gain, pan, wheel_cents(c)
     n.expression, n.pressure, n.breath = (c.expression / 127.0) ** 2, c.pressure / 127.0, c.breath
-    n.bend = channel_semitones(c, n.is_drum) + n.retuning + n.own_bend
-    n.bend_left = bend_range(c) * (1 - c.bend)
+    n.bend = channel_semitones(c, n.is_drum) + n.retuning + n.own_bend + n.seat.semitones + n.glide
+    n.bend_left = bend_range(c) * (1 - c.bend) + max(-n.glide, 0)
+    n.sound_changed |= memcmp(n.sound, c.sound, sizeof(n.sound)) != 0
+    memcpy(n.sound, c.sound, sizeof(n.sound))
     n.damping = 0 if n.key_down else channel_damping(c, nearest_key(n.key))
+
+
+cdef inline void note_glide_tick(Note* n) noexcept nogil:
+    """Move a portamento on by one tick."""
+    cdef double step = bounded(n.glide, -n.glide_step, n.glide_step)
+    n.glide -= step
+    n.bend -= step
+
+
+cdef inline double note_sound(const Note* n, SoundController which) noexcept nogil:
+    """Return a sound controller's setting, from -1 to 1. At 0 it is to change nothing."""
+    return (n.sound[<int>which] - CENTRE) / <double>CENTRE
+
+
+cdef inline void note_shift(
+    const Note* n, SoundController which, double* value, double reach, double low, double high
+) noexcept nogil:
+    """Let a sound controller move a value by up to `reach` either way, within a range."""
+    if note_sound(n, which):
+        value[0] = bounded(value[0] + reach * note_sound(n, which), low, high)
+
+
+cdef inline void note_scale(
+    const Note* n, SoundController which, double* value, double factor, double low, double high
+) noexcept nogil:
+    """Let a sound controller multiply or divide a value by up to `factor`, within a range."""
+    if note_sound(n, which):
+        value[0] = bounded(value[0] * factor ** note_sound(n, which), low, high)
 
 
 cdef inline void note_remove_key(Note* n, double key) noexcept nogil:

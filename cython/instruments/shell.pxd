@@ -6,8 +6,9 @@ from libc.string cimport memcpy
 from core.kernel cimport ANY, Event, Kernel, Span, Tail
 from core.tail cimport tail_of
 from instruments.key_map cimport key_maps_apply, key_maps_set
-from instruments.note cimport ASLEEP, HEADROOM_DB, Note, nearest_key
+from instruments.note cimport ASLEEP, HEADROOM_DB, Note, nearest_key, note_scale, note_shift
 from instruments.voice_pool cimport VoicePool, pool_play
+from midi.channel cimport ATTACK_TIME, RELEASE_TIME, VIBRATO_DELAY, VIBRATO_DEPTH, VIBRATO_RATE
 from midi.state cimport MidiState, midi_copy
 
 
@@ -17,6 +18,31 @@ cdef inline void apply_keyboard(
     """Turn a copy of the instrument's parameters into a note's. `gain_db` is one of them."""
     key_maps_apply(&p.keys, note.pitch, <double*>values)
     gain_db[0] -= <double>HEADROOM_DB
+
+
+cdef inline void shape_envelope(
+    const Note* note, double* attack_seconds, double* release_seconds
+) noexcept nogil:
+    """Apply the sound controllers to a note's parameters of these names."""
+    note_scale(note, ATTACK_TIME, attack_seconds, 8, 0.002, 10)
+    note_scale(note, RELEASE_TIME, release_seconds, 8, 0.02, 120)
+
+
+cdef inline void shape_vibrato(
+    const Note* note, double* cents, double* hz, double* delay_seconds
+) noexcept nogil:
+    """Apply the sound controllers to a note's vibrato."""
+    note_shift(note, VIBRATO_DEPTH, cents, 50, 0, 100)
+    note_scale(note, VIBRATO_RATE, hz, 2, 0.1, 12)
+    note_shift(note, VIBRATO_DELAY, delay_seconds, 1, 0, 5)
+
+
+cdef inline void choose_technique(
+    const VoicePool* p, const Note* note, double* technique
+) noexcept nogil:
+    """Replace the instrument's own technique, if a key switch or controller 70 has chosen one."""
+    if 0 < note.variation <= p.techniques:
+        technique[0] = note.variation - 1
 
 
 cdef inline void refresh_voices(VoicePool* p) noexcept nogil:

@@ -1,5 +1,6 @@
 # The controllers of one MIDI channel, as General MIDI defines them.
 
+from libc.stdint cimport int64_t
 from libc.string cimport memcpy, memset
 
 from core.maths cimport bounded
@@ -14,14 +15,19 @@ cdef enum:  # controller numbers
     BANK_SELECT = 0
     WHEEL = 1
     BREATH = 2
+    PORTAMENTO_TIME = 5
     DATA_HIGH = 6
     VOLUME = 7
     PAN = 10
     EXPRESSION = 11
     DATA_LOW = 38
     SUSTAIN = 64
+    PORTAMENTO = 65
     SOSTENUTO = 66
     SOFT_PEDAL = 67
+    SOUND_VARIATION = 70
+    FIRST_SOUND_CONTROLLER = 71
+    PORTAMENTO_KEY = 84
     REVERB_SEND = 91
     CHORUS_SEND = 93
     DATA_INCREMENT = 96
@@ -36,12 +42,18 @@ cdef enum:  # controller numbers
     MONO_ON = 126
     POLY_ON = 127
 
+cdef enum SoundController:  # controllers 71 to 78, each of which changes nothing at CENTRE
+    TIMBRE, RELEASE_TIME, ATTACK_TIME, BRIGHTNESS, DECAY_TIME
+    VIBRATO_RATE, VIBRATO_DEPTH, VIBRATO_DELAY
+    SOUND_CONTROLLERS
+
 cdef enum:  # registered parameter numbers (RPNs)
     BEND_RANGE = 0
     FINE_TUNING = 1
     COARSE_TUNING = 2
     TUNING_PROGRAM = 3
     TUNING_BANK = 4
+    MODULATION_RANGE = 5
     MPE_MEMBERS = 6
     RPN_COUNT = 7
     NO_RPN = -1
@@ -53,9 +65,11 @@ cdef enum:  # positions of a pedal
 cdef enum:
     NO_BREATH = -1
     NO_BANK = -1
+    NO_KEY = -1
     DEFAULT_VOLUME = 100
     DEFAULT_REVERB_SEND = 40
     DEFAULT_BEND_RANGE = 2  # semitones
+    DEFAULT_WHEEL_CENTS = 50
 
 cdef struct Channel:
     int port
@@ -64,7 +78,14 @@ cdef struct Channel:
     int bank, program             # `bank` is NO_BANK until one has been selected
     bint has_drums                # it has been made a drum part, but see port_is_drum_part
     int breath, pressure          # `breath` is NO_BREATH until that controller has been sent
-    bint sostenuto, mono
+    bint sostenuto, mono, portamento
+    int portamento_time
+    # The voice pool keeps the key and the time of the latest note, and the key before that time.
+    double last_key, key_before
+    int64_t last_note_at
+    int portamento_key            # from which the next note glides in any case, or NO_KEY
+    int variation                 # the number of a technique from 1, or 0 for an instrument's own
+    char[SOUND_CONTROLLERS] sound
     char[KEYS] down               # the keys that are down, even if their notes have died away
     char[KEYS] caught             # the keys that were down when the sostenuto pedal was pressed
     int rpn_high, rpn_low         # the selected registered parameter
@@ -80,6 +101,7 @@ cdef inline void channel_reset_controllers(Channel* c) noexcept nogil:
     """Act on Reset All Controllers, which leaves volume, pan and the tunings as they are."""
     c.bend, c.wheel, c.expression, c.breath, c.pressure = 0, 0, 127, NO_BREATH, 0
     c.sustain, c.soft_pedal, c.sostenuto = 0, 0, False
+    c.portamento, c.portamento_key = False, NO_KEY
     c.rpn_high = c.rpn_low = 127
 
 
@@ -89,7 +111,10 @@ cdef inline void channel_reset(Channel* c, int port) noexcept nogil:
     channel_reset_controllers(c)
     c.port, c.volume, c.pan = port, DEFAULT_VOLUME, CENTRE
     c.bank, c.reverb_send = NO_BANK, DEFAULT_REVERB_SEND
+    c.last_key = c.key_before = NO_KEY
+    memset(c.sound, CENTRE, sizeof(c.sound))
     c.high[BEND_RANGE] = DEFAULT_BEND_RANGE
+    c.low[MODULATION_RANGE] = 128 * DEFAULT_WHEEL_CENTS // 100
     c.high[FINE_TUNING] = c.high[COARSE_TUNING] = CENTRE
 
 
@@ -125,6 +150,16 @@ cdef inline int channel_control(Channel* c, int controller, int value) noexcept 
         c.wheel = value
     elif controller == BREATH:
         c.breath = value
+    elif controller == PORTAMENTO_TIME:
+        c.portamento_time = value
+    elif controller == PORTAMENTO:
+        c.portamento = value >= PEDAL_DOWN
+    elif controller == PORTAMENTO_KEY:
+        c.portamento_key = value
+    elif controller == SOUND_VARIATION:
+        c.variation = value
+    elif 0 <= controller - FIRST_SOUND_CONTROLLER < SOUND_CONTROLLERS:
+        c.sound[controller - FIRST_SOUND_CONTROLLER] = value
     elif controller == VOLUME:
         c.volume = value
     elif controller == PAN:
@@ -167,6 +202,19 @@ cdef inline double from_centre(int high, int low) noexcept nogil:
 cdef inline double bend_range(const Channel* c) noexcept nogil:
     """The semitones of a full bend."""
     return c.high[BEND_RANGE] + c.low[BEND_RANGE] / 100.0
+
+
+cdef inline double wheel_cents(const Channel* c) noexcept nogil:
+    """The depth of the modulation wheel's vibrato, above and below the pitch."""
+    cdef double widest = 6  # semitones, as in General MIDI 2
+    return 100 * min(c.high[MODULATION_RANGE] + c.low[MODULATION_RANGE] / 128.0, widest) * (
+        c.wheel / 127.0
+    )
+
+
+cdef inline double portamento_seconds(const Channel* c) noexcept nogil:
+    """The time to glide by an octave. No standard fixes it; it is 0.8 s at 64, and 8 s at most."""
+    return 0.1 * (2 ** (c.portamento_time / 20.0) - 1)
 
 
 cdef inline double channel_semitones(const Channel* c, bint is_drum) noexcept nogil:

@@ -8,6 +8,7 @@ from .._core.recipe import Recipe
 from .._parameters.key_curve import Keyed
 from .._parameters.kinds import Choice, Count, Number, Switch
 from .._parameters.settings import Values
+from . import playing
 from .model import Model, Notes
 from .soundboard import Board, Soundboard
 
@@ -215,6 +216,17 @@ class StringSynth(Native, Instrument):
         help="Whether a strike's hammer feels the waves that return, and may touch several times",
         glide=0,
     )
+    players: Count = playing.players()
+    spread_cents: Number = playing.spread_cents()
+    spread_seconds: Number = playing.spread_seconds()
+    spread_pan: Number = playing.spread_pan()
+    technique: Choice[str] = Choice(
+        "ordinary",
+        _kernels.CHOICES["string_technique"],
+        help="How notes are played, until a key switch or controller 70 chooses another way",
+    )
+    key_switch: Count = playing.key_switch()
+    tremolo_hz: Number = Number(13, 2, 20, "Hz", help="The strokes in a second of a tremolo")
 
     _joined = None  # type: tuple[Board, Notes, bytes] | None
 

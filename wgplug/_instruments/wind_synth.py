@@ -5,8 +5,9 @@ from .._core.native import Native
 from .._core.playable import Instrument
 from .._core.recipe import Recipe
 from .._parameters.key_curve import Keyed
-from .._parameters.kinds import Choice, Count, Switch
+from .._parameters.kinds import Choice, Count, Number, Switch
 from .._parameters.settings import Values
+from . import playing
 from .radiation import Radiation
 
 
@@ -125,6 +126,16 @@ class WindSynth(Native, Instrument):
     sub_octave: Switch = Switch(
         False, help="Sound each key's pipe an octave down, as an organ's 16-foot stop does", glide=0
     )
+    players: Count = playing.players()
+    spread_cents: Number = playing.spread_cents()
+    spread_seconds: Number = playing.spread_seconds()
+    spread_pan: Number = playing.spread_pan()
+    technique: Choice[str] = Choice(
+        "open",
+        _kernels.CHOICES["wind_technique"],
+        help="How notes are played, until a key switch or controller 70 chooses another way",
+    )
+    key_switch: Count = playing.key_switch()
 
     def _recipe(self, values: Values, sample_rate: float, channels: int) -> Recipe:
         highest_hz = sample_rate / _kernels.SIZES["SHORTEST_WIND_PERIOD"]

@@ -1,13 +1,16 @@
 # The family of kernels that holds the string synth. See family.pxi.
 
 from dsp.equaliser cimport EQUALISER_BANDS
+from instruments.section cimport MOST_PLAYERS
 from instruments.strings.bowed cimport SHORTEST_BOWED_PERIOD
 from instruments.strings.model cimport (
     ATTACK_OCTAVES, FITTED_PARTIALS, MODEL_PARTIALS, SOFTEST_VELOCITY, VELOCITIES, VELOCITY_STEP,
     Model, ModelNote,
 )
 from instruments.strings.residual cimport BANDS, BODY_MODES, LOWEST_BAND_HZ
-from instruments.strings.settings cimport BOW, PLUCK, STRIKE, SynthValues
+from instruments.strings.settings cimport (
+    BOW, HAMMER_ON, HARMONIC, ORDINARY, PALM_MUTE, PIZZICATO, PLUCK, STRIKE, TREMOLO, SynthValues,
+)
 from instruments.strings.soundboard cimport SoundboardLayout
 from instruments.strings.string_synth cimport string_synth_kernel
 from instruments.strings.sympathy cimport OPEN_STRINGS
@@ -30,7 +33,13 @@ LAYOUTS = {
     "ModelNote": (<ModelNote*>places)[0],
     "SoundboardLayout": (<SoundboardLayout*>places)[0],
 }
-CHOICES = {"excitation": {"pluck": PLUCK, "strike": STRIKE, "bow": BOW}}
+CHOICES = {
+    "excitation": {"pluck": PLUCK, "strike": STRIKE, "bow": BOW},
+    "string_technique": {
+        "ordinary": ORDINARY, "palm-mute": PALM_MUTE, "harmonic": HARMONIC, "hammer-on": HAMMER_ON,
+        "tremolo": TREMOLO, "pizzicato": PIZZICATO,
+    },
+}
 SIZES = {
     "BANDS": BANDS,
     "BASS_EDGE_HZ": BASS_EDGE_HZ,
@@ -46,5 +55,6 @@ SIZES = {
     "FITTED_PARTIALS": FITTED_PARTIALS,
     "MIDI_PORTS": MIDI_PORTS,
     "MODEL_PARTIALS": MODEL_PARTIALS,
+    "MOST_PLAYERS": MOST_PLAYERS,
     "SHORTEST_BOWED_PERIOD": SHORTEST_BOWED_PERIOD,
 }

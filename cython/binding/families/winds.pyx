@@ -2,7 +2,8 @@
 
 from instruments.winds.radiation cimport MOST_BAND_DB, Fingering
 from instruments.winds.settings cimport (
-    CONE, CYLINDER, DOUBLE_REED, JET, LIPS, LOUD_VELOCITY, SINGLE_REED, SOFT_VELOCITY, WindValues,
+    CONE, CYLINDER, DOUBLE_REED, JET, LIPS, LOUD_VELOCITY, MUTED, OPEN, SINGLE_REED, SOFT_VELOCITY,
+    WindValues,
 )
 from instruments.winds.wind_synth cimport SHORTEST_WIND_PERIOD, wind_synth_kernel
 
@@ -25,6 +26,7 @@ CHOICES = {
         "single-reed": SINGLE_REED, "double-reed": DOUBLE_REED, "lips": LIPS, "jet": JET,
     },
     "bore": {"cylinder": CYLINDER, "cone": CONE},
+    "wind_technique": {"open": OPEN, "mute": MUTED},
 }
 SIZES = {
     "LOUD_VELOCITY": LOUD_VELOCITY,

@@ -7,7 +7,7 @@ from core.arena cimport Arena, arena_take_sparse
 from core.kernel cimport NOTE_ON, TICK, Event, Kernel, Span, Tail, new_kernel
 from dsp.delay_line cimport delay_size
 from dsp.lanes cimport WAVE
-from instruments.note cimport ASLEEP, nearest_key
+from instruments.note cimport ASLEEP, nearest_key, note_scale, note_shift
 from instruments.percussion.piece cimport PercussionValues, Piece
 from instruments.percussion.struck cimport StruckVoice, struck_play, struck_run, struck_start
 from instruments.percussion.wash cimport WASH_LINES, longest_wash_line
@@ -18,7 +18,7 @@ from instruments.voice_pool cimport (
     RELEASE_VOICE, REUSE_VOICE, SLOTS, Repeat, VoiceKind, VoicePool, pool_advance, pool_init,
     pool_play, pool_reset,
 )
-from midi.channel cimport KEYS
+from midi.channel cimport BRIGHTNESS, DECAY_TIME, KEYS, RELEASE_TIME, TIMBRE
 
 cdef struct Percussion:
     VoicePool pool
@@ -33,6 +33,10 @@ cdef inline void percussion_refresh(void* state, int slot) noexcept nogil:
     cdef StruckVoice* s = &p.voices[slot]
     s.now = p.values
     apply_keyboard(&p.pool, s.note, &s.now, &s.now.gain_db)
+    note_shift(s.note, BRIGHTNESS, &s.now.hardness, 0.5, 0, 1)
+    note_scale(s.note, TIMBRE, &s.now.decay, 2, 0.05, 10)
+    note_scale(s.note, DECAY_TIME, &s.now.decay, 4, 0.05, 10)
+    note_scale(s.note, RELEASE_TIME, &s.now.release_seconds, 8, 0.02, 120)
 
 
 cdef inline Repeat percussion_repeat(void* state, int slot, double velocity) noexcept nogil:
@@ -115,6 +119,7 @@ cdef inline void percussion_process(void* state, const Span* span) noexcept nogi
     cdef Percussion* p = <Percussion*>state
     cdef float[2][WAVE] mix
     cdef int k
+    pool_advance(&p.pool, span)
     if span.phase == 0:
         p.turns += p.turn_step * <double>TICK
         p.turns, p.turn_step = p.turns - <int>p.turns, p.values.tremolo_hz / p.pool.sample_rate
@@ -122,7 +127,6 @@ cdef inline void percussion_process(void* state, const Span* span) noexcept nogi
     for k in range(p.pool.used):
         if p.pool.notes[k].state != ASLEEP:
             struck_run(&p.voices[k], mix[0], mix[1], span.frames, p.turns, p.turn_step, span.phase)
-    pool_advance(&p.pool, span.frames)
     write_outputs(&p.pool, span, mix[0], mix[1])
 
 

@@ -10,8 +10,13 @@ from core.maths cimport decibels_to_gain
 from dsp.delay_line cimport delay_size
 from dsp.lanes cimport WAVE
 from instruments.key_map cimport KeyMap, key_map_value
-from instruments.note cimport ASLEEP, HEADROOM_DB, NORMAL_VELOCITY, nearest_key
-from instruments.shell cimport apply_keyboard, as_instrument, shell_map_keys, write_outputs
+from instruments.note cimport (
+    ASLEEP, HEADROOM_DB, NORMAL_VELOCITY, nearest_key, note_scale, note_shift,
+)
+from instruments.shell cimport (
+    apply_keyboard, as_instrument, choose_technique, shape_envelope, shape_vibrato, shell_map_keys,
+    write_outputs,
+)
 from instruments.strings.bowed cimport BowedVoice, bowed_kind
 from instruments.strings.calibrated cimport MODEL_EXCITERS, CalibratedVoice, calibrated_kind
 from instruments.strings.exciter cimport ECHO_TAIL, PULSE_MS, Pulse
@@ -21,7 +26,7 @@ from instruments.strings.lane_allocator cimport (
 from instruments.strings.model cimport Model
 from instruments.strings.plucked cimport PluckedVoice, plucked_kind
 from instruments.strings.residual cimport residual_add_power, residual_strike, residual_tick
-from instruments.strings.settings cimport BOW, SynthValues
+from instruments.strings.settings cimport BOW, STRING_TECHNIQUES, SynthValues
 from instruments.strings.soundboard cimport (
     Soundboard, SoundboardLayout, soundboard_aim, soundboard_at_rest, soundboard_init,
     soundboard_pan, soundboard_reset, soundboard_run,
@@ -33,8 +38,9 @@ from instruments.strings.voice cimport (
 from instruments.strings.voice_bank cimport SpareRows, voices_run
 from instruments.voice_pool cimport (
     RELEASE_VOICE, REUSE_VOICE, SLOTS, Repeat, VoiceKind, VoicePool, pool_advance, pool_init,
-    pool_reset,
+    pool_reset, pool_seat,
 )
+from midi.channel cimport BRIGHTNESS, DECAY_TIME, TIMBRE
 from simd.vector cimport LANES
 from waveguide.string_bank cimport MAX_LOOPS, Bank
 
@@ -71,6 +77,13 @@ cdef inline void set_voice_parameters(const Synth* s, Voice* v) noexcept nogil:
     """Set a voice's present parameters, as they are at its pitch."""
     v.now = s.values
     apply_keyboard(&s.pool, v.note, &v.now, &v.now.gain_db)
+    choose_technique(&s.pool, v.note, &v.now.technique)
+    shape_envelope(v.note, &v.now.attack_seconds, &v.now.release_seconds)
+    shape_vibrato(v.note, &v.now.vibrato_cents, &v.now.vibrato_hz, &v.now.vibrato_delay_seconds)
+    note_shift(v.note, BRIGHTNESS, &v.now.brightness, 0.3, 0, 1)
+    note_shift(v.note, BRIGHTNESS, &v.now.hardness, 0.4, 0, 1)
+    note_scale(v.note, TIMBRE, &v.now.excite_position, 0.5, 0.01, 0.99)
+    note_scale(v.note, DECAY_TIME, &v.now.decay_seconds, 4, 0.02, 120)
 
 
 cdef inline void synth_refresh(void* state, int slot) noexcept nogil:
@@ -139,6 +152,7 @@ cdef inline void synth_init(
     cdef int k
     cdef VoiceKind kind = VoiceKind(repeat=synth_repeat, play=synth_note, refresh=synth_refresh)
     pool_init(&s.pool, kind, sample_rate, channels)
+    s.pool.techniques = STRING_TECHNIQUES
     soundboard_init(&s.soundboard, arena, sample_rate, channels)
     s.pulse.room = <Py_ssize_t>(sample_rate * <double>PULSE_MS / 1000)
     s.pulse.samples = <float*>arena_take(arena, s.pulse.room * sizeof(float))
@@ -200,6 +214,8 @@ cdef inline bint synth_update(void* state, const double* values, bint snap) noex
     )
     s.values = v[0]
     s.pool.polyphony, s.pool.seed = <int>v.voices, <uint64_t>v.seed
+    s.pool.key_switch = <int>v.key_switch
+    pool_seat(&s.pool, v.players, v.spread_cents, v.spread_seconds, v.spread_pan)
     if mix or loops or others:
         update_voices(s, loops, mix)
     s.aiming, s.snapping = True, s.snapping or snap
@@ -277,11 +293,11 @@ cdef inline void synth_process(void* state, const Span* span) noexcept nogil:
     cdef Voice* awake[LANES]
     cdef Voice* v
     cdef int k, lane
+    pool_advance(&s.pool, span)
     if span.phase == 0:
         synth_tick(s)
     elif s.snapping:  # it has taken over from another synth in the middle of a tick
         aim_soundboard(s)
-    pool_advance(&s.pool, span.frames)
     memset(mix, 0, sizeof(mix))
     k = 0
     while k < s.allocator.used:

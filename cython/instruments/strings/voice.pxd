@@ -14,7 +14,7 @@ from dsp.delay_line cimport DelayLine, delay_head, delay_keep, delay_reset
 from dsp.lanes cimport WAVE, lane_aim
 from dsp.noise cimport drift, hash_combine, uniform
 from dsp.tap cimport Tap, tap_aim
-from instruments.note cimport ASLEEP, WHEEL_VIBRATO_CENTS, Note, note_fade_tick, note_levels
+from instruments.note cimport ASLEEP, Note, note_fade_tick, note_levels
 from instruments.strings.exciter cimport Pulse
 from instruments.strings.model cimport Model
 from instruments.strings.residual cimport BANDS
@@ -256,7 +256,7 @@ cdef inline double voice_glide(Voice* v) noexcept nogil:
     cdef double slide_seconds = 0.012  # a slur reaches its new pitch quickly
     cdef double rate_wander = 0.15, depth_wander = 0.5  # as shares, at a `wander` of 1
     cdef double cents = v.now.vibrato_cents if v.seconds >= v.now.vibrato_delay_seconds else 0
-    cdef double depth = (cents + <double>WHEEL_VIBRATO_CENTS * v.note.modulation) / 100
+    cdef double depth = (cents + v.note.wheel_cents) / 100
     v.seconds += <double>TICK / v.rate
     if not (
         v.bend != v.note.bend or depth or v.vibrato_depth or v.unsettled or v.slide or v.pitch_error

@@ -16,7 +16,7 @@ from dsp.crossfade cimport (
 )
 from dsp.noise cimport Drift, drift_start, drift_step, hash_combine, uniform
 from instruments.note cimport (
-    ASLEEP, NORMAL_VELOCITY, WHEEL_VIBRATO_CENTS, Note, nearest_key, note_fade_tick, note_levels,
+    ASLEEP, NORMAL_VELOCITY, Note, nearest_key, note_fade_tick, note_levels,
 )
 from instruments.winds.pipe cimport (
     CONTROL_FRAMES, Pipe, PipeControls, control_ramp, pipe_attack, pipe_run, pipe_start,
@@ -185,6 +185,8 @@ cdef inline void player_slur(Player* p, double velocity, uint64_t seed) noexcept
     cdef double before = p.pitch + p.slide
     set_pitch_and_level(p, velocity, seed)
     p.slide, p.slurring, p.note.mix_changed = before - p.pitch, True, True
+    if p.note.glide:  # the portamento, which is part of the bend, takes the slide's place
+        p.bend, p.slide = p.bend + p.slide, 0
 
 
 cdef inline void follow_controls(Player* p) noexcept nogil:
@@ -195,7 +197,7 @@ cdef inline void follow_controls(Player* p) noexcept nogil:
     cdef double scoop_seconds = 0.025, chiff_seconds = 0.04
     cdef const WindValues* v = &p.now
     cdef bint vibrato = p.seconds >= v.vibrato_delay_seconds
-    cdef double cents = vibrato * v.vibrato_cents + <double>WHEEL_VIBRATO_CENTS * p.note.modulation
+    cdef double cents = vibrato * v.vibrato_cents + p.note.wheel_cents
     cdef int side
     if p.note.damping == 0:
         p.envelope = approach(p.envelope, 1, p.onset.attack_seconds, p.rate)

@@ -6,6 +6,12 @@ cdef struct WindValues:
     double wander, flutter, variation
     double vibrato_cents, vibrato_hz, vibrato_delay_seconds, tremolo_db
     double mono, slur_seconds, tuning_cents, pan, gain_db, voices, seed, sub_octave
+    double players, spread_cents, spread_seconds, spread_pan, technique, key_switch
+
+cdef enum:  # the values of `technique`
+    OPEN = 0
+    MUTED = 1
+    WIND_TECHNIQUES = 2
 
 cdef enum:  # the values of `excitation`
     SINGLE_REED = 0

@@ -16,17 +16,22 @@ from dsp.oversampler cimport (
     oversampler_memory, oversampler_reset,
 )
 from dsp.polyphase cimport signal_offset
-from instruments.note cimport ASLEEP
-from instruments.shell cimport apply_keyboard, as_instrument, refresh_voices, write_outputs
+from instruments.note cimport ASLEEP, note_shift
+from instruments.shell cimport (
+    apply_keyboard, as_instrument, choose_technique, refresh_voices, shape_envelope, shape_vibrato,
+    write_outputs,
+)
 from instruments.voice_pool cimport (
     REPLACE_VOICE, SLOTS, Repeat, VoiceKind, VoicePool, pool_advance, pool_init, pool_reset,
+    pool_seat,
 )
 from instruments.winds.oscillator cimport MOST_SAMPLES, oscillator_history
 from instruments.winds.pipe cimport CONTROL_FRAMES
 from instruments.winds.player cimport Player, player_run, player_slur, player_start
 from instruments.winds.radiation cimport Fingering
-from instruments.winds.settings cimport WindValues
+from instruments.winds.settings cimport WIND_TECHNIQUES, WindValues
 from instruments.winds.turbulence cimport Turbulence, turbulence_init
+from midi.channel cimport BRIGHTNESS, TIMBRE
 from simd.vector cimport LANES
 
 cdef enum:
@@ -49,6 +54,11 @@ cdef inline void winds_refresh(void* state, int slot) noexcept nogil:
     cdef Player* p = &w.players[slot]
     p.now = w.values
     apply_keyboard(&w.pool, p.note, &p.now, &p.now.gain_db)
+    choose_technique(&w.pool, p.note, &p.now.technique)
+    shape_envelope(p.note, &p.now.attack_seconds, &p.now.release_seconds)
+    shape_vibrato(p.note, &p.now.vibrato_cents, &p.now.vibrato_hz, &p.now.vibrato_delay_seconds)
+    note_shift(p.note, BRIGHTNESS, &p.now.brightness, 0.5, 0, 1)
+    note_shift(p.note, TIMBRE, &p.now.steepening, 0.5, 0, 1)
 
 
 cdef inline Repeat winds_repeat(void* state, int slot, double velocity) noexcept nogil:
@@ -84,8 +94,8 @@ cdef inline void winds_init(
     # The top of player.pxd explains this rate.
     cdef double tick_rate = factor * sample_rate * <double>TICK / <double>CONTROL_FRAMES
     cdef VoiceKind kind = VoiceKind(repeat=winds_repeat, play=winds_note, refresh=winds_refresh)
-    pool_init(&w.pool, kind, tick_rate, channels)
-    w.pool.slurs = True
+    pool_init(&w.pool, kind, sample_rate, channels)
+    w.pool.tick_rate, w.pool.slurs, w.pool.techniques = tick_rate, True, WIND_TECHNIQUES
     turbulence_init(&w.turbulence)
     if factor > 1:
         oversampler_init(&w.decimator, arena, 2)
@@ -126,7 +136,11 @@ cdef inline bint winds_update(void* state, const double* values, bint snap) noex
     cdef Winds* w = <Winds*>state
     w.values = (<const WindValues*>values)[0]
     w.pool.polyphony, w.pool.seed = <int>w.values.voices, <uint64_t>w.values.seed
-    w.pool.mono = w.values.mono > 0
+    w.pool.mono, w.pool.key_switch = w.values.mono > 0, <int>w.values.key_switch
+    pool_seat(
+        &w.pool, w.values.players, w.values.spread_cents, w.values.spread_seconds,
+        w.values.spread_pan,
+    )
     refresh_voices(&w.pool)
     return False
 
@@ -147,12 +161,12 @@ cdef inline void winds_process(void* state, const Span* span) noexcept nogil:
     cdef float[2][MOST_OVERSAMPLING * TICK + LANES] mix
     cdef Py_ssize_t frames = w.oversampling * span.frames
     cdef int k
+    pool_advance(&w.pool, span)
     for k in range(2):
         memset(mix[k], 0, (frames + LANES) * sizeof(float))
     for k in range(w.pool.used):
         if w.pool.notes[k].state != ASLEEP:
             player_run(&w.players[k], mix[0], mix[1], frames)
-    pool_advance(&w.pool, frames)
     if w.oversampling > 1:
         for k in range(min(w.pool.outputs, 2)):
             decimate(w, k, mix[k], span.frames)
