@@ -8,6 +8,7 @@ cdef enum:  # the fields of a Recipe, in wgplug/_core/recipe.py
     RECIPE_LAYOUT
     RECIPE_MORE_SETTINGS
     RECIPE_HIGHEST_HZ
+    RECIPE_SILENT_KEYS
 
 # This maps each kernel's name to its family's FindKernel. wgplug/_kernels fills it in.
 cdef dict finders = {}
@@ -141,6 +142,8 @@ def describe_stage(processor, sample_rate, channels):
     d.part.ranges, d.part.settings = <Range*><char*>ranges, <Setting*>d.memory
     if d.plays_midi:
         d.part.highest_pitch = 69 + 12 * log2(<double>recipe[RECIPE_HIGHEST_HZ] / 440)
+        if recipe[RECIPE_SILENT_KEYS]:
+            d.part.silent_keys = <bytes>recipe[RECIPE_SILENT_KEYS]
     for k in range(count):
         value = values[controls[k].name] if k < named else more[k - named]
         d.part.settings[k] = d.asked[k] = encoded(controls[k], value)

@@ -33,7 +33,7 @@ from effects.dynamics.brickwall cimport (
 )
 from instruments.note cimport ASLEEP, FADING, SOUNDING, Note
 from instruments.voice_pool cimport (
-    REUSE_VOICE, SLOTS, Repeat, VoiceKind, VoicePool, pool_init, pool_play, pool_trim,
+    REUSE_VOICE, SLOTS, Repeat, VoiceKind, VoicePool, play_cues, pool_init, pool_play, pool_trim,
 )
 from midi.port cimport MidiPort
 from midi.state cimport (
@@ -48,8 +48,8 @@ from runtime.description cimport (
 )
 from runtime.engine cimport Foresight, node_build, node_foresee, node_play, node_tidy, node_warm
 from runtime.node cimport (
-    NO_INSTRUMENT, OUT_OF_MEMORY, Host, Job, Node, Report, Run, Start, events_before, next_block,
-    node_free, node_run,
+    NO_PIECE, NOTE_TOO_HIGH, OUT_OF_MEMORY, Host, Job, Node, Report, Run, Start, events_before,
+    next_block, node_free, node_run,
 )
 from runtime.ring cimport Ring, ring_count, ring_read, ring_write
 from runtime.stage cimport Leaf

@@ -67,22 +67,35 @@ cdef int schedule_add(Schedule* s, list messages, int64_t now, double sample_rat
     return 0
 
 
-def sounds_of(list messages not None):
-    """Return, for each message that starts a note, its program or DRUMS, and otherwise None."""
-    cdef MidiState* midi = <MidiState*>PyMem_Malloc(sizeof(MidiState))
-    cdef Event event
-    cdef Py_ssize_t k
-    cdef list sounds = [None] * len(messages)
-    if midi == NULL:
-        raise MemoryError
-    try:
-        midi_clear(midi)
+@cython.final
+cdef class Reading:
+    """What some messages ask for, found by following them from the start."""
+
+    cdef MidiState* midi
+    # For each message that starts a note, and otherwise None: its program or DRUMS, and the
+    # program of its channel, which on a drum part names a kit.
+    cdef readonly list sounds, programs
+    cdef readonly list unplayed  # the messages that ask for what wgplug does not play
+
+    def __cinit__(self, list messages not None):
+        cdef const MidiPort* port
+        cdef Event event
+        cdef Py_ssize_t k
+        self.midi = <MidiState*>PyMem_Malloc(sizeof(MidiState))
+        if self.midi == NULL:
+            raise MemoryError
+        midi_clear(self.midi)
+        self.sounds, self.programs = [None] * len(messages), [None] * len(messages)
+        self.unplayed = []
         for place, message in enumerate(messages):
             for k in range(events_in(message)):
                 event = event_of(message, k, 0)
-                midi_take(midi, &event)
+                if midi_take(self.midi, &event).is_unplayed:
+                    self.unplayed.append(message)
             if starts_a_note(&event):
-                sounds[place] = sound_of(midi_port(midi, event.port), event.status & CHANNEL_BITS)
-    finally:
-        PyMem_Free(midi)
-    return sounds
+                port = midi_port(self.midi, event.port)
+                self.sounds[place] = sound_of(port, event.status & CHANNEL_BITS)
+                self.programs[place] = port.channels[event.status & CHANNEL_BITS].program
+
+    def __dealloc__(self):
+        PyMem_Free(self.midi)

@@ -36,11 +36,12 @@ cdef class Rehearsal:
     """The notes of one instrument. wgplug/_jobs/sounding.py describes a note's record."""
 
     cdef SilentPool* silent
-    cdef bint is_blown
+    cdef bint in_ensemble
     cdef list records, in_slots
 
     def __cinit__(
-        self, double sample_rate, int voices, bint is_driven, bint is_blown, bint mono, bint is_kit
+        self, double sample_rate, int voices, bint is_driven, bint is_blown, bint mono, bint is_kit,
+        int key_switch, int techniques, bint in_ensemble,
     ):
         self.silent = <SilentPool*>PyMem_Calloc(1, sizeof(SilentPool))
         if self.silent == NULL:
@@ -49,8 +50,8 @@ cdef class Rehearsal:
         cdef VoiceKind kind = VoiceKind(repeat=silent_repeat, play=silent_play, refresh=NULL)
         pool_init(p, kind, sample_rate, 1)
         p.polyphony, p.slurs, p.mono, p.is_kit = voices, is_blown, mono, is_kit
-        p.shortest_note = 0  # a label has the length that the music gives
-        self.silent.is_driven, self.is_blown = is_driven, is_blown
+        p.key_switch, p.techniques = key_switch, techniques
+        self.silent.is_driven, self.in_ensemble = is_driven, in_ensemble
         self.records, self.in_slots = [], [None] * <int>SLOTS
 
     def __dealloc__(self):
@@ -65,10 +66,10 @@ cdef class Rehearsal:
             record["end"], record["is_cut"] = self.now(), is_cut
         return 0
 
-    cdef int follow_notes(self, const Event* event) except -1:
+    cdef int follow_notes(self) except -1:
         """End the records of the notes that an event has cut off, and begin those of its own."""
         cdef VoicePool* p = &self.silent.pool
-        cdef const MidiPort* port = midi_port(&p.midi, event.port)
+        cdef const MidiPort* port
         cdef Note* n
         cdef int slot, channel
         for slot in range(p.used):
@@ -78,7 +79,8 @@ cdef class Rehearsal:
             if n.state == FADING:
                 n.state = ASLEEP
             elif self.silent.was_played[slot]:
-                channel = event.status & CHANNEL_BITS
+                port = midi_port(&p.midi, n.channel.port)
+                channel = n.channel - &port.channels[0]
                 self.in_slots[slot] = {
                     "key": n.key, "pitch": n.pitch, "velocity": n.velocity, "channel": channel + 1,
                     "program": n.channel.program, "sound": sound_of(port, channel), "states": [],
@@ -99,13 +101,29 @@ cdef class Rehearsal:
             if n.state != SOUNDING:
                 continue
             states = self.in_slots[slot]["states"]
-            is_audible = n.gain > 0 and not (self.is_blown and n.breath == 0)
+            is_breathless = n.driven and n.breath == 0 and (
+                not self.in_ensemble or n.channel == NULL or n.channel.has_blown
+            )
+            is_audible = n.gain > 0 and not is_breathless
             if not states or states[len(states) - 1][1:] != (n.bend - n.glide, is_audible):
                 states.append((self.now(), n.bend - n.glide, is_audible))
             if n.damping > 0:
                 self.end_record(slot, False)
                 n.state = ASLEEP
         pool_trim(p)
+        return 0
+
+    cdef int wait_until(self, int64_t frame) except -1:
+        """Move the clock on, and let go of any keys that were held for the shortest time."""
+        cdef VoicePool* p = &self.silent.pool
+        cdef int k
+        while p.clock < frame:
+            self.end_frame()
+            p.clock = frame
+            for k in range(p.section.cue_count):
+                p.clock = min(p.clock, p.section.cues[k].due)
+            play_cues(p, p.clock)
+            self.follow_notes()
         return 0
 
     def play(self, list messages not None, chosen):
@@ -118,12 +136,10 @@ cdef class Rehearsal:
                 event = event_of(message, k, p.sample_rate)
                 if starts_a_note(&event) and place not in chosen:
                     continue
-                if event.frame > p.clock:
-                    self.end_frame()
-                    p.clock = event.frame
+                self.wait_until(event.frame)
                 if starts_a_note(&event):
                     estimate_powers(p)
                 pool_play(p, &event)
-                self.follow_notes(&event)
-        self.end_frame()
+                self.follow_notes()
+        self.wait_until(p.clock + p.shortest_note + 1)
         return self.records

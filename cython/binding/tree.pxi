@@ -159,8 +159,8 @@ cdef void take_report(
     if what == OUT_OF_MEMORY:
         tree.fail(MemoryError("there is not enough memory for the processor"))
         return
-    key = ("no instrument", channel, sound)
-    if what != NO_INSTRUMENT:
+    key = ("no piece" if what == NO_PIECE else "no instrument", channel, sound)
+    if what == NOTE_TOO_HIGH:
         key = ("too high", part.highest_pitch, <size_t>part.identity)
     tree.reports[key] = tree.reports.get(key, 0) + 1
 

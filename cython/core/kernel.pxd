@@ -28,6 +28,7 @@ cdef struct Span:  # the audio that one call of `process` works on
 cdef enum:  # an Event's status. A channel message has its channel in the low four bits.
     NOTE_OFF = 0x80
     NOTE_ON = 0x90
+    KEY_PRESSURE = 0xA0
     CONTROL_CHANGE = 0xB0
     PROGRAM_CHANGE = 0xC0
     CHANNEL_PRESSURE = 0xD0

@@ -3,16 +3,17 @@
 # The voice pool keeps this up to date. A voice reads it, and never looks at MIDI itself.
 
 from libc.stdint cimport int64_t
-from libc.string cimport memcmp, memcpy
+from libc.string cimport memset
 
 from core.kernel cimport TICK
 from core.maths cimport bounded, pan_gain
 from dsp.crossfade cimport Crossfade, crossfade_begin, crossfade_tick
 from instruments.section cimport Seat
 from midi.channel cimport (
-    CENTRE, KEYS, SOUND_CONTROLLERS, Channel, SoundController, bend_range, channel_damping,
-    channel_gain, channel_pan, channel_semitones, wheel_cents,
+    BRIGHTNESS, CENTRE, DECAY_TIME, KEYS, SOUND_CONTROLLERS, Channel, bend_range,
+    channel_breath, channel_damping, channel_gain, channel_pan, channel_semitones, wheel_cents,
 )
+from midi.drum_key cimport DrumKey, drum_key_gain
 
 cdef enum NoteState:
     ASLEEP    # the slot is free
@@ -51,7 +52,7 @@ cdef struct Note:
     double bend          # semitones from `pitch`
     double bend_left     # the semitones by which the wheel could still raise it
     double gain, pan
-    double expression    # its part of `gain`, for a voice whose tone follows it
+    double expression    # as a gain, for a voice whose tone follows it; `gain` already has it
     double wheel_cents   # the vibrato that the modulation wheel adds
     double pressure      # from 0 to 1
     int breath           # the breath controller's value, or NO_BREATH
@@ -69,19 +70,32 @@ cdef inline int nearest_key(double key) noexcept nogil:
     return min(<int>(key + 0.5), KEYS - 1)
 
 
+cdef inline void note_follow_sound(Note* n, DrumKey drum) noexcept nogil:
+    cdef int k, value
+    for k in range(SOUND_CONTROLLERS):
+        value = drum.cutoff if k == BRIGHTNESS else drum.decay if k == DECAY_TIME else 0
+        value = min(max(value + n.channel.sound[k], 0), 127)
+        n.sound_changed |= value != n.sound[k]
+        n.sound[k] = value
+
+
 cdef inline void note_follow_channel(Note* n) noexcept nogil:
     """Read the controllers again, after a change to them or to the key."""
     cdef const Channel* c = n.channel
     if c == NULL:
         return
-    cdef double gain = channel_gain(c) * n.seat.gain, pan = channel_pan(c) + n.seat.pan
+    cdef DrumKey drum = c.drums[nearest_key(n.key)]
+    if not n.is_drum:
+        memset(&drum, 0, sizeof(drum))
+    cdef double gain = channel_gain(c) * n.seat.gain * drum_key_gain(drum)
+    cdef double pan = channel_pan(c) + n.seat.pan + drum.pan / 63.0
     n.mix_changed |= gain != n.gain or pan != n.pan
-    n.gain, n.pan, n.wheel_cents = gain, pan, wheel_cents(c)
-    n.expression, n.pressure, n.breath = (c.expression / 127.0) ** 2, c.pressure / 127.0, c.breath
+    n.gain, n.pan, n.wheel_cents, n.breath = gain, pan, wheel_cents(c), channel_breath(c)
+    n.expression, n.pressure = (c.expression / 127.0) ** 2, c.pressure / 127.0
     n.bend = channel_semitones(c, n.is_drum) + n.retuning + n.own_bend + n.seat.semitones + n.glide
+    n.bend += drum.semitones + drum.cents / 100.0
     n.bend_left = bend_range(c) * (1 - c.bend) + max(-n.glide, 0)
-    n.sound_changed |= memcmp(n.sound, c.sound, sizeof(n.sound)) != 0
-    memcpy(n.sound, c.sound, sizeof(n.sound))
+    note_follow_sound(n, drum)
     n.damping = 0 if n.key_down else channel_damping(c, nearest_key(n.key))
 
 
@@ -92,13 +106,13 @@ cdef inline void note_glide_tick(Note* n) noexcept nogil:
     n.bend -= step
 
 
-cdef inline double note_sound(const Note* n, SoundController which) noexcept nogil:
+cdef inline double note_sound(const Note* n, int which) noexcept nogil:
     """Return a sound controller's setting, from -1 to 1. At 0 it is to change nothing."""
-    return (n.sound[<int>which] - CENTRE) / <double>CENTRE
+    return (n.sound[which] - CENTRE) / <double>CENTRE
 
 
 cdef inline void note_shift(
-    const Note* n, SoundController which, double* value, double reach, double low, double high
+    const Note* n, int which, double* value, double reach, double low, double high
 ) noexcept nogil:
     """Let a sound controller move a value by up to `reach` either way, within a range."""
     if note_sound(n, which):
@@ -106,7 +120,7 @@ cdef inline void note_shift(
 
 
 cdef inline void note_scale(
-    const Note* n, SoundController which, double* value, double factor, double low, double high
+    const Note* n, int which, double* value, double factor, double low, double high
 ) noexcept nogil:
     """Let a sound controller multiply or divide a value by up to `factor`, within a range."""
     if note_sound(n, which):

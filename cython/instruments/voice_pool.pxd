@@ -22,7 +22,8 @@ from instruments.section cimport (
     MOST_CUES, Cue, Section, Spread, is_same_part, lateness, seat_of, take_cue,
 )
 from midi.channel cimport (
-    ALL_NOTES_OFF, ALL_SOUND_OFF, KEYS, NO_KEY, Channel, pedal_damping, portamento_seconds,
+    ALL_NOTES_OFF, ALL_SOUND_OFF, KEYS, NO_KEY, Channel, channel_velocity, pedal_damping,
+    portamento_seconds,
 )
 from midi.port cimport ALL_CHANNELS, CHANNELS, ChannelSet, MidiPort, port_is_drum_part
 from midi.state cimport MidiChange, MidiState, midi_clear, midi_take, starts_a_note
@@ -362,10 +363,12 @@ cdef inline void cue_players(VoicePool* p, Cue cue, int players) noexcept nogil:
 cdef inline void note_on(
     VoicePool* p, Channel* channel, const Event* event, bint is_drum
 ) noexcept nogil:
-    cdef double key = event.first
+    cdef double key = event.first, velocity = channel_velocity(channel, key, event.second)
     cdef int technique = nearest_key(key) - p.key_switch
     if p.key_switch and 0 <= technique < p.techniques:
         channel.variation = technique + 1
+        return
+    if velocity == 0:
         return
     # The notes of a chord all glide from the note before it.
     if p.clock != channel.last_note_at:
@@ -374,8 +377,7 @@ cdef inline void note_on(
     cdef Cue cue = Cue(
         due=p.clock, channel=channel, key=key, player=0, is_drum=is_drum,
         source=channel.key_before if channel.portamento_key == NO_KEY else channel.portamento_key,
-        # A fully pressed soft pedal takes a fifth off the velocity: about 4 dB, and a darker tone.
-        velocity=event.second * (1 - 0.2 * channel.soft_pedal / 127),
+        velocity=velocity,
     )
     p.section.most_players = max(p.section.most_players, p.section.spread.players)
     cue_players(p, cue, p.section.spread.players)

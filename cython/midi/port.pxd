@@ -7,9 +7,11 @@
 # General MIDI has its drums on channel 10. GS, XG and General MIDI 2 can make any channel a drum
 # part, or give channel 10 pitches, and an MPE zone can take channel 10 for its own notes.
 
+from libc.string cimport memset
+
 from midi.channel cimport (
-    BEND_RANGE, DEFAULT_BEND_RANGE, MPE_MEMBERS, NO_BANK, Channel, bend_range, channel_control,
-    channel_reset, from_centre, is_about_parameters,
+    BEND_RANGE, DEFAULT_BEND_RANGE, MPE_MEMBERS, NO_BANK, NO_RPN, UNPLAYED_CONTROL, Channel,
+    bend_range, channel_control, channel_reset, from_centre, is_about_parameters,
 )
 
 cdef enum:
@@ -37,12 +39,12 @@ cdef struct MidiPort:
     bint is_xg      # its latest reset was XG's
 
 
-cdef inline void port_reset(MidiPort* p, int number) noexcept nogil:
+cdef inline void port_reset(MidiPort* p, int number, bint in_ensemble) noexcept nogil:
     cdef int k
     p.members[LOWER] = p.members[UPPER] = 0
     for k in range(CHANNELS):
-        channel_reset(&p.channels[k], number)
-    p.channels[DRUM_CHANNEL].has_drums, p.is_xg = True, False
+        channel_reset(&p.channels[k], number, in_ensemble)
+    p.channels[DRUM_CHANNEL].drum_map, p.is_xg = 1, False
 
 
 cdef inline int manager_of(int zone) noexcept nogil:
@@ -65,7 +67,13 @@ cdef inline ChannelSet port_reach(const MidiPort* p, int channel) noexcept nogil
 
 cdef inline bint port_is_drum_part(const MidiPort* p, int channel) noexcept nogil:
     cdef ChannelSet in_zones = members_of(p, LOWER) | members_of(p, UPPER)
-    return p.channels[channel].has_drums and not in_zones >> channel & 1
+    return p.channels[channel].drum_map > 0 and not in_zones >> channel & 1
+
+
+cdef inline bint port_asks_for_variation(const MidiPort* p, int channel) noexcept nogil:
+    """Whether a pitched part has selected a bank of other sounds than General MIDI's."""
+    cdef int bank = p.channels[channel].bank
+    return bank > 0 and bank != GM2_MELODY_BANK and not port_is_drum_part(p, channel)
 
 
 cdef inline ChannelSet port_change_program(MidiPort* p, int channel, int program) noexcept nogil:
@@ -76,11 +84,13 @@ cdef inline ChannelSet port_change_program(MidiPort* p, int channel, int program
     for k in range(CHANNELS):
         c = &p.channels[k]
         if reached >> k & 1:
+            if program != c.program:  # another kit has none of this one's settings
+                memset(c.drums, 0, sizeof(c.drums))
             c.program = program
             if c.bank == GM2_DRUM_BANK or c.bank == GM2_MELODY_BANK:
-                c.has_drums = c.bank == GM2_DRUM_BANK
+                c.drum_map = max(c.drum_map, 1) * (c.bank == GM2_DRUM_BANK)
             elif p.is_xg and c.bank != NO_BANK:
-                c.has_drums = c.bank >= FIRST_XG_DRUM_BANK
+                c.drum_map = max(c.drum_map, 1) * (c.bank >= FIRST_XG_DRUM_BANK)
     return reached
 
 
@@ -134,16 +144,16 @@ cdef inline ChannelSet port_press(MidiPort* p, int channel, int pressure) noexce
 
 
 cdef inline ChannelSet port_control(
-    MidiPort* p, int channel, int controller, int value
+    MidiPort* p, int channel, int controller, int value, bint* is_unplayed
 ) noexcept nogil:
     """Act on a control change, and return the channels that it may have changed."""
     cdef Channel* c = &p.channels[channel]
     cdef ChannelSet reached = port_reach(p, channel)
-    cdef int k, zone, rpn
+    cdef int k, zone, rpn = NO_RPN
     if not is_about_parameters(controller):
         for k in range(CHANNELS):
             if reached >> k & 1:
-                channel_control(&p.channels[k], controller, value)
+                rpn = channel_control(&p.channels[k], controller, value)
     else:
         rpn = channel_control(c, controller, value)
         for zone in range(2):
@@ -154,4 +164,5 @@ cdef inline ChannelSet port_control(
                 reached = members_of(p, zone)  # a zone's members all have one bend range
                 set_bend_range(p, reached, c.high[BEND_RANGE], c.low[BEND_RANGE])
     port_share_bends(p)
+    is_unplayed[0] = rpn == UNPLAYED_CONTROL
     return reached

@@ -1,20 +1,21 @@
-# System-exclusive messages: the resets, tunings and drum parts of General MIDI, GS and XG.
+# System-exclusive messages: the resets, levels and tunings of General MIDI, GS and XG.
 #
 # A message is given here without its first byte, F0, and its last, F7. Its device number is not
 # checked, and neither is its checksum, which many files have wrong.
 
-from midi.channel cimport CENTRE, KEYS, NO_BANK, OCTAVE, Channel, from_centre
+from midi.channel cimport CENTRE, KEYS, OCTAVE, PAN, VOLUME, Channel, from_centre
+from midi.drum_key cimport DRUM_LEVEL, DRUM_PAN, drum_key_set
+from midi.parts cimport Bytes, write_settings
 from midi.port cimport CHANNELS, MidiPort
 from midi.tuning cimport Tunings, tunings_edit
-
-ctypedef const unsigned char* Bytes
 
 cdef enum SysexEffect:
     NO_EFFECT
     RESET          # the caller is to reset the port
     XG_RESET       # the same, and the port then has XG's drum banks
-    TUNED_LATER    # notes that begin from now on have a new tuning
-    TUNED_AT_ONCE  # so have the notes that are sounding
+    CHANGED        # channels have changed, but a new tuning of their keys waits for a new note
+    TUNED_AT_ONCE  # the notes that are sounding have that tuning too
+    UNPLAYED       # as CHANGED, but it also had a setting that wgplug does not play
 
 cdef enum:  # the first byte
     ROLAND = 0x41
@@ -26,10 +27,14 @@ cdef enum:  # a universal message's subject
     DEVICE_CONTROL = 4
     TUNING_STANDARD = 8
     GENERAL_MIDI = 9
+    KEY_CONTROL = 10
 
 cdef enum:  # DEVICE_CONTROL's messages
+    MASTER_VOLUME = 1
+    MASTER_BALANCE = 2
     MASTER_FINE_TUNING = 3
     MASTER_COARSE_TUNING = 4
+    EFFECT_SETTINGS = 5
 
 cdef enum:  # TUNING_STANDARD's messages
     KEY_DUMP = 1
@@ -47,8 +52,6 @@ cdef enum:
     GS_SET_DATA = 0x12
     XG_MODEL = 0x4C
     XG_SET_DATA = 0x10   # the low four bits are the device number
-    GS_RHYTHM_PART = 0x15  # these two addresses hold whether a part plays drums
-    XG_PART_MODE = 0x07
 
 
 cdef inline void retune_key(float* offsets, int key, Bytes pitch) noexcept nogil:
@@ -100,6 +103,16 @@ cdef inline void write_program(
             )
 
 
+cdef inline void control_drum(Channel* c, Bytes data, int size) noexcept nogil:
+    """Act on General MIDI 2's controllers for one key: the key, and then pairs of bytes."""
+    cdef int k
+    for k in range(1, size - 1, 2):
+        if data[k] == VOLUME:  # this is relative, and 64 leaves the level as it is
+            drum_key_set(&c.drums[data[0]], DRUM_LEVEL, 127 * data[k + 1] // CENTRE)
+        elif data[k] == PAN:
+            drum_key_set(&c.drums[data[0]], DRUM_PAN, max(data[k + 1], 1))
+
+
 cdef inline SysexEffect read_universal(
     MidiPort* port, Tunings* tunings, Bytes message, int size
 ) noexcept nogil:
@@ -111,51 +124,25 @@ cdef inline SysexEffect read_universal(
         return RESET if 1 <= kind <= 3 else NO_EFFECT  # GM on, GM off and GM2 on
     if subject == DEVICE_CONTROL and real_time and size >= 2:
         for k in range(CHANNELS):
-            if kind == MASTER_FINE_TUNING:
+            if kind == MASTER_VOLUME:
+                port.channels[k].master_volume = min((data[1] + data[0] / 128.0) / 127, 1)
+            elif kind == MASTER_BALANCE:
+                port.channels[k].master_pan = data[1] - CENTRE
+            elif kind == MASTER_FINE_TUNING:
                 port.channels[k].master_fine = from_centre(data[1], data[0])
             elif kind == MASTER_COARSE_TUNING:
                 port.channels[k].master_coarse = data[1] - CENTRE
-        return TUNED_LATER
+        return UNPLAYED if kind == EFFECT_SETTINGS else CHANGED
+    if subject == KEY_CONTROL and real_time and size >= 4:
+        control_drum(&port.channels[data[0] % CHANNELS], data + 1, size - 1)
+        return CHANGED
     if subject != TUNING_STANDARD:
         return NO_EFFECT
     if kind == OCTAVE_CHANGE or kind == WIDE_OCTAVE_CHANGE:
         change_octave(port, data, size, kind == WIDE_OCTAVE_CHANGE)
     elif kind in (KEY_DUMP, KEY_CHANGE) or KEY_DUMP_IN_BANK <= kind <= KEY_CHANGE_IN_BANK:
         write_program(tunings, port.channels[0].port, kind, data, size)
-    return TUNED_AT_ONCE if real_time else TUNED_LATER
-
-
-cdef inline void write_system(
-    MidiPort* port, int address, Bytes data, int size, int transpose_at
-) noexcept nogil:
-    """Set the master tuning and transposition, which GS and XG lay out alike.
-
-    The tuning is at address 0, as four nibbles that count tenths of a cent from 1024.
-    """
-    cdef int k, tenths
-    for k in range(CHANNELS):
-        if address == 0 and size >= 4:
-            tenths = (data[1] & 15) << 8 | (data[2] & 15) << 4 | data[3] & 15
-            port.channels[k].master_fine = (tenths - 1024) / 1000.0
-        if address <= transpose_at < address + size:
-            port.channels[k].master_coarse = data[transpose_at - address] - CENTRE
-
-
-cdef inline void write_part(
-    Channel* c, int address, Bytes data, int size, int shift_at, int scale_at
-) noexcept nogil:
-    """Set a part's key shift in semitones and its scale tuning in cents, if `data` covers them."""
-    cdef int k
-    for k in range(size):
-        if address + k == shift_at:
-            c.key_shift = data[k] - CENTRE
-        elif 0 <= address + k - scale_at < OCTAVE:
-            c.scale_tuning[address + k - scale_at] = (data[k] - CENTRE) / 100.0
-
-
-cdef inline int gs_channel(int block) noexcept nogil:
-    """GS numbers its parts with the drums first: 10, then 1 to 9, then 11 to 16."""
-    return 9 if block == 0 else block - 1 if block < 10 else block
+    return TUNED_AT_ONCE if real_time else CHANGED
 
 
 cdef inline SysexEffect read_gs(MidiPort* port, Bytes address, int size) noexcept nogil:
@@ -163,13 +150,7 @@ cdef inline SysexEffect read_gs(MidiPort* port, Bytes address, int size) noexcep
     cdef int page = address[0] << 8 | address[1]
     if address[2] == 0x7F and page in (0x4000, 0x0000):  # GS Reset, and System Mode Set
         return RESET
-    if page == 0x4000:
-        write_system(port, address[2], address + 3, size, 0x05)
-    elif page & 0xFFF0 == 0x4010:
-        write_part(&port.channels[gs_channel(page & 15)], address[2], address + 3, size, 0x16, 0x40)
-        if address[2] == GS_RHYTHM_PART:
-            port.channels[gs_channel(page & 15)].has_drums = address[3] > 0
-    return TUNED_LATER
+    return CHANGED if write_settings(port, False, address, size) else UNPLAYED
 
 
 cdef inline SysexEffect read_xg(MidiPort* port, Bytes address, int size) noexcept nogil:
@@ -177,14 +158,7 @@ cdef inline SysexEffect read_xg(MidiPort* port, Bytes address, int size) noexcep
     cdef int page = address[0] << 8 | address[1]
     if page == 0x0000 and address[2] in (0x7E, 0x7F):  # XG System On, and All Parameter Reset
         return XG_RESET
-    if page == 0x0000:
-        write_system(port, address[2], address + 3, size, 0x06)
-    elif page & 0xFFF0 == 0x0800:
-        write_part(&port.channels[page & 15], address[2], address + 3, size, 0x08, 0x41)
-        if address[2] == XG_PART_MODE:
-            port.channels[page & 15].has_drums = address[3] > 0
-            port.channels[page & 15].bank = NO_BANK
-    return TUNED_LATER
+    return CHANGED if write_settings(port, True, address, size) else UNPLAYED
 
 
 cdef inline SysexEffect sysex_apply(

@@ -17,10 +17,11 @@ cdef enum PartKind:
     ENSEMBLE  # instruments that share out the notes, and effects that they share
 
 # An ensemble's members are in this order: the programs, the drums, the channels' own instruments,
-# the reverb and the chorus. A place that has no member is NULL.
+# the kits, the reverb and the chorus. A place that has no member is NULL.
 cdef enum:
     FIRST_CHANNEL_PLACE = DRUM_KIT + 1
-    FIRST_EFFECT_PLACE = FIRST_CHANNEL_PLACE + CHANNELS
+    FIRST_KIT_PLACE = FIRST_CHANNEL_PLACE + CHANNELS
+    FIRST_EFFECT_PLACE = FIRST_KIT_PLACE + 128
     SHARED_EFFECTS = 2
     ENSEMBLE_PLACES = FIRST_EFFECT_PLACE + SHARED_EFFECTS
 
@@ -43,6 +44,7 @@ cdef struct Part:
     const Range* ranges
     Setting* settings     # the host may change these, and must then call node_follow
     double highest_pitch  # the host is told about any higher note
+    const char* silent_keys  # and about a key whose flag is set here; this may be NULL
 
     # These are for a foreign effect.
     int latency

@@ -10,7 +10,7 @@
 from libc.stdint cimport int64_t
 
 from core.kernel cimport ANY, Event
-from midi.state cimport midi_centre_faders, midi_clear, midi_copy
+from midi.state cimport midi_clear, midi_copy, midi_join_ensemble
 from runtime.buffer cimport LONG_SPAN, Buffer, buffer_free, buffer_init, buffer_trim
 from runtime.description cimport (
     ENSEMBLE, FIRST_EFFECT_PLACE, Part, effects_latency, instruments_latency, is_foreign,
@@ -238,7 +238,7 @@ cdef inline void ensemble_start(Node* node, Start start) noexcept nogil:
         midi_copy(&e.desk.midi, start.midi)
         e.desk.is_warm = True
     if start.has_faders:
-        midi_centre_faders(&e.desk.midi)
+        midi_join_ensemble(&e.desk.midi)
     align_effects(e)
     start.wait += e.latest
     for k in range(FIRST_STRIP):

@@ -1,4 +1,4 @@
-# The faders of one of an ensemble's strips: its volume and pan, and its send to each shared effect.
+# The faders of one of an ensemble's strips: its level, its pan and its send to each shared effect.
 
 from libc.stdint cimport int64_t
 from libc.string cimport memcmp
@@ -7,7 +7,7 @@ from core.arena cimport Arena
 from core.kernel cimport TICK
 from core.maths cimport pan_gain
 from core.ramp cimport Ramp, approach, ramp_aim, ramp_value
-from midi.channel cimport CENTRE, DEFAULT_VOLUME, Channel
+from midi.channel cimport Channel, channel_gain, channel_pan
 from runtime.buffer cimport List, list_add, list_init, list_remove_first
 from runtime.description cimport SHARED_EFFECTS
 
@@ -16,9 +16,9 @@ cdef enum:
     GAINS = FIRST_SEND + SHARED_EFFECTS
     USUAL_MOVES = 1024  # more than can wait for an instrument's latency in a real-time host
 
-cdef struct Levels:  # as MIDI gives them
-    int volume, pan
-    int[SHARED_EFFECTS] sends
+cdef struct Levels:
+    double gain, pan
+    double[SHARED_EFFECTS] sends
 
 cdef struct Move:
     int64_t frame
@@ -41,20 +41,19 @@ cdef inline void faders_init(Faders* f, Arena* arena) noexcept nogil:
 
 cdef inline Levels levels_of(const Channel* c) noexcept nogil:
     cdef Levels levels
-    levels.volume, levels.pan = c.volume, c.pan
-    levels.sends[0], levels.sends[1] = c.reverb_send, c.chorus_send
+    levels.gain, levels.pan = channel_gain(c), channel_pan(c)
+    levels.sends[0], levels.sends[1] = c.reverb_send / 127.0, c.chorus_send / 127.0
     return levels
 
 
 cdef inline void faders_aim(Faders* f, Levels levels, int channels) noexcept nogil:
-    """The volume goes as a square, as General MIDI recommends, and a send is linear."""
     cdef int k
     for k in range(FIRST_SEND):
-        f.wanted[k] = (levels.volume / <double>DEFAULT_VOLUME) ** 2
-        if channels > 1 and levels.pan != CENTRE:
-            f.wanted[k] *= pan_gain((levels.pan - CENTRE) / 63.0, k)
+        f.wanted[k] = levels.gain
+        if channels > 1 and levels.pan:
+            f.wanted[k] *= pan_gain(levels.pan, k)
     for k in range(SHARED_EFFECTS):
-        f.wanted[FIRST_SEND + k] = levels.sends[k] / 127.0
+        f.wanted[FIRST_SEND + k] = levels.sends[k]
 
 
 cdef inline void faders_start(Faders* f, const Channel* c, int channels) noexcept nogil:

@@ -14,6 +14,7 @@ from runtime.description cimport Part, PartKind
 cdef enum Report:  # what the engine can tell its host
     OUT_OF_MEMORY
     NOTE_TOO_HIGH  # for the stage that is named
+    NO_PIECE       # on the key of a kit that is given in place of a program
     NO_INSTRUMENT  # in the ensemble that is named, for a channel and a program or DRUM_KIT
 
 # Do a share of some work. `is_helper` is False in the thread that called the engine.
@@ -61,7 +62,7 @@ cdef struct Start:  # how a stream begins. Times are frames since the first stre
     int64_t wait           # the input is this many frames late
     int64_t begins         # the kernels rest until this time
     const MidiState* midi  # where the controllers stand, or NULL for their defaults
-    bint has_faders        # an ensemble's faders take the place of the volume and the pan
+    bint has_faders        # an ensemble's faders take the place of the volume, expression and pan
 
 cdef struct Node:  # the struct of each kind of node begins with this
     Arena arena

@@ -3,10 +3,10 @@
 from libc.stdint cimport int64_t
 
 from core.kernel cimport (
-    ANY, CHANNEL_BITS, CHANNEL_PRESSURE, CONTROL_CHANGE, END_OF_SCORE, KIND_BITS, NOTE_CHOKE,
-    NOTE_OFF, NOTE_ON, NOTE_TUNING, PITCH_BEND, Event,
+    ANY, CHANNEL_BITS, CHANNEL_PRESSURE, END_OF_SCORE, KIND_BITS, NOTE_CHOKE, NOTE_OFF,
+    NOTE_ON, NOTE_TUNING, PITCH_BEND, Event,
 )
-from midi.channel cimport PAN, VOLUME, Channel
+from midi.channel cimport Channel, channel_gain
 from midi.port cimport CHANNELS, MidiPort
 from midi.state cimport MidiChange, midi_port, midi_take, sound_of, starts_a_note
 from runtime.buffer cimport list_add
@@ -75,11 +75,11 @@ cdef inline void start_strip(Ensemble* e, int strip, int64_t now, int64_t begins
 cdef inline void unhold_faders(Ensemble* e, Strip* s, const Event* note) noexcept nogil:
     """Let the faders follow their channel again, at the first note after a reset.
 
-    If the volume now more than doubles, the earlier notes had been faded out, and are cut off.
+    If the level now rises by over 12 dB, the earlier notes had been faded out, and are cut off.
     """
     cdef const Channel* c = &midi_port(&e.desk.midi, s.port).channels[s.channel]
     cdef Event cut = note[0]
-    if c.volume > 2 * s.faders.latest.volume:
+    if channel_gain(c) > 4 * s.faders.latest.gain:
         cut.status, cut.first, cut.second = NOTE_CHOKE | s.channel, ANY, 0
         pass_on(e, s, &cut)
     s.holds_faders = False
@@ -144,8 +144,6 @@ cdef inline bint is_for_instrument(const Strip* s, const Event* event) noexcept 
     It hears the other channels' controllers too, since they may set up an MPE zone.
     """
     cdef int kind = event.status & KIND_BITS, channel = event.status & CHANNEL_BITS
-    if kind == CONTROL_CHANGE:  # the faders act after the instrument's own effects
-        return <int>event.first != VOLUME and <int>event.first != PAN
     if kind == PITCH_BEND or kind == CHANNEL_PRESSURE:
         return channel == s.channel or channel == 0 or channel == CHANNELS - 1
     return channel == s.channel or kind not in (NOTE_OFF, NOTE_ON, NOTE_CHOKE, NOTE_TUNING)

@@ -8,15 +8,16 @@ from libc.string cimport memcmp
 
 from core.arena cimport Arena, arena_take, arena_touch
 from core.kernel cimport Event, Span
-from midi.state cimport MidiState, midi_centre_faders, starts_a_note
+from midi.channel cimport KEYS
+from midi.state cimport MidiState, midi_join_ensemble, starts_a_note
 from runtime.buffer cimport STRIDE, List, list_add, list_free, list_init
 from runtime.description cimport ENSEMBLE, FOREIGN, SHARED_EFFECTS, STAGE, Part
 from runtime.handover cimport (
     Handover, handover_add_old, handover_init, handover_new_part, handover_old_part,
 )
 from runtime.node cimport (
-    NOTE_TOO_HIGH, Builder, Host, Node, Run, Start, free_with_arena, new_with_arena, node_free,
-    node_new, report,
+    NO_PIECE, NOTE_TOO_HIGH, Builder, Host, Node, Run, Start, free_with_arena, new_with_arena,
+    node_free, node_new, report,
 )
 from runtime.threads cimport acquire, release
 from runtime.unit cimport (
@@ -140,13 +141,22 @@ cdef inline void run_handover(Stage* s, const Run* run) noexcept nogil:
     handover_add_old(&s.handover, &run.span, STRIDE, channels)
 
 
+cdef inline void check_key(Node* node, double key) noexcept nogil:
+    """Tell the host about a note that the instrument cannot play as it is written."""
+    cdef int nearest = min(<int>(key + 0.5), KEYS - 1)
+    if key > node.part.highest_pitch:
+        report(node.host, NOTE_TOO_HIGH, node.part, 0, 0)
+    if node.part.silent_keys != NULL and node.part.silent_keys[nearest]:
+        report(node.host, NO_PIECE, node.part, 0, nearest)
+
+
 cdef inline void stage_run(Node* node, const Run* run) noexcept nogil:
     cdef Stage* s = (<Leaf*>node).stage
     cdef Py_ssize_t k
     if s.unit.kernel.play != NULL and node.host.builds_while_running:
         for k in range(run.event_count):
-            if starts_a_note(&run.events[k]) and run.events[k].first > node.part.highest_pitch:
-                report(node.host, NOTE_TOO_HIGH, node.part, 0, 0)
+            if starts_a_note(&run.events[k]):
+                check_key(node, run.events[k].first)
     if s.handover.left:
         run_handover(s, run)
     else:
@@ -179,7 +189,7 @@ cdef inline void stage_start(Node* node, Start start) noexcept nogil:
         unit_start(u)
         midi = <MidiState*>u.kernel.copy_midi(u.state, start.midi)
         if start.has_faders:
-            midi_centre_faders(midi)
+            midi_join_ensemble(midi)
 
 
 cdef inline bint stage_is_sounding(const Node* node, int channel, int key) noexcept nogil:

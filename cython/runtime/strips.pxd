@@ -12,9 +12,9 @@ from libc.stdint cimport int64_t
 from core.arena cimport Arena, Lender, arena_free
 from core.kernel cimport ANY, Event
 from midi.port cimport MidiPort
-from midi.state cimport MidiState, sound_of
+from midi.state cimport DRUM_KIT, MidiState, sound_of
 from runtime.buffer cimport Buffer, List, buffer_free, list_free, list_init
-from runtime.description cimport FIRST_CHANNEL_PLACE, SHARED_EFFECTS, Part
+from runtime.description cimport FIRST_CHANNEL_PLACE, FIRST_KIT_PLACE, SHARED_EFFECTS, Part
 from runtime.faders cimport Faders, faders_init
 from runtime.groups cimport branch_build
 from runtime.node cimport Builder, Host, Node, node_free
@@ -93,12 +93,17 @@ cdef inline int strips_used(const Ensemble* e) noexcept nogil:
     return <int>acquire(&e.desk.used)
 
 
+cdef inline bint has_member(const Part* ensemble, int place) noexcept nogil:
+    return ensemble.members[place] != NULL or ensemble.deferred != NULL and ensemble.deferred[place]
+
+
 cdef inline int place_for(const Part* ensemble, const MidiPort* port, int channel) noexcept nogil:
     """Return the place of the member that is to play a channel's next note."""
-    cdef int own = FIRST_CHANNEL_PLACE + channel
-    if ensemble.members[own] != NULL or ensemble.deferred != NULL and ensemble.deferred[own]:
+    cdef int own = FIRST_CHANNEL_PLACE + channel, sound = sound_of(port, channel)
+    cdef int kit = FIRST_KIT_PLACE + port.channels[channel].program
+    if has_member(ensemble, own):
         return own
-    return sound_of(port, channel)
+    return kit if sound == DRUM_KIT and has_member(ensemble, kit) else sound
 
 
 cdef inline Part* member_at(const Ensemble* e, int place, bint may_describe) noexcept nogil:

@@ -84,6 +84,7 @@ def _stages(effect: Any, place: str = "") -> Iterator[tuple[str, Native]]:
         members = {name: getattr(effect, name) for name in ("reverb", "chorus", "drums")}
         members |= {f"channel {n}": member for n, member in sorted(effect.channels.items())}
         members |= {f"program {n}": member for n, member in sorted(effect.programs.items())}
+        members |= {f"kit {n}": member for n, member in sorted(effect.kits.items())}
         for name, member in members.items():
             if member is not None:
                 yield from _stages(member, f"{place} {name}".strip())

@@ -153,7 +153,7 @@ def test_a_drum_keeps_its_key_and_needs_no_length():
     midi = [at(0xC9, 25), *rpn(2, 66, channel=9), *key(38, 0.25, 0.25, channel=9)]
     [label] = wg.note_labels(band(), midi, stems_by="program")
     assert asdict(label) == {
-        **{"start": 0.25, "end": 0.25, "pitch": 38, "cents": 0, "velocity": 100, "program": 25},
+        **{"start": 0.25, "end": 0.27, "pitch": 38, "cents": 0, "velocity": 100, "program": 25},
         **{"is_drum": True, "channel": 10, "key": 38, "stem": "drums"},
     }
     assert np.flatnonzero(band()(midi, 0.5, RATE)[0])[0] / RATE == pytest.approx(0.25, abs=0.001)

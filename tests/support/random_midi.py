@@ -14,33 +14,14 @@ EVERY_CHANNEL = range(1, 17)
 CHANNELS = (0, 1, 2, 9, 15)  # These have both MPE managers, two members, and the drums.
 PROGRAMS = (0, 11, 16, 24, 30, 40, 56, 73)
 CONTROLLERS = (
-    0,
-    1,
-    2,
-    6,
-    7,
-    10,
-    11,
-    38,
-    64,
-    66,
-    67,
-    91,
-    93,
-    96,
-    97,
-    98,
-    99,
-    120,
-    121,
-    123,
-    126,
-    127,
+    *(0, 1, 2, 5, 6, 7, 10, 11, 38, 64, 65, 66, 67, 70, 71, 72, 73, 74, 84),
+    *(91, 93, 96, 97, 98, 99, 120, 121, 123, 126, 127),
 )
 SYSEX = [
     *("f07e7f0901f7", "f043104c00007e00f7", "f04110421240007f0041f7"),  # the three resets
     *("f0411042124012150217f7", "f043104c08020701f7"),  # two ways to make a drum part
     *("f07f7f04040043f7", "f07f7f080200013c3d2000f7"),  # a transposition and a retuned key
+    *("f07f7f04010050f7", "f043104c08000b50f7"),  # the master volume and a part's
 ]
 
 

@@ -32,7 +32,7 @@ if TYPE_CHECKING:
 T = TypeVar("T")
 
 EFFECTS = ("reverb", "chorus")
-SETTINGS = ("channels", "programs", "drums", *EFFECTS)
+SETTINGS = ("channels", "programs", "drums", *EFFECTS, "kits")
 
 
 class Setting(Generic[T]):
@@ -58,8 +58,8 @@ class Setting(Generic[T]):
 
 def in_places(values: Values) -> list[Any]:
     """List the members in the order of cython/runtime/description.pxd, with None for no member."""
-    programs, channels = (map(values[n].get, NUMBERS[n]) for n in ("programs", "channels"))
-    return [*programs, values["drums"], *channels, *map(values.get, EFFECTS)]
+    channels, programs, kits = (map(values[name].get, NUMBERS[name]) for name in NUMBERS)
+    return [*programs, values["drums"], *channels, *kits, *map(values.get, EFFECTS)]
 
 
 def _is_unread(member: Any) -> bool:
@@ -68,7 +68,7 @@ def _is_unread(member: Any) -> bool:
 
 def _members(values: Values, skips: Callable[[Any], bool] = _is_unread) -> Iterator[Any]:
     """Yield the instruments, apart from some. By default, those that have not been loaded."""
-    for member in (*values["channels"].values(), *values["programs"].values(), values["drums"]):
+    for member in (*(m for name in NUMBERS for m in values[name].values()), values["drums"]):
         if not skips(member):
             yield resolved(member)
 
@@ -81,17 +81,18 @@ def _holds(member: Any, ensemble: "Ensemble") -> bool:
 class Ensemble(Instrument):
     """A band, in which each MIDI channel or program has an instrument of its own.
 
-    A note is played by its channel's instrument, or else by `drums` on a drum part, or else by its
-    program's instrument. After a program change, the earlier notes ring on. Volume and pan act
-    after each instrument and its own effects. `channels` and `programs` can be edited like dicts.
+    A note is played by its channel's instrument, or else by a kit on a drum part, or else by its
+    program's instrument. After a program change, the earlier notes ring on. Volume, expression and
+    pan act after each instrument and its own effects. The three tables can be edited like dicts.
 
     Args:
         channels: An instrument, or a Chain that begins with one, for any of the channels 1 to 16.
         programs: The same for any of the programs 0 to 127.
-        drums: The instrument for the drum parts.
+        drums: The instrument for the drum parts. Assigning to it later also empties `kits`.
         reverb: An effect that all the channels share, at the level of their controller 91. Its
             output is added to the mix, so it should be all wet.
         chorus: The same for controller 93.
+        kits: An instrument in place of `drums`, for any of a drum part's programs 0 to 127.
 
     Example:
         >>> duo = wg.Ensemble({1: wg.load("flute"), 2: wg.load("harp")})
@@ -105,6 +106,7 @@ class Ensemble(Instrument):
     drums: Setting[Any] = Setting("The instrument of the drum parts, or None.")
     reverb: Setting[Any] = Setting("The effect that controller 91 sends to, or None.")
     chorus: Setting[Any] = Setting("The effect that controller 93 sends to, or None.")
+    kits: Setting[MutableMapping[int, Any]] = Setting("The kit of each of a drum part's programs.")
 
     def __init__(
         self,
@@ -113,9 +115,11 @@ class Ensemble(Instrument):
         drums: Processor | None = None,
         reverb: Member | None = None,
         chorus: Member | None = None,
+        kits: Mapping[int, Processor] | None = None,
     ) -> None:
         super().__init__(dict.fromkeys(SETTINGS))
-        for name, value in zip(SETTINGS, (channels, programs, drums, reverb, chorus), strict=True):
+        given = channels, programs, drums, reverb, chorus, kits
+        for name, value in zip(SETTINGS, given, strict=True):
             self._assign(name, value)
 
     @property
@@ -162,8 +166,10 @@ class Ensemble(Instrument):
             raise ValueError(f"Ensemble: {name} must be an effect, not {brief(value)}")
         if any(_holds(member, self) for member in (value.values() if name in NUMBERS else [value])):
             raise ValueError("an Ensemble cannot contain itself")
+        # One who gives a band other drums expects to hear them, whichever kit a file asks for.
+        replaced = {"kits": {}} if name == "drums" else {}
         with EDITING:
-            self._settings.replace({**self._settings.values, name: value})
+            self._settings.replace({**self._settings.values, **replaced, name: value})
 
     def _describe(self, sample_rate: float, channels: int) -> "Description":
         values = self._settings.values

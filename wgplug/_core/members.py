@@ -63,11 +63,11 @@ def check_instrument(name: str, member: Any) -> Any:
     return member
 
 
-NUMBERS = {"channels": range(1, 17), "programs": range(128)}
+NUMBERS = {"channels": range(1, 17), "programs": range(128), "kits": range(128)}
 
 
 def check_members(name: str, members: object) -> dict[int, Any]:
-    """Check `channels` or `programs`. A preset's keys are texts, so digits are accepted too."""
+    """Check a table of members. A preset's keys are texts, so digits are accepted too."""
     if isinstance(members, Members):
         members = members.stored
     if not isinstance(members, Mapping):
@@ -84,7 +84,7 @@ def check_members(name: str, members: object) -> dict[int, Any]:
 
 
 class Members(MutableMapping[int, Any]):
-    """A view of an ensemble's `channels` or `programs`. Changing it changes the ensemble."""
+    """A view of one of an ensemble's tables of members. Changing it changes the ensemble."""
 
     def __init__(self, settings: Settings[Values], name: str, assign: Callable[..., None]) -> None:
         self._settings, self._name, self._assign = settings, name, assign

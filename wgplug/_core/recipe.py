@@ -19,6 +19,7 @@ class Recipe(NamedTuple):
         layout: The doubles that the kernel's `lay_out` takes. A new layout takes a new kernel.
         more_settings: The values of the last controls, which are not the processor's parameters.
         highest_hz: The highest pitch that an instrument can play.
+        silent_keys: For a kit, a byte for each key, which is 1 if the key has no sound.
     """
 
     kernel: str
@@ -28,6 +29,7 @@ class Recipe(NamedTuple):
     layout: bytes = b""
     more_settings: tuple[Any, ...] = ()
     highest_hz: float = math.inf
+    silent_keys: bytes = b""
 
 
 def pack_ranges(controls: Sequence[Scalar[Any]]) -> bytes:

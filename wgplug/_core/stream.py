@@ -77,20 +77,27 @@ class Remarks:
 
     warned_of_integers: bool = False
     width_check: WidthCheck = field(default_factory=WidthCheck)
-    unplayed: set[tuple[int, int]] = field(default_factory=set)  # These are (channel, sound).
+    unplayed: set[Any] = field(default_factory=set)  # These are keys of the engine's reports.
 
 
 def warn_of_notes(reports: dict[Any, int], remarks: Remarks) -> None:
     """Warn about the notes that the engine has reported, and forget them."""
-    too_high = []
+    too_high, silent_keys = [], []
     for key in [*reports]:
         count, (what, *details) = reports.pop(key), key
         if what == "too high":
             too_high.append((details[0], -count))
-        elif (unplayed := (details[0], details[1])) not in remarks.unplayed:
-            remarks.unplayed.add(unplayed)
+        elif key in remarks.unplayed:
+            continue
+        elif what == "no piece":
+            remarks.unplayed.add(key)
+            silent_keys.append(details[1])
+        else:
+            remarks.unplayed.add(key)
             sound = "drums" if details[1] == _kernels.engine.DRUMS else f"program {details[1]}"
             warn(f"the Ensemble has no instrument for channel {details[0] + 1} or for {sound}")
+    if silent_keys:
+        warn(f"the kit has nothing on key(s) {', '.join(map(str, sorted(silent_keys)))}")
     if too_high:
         highest, fewer = min(too_high)
         warn(

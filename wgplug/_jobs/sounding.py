@@ -107,8 +107,9 @@ class _Performance:
     def __init__(self, score: Score, how: Playing) -> None:
         self._score, self._how = score, how
         self._messages = (score.ended() if how.duration is None else score).messages
-        self._sounds = _kernels.engine.sounds_of(self._messages)
-        self.every_note = [place for place, sound in enumerate(self._sounds) if sound is not None]
+        self._reading = _kernels.engine.Reading(self._messages)
+        self._ensembles = 0  # This counts those that hold the instrument that is being followed.
+        self.every_note = [k for k, sound in enumerate(self._reading.sounds) if sound is not None]
 
     def seconds_through(self, members: Sequence[Any]) -> float:
         """Return the length of an instrument's audio after some effects. A tail must be played."""
@@ -128,7 +129,10 @@ class _Performance:
             return [note for branch in instrument for note in self.play(branch, places)]
         if isinstance(instrument, Ensemble):
             strips = self._strips(instrument, places)
-            return [note for member, own in strips for note in self.play(member, own)]
+            self._ensembles += 1
+            notes = [note for member, own in strips for note in self.play(member, own)]
+            self._ensembles -= 1
+            return notes
         duration = self._how.duration
         return _cut(
             self._on_a_synth(instrument, places), math.inf if duration is None else duration
@@ -137,12 +141,12 @@ class _Performance:
     def _strips(self, band: Ensemble, places: Sequence[int]) -> Iterable[tuple[Any, list[int]]]:
         """Return each instrument as it plays on one channel, with the places of its notes."""
         values, strips = band._settings.values, dict[object, tuple[Any, list[int]]]()
-        by_sound = {**values["programs"], _kernels.engine.DRUMS: values["drums"]}
         for place in places:
-            note = self._messages[place]
-            member = resolved(
-                values["channels"].get(note.channel, by_sound.get(self._sounds[place]))
-            )
+            note, program = self._messages[place], self._reading.programs[place]
+            member = values["programs"].get(program)
+            if self._reading.sounds[place] == _kernels.engine.DRUMS:
+                member = values["kits"].get(program, values["drums"])
+            member = resolved(values["channels"].get(note.channel, member))
             if member is not None:
                 strip = strips.setdefault((id(member), note.port, note.channel), (member, []))
                 strip[1].append(place)
@@ -158,7 +162,11 @@ class _Performance:
         with collecting_warnings():
             highest = hz_to_pitch(synth._recipe(values, rate, self._how.num_channels).highest_hz)
         mono = values.get("mono", False)
-        pool = _kernels.engine.Rehearsal(rate, values["voices"], is_driven, is_blown, mono, is_kit)
+        techniques = len(type(synth).technique.codes) if "technique" in values else 0
+        pool = _kernels.engine.Rehearsal(
+            *(rate, values["voices"], is_driven, is_blown, mono, is_kit),
+            *(values.get("key_switch", 0), techniques, self._ensembles > 0),
+        )
         for record in pool.play(self._messages, set(places)):
             if (part := _audible_part(record, is_driven)) is None:
                 continue

@@ -25,6 +25,7 @@ from .message import (
     raw_message,
 )
 from .note import Note, check_seconds
+from .unplayed import warn_of_unplayed
 
 # A file's path, bytes or object, a mido.MidiFile, or a list of Notes, messages or (bytes, seconds).
 Midi = str | os.PathLike[str] | bytes | IO[bytes] | Iterable[Any]
@@ -32,7 +33,8 @@ Midi = str | os.PathLike[str] | bytes | IO[bytes] | Iterable[Any]
 Parts = Literal["drums", "pitched", "all"]
 
 SILENT_PEAK = 2**-24  # Below this amplitude, even a 24-bit file holds nothing but zeros.
-LEVEL_CONTROLLERS = {2: "breath", 7: "volume", 11: "expression"}
+BREATH = 2
+LEVEL_CONTROLLERS = {BREATH: "breath", 7: "volume", 11: "expression"}
 SHORTEST_LAST_NOTE_SECONDS = 1  # A bowed note that starts at the very end needs time to be heard.
 DELTA_TIMES = (
     "these messages are timed from one another, but a list's times are seconds from the start: "
@@ -52,7 +54,7 @@ class Score(NamedTuple):
     @property
     def is_for_a_band(self) -> bool:
         """Whether it has drums, or its notes ask for more than one program."""
-        heard = set(_kernels.engine.sounds_of(self.messages)) - {None}
+        heard = set(_kernels.engine.Reading(self.messages).sounds) - {None}
         return len(heard) > 1 or _kernels.engine.DRUMS in heard
 
     def ended(self) -> "Score":
@@ -135,6 +137,14 @@ def _join_overlaps(messages: list[Message]) -> list[Message]:
     return [message for place, message in enumerate(messages) if place not in dropped]
 
 
+def _without_idle_breath(messages: list[Message]) -> list[Message]:
+    """Drop a file's breath controller if it is only ever zeroed, as it often is among others."""
+    breaths = [m for m in messages if m.first == BREATH and m.kind == CONTROL_CHANGE]
+    blown = {(m.port, m.status) for m in breaths if m.second}
+    idle = {m for m in breaths if (m.port, m.status) not in blown}
+    return [m for m in messages if m not in idle] if idle else messages
+
+
 def check_midi_channel(channel: object) -> int:
     """Return a MIDI channel from 1 to 16 as an int, or raise ValueError."""
     if (number := whole_number(channel, 1, 16)) is None:
@@ -148,7 +158,7 @@ def _only_parts(messages: list[Message], parts: Parts, name: str) -> tuple[list[
     A kit plays every note of a performance that has no drum part.
     """
     drums = _kernels.engine.DRUMS
-    sounds = _kernels.engine.sounds_of(messages) if parts != "all" else []
+    sounds = _kernels.engine.Reading(messages).sounds if parts != "all" else []
     if drums not in sounds:
         return messages, 0
     left_out = [sound is not None and (sound == drums) == (parts == "pitched") for sound in sounds]
@@ -199,6 +209,9 @@ def read_score(midi: Midi, channels: Collection[int] | None, parts: Parts = "pit
         )
     if song is not None:
         messages, seconds = midi_file.in_seconds(song, name)
+        messages = _without_idle_breath(messages)
+        if parts == "all":
+            warn_of_unplayed(messages, name)
     check_seconds(f"the length of {name}", seconds)
     if not messages and channels is None:  # This is a quick path for most blocks of a stream.
         return Score([], seconds, name, song is not None)

@@ -35,7 +35,7 @@ class Stems:
 
     def __init__(self, score: Score, stems_by: StemsBy) -> None:
         self._score, self._stems_by = score, stems_by
-        sounds = zip(score.messages, _kernels.engine.sounds_of(score.messages), strict=True)
+        sounds = zip(score.messages, _kernels.engine.Reading(score.messages).sounds, strict=True)
         self._owners = [None if s is None else stem_name(stems_by, m.channel, s) for m, s in sounds]
         self.names = sorted(set(filter(None, self._owners)))
 

@@ -80,7 +80,7 @@ def _ensemble_table(ensemble: Ensemble) -> dict[str, Any]:
     """Many programs share one large model, which is written once among the local presets."""
     shared: Shared = {}
     settings = ensemble._converted(lambda member: _table(resolved(member), shared))
-    for name in ("channels", "programs"):
+    for name in NUMBERS:
         settings[name] = {str(number): table for number, table in settings[name].items()}
     presets = {name: _table(first) for name, first in shared.values()}
     return {"type": "Ensemble", **settings, "presets": presets}
