@@ -31,7 +31,8 @@ KERNEL_LAYERS = [
     ["core"],
     ["dsp", "midi"],
     ["waveguide", "runtime"],
-    ["effects", "networks", "instruments"],
+    ["effects", "networks"],
+    ["instruments"],
     ["binding"],
 ]
 

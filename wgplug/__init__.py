@@ -62,9 +62,11 @@ if TYPE_CHECKING:  # The table at the end of this file imports these on first us
     from ._jobs.labels import NoteLabel, note_labels
     from ._jobs.stems import render_stems
     from ._live import Live, LiveStats, live
+    from ._networks.analysis import Mode
     from ._networks.bores import Bell, Bore, Tonehole
     from ._networks.bundles import Bundle
-    from ._networks.exciters import Bow, Hammer, Reed
+    from ._networks.exciters import Bow, Hammer, Jet, Lips, Reed
+    from ._networks.filters import LoopFilter
     from ._networks.mesh import Mesh
     from ._networks.network import Network
     from ._networks.parts import Load, Point, Waveguide
@@ -72,6 +74,7 @@ if TYPE_CHECKING:  # The table at the end of this file imports these on first us
     from ._networks.scattering import Junction
     from ._networks.strings import String
     from ._networks.sympathetic import SympatheticStrings
+    from ._networks.synth import NetworkSynth
     from ._networks.tube import Tube
     from ._parameters.own import Choice, Count, Number, Seed, Switch
     from ._plots.figure import plot
@@ -111,20 +114,25 @@ __all__ = [
     "HighShelfFilter",
     "HighpassFilter",
     "Invert",
+    "Jet",
     "Junction",
     "KeyCurve",
     "LadderFilter",
     "Leslie",
     "Limiter",
+    "Lips",
     "Live",
     "LiveStats",
     "Load",
+    "LoopFilter",
     "LowShelfFilter",
     "LowpassFilter",
     "Maybe",
     "Mesh",
     "Mix",
+    "Mode",
     "Network",
+    "NetworkSynth",
     "NoiseGate",
     "Normalize",
     "NotchFilter",
@@ -192,9 +200,11 @@ _export_on_first_use(
         "_jobs.labels": ["NoteLabel", "note_labels"],
         "_jobs.stems": ["render_stems"],
         "_live": ["Live", "LiveStats", "live"],
+        "_networks.analysis": ["Mode"],
         "_networks.bores": ["Bell", "Bore", "Tonehole"],
         "_networks.bundles": ["Bundle"],
-        "_networks.exciters": ["Bow", "Hammer", "Reed"],
+        "_networks.exciters": ["Bow", "Hammer", "Jet", "Lips", "Reed"],
+        "_networks.filters": ["LoopFilter"],
         "_networks.mesh": ["Mesh"],
         "_networks.network": ["Network"],
         "_networks.parts": ["Load", "Point", "Waveguide"],
@@ -202,6 +212,7 @@ _export_on_first_use(
         "_networks.scattering": ["Junction"],
         "_networks.strings": ["String"],
         "_networks.sympathetic": ["SympatheticStrings"],
+        "_networks.synth": ["NetworkSynth"],
         "_networks.tube": ["Tube"],
         "_parameters.own": ["Choice", "Count", "Number", "Seed", "Switch"],
         "_plots.figure": ["plot"],

@@ -90,7 +90,7 @@ cdef class Runner:
         cdef Description d = self.tree.description
         if d.settings is not processor._settings or d.hosted or d.plays_midi:
             return False
-        return self.tree.follow_edits(None)
+        return not self.tree.host.has_stand_in and self.tree.follow_edits(None)
 
     cpdef catch_up(self, processor):
         """Begin a stream, or bring it up to date with the processor's settings."""

@@ -90,6 +90,9 @@ cdef struct Kernel:  # the sizes and the functions of one kind of processor
     double (*energy)(const void* state) noexcept nogil
     # Copy the MIDI controllers, or a network's time, from the kernel that this one replaces.
     void (*inherit)(void* state, const void* before) noexcept nogil
+    # Return whether a kernel with one layout can glide to the parameters of one with another. It
+    # then goes on until its stream ends, and is not replaced.
+    bint (*can_follow)(const double* layout, const double* other) noexcept nogil
 
     # The rest are for instruments. `play` takes an event, between spans and at its own frame.
     void (*play)(void* state, const Event* event) noexcept nogil
@@ -124,7 +127,7 @@ cdef inline Kernel new_kernel(
     return Kernel(
         state_size=state_size, parameter_count=values_size // sizeof(double), tick_by_tick=True,
         init=init, reset=reset, update=update, process=process,
-        lay_out=NULL, latency=NULL, tail=NULL, energy=NULL, inherit=NULL,
+        lay_out=NULL, latency=NULL, tail=NULL, energy=NULL, inherit=NULL, can_follow=NULL,
         play=NULL, copy_midi=NULL, is_sounding=NULL, map_keys=NULL,
     )
 

@@ -29,6 +29,7 @@ cdef struct Host:  # what the engine needs from the program that runs it
     # one thread, with node_foresee and node_tidy.
     bint builds_while_running
     bint stopped  # the host sets this to abandon a run
+    bint has_stand_in  # a stage follows a part with another layout, so a restart must rebuild
 
     # Any of the functions may be NULL, if the host has no use for it.
     void (*check_stop)(Host* host) noexcept nogil  # called between blocks; it may set `stopped`

@@ -33,6 +33,7 @@ cdef struct Stage:
     int users        # the nodes and the later stages that refer to it
     bint is_warm     # stage_warm has been called
     Unit unit
+    const Part* built_for
     Setting* given   # the settings that the unit has
     void* owners[2]  # of the parts that its layout and its curves lie in; the host holds them
     Stage* before    # the stage that this one takes over from
@@ -246,6 +247,13 @@ cdef inline bint has_same_kernel(const Part* a, const Part* b) noexcept nogil:
     return a.layout == b.layout or memcmp(a.layout, b.layout, a.layout_bytes) == 0
 
 
+cdef inline bint can_stand_in(const Part* built_for, const Part* part) noexcept nogil:
+    """Return whether a running stage can glide to a part that has another layout."""
+    if built_for.kernel.process != part.kernel.process or part.kernel.can_follow == NULL:
+        return False
+    return part.kernel.can_follow(built_for.layout, part.layout)
+
+
 cdef inline int shared_children(const Node* node) noexcept nogil:
     """Count a node's children, apart from an ensemble's strips, which come after the others."""
     return 1 + SHARED_EFFECTS if node.kind == ENSEMBLE else node.child_count
@@ -264,7 +272,7 @@ cdef inline Node* claim_earlier(
         if builder.restarts:
             node.is_claimed = (
                 part.kind == STAGE and node.part.ranges == part.ranges
-                and has_same_kernel(node.part, part)
+                and has_same_kernel((<Leaf*>node).stage.built_for, part)
             )
         if node.is_claimed:
             return node
@@ -291,6 +299,7 @@ cdef inline bint open_unit(Stage* s, const Builder* builder, const Part* part) n
         s.given[k].constant = part.settings[k].constant  # an audio thread may be changing the rest
         unit_apply(&s.unit, k, s.given[k])
     hold_owner(host, s, 0, part.owner)
+    s.built_for = part
     return True
 
 
@@ -319,7 +328,10 @@ cdef inline bint leaf_attach(Leaf* leaf, const Builder* builder) noexcept nogil:
         node.takes_long_spans = True
     if earlier != NULL:
         release_faded(node.host, earlier.stage)
-    cdef bint is_new = earlier == NULL or not has_same_kernel(earlier.node.part, part)
+    cdef bint is_new = earlier == NULL
+    if not is_new and part.kind == STAGE and not has_same_kernel(earlier.stage.built_for, part):
+        is_new = builder.is_idle or not can_stand_in(earlier.stage.built_for, part)
+        node.host.has_stand_in |= not is_new
     leaf.stage = <Stage*>new_with_arena(builder.lender, sizeof(Stage)) if is_new else earlier.stage
     if leaf.stage == NULL:
         return False

@@ -13,6 +13,7 @@ from core.ramp cimport Ramp, approach, ramp_aim, ramp_value
 from waveguide.junction cimport (
     Reactance, ReactanceState, reactance_advance, reactance_energy, reactance_force,
 )
+from waveguide.moving_load cimport MovingLoad
 
 cdef enum:  # when a shunt is connected
     ALWAYS = 0
@@ -25,12 +26,15 @@ cdef struct ShuntLayout:
     double sign       # -1 for a negative load
     double connected  # see above
     double hole       # the index of its tonehole's opening among the network's values
+    double values     # that of its LoadValues, if it is one of a list of loads, or else -1
+    double radiates   # 1 if its flow leaves the bore
 
 cdef struct Shunt:
     ShuntLayout layout
     double moving           # the transformer's ratio, half way through its smoothing
     double ratio            # the same, at the end of this tick
     Ramp ramp
+    MovingLoad load
     ReactanceState* states  # one for each channel
 
 
@@ -59,14 +63,15 @@ cdef inline void __fastcall shunt_load(
     admittance[0] += share * ratio
 
 
-cdef inline void __fastcall shunt_advance(
+cdef inline double __fastcall shunt_advance(
     Shunt* s, int channel, float time, double pressure
 ) noexcept nogil:
+    """Move on by a frame, and return the flow that leaves the bore."""
     cdef double force = reactance_force(s.layout.reactance, s.states[channel])
-    reactance_advance(
-        s.layout.reactance, &s.states[channel],
-        (ramp_value(s.ramp, time) * pressure - force) * s.layout.admittance,
-    )
+    cdef double ratio = ramp_value(s.ramp, time)
+    cdef double flow = (ratio * pressure - force) * s.layout.admittance
+    reactance_advance(s.layout.reactance, &s.states[channel], flow)
+    return s.layout.radiates * ratio * flow
 
 
 cdef inline double shunt_energy(const Shunt* s, int channel) noexcept nogil:

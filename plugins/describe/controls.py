@@ -12,7 +12,7 @@ from wgplug import Chain, Curve, Ensemble, Gain, KeyCurve, Mix, Network, Tonehol
 from wgplug._core.effect import Effect
 from wgplug._core.native import Native
 from wgplug._hosting.pedalboard_data import built_in_name
-from wgplug._networks.network import _wire
+from wgplug._networks.wiring import wire
 from wgplug._parameters.kinds import Choice, Count, Scalar, Switch
 
 MIDDLE_C = 60  # The control for a KeyCurve shows its value at this pitch.
@@ -119,7 +119,7 @@ def _shown(parameter: Scalar[Any], names: Collection[str]) -> tuple[str, str]:
 
 def _network_controls(network: Network) -> Iterator[tuple[int, Control]]:
     """Yield the controls of a network's toneholes, bows and reeds, each with its kernel's index."""
-    wiring, parts = _wire(network._settings.values), {**network.loads, **network.junctions}
+    wiring, parts = wire(network._settings.values), {**network.loads, **network.junctions}
     for place, first in wiring.first_control.items():
         part = parts[place]
         fields = [field.name for field in dataclasses.fields(part)]

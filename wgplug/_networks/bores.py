@@ -8,15 +8,17 @@ from dataclasses import dataclass
 from typing import NamedTuple, final
 
 from .._common.names import brief
-from .._common.public import PublicClass
 from .._parameters.curve import Curve
 from .._parameters.drawn import holds_drawn
-from .parts import MOST_TREBLE_LOSS_DB, TREBLE_HZ, Waveguide, check_fields, junction_name
+from .fields import Part, at_start, check_fields, junction_name
+from .parts import MOST_TREBLE_LOSS_DB, TREBLE_HZ, Waveguide
 
 DENSITY, SPEED_OF_SOUND = 1.204, 343  # This is air at 20 C, in SI units.
 # The walls take this many nepers from each metre, times the root of the frequency, over the radius.
 WALL_LOSS = 3e-5
-BASS_HZ = 200  # A waveguide's two losses match the walls' here and at TREBLE_HZ.
+HOLE_HZ = 200  # The resistance of an open hole's air is that of its walls at this frequency.
+CYLINDER_LOWEST_HZ = 6  # At DC, a cylinder has the loss of this frequency.
+NARROWEST_SHARE = 0.2  # Little sound reaches the part of a cone that is narrower than this share.
 RADII_MM = (0.5, 2000)
 TIP_SHARE = 1e-3  # A cone's tip has this share of its other radius, which moves no note audibly.
 # A cone's negative mass is made this much weaker, so that rounding cannot make it active.
@@ -34,6 +36,8 @@ class Shunt(NamedTuple):
     stiffness: float = 0
     sign: int = 1
     connected: str = "always"
+    radiates: bool = False
+    piece: int | None = None  # of the cone that it belongs to, whose walls slow its mass too
 
 
 def area(radius_mm: float) -> float:
@@ -61,14 +65,15 @@ def radiation(radius_mm: float, length_mm: float, flanged: bool) -> Shunt:
 
 
 @final
-@dataclass(frozen=True)
-class Bore(metaclass=PublicClass):
+@dataclass(frozen=True, repr=False)
+class Bore(Part):
     """A cylinder or a cone of air between two junctions of a Network. It is a kind of waveguide.
 
     Args:
         a: The name of the junction at one end.
         b: The name of the junction at the other end.
-        length_mm: The length. Sound must take at least a sample to travel it: 8 mm at 44.1 kHz.
+        length_mm: The length. Sound must take at least a sample to travel it: 8 mm at 44.1 kHz. A
+            cylinder's may be a Curve, as for a slide.
         radius_mm: The radius at `a`.
         end_radius_mm: The radius at `b`, if it differs. Either radius may be 0, for a cone's tip.
         wall_loss: The loss at the walls, where 1 is that of a smooth pipe and 0 is none.
@@ -81,10 +86,12 @@ class Bore(metaclass=PublicClass):
 
     a: str | int
     b: str | int
-    length_mm: float
+    length_mm: float | Curve
     radius_mm: float
     end_radius_mm: float | None = None
     wall_loss: float = 1.0
+
+    _moving = ("length_mm",)
 
     def __post_init__(self) -> None:
         vars(self).update(a=junction_name(self.a), b=junction_name(self.b))
@@ -94,6 +101,8 @@ class Bore(metaclass=PublicClass):
         check_fields(self, owner, **dict.fromkeys(radii, (0, RADII_MM[1])))
         if not holds_drawn(self) and self._widest < RADII_MM[0]:
             raise ValueError(f"{owner} must have a radius of at least {RADII_MM[0]} mm at one end")
+        if isinstance(self.length_mm, Curve) and not holds_drawn(self) and self._is_cone:
+            raise ValueError(f"{owner} is a cone, so its length cannot be a Curve")
 
     @property
     def _widest(self) -> float:
@@ -110,21 +119,32 @@ class Bore(metaclass=PublicClass):
         return first + position * (last - first)
 
     def _nepers(self, hz: float) -> float:
-        return self.wall_loss * wall_nepers(hz, self._radius(0.5))
+        """Return the loss along all of it. A cone has the mean of the losses at its radii."""
+        places = (k / 16 for k in range(1, 16, 2))
+        radii = [max(self._radius(place), NARROWEST_SHARE * self._widest) for place in places]
+        each = sum(wall_nepers(hz, radius) for radius in radii) / len(radii)
+        return float(self.wall_loss * each * at_start(self).length_mm / 1000)
 
-    def _waveguide(self) -> Waveguide:
-        """Return the cylinder with this delay and loss, and the impedance of the wider end."""
-        decibels = 20 / math.log(10) * self.length_mm / 1000
-        bass, treble = (decibels * self._nepers(hz) for hz in (BASS_HZ, TREBLE_HZ))
-        if treble - bass > MOST_TREBLE_LOSS_DB:
+    def _lowest_hz(self, first_hz: float) -> float:
+        """Return the frequency whose loss it has at DC. A cone is passive only if that is high.
+
+        `first_hz` is about the lowest resonance of the whole instrument.
+        """
+        return first_hz if self._is_cone else CYLINDER_LOWEST_HZ
+
+    def _waveguide(self, first_hz: float) -> Waveguide:
+        """Return the cylinder with this delay and loss at DC, and the wider end's impedance."""
+        decibels = 20 / math.log(10)
+        if (treble := decibels * self._nepers(TREBLE_HZ)) > 1.5 * MOST_TREBLE_LOSS_DB:
             raise ValueError(
                 f"the bore from {self.a!r} to {self.b!r} is too long and narrow: it would lose "
                 f"{treble:.0f} dB at {TREBLE_HZ} Hz"
             )
-        delay_ms, impedance = self.length_mm / SPEED_OF_SOUND, pipe_impedance(self._widest)
-        return Waveguide(self.a, self.b, delay_ms, impedance, bass, treble - bass)
+        delay_ms = at_start(self).length_mm / SPEED_OF_SOUND
+        loss_db = decibels * self._nepers(self._lowest_hz(first_hz))
+        return Waveguide(self.a, self.b, delay_ms, pipe_impedance(self._widest), loss_db)
 
-    def _end(self, position: float, towards: float) -> tuple[float, list[Shunt]]:
+    def _end(self, position: float, towards: float, first_hz: float) -> tuple[float, list[Shunt]]:
         """Describe one end of a stretch, which goes on towards another position.
 
         Returns:
@@ -138,22 +158,28 @@ class Bore(metaclass=PublicClass):
         scale = (self._widest / radius) ** 2
         if radius == other:
             return scale, []
-        to_apex = self.length_mm * radius / abs(self._radius(1) - self._radius(0))
+        length_mm = at_start(self).length_mm
+        to_apex = length_mm * radius / abs(self._radius(1) - self._radius(0))
+        nepers = self._nepers(first_hz) * 1000 / length_mm
         if other > radius:
-            return scale, [air_plug(to_apex, radius, self._nepers(BASS_HZ))]
-        plug = air_plug(to_apex * (1 + STABILITY_MARGIN), radius, self._nepers(BASS_HZ))
+            return scale, [air_plug(to_apex, radius, nepers)]
+        # A narrow cone leaks so fast that the walls' shelves have begun to act by that frequency.
+        margin = STABILITY_MARGIN + (nepers * SPEED_OF_SOUND / (math.tau * first_hz)) ** 2
+        plug = air_plug(to_apex * (1 + margin), radius, nepers)
         return scale, [plug._replace(sign=-1)]
 
 
 @final
-@dataclass(frozen=True)
-class Tonehole(metaclass=PublicClass):
+@dataclass(frozen=True, repr=False)
+class Tonehole(Part):
     """A side hole at a junction of Bores. Give it to a Network as that junction's load.
 
     Args:
         radius_mm: The hole's radius, which is at most that of the bore.
         height_mm: The height of its chimney, which is the thickness of the wall.
         opening: From closed at 0 to open at 1. It may be a Curve.
+        resistance: What its pad and its edges add to the resistance of the open hole, in pascal
+            seconds a cubic metre. A register hole needs about 10 million.
 
     Example:
         >>> pipe = [wg.Bore("mouth", "hole", 300, 7.5), wg.Bore("hole", "end", 100, 7.5)]
@@ -165,9 +191,13 @@ class Tonehole(metaclass=PublicClass):
     radius_mm: float
     height_mm: float = 4.0
     opening: float | Curve = 1.0
+    resistance: float = 0.0
+
+    _moving, _rare = ("opening",), ("resistance",)
 
     def __post_init__(self) -> None:
         check_fields(self, "Tonehole", radius_mm=RADII_MM, height_mm=(0, 100), opening=(0, 1))
+        check_fields(self, "Tonehole", resistance=(0, 1e12))
 
     def _shunts(self, bore_mm: float) -> list[Shunt]:
         """Return the open hole's air and its radiation, and the closed hole's air.
@@ -183,16 +213,18 @@ class Tonehole(metaclass=PublicClass):
         inside = radius * (0.82 - 1.4 * ratio**2 + 0.75 * ratio**2.7)
         length = inside + chimney + radius * OPEN_ENDS[False][0]
         stiffness = DENSITY * SPEED_OF_SOUND**2 / (area(radius) * chimney / 1000)
+        plug = air_plug(length, radius, wall_nepers(HOLE_HZ, radius))
+        plug = plug._replace(resistance=plug.resistance + self.resistance)
+        opened = plug, radiation(radius, length, False)
         return [
-            air_plug(length, radius, wall_nepers(BASS_HZ, radius))._replace(connected="open"),
-            radiation(radius, length, False)._replace(connected="open"),
+            *(shunt._replace(connected="open", radiates=True) for shunt in opened),
             Shunt(stiffness=stiffness, connected="closed"),
         ]
 
 
 @final
-@dataclass(frozen=True)
-class Bell(metaclass=PublicClass):
+@dataclass(frozen=True, repr=False)
+class Bell(Part):
     """The open end of a Bore, which reflects low frequencies and radiates high ones.
 
     Give it to a Network as that junction's load. A pickup there hears what is radiated. For a
@@ -215,4 +247,5 @@ class Bell(metaclass=PublicClass):
 
     def _shunts(self, bore_mm: float) -> list[Shunt]:
         length = bore_mm * OPEN_ENDS[self.flanged][0]
-        return [air_plug(length, bore_mm), radiation(bore_mm, length, self.flanged)]
+        shunts = air_plug(length, bore_mm), radiation(bore_mm, length, self.flanged)
+        return [shunt._replace(radiates=True) for shunt in shunts]

@@ -11,8 +11,10 @@ from .._common.names import brief
 from .._common.numbers import finite_number
 from .._common.public import PublicClass
 from .._parameters.kinds import items_of
-from .parts import HIGHEST_IMPEDANCE, LOWEST_IMPEDANCE, Waveguide, junction_name
-from .scattering import Matrix, square_matrix
+from .fields import junction_name
+from .filters import Matrix
+from .parts import HIGHEST_IMPEDANCE, LOWEST_IMPEDANCE, Waveguide
+from .scattering import square_matrix
 
 MOST_VARIABLES = 16
 PER_MODE = ("delay_ms", "loss_db", "treble_loss_db", "dispersion")
@@ -144,5 +146,5 @@ def coupled_system(
     leaving = (waves - roots @ motion) * (1 if series else -1)
     system = np.vstack([leaving, stored.reshape(-1, len(signals)), (outputs * norms) @ motion])
     # A load with no mass or no spring has nothing to store there.
-    kept = np.r_[np.ones(ports, bool), own[:, 1:].ravel() > 0, True]
+    kept = np.r_[np.ones(ports, bool), own[:, 1:].ravel() != 0, True]
     return system[np.ix_(kept, kept)]  # type: ignore[no-any-return]

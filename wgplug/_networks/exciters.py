@@ -1,30 +1,41 @@
-"""Defines Bow, Reed and Hammer, the junctions that set a Network playing."""
+"""Defines the junctions that set a Network playing: Bow, Hammer, Reed, Lips and Jet."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import final
+from typing import ClassVar, final
 
-from .._common.names import brief
-from .._common.public import PublicClass
 from .._parameters.curve import Curve
-from .._parameters.drawn import holds_drawn
-from .._parameters.kinds import Number, items_of
-from .parts import check_fields, check_number
+from .._parameters.kinds import Number
+from .fields import Part, check_fields, check_times
 
-LATEST_STRIKE_SECONDS = 86_400
 SPEED = Number(0, -100, 100, "m/s", help="The velocity of one bow")
 FORCE = Number(0, 0, 1e6, "N", help="The greatest friction of one bow")
 PRESSURE = Number(0, 0, 2, help="The pressure on one reed")
 REED_OPENING = Number(0, 0, 1, help="The opening of one reed")
+LIP_FREQUENCY = Number(220, 10, 4000, "Hz", help="The resonance of one pair of lips")
+JET_SPEED = Number(0, 0, 200, "m/s", help="The speed of one jet")
+JET_LENGTH = Number(10, 0.5, 200, "mm", help="The length of one jet")
 
 
-def _range(control: Number) -> tuple[float, float]:
-    return control.low, control.high
+class Exciter(Part):
+    """A part whose moving fields are the kernel's controls, in their order."""
+
+    _kinds: ClassVar[tuple[Number, ...]] = ()  # There is one for each of those.
+    _manner: ClassVar[str] = "blows"  # This is how a NetworkSynth plays it.
+    _is_series: ClassVar[bool] = False
+
+    def __post_init__(self) -> None:
+        kinds = zip(self._moving, self._kinds, strict=True)
+        check_fields(self, type(self).__name__, **{name: (k.low, k.high) for name, k in kinds})
+
+    @property
+    def _controls(self) -> list[tuple[Number, float | Curve]]:
+        return [(k, getattr(self, name)) for name, k in zip(self._moving, self._kinds, strict=True)]
 
 
 @final
-@dataclass(frozen=True)
-class Bow(metaclass=PublicClass):
+@dataclass(frozen=True, repr=False)
+class Bow(Exciter):
     """A bow that rubs a string at a junction of a Network, which is then a series junction.
 
     The units are those of a String, whose impedance is in newton-seconds a metre.
@@ -44,17 +55,13 @@ class Bow(metaclass=PublicClass):
     speed: float | Curve = 0.1
     force: float | Curve = 0.15
 
-    def __post_init__(self) -> None:
-        check_fields(self, "Bow", speed=_range(SPEED), force=_range(FORCE))
-
-    @property
-    def _controls(self) -> list[tuple[Number, float | Curve]]:
-        return [(SPEED, self.speed), (FORCE, self.force)]
+    _moving, _kinds = ("speed", "force"), (SPEED, FORCE)
+    _manner, _is_series = "bows", True
 
 
 @final
-@dataclass(frozen=True)
-class Reed(metaclass=PublicClass):
+@dataclass(frozen=True, repr=False)
+class Reed(Exciter):
     """A reed that blows into a junction of a Network.
 
     A pickup at the reed reads the pressure as a share of the one that shuts the reed.
@@ -74,17 +81,12 @@ class Reed(metaclass=PublicClass):
     pressure: float | Curve = 0.55
     opening: float | Curve = 0.4
 
-    def __post_init__(self) -> None:
-        check_fields(self, "Reed", pressure=_range(PRESSURE), opening=_range(REED_OPENING))
-
-    @property
-    def _controls(self) -> list[tuple[Number, float | Curve]]:
-        return [(PRESSURE, self.pressure), (REED_OPENING, self.opening)]
+    _moving, _kinds = ("pressure", "opening"), (PRESSURE, REED_OPENING)
 
 
 @final
-@dataclass(frozen=True)
-class Hammer(metaclass=PublicClass):
+@dataclass(frozen=True, repr=False)
+class Hammer(Exciter):
     """A felt hammer that strikes a junction of a Network, which is then a series junction.
 
     It feels the waves that come back, so it may touch the string several times. The units are those
@@ -111,20 +113,63 @@ class Hammer(metaclass=PublicClass):
     exponent: float = 2.5
     times: Sequence[float] = (0.0,)
 
+    _manner, _is_series = "strikes", True
+
     def __post_init__(self) -> None:
         ranges = {"velocity": (0, 1000), "stiffness": (1e-6, 1e30), "exponent": (1, 5)}
         check_fields(self, "Hammer", mass=(1e-9, 1e9), **ranges)
-        if holds_drawn(self.times):
-            return
-        times = items_of(self.times)
-        if times is None:
-            raise ValueError(f"Hammer: times must be a list of seconds, not {brief(self.times)}")
-        checked = (check_number("Hammer", "times", t, 0, LATEST_STRIKE_SECONDS) for t in times)
-        vars(self)["times"] = tuple(sorted(checked))
-
-    @property
-    def _controls(self) -> list[tuple[Number, float | Curve]]:
-        return []
+        vars(self)["times"] = check_times("Hammer", self.times)
 
 
-Exciter = Bow | Reed | Hammer
+@final
+@dataclass(frozen=True, repr=False)
+class Lips(Exciter):
+    """A player's lips, which buzz into a junction of a Network. Each field may be a Curve.
+
+    The breath blows them open. They sound a little above the bore's resonance that lies just above
+    their own frequency.
+
+    Args:
+        pressure: The mouth's pressure, in the unit that a pickup at the lips reads.
+        opening: How much air they let through at a pressure of 1, from 0 to 1.
+        frequency_hz: The frequency at which the lips resonate.
+
+    Example:
+        >>> pipe = [wg.Bore("lips", "end", 1400, 6)]
+        >>> lips = wg.Lips(frequency_hz=165)
+        >>> horn = wg.Network(pipe, loads={"end": wg.Bell()}, junctions={"lips": lips})
+        >>> print(horn(np.zeros(48000), 48000)[-4800:].std() > 0.01)
+        True
+    """
+
+    pressure: float | Curve = 0.55
+    opening: float | Curve = 0.4
+    frequency_hz: float | Curve = 220.0
+
+    _moving = ("pressure", "opening", "frequency_hz")
+    _kinds = (PRESSURE, REED_OPENING, LIP_FREQUENCY)
+
+
+@final
+@dataclass(frozen=True, repr=False)
+class Jet(Exciter):
+    """A flute's jet of air, at an open end of a Network, which is then a series junction.
+
+    It favours the frequency of 200 x speed / length_mm, and sounds the resonance nearest to that.
+    So a faster jet overblows. Each field may be a Curve.
+
+    Args:
+        speed: The jet's speed, in metres a second.
+        length_mm: The distance from the lips to the edge.
+
+    Example:
+        >>> pipe = [wg.Bore("mouth", "end", 420, 9)]
+        >>> flute = wg.Network(pipe, loads={"end": wg.Bell()}, junctions={"mouth": wg.Jet()})
+        >>> print(flute(np.zeros(48000), 48000)[-4800:].std() > 0.01)
+        True
+    """
+
+    speed: float | Curve = 20.0
+    length_mm: float | Curve = 10.0
+
+    _moving, _kinds, _is_series = ("speed", "length_mm"), (JET_SPEED, JET_LENGTH), True

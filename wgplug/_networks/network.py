@@ -1,192 +1,46 @@
 """Defines Network, which runs waveguides and junctions that the user describes."""
 
-from abc import abstractmethod
-from collections.abc import Mapping, Sequence
-from typing import Any, TypeVar
+import weakref
+from typing import Any
 
+import numpy as np
+from numpy.typing import NDArray
+
+from .._common.audio import Audio, check_sample_rate
 from .._common.messages import warn
-from .._common.names import brief
 from .._core.native import Native
-from .._core.recipe import Recipe, pack_ranges
+from .._core.recipe import Recipe
 from .._parameters.drawn import examples
-from .._parameters.kinds import MIX, Choice, Number, Option, Parameter, items_of
-from .._parameters.settings import Table, Values
-from .bores import Bell, Bore, Tonehole
-from .bundles import Bundle
-from .exciters import Bow, Exciter, Hammer, Reed
-from .layout import pack
-from .parts import Load, Point, Waveguide, from_table, junction_name
-from .scattering import Junction
-from .strings import String
-from .wiring import Guide, Wiring
+from .._parameters.kinds import MIX, Number
+from .._parameters.settings import Values
+from .analysis import Linear, Mode
+from .fields import check_number
+from .layout import MOST_ROWS, Packer, Rows, with_values
+from .parameters import (
+    FEWEST_BITS,
+    MOST_BITS,
+    Bits,
+    Fixed,
+    FixedNumber,
+    Junctions,
+    Loads,
+    Names,
+    Points,
+    Waveguides,
+)
+from .parts import Point, Waveguide
+from .wiring import Place, wire
 
-T = TypeVar("T")
-
-# Each input or pickup can cut a waveguide in two, and each piece has an impedance. These limits
-# keep those and the openings within the 2048 changes that a live stream takes at once.
-MAX_WAVEGUIDES = 1500
-MAX_POINTS = 250
-MAX_TONEHOLES = 40
-MAX_RESONANCES = 64  # at one junction
-FEWEST_BITS, MOST_BITS = 4, 24  # The delay lines hold single precision, which has 24.
 MAX_BYTES = 2**31  # Larger delay lines are refused, so that they do not exhaust the memory.
 # A waveguide has two directions, each in a line twice as long as its delay, of four-byte samples.
 BYTES_PER_SAMPLE = 16
+# A network that was read from a NetworkSynth passes its edits on to that instrument.
+OWNERS: weakref.WeakKeyDictionary[Any, weakref.ref[Any]] = weakref.WeakKeyDictionary()
 
 
-class Parts(Parameter[T]):
-    """A parameter that is a list. An error says which item of the list is wrong."""
-
-    least, most = 0, MAX_POINTS
-
-    @abstractmethod
-    def part(self, value: object) -> object:
-        """Return one item in the form in which it is stored, or raise ValueError."""
-
-    def check(self, value: object) -> Any:
-        alone = isinstance(value, str | Mapping | Guide | Point) or type(value) is int
-        items = [value] if alone else items_of(value)
-        if items is None or not self.least <= len(items) <= self.most:
-            raise self.refusal(value, f" (there are {len(items)})" if items else "")
-        parts = []
-        for number, item in enumerate(items, 1):
-            try:
-                parts.append(self.part(item))
-            except ValueError as error:
-                raise ValueError(f"{self.owner}: {self.name}, number {number}: {error}") from None
-        return tuple(parts)
-
-
-class Waveguides(Parts[Sequence[Guide]]):
-    """The parameter that lists a network's waveguides."""
-
-    least, most = 1, MAX_WAVEGUIDES
-    allowed = f"1 to {most} Waveguides, Bores, Strings or Bundles"
-    shown_default = "one lossy string"
-
-    def part(self, value: object) -> Guide:
-        if isinstance(value, Mapping):
-            value = from_table(value, Waveguide, Bore, String, Bundle)
-        if not isinstance(value, Guide):
-            raise ValueError(f"{brief(value)} is not a Waveguide or a Bore, a String or a Bundle")
-        return value
-
-
-class Points(Parts[Sequence[Point | str | int] | Mapping[Any, float]]):
-    """A parameter that lists inputs or pickups. A dict gives a gain for each junction's name."""
-
-    allowed = f"up to {MAX_POINTS} junctions' names or Points"
-    shown_default = "none"
-
-    def part(self, value: object) -> Point | str:
-        if isinstance(value, Mapping):
-            value = from_table(value, Point)
-        return value if isinstance(value, Point) else junction_name(value)
-
-    def check(self, value: object) -> Any:
-        if isinstance(value, Mapping) and not isinstance(value.get("a"), str):
-            value = [Point(name, gain=gain) for name, gain in value.items()]
-        return super().check(value)
-
-
-class Names(Parts[Sequence[str | int]]):
-    """A parameter that lists junctions by name."""
-
-    most = 2 * MAX_WAVEGUIDES
-    allowed = "junctions' names"
-    shown_default = "none"
-
-    def part(self, value: object) -> str:
-        return junction_name(value)
-
-
-class ByName(Parameter[Mapping[Any, Any]]):
-    """A parameter that gives something to each of some junctions."""
-
-    shown_default = "none"
-    noun: str
-
-    @abstractmethod
-    def part(self, value: object) -> object:
-        """Return one junction's part in the form in which it is stored, or raise ValueError."""
-
-    def check(self, value: object) -> Table[Any]:
-        if not isinstance(value, Mapping):
-            raise self.refusal(value)
-        parts = {}
-        for name, part in value.items():
-            try:
-                parts[junction_name(name)] = self.part(part)
-            except ValueError as error:
-                raise ValueError(f"{self.owner}: the {self.noun} {name!r}: {error}") from None
-        if sum(isinstance(part, Tonehole) for part in parts.values()) > MAX_TONEHOLES:
-            raise ValueError(f"{self.owner} can have {MAX_TONEHOLES} toneholes at most")
-        return Table(parts)
-
-
-class Loads(ByName):
-    """The parameter that maps junctions' names to their loads."""
-
-    allowed = "a resistance, one or more Loads, a Tonehole or a Bell for each name"
-    noun = "load at"
-
-    def part(self, value: Any) -> object:
-        if isinstance(value, list | tuple):
-            several = tuple(None if isinstance(v, list | tuple) else self.part(v) for v in value)
-            if not 0 < len(several) <= MAX_RESONANCES or {*map(type, several)} != {Load}:
-                raise ValueError(f"a list must have 1 to {MAX_RESONANCES} Loads")
-            return several
-        if isinstance(value, Mapping):
-            value = from_table(value, Load, Tonehole, Bell)
-        if isinstance(value, Junction | Exciter):
-            raise ValueError(f"a {type(value).__name__} goes in `junctions`")
-        return value if isinstance(value, Load | Tonehole | Bell) else Load(value)
-
-
-class Junctions(ByName):
-    """The parameter that makes some junctions matrices or exciters."""
-
-    allowed = "a Junction or its matrix, a Bow, a Reed or a Hammer for each name"
-    noun = "junction"
-
-    def part(self, value: Any) -> object:
-        if isinstance(value, Mapping):
-            value = from_table(value, Junction, Bow, Reed, Hammer)
-        if isinstance(value, Load | Tonehole | Bell):
-            raise ValueError(f"a {type(value).__name__} goes in `loads`")
-        return value if isinstance(value, Junction | Exciter) else Junction(value)
-
-
-class Fixed(Choice[Option]):
-    """A choice that shapes the kernel."""
-
-    in_layout = True
-
-
-class Bits(Fixed[int]):
-    """The parameter that sets the word length of the waves."""
-
-    allowed = f"{FEWEST_BITS} to {MOST_BITS}, or 0"
-
-
-def _structure(values: Values) -> dict[str, Any]:
+def structure(values: Values) -> dict[str, Any]:
     """Return the values that decide how the network is wired, which are all but the mix."""
     return {name: value for name, value in values.items() if name != "mix"}
-
-
-def _wire(values: Values) -> Wiring:
-    inputs, outputs = (
-        [Point(point) if isinstance(point, str) else point for point in values[name]]
-        for name in ("inputs", "outputs")
-    )
-    return Wiring(
-        values["waveguides"],
-        inputs,
-        outputs,
-        values["loads"],
-        values["series"],
-        values["junctions"],
-    )
 
 
 class Network(Native):
@@ -213,13 +67,15 @@ class Network(Native):
     outputs: Points = Points(
         (), help="The pickups, which are summed; with none, the end of the last waveguide is heard"
     )
-    loads: Loads = Loads({}, help="The dampers, masses, springs, toneholes and bells at junctions")
+    loads: Loads = Loads(
+        {}, help="The dampers, masses, springs, toneholes, bells and filters at junctions"
+    )
     series: Names = Names(
         (), help="The names of the series junctions; all other junctions are parallel"
     )
     mix: Number = Number(1, 0, 1, help=MIX)
     junctions: Junctions = Junctions(
-        {}, help="The junctions that are scattering matrices, bows, reeds or hammers"
+        {}, help="The junctions that are scattering matrices or exciters"
     )
     bits: Bits = Bits(
         0,
@@ -231,39 +87,128 @@ class Network(Native):
         {"nearest": 1, "passive": 0},
         help="How fixed-point waves are rounded; passive is towards zero, and nearest can hum",
     )
+    radiation: FixedNumber = FixedNumber(
+        0, 0, 1000, "", help="The gain of what the toneholes and bells radiate; 1 is 1 cm from each"
+    )
 
     # This caches the last description: its values, its sample rate, its recipe and its total delay.
-    _compiled: tuple[object, float, Recipe, float] | None = None
+    _compiled = None  # type: tuple[object, float, Recipe, float] | None
+    _rows = None  # type: Rows | None
 
     def _check_together(self, values: Values) -> None:
-        known = _structure(self._settings.values) if hasattr(self, "_settings") else None
-        for example in examples(dict(values)) if _structure(values) != known else ():
-            _wire({name: self._parameters[name].check(value) for name, value in example.items()})
+        known = structure(self._settings.values) if hasattr(self, "_settings") else None
+        for example in examples(dict(values)) if structure(values) != known else ():
+            wire({name: self._parameters[name].check(value) for name, value in example.items()})
+        if self in OWNERS and (owner := OWNERS[self]()) is not None:
+            owner.network = dict(values)
 
     def _recipe(self, values: Values, sample_rate: float, channels: int) -> Recipe:
         rate, compiled = sample_rate, self._compiled
-        if compiled is None or compiled[:2] != (_structure(values), rate):
-            wiring = _wire(values)
-            if not wiring.is_audible():
+        if compiled is None or compiled[:2] != (structure(values), rate):
+            wiring = wire(values)
+            if not (self._rows or wiring.is_audible()):
                 warn("Network: no waveguides lead from an input to a pickup; check the names")
-            controls, settings = zip(*wiring.controls, strict=True)
-            controls = (*self._controls, *controls)
-            layout = pack(wiring, rate, values["bits"], values["rounding"])
-            recipe = self._plain_recipe._replace(
-                controls=controls,
-                ranges=pack_ranges(controls),
-                layout=layout,
-                more_settings=settings,
-            )
-            compiled = self._compiled = _structure(values), rate, recipe, wiring.seconds
+            layout = Packer(wiring, values, rate, rows=self._rows).pack()
+            recipe = with_values(self._plain_recipe, wiring, layout)
+            compiled = self._compiled = structure(values), rate, recipe, wiring.seconds
         recipe, seconds = compiled[2:]
-        size = BYTES_PER_SAMPLE * seconds * rate * channels
+        size = BYTES_PER_SAMPLE * seconds * rate * (1 if self._rows else channels)
         if size > MAX_BYTES:
             raise ValueError(
                 f"Network: {channels} channels at {rate:g} Hz would need "
                 f"{size / 2**30:.1f} GiB of delay lines, and the limit is {MAX_BYTES >> 30}"
             )
         return recipe
+
+    def _plain_values(self) -> Values:
+        self._refuse_random_values(self._settings.values)
+        values: Values = self._settings.values
+        return values
+
+    def _rows_of(self, rows: Rows, audio: Any, sample_rate: float) -> Audio:
+        """Run mono audio through a silent copy, and return what each of some rows hears."""
+        given = np.asarray(audio)
+        if given.size != max(given.shape, default=0):
+            raise ValueError(f"Network: the audio must be mono, not of shape {given.shape}")
+        twin, count = Network(**{**self._plain_values(), "mix": 1}), max(rows.count, 2)
+        twin._rows = rows
+        frames = np.broadcast_to(given.ravel(), (count, given.size))
+        padded = np.pad(frames, ((0, 0), (0, max(MOST_ROWS + 1 - given.size, 0))))
+        return twin(padded, sample_rate)[: rows.count, : given.size]
+
+    def pickups(self, audio: Any, sample_rate: float) -> Audio:
+        """Run mono audio through the network from silence, and keep each of its `outputs` apart.
+
+        Args:
+            audio: The input. For a network that plays by itself, give it silence.
+            sample_rate: The sample rate, in Hz.
+
+        Returns:
+            A float32 array of (pickups, frames). Its rows add up to the wet signal, less the
+            `radiation` from anywhere else.
+
+        Example:
+            >>> points = [wg.Point("a", "b", position) for position in (0.25, 0.5, 0.75)]
+            >>> wg.Network(outputs=points).pickups(np.ones(4800), 48000).shape
+            (3, 4800)
+        """
+        wiring = wire(self._plain_values())
+        heard: dict[Place, Audio] = {}
+        for rows in Rows.of_pickups(wiring):
+            heard |= zip(rows.places, self._rows_of(rows, audio, sample_rate), strict=True)
+        return np.array([heard[place] * np.float32(gain) for place, gain in wiring.pickups])
+
+    def modes(self, sample_rate: float = 48000, highest_hz: float = 5000) -> list[Mode]:
+        """Find the frequencies at which the network rings, and for how long.
+
+        This is for small waves, with each Curve at its first value. A reed or lips are taken to be
+        shut, and a bow, a hammer or a jet to be away.
+
+        Args:
+            sample_rate: The sample rate that the network would run at, in Hz.
+            highest_hz: No mode above this is looked for.
+
+        Returns:
+            Each mode's `frequency_hz` and `decay_seconds`, the time to fall by 60 dB, from the
+            lowest up. Modes that coincide are listed once, and those that do not ring for a whole
+            period are left out.
+
+        Example:
+            >>> string = wg.Network([wg.Waveguide("a", "b", delay_ms=5, loss_db=0.1)])
+            >>> for mode in string.modes(48000, highest_hz=250):
+            ...     print(f"{mode.frequency_hz:.1f} Hz, {mode.decay_seconds:.1f} s")
+            100.0 Hz, 3.0 s
+            200.0 Hz, 3.0 s
+        """
+        rate = check_sample_rate(sample_rate)
+        highest = check_number("Network.modes", "highest_hz", highest_hz, 1, 1e6)
+        return Linear(self._plain_values(), rate).modes(min(highest, rate / 2))
+
+    def impedance(
+        self, where: str | int | Point, frequencies_hz: Any, sample_rate: float = 48000
+    ) -> NDArray[np.complex128]:
+        """Find the impedance that a source meets at a place, under the same terms as `modes`.
+
+        Args:
+            where: A junction's name, or a Point.
+            frequencies_hz: The frequencies, up to half the sample rate.
+            sample_rate: The sample rate that the network would run at, in Hz.
+
+        Returns:
+            A complex number for each frequency, in the unit of the waveguides' impedances. That is
+            Pa s/m^3 for Bores, and N s/m for Strings.
+
+        Example:
+            >>> pipe = wg.Network([wg.Bore("mouth", "end", 500, 7.5)], loads={"end": wg.Bell()})
+            >>> hz = np.arange(100, 300)
+            >>> print(hz[np.abs(pipe.impedance("mouth", hz)).argmax()])
+            167
+        """
+        rate, point = check_sample_rate(sample_rate), Network.inputs.check([where])[0]
+        hz = np.asarray(frequencies_hz, float)
+        if not np.all((hz >= 0) & (hz <= rate / 2)):
+            raise ValueError(f"Network.impedance: each frequency must be 0 to {rate / 2:g} Hz")
+        return Linear(self._plain_values(), rate, point).impedance(hz.ravel()).reshape(hz.shape)
 
     def energy(self) -> float:
         """Measure the energy that is stored in the network after the last call.

@@ -1,14 +1,19 @@
-"""Designs the filters and the first waves of a rail, which is one direction of a waveguide."""
+"""Designs the filters of a rail, which is one direction of a waveguide."""
 
 import math
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from .. import _kernels
-from .parts import TREBLE_HZ, Shape, Waveguide
-from .scattering import Matrix
+from .._parameters.kinds import items_of
+from .bores import Bore
+from .filters import NO_SECTIONS, Matrix, Sections
+from .guides import Plain
+from .parts import TREBLE_HZ
 from .strings import String
+from .walls import NO_WALLS, Walls, design_walls
 
 SET_OF_SECTIONS, MOST_SECTIONS = (_kernels.SIZES[n] for n in ("STIFF_SECTIONS", "MOST_SECTIONS"))
 # This windowed sinc is level within 0.0001 dB up to 0.38 of the sample rate.
@@ -23,6 +28,7 @@ MOST_DELAY_IN_SECTIONS, LEAST_LINE = 0.8, 3
 SHORTEST_STRING = 1.5  # In samples. Under 2, a stretch has no room for its slight treble loss.
 SHORTEST_SINC_STRING = 24  # In samples. This leaves room for the damping beside the sinc.
 NO_NUMBERS = np.empty(0)
+NO_FILTER = Sections(np.ones(1), NO_SECTIONS)
 
 
 class TooShort(ValueError):
@@ -34,10 +40,30 @@ class TooShort(ValueError):
 
 
 class Rail(NamedTuple):
-    """The plain fields of a RailLayout, and its FIR filter."""
+    """A rail's filters. cython/waveguide/rail.pxd says what each number is."""
 
-    fields: dict[str, float]
-    taps: Matrix
+    delay: float
+    lag: float
+    spread: float
+    sections: int
+    own: Sections  # The taps of the sinc and the damping are among these.
+    walls: Walls
+    table: Matrix
+    inverse_limit: float
+    fixed_treble_db: float
+
+    def response(self, s: Any) -> Any:
+        """Return the transfer function at z = exp(s), without the loss at DC or the saturation."""
+        rest = self.delay - self.lag - self.sections - self.spread
+        whole, delay = max(int(rest - 0.5), 1), np.exp(-s)
+
+        def allpass(samples: float) -> Any:
+            pole = (samples - 1) / (samples + 1)
+            return (delay - pole) / (1 - pole * delay) if samples else 1
+
+        stiffness = allpass(1 + self.spread / max(self.sections, 1)) ** self.sections
+        line = np.exp(-s * whole) * allpass(max(rest - whole, 0)) / (1 + self.lag * (1 - delay))
+        return line * stiffness * self.own.response(s) * self.walls.response(s)
 
 
 def _windowed_sinc(fraction: float) -> Matrix:
@@ -85,11 +111,10 @@ def _read(lag: Matrix, w: Matrix) -> tuple[Matrix, Matrix]:
     return np.where(is_allpass, whole + fraction, delay), lags
 
 
-def _stiffness(string: String, share: float, rate: float) -> Stiffness:
-    """Fit equal first-order allpasses to the phase of a share of a string."""
-    lowest = string.frequency_hz * math.sqrt(1 + string.inharmonicity)
+def _stiffness(string: String, share: float, rate: float, lowest: float) -> Stiffness:
+    """Fit equal first-order allpasses to the phase of a share of a string of this pitch."""
     top = min(FITTED_PARTIALS * lowest, FITTED_HZ, FITTED_SHARE * rate)
-    # The first frequency is made exact. A short stretch serves the partials of a longer string.
+    # The first frequency is made exact.
     w = np.linspace(min(lowest, top / 2), top, 24) * math.tau / rate
     wanted = share * string._lag(w * rate / math.tau)
     if wanted[0] / w[0] < SHORTEST_STRING:
@@ -110,17 +135,44 @@ def _stiffness(string: String, share: float, rate: float) -> Stiffness:
     return min(fits)[1]
 
 
-def design(w: Waveguide, share: float, rate: float, string: String | None) -> Rail:
-    """Design the rail for a share of a waveguide, which may stand for a string."""
+def _own_filter(part: Any, w: Any, first_hz: float, rate: float) -> tuple[Sections, float]:
+    """Return a user's filter for a whole waveguide, and its delay at the string's pitch."""
+    if w.filter is None:
+        return NO_FILTER, 0
+    if w.filter.decay_seconds is None:
+        own = w.filter._sections(rate)
+    else:
+        lag = (
+            part._lag if isinstance(part, String) else lambda hz: math.tau * hz * w.delay_ms / 1000
+        )
+        own = w.filter._fitted(lag, first_hz, rate)
+    return own, own.lag(math.tau * min(first_hz / rate, FITTED_SHARE))
+
+
+def _table(corners: Any) -> Matrix:
+    """Return all the corners of a nonlinearity, which passes through 0."""
+    given = dict(corners) | {0.0: 0.0}
+    mirrored = {-x: -y for x, y in given.items()} if min(given) == 0 else {}
+    return np.array(sorted((mirrored | given).items()))
+
+
+@lru_cache(maxsize=256)
+def _design(part: Any, w: Any, share: float, has_own: bool, rate: float, first_hz: float) -> Rail:
+    string = part if isinstance(part, String) else None
     delay, treble_loss_db = w.delay_ms * share * rate / 1000, w.treble_loss_db * share
     # The one-pole lowpass has |H|^-2 = 1 + 4 lag (1 + lag) sin^2(w / 2).
     excess = 0 if w.linear_phase else 10 ** (treble_loss_db / 10) - 1
     lag = (math.sqrt(1 + excess / math.sin(math.pi * TREBLE_HZ / rate) ** 2) - 1) / 2
     sections, spread = SET_OF_SECTIONS if w.dispersion else 0, w.dispersion * delay
     if string is not None:
-        line, sections, spread = _stiffness(string, share, rate)
+        line, sections, spread = _stiffness(string, share, rate, first_hz)
         delay = line + sections + spread
-    filters, sinc_delay = lag + spread + sections, SINC_TAPS // 2 - 1
+    walls = NO_WALLS
+    if isinstance(part, Bore):
+        walls = design_walls(share * part._nepers(1), part._lowest_hz(first_hz), rate)
+    own, own_delay = _own_filter(part, w, first_hz, rate) if has_own else (NO_FILTER, 0)
+    delay += walls.delay
+    filters, sinc_delay = lag + spread + sections + own_delay, SINC_TAPS // 2 - 1
     is_damped = w.linear_phase and treble_loss_db > 0 and (string is None or line >= 2)
     # A string's read does not depend on its damping, so that the damping moves no partial.
     is_sinc = w.interpolation == "sinc" or (string is not None and line >= SHORTEST_SINC_STRING)
@@ -133,27 +185,27 @@ def design(w: Waveguide, share: float, rate: float, string: String | None) -> Ra
     if is_damped:
         damping = _damping(treble_loss_db, rate, max(int(line - 1.5 + 0.5 * is_sinc), 1))
         taps, line = np.convolve(taps, damping), line - len(damping) // 2
-    fields = {
-        "delay": line + filters if len(taps) > 1 else delay,
-        "gain": 10 ** (-w.loss_db * share / 20),
-        "lag": lag,
-        "spread": spread,
-        "sections": sections,
-        "inverse_limit": w.saturation * math.sqrt(share),
-    }
-    return Rail(fields, taps if len(taps) > 1 else NO_NUMBERS)
+    has_table = items_of(w.saturation) is not None
+    return Rail(
+        *(
+            line + filters - own_delay if len(taps) > 1 else delay - own_delay,
+            lag,
+            spread,
+            sections,
+        ),
+        own=own._replace(taps=np.convolve(taps, own.taps)),
+        walls=walls,
+        table=_table(w.saturation) if has_table and has_own else NO_NUMBERS,
+        inverse_limit=0 if has_table else w.saturation * math.sqrt(share),
+        fixed_treble_db=w.treble_loss_db * w.linear_phase,
+    )
 
 
-def first_waves(shape: Shape | None, start: float, end: float, samples: float) -> Matrix:
-    """Return the waves that reach the position `start`, from a string at rest as far as `end`.
+def design(plain: Plain, share: float, has_own: bool, rate: float, first_hz: float) -> Rail:
+    """Design the rail for a share of a waveguide.
 
-    Each is half the slope, averaged over its sample. The whole waveguide is `samples` long.
+    `has_own` marks the one stretch that takes the user's filter and table. `first_hz` is the pitch
+    of the whole string or bore.
     """
-    if shape is None:
-        return NO_NUMBERS
-    length = abs(end - start) * samples
-    edges = np.minimum(np.arange(math.ceil(length) + 1), length) / samples
-    positions, heights = np.transpose(sorted(({0.0: 0.0, 1.0: 0.0} | dict(shape)).items()))
-    direction = math.copysign(1, end - start)
-    waves: Matrix = np.diff(np.interp(start + direction * edges, positions, heights))
-    return waves * direction * samples / 2
+    part = plain.part if isinstance(plain.part, Bore | String) else None
+    return _design(part, plain.waveguide, share, has_own, rate, first_hz)

@@ -12,9 +12,8 @@ from .._common.names import brief, hint, match
 from .._common.numbers import finite_number
 from .._common.public import PublicClass
 from .._parameters.kinds import items_of
-from .parts import check_fields
-
-Matrix = NDArray[np.float64]
+from .fields import check_fields
+from .filters import Matrix
 
 MOST_PORTS = 64  # A matrix costs the square of its ports, at every sample.
 # A matrix that was typed with four digits is lossless within this much, and is made exactly so.

@@ -20,6 +20,7 @@ ENTRY_POINT_GROUP = "wgplug.effects"
 NETWORKS = {
     "Mesh": "mesh",
     "Network": "network",
+    "NetworkSynth": "synth",
     "SympatheticStrings": "sympathetic",
     "Tube": "tube",
     "WaveguideReverb": "reverb",

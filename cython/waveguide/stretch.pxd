@@ -1,0 +1,49 @@
+# A delay that can move without a click and without adding energy (Smith and Rocchesso, 4.1).
+#
+# A rail's delay is whole samples and then a tuning allpass. To stretch it, a second allpass goes
+# between the two. Its delay moves from 0 to 1 sample. At 1 it is a plain delay of a sample, which
+# the line then takes over, and the allpass begins again from 0. Each of its steps is a rotation,
+# and the handover only moves a stored sample, so no motion can add energy.
+#
+# Near 0 the allpass resonates at half the sample rate, so it must leave 0 gently. The tuning
+# allpass makes up the difference, and their sum moves evenly.
+
+from libc.math cimport floor
+
+from core.kernel cimport TICK
+from core.maths cimport bounded, smoothstep
+from dsp.allpass cimport Lattice
+
+cdef struct Slope:  # a Ramp in double precision
+    double start, step, target
+
+
+cdef inline void slope_aim(Slope* s, double target, bint snap) noexcept nogil:
+    s.start, s.target = target if snap else s.target, target
+    s.step = (s.target - s.start) / <double>TICK
+
+
+cdef inline double __fastcall slope_at(Slope s, Py_ssize_t time) noexcept nogil:
+    """Return the value at `time` frames into the tick. It is exact at the tick's end."""
+    return s.target if time == TICK else s.start + s.step * time
+
+
+cdef inline bint stretch_aim(Slope* s, double samples, bint snap) noexcept nogil:
+    """Move towards a stretch during this tick. Return whether there is further to go."""
+    cdef double furthest = 0.5 * <double>TICK  # at this speed a wave rises by a fifth
+    slope_aim(
+        s, samples if snap else bounded(samples, s.target - furthest, s.target + furthest), snap
+    )
+    return s.target != samples
+
+
+cdef inline Py_ssize_t stretch_least(Slope s) noexcept nogil:
+    """Return the fewest whole samples that a stretch adds during this tick."""
+    return <Py_ssize_t>floor(min(s.start, s.target))
+
+
+cdef inline Lattice __fastcall stretch_lattice(double fraction, double* delay) noexcept nogil:
+    """Return the allpass for a fraction of a sample, and write its own delay."""
+    cdef double root = smoothstep(fraction), scale = 1 / (1 + root * root)
+    delay[0] = root * root
+    return Lattice(sine=2 * root * scale, cosine=(1 - delay[0]) * scale)
