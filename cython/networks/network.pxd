@@ -98,7 +98,7 @@ cdef inline bint loads_aim(
             j.load_moving |= s.load.moving
     if snap or was_moving:
         loads_follow(j, 0)
-    return has_further
+    return has_further or j.load_moving
 
 
 cdef inline GuideValues values_of(const Rail* r, const double* values) noexcept nogil:

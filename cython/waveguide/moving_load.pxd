@@ -6,7 +6,7 @@
 from libc.math cimport M_PI, sqrt, tan
 
 from waveguide.junction cimport Reactance
-from waveguide.stretch cimport Slope, slope_aim, slope_at
+from waveguide.stretch cimport Slope, slope_at, slope_follow
 
 cdef struct LoadValues:  # as wgplug.Load has them
     double resistance, mass, stiffness
@@ -28,10 +28,11 @@ cdef inline void load_aim(
     if v.mass > 0 and v.stiffness > 0:
         w = min(sqrt(v.stiffness / v.mass), highest)
         warp = w / tan(w / warp)
-    slope_aim(&m.resistance, sqrt(v.resistance), snap)
-    slope_aim(&m.mass, sqrt(v.mass * warp), snap)
-    slope_aim(&m.spring, sqrt(v.stiffness / warp), snap)
-    m.given, m.moving = v, m.resistance.step != 0 or m.mass.step != 0 or m.spring.step != 0
+    m.given, m.moving = v, (
+        slope_follow(&m.resistance, sqrt(v.resistance), sample_rate, snap)
+        | slope_follow(&m.mass, sqrt(v.mass * warp), sample_rate, snap)
+        | slope_follow(&m.spring, sqrt(v.stiffness / warp), sample_rate, snap)
+    )
 
 
 cdef inline double load_at(const MovingLoad* m, Py_ssize_t time, Reactance* r) noexcept nogil:

@@ -23,7 +23,7 @@ from waveguide.rail_filters cimport (
     WALL_SHELVES, Biquad, Corner, Shelf, biquads_run, table_value, walls_energy, walls_run,
 )
 from waveguide.stretch cimport (
-    Slope, slope_aim, slope_at, stretch_aim, stretch_lattice, stretch_least,
+    Slope, slope_at, slope_follow, stretch_follow, stretch_lattice, stretch_least,
 )
 
 cdef enum:
@@ -79,7 +79,7 @@ cdef struct Rail:
     double* biquad_states
     double fraction      # the tuning allpass's delay, when it is not stretched
     GuideValues given
-    double wanted        # the stretch for those values
+    double wanted_gain, wanted_root_lag
     Slope stretch, gain, root_lag
     bint is_settled      # those three are at rest
     int64_t plucked_at   # the network's age at the latest pluck
@@ -162,28 +162,30 @@ cdef inline bint rail_aim(Rail* r, GuideValues v, double sample_rate, bint snap)
     )
     if r.is_settled and not changed:
         return False
-    cdef double gain = r.gain.target, root_lag = r.root_lag.target, excess, lag
+    cdef double excess, lag, stretch
     if snap or v.loss_db != r.given.loss_db:
-        gain = pow(10, -v.loss_db * g.share / 20)
+        r.wanted_gain = pow(10, -v.loss_db * g.share / 20)
     if snap or v.treble_loss_db != r.given.treble_loss_db:
         # The one-pole lowpass has |H|^-2 = 1 + 4 lag (1 + lag) sin^2(w / 2).
         excess = pow(10, max(v.treble_loss_db - g.fixed_treble_db, 0) * g.share / 10) - 1
         excess /= sin(M_PI * <double>TREBLE_HZ / sample_rate) ** 2
-        root_lag = sqrt((sqrt(1 + excess) - 1) / 2)
-    r.given, lag = v, root_lag * root_lag
-    r.wanted = stretch_for(g, min(v.delay_ms, g.room_ms), sample_rate) + g.lag - lag
-    r.wanted = 0 if -1e-9 < r.wanted < 1e-9 else max(r.wanted, 1 - r.whole)
-    cdef bint has_further = stretch_aim(&r.stretch, r.wanted, snap)
-    slope_aim(&r.gain, gain, snap)
-    slope_aim(&r.root_lag, root_lag, snap)
-    r.loss = Loss(b0=gain / (1 + lag), pole=lag / (1 + lag))
-    r.is_settled = r.stretch.step == 0 and r.gain.step == 0 and r.root_lag.step == 0
+        r.wanted_root_lag = sqrt((sqrt(1 + excess) - 1) / 2)
+    stretch = stretch_for(g, min(v.delay_ms, g.room_ms), sample_rate) + g.lag
+    stretch -= r.wanted_root_lag ** 2
+    stretch = 0 if -1e-9 < stretch < 1e-9 else max(stretch, 1 - r.whole)
+    r.given, r.is_settled = v, not (
+        stretch_follow(&r.stretch, stretch, sample_rate, snap)
+        | slope_follow(&r.gain, r.wanted_gain, sample_rate, snap)
+        | slope_follow(&r.root_lag, r.wanted_root_lag, sample_rate, snap)
+    )
+    lag = r.root_lag.target ** 2
+    r.loss = Loss(b0=r.gain.target / (1 + lag), pole=lag / (1 + lag))
     r.is_stretched = not r.is_settled or r.stretch.target != 0
     if history_for(r.whole + r.tap_count + r.stretch.target + 1) > r.line.history:
         delay_keep(&r.line, r.whole + r.tap_count + r.stretch.target + 1)
         if snap:
             rail_clear(r)
-    return has_further or not r.is_settled
+    return not r.is_settled
 
 
 cdef inline Py_ssize_t rail_lookahead(const Rail* r) noexcept nogil:

@@ -8,14 +8,16 @@
 # Near 0 the allpass resonates at half the sample rate, so it must leave 0 gently. The tuning
 # allpass makes up the difference, and their sum moves evenly.
 
-from libc.math cimport floor
+from libc.math cimport fabs, floor
 
 from core.kernel cimport TICK
 from core.maths cimport bounded, smoothstep
+from core.ramp cimport approach
 from dsp.allpass cimport Lattice
 
 cdef struct Slope:  # a Ramp in double precision
     double start, step, target
+    double halfway  # to the wanted value, through the first lowpass of slope_smoothed
 
 
 cdef inline void slope_aim(Slope* s, double target, bint snap) noexcept nogil:
@@ -23,18 +25,33 @@ cdef inline void slope_aim(Slope* s, double target, bint snap) noexcept nogil:
     s.step = (s.target - s.start) / <double>TICK
 
 
+cdef inline double slope_smoothed(Slope* s, double wanted, double rate, bint snap) noexcept nogil:
+    """Return the next target on the way to a value, so that even a step makes no click."""
+    cdef double seconds = 0.003, close_enough = 1e-7  # the time is taken twice over
+    if snap or fabs(s.halfway - wanted) + fabs(s.target - wanted) <= close_enough * fabs(wanted):
+        s.halfway = wanted
+        return wanted
+    s.halfway = approach(s.halfway, wanted, seconds, rate)
+    return approach(s.target, s.halfway, seconds, rate)
+
+
+cdef inline bint slope_follow(Slope* s, double wanted, double rate, bint snap) noexcept nogil:
+    """Move smoothly towards a value during this tick. Return whether it is not yet at rest."""
+    slope_aim(s, slope_smoothed(s, wanted, rate, snap), snap)
+    return s.step != 0 or s.target != wanted
+
+
 cdef inline double __fastcall slope_at(Slope s, Py_ssize_t time) noexcept nogil:
     """Return the value at `time` frames into the tick. It is exact at the tick's end."""
     return s.target if time == TICK else s.start + s.step * time
 
 
-cdef inline bint stretch_aim(Slope* s, double samples, bint snap) noexcept nogil:
-    """Move towards a stretch during this tick. Return whether there is further to go."""
+cdef inline bint stretch_follow(Slope* s, double samples, double rate, bint snap) noexcept nogil:
+    """Do as slope_follow does, but no faster than the line can."""
     cdef double furthest = 0.5 * <double>TICK  # at this speed a wave rises by a fifth
-    slope_aim(
-        s, samples if snap else bounded(samples, s.target - furthest, s.target + furthest), snap
-    )
-    return s.target != samples
+    cdef double to = slope_smoothed(s, samples, rate, snap)
+    slope_aim(s, to if snap else bounded(to, s.target - furthest, s.target + furthest), snap)
+    return s.step != 0 or s.target != samples
 
 
 cdef inline Py_ssize_t stretch_least(Slope s) noexcept nogil:

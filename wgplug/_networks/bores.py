@@ -16,9 +16,11 @@ from .parts import MOST_TREBLE_LOSS_DB, TREBLE_HZ, Waveguide
 DENSITY, SPEED_OF_SOUND = 1.204, 343  # This is air at 20 C, in SI units.
 # The walls take this many nepers from each metre, times the root of the frequency, over the radius.
 WALL_LOSS = 3e-5
-HOLE_HZ = 200  # The resistance of an open hole's air is that of its walls at this frequency.
+HOLE_HZ = 250  # An open hole's walls resist and slow its air as they do at this frequency.
+VISCOUS_SHARE = 0.68  # of the walls' loss. The rest is heat, which a short open pipe does not lose.
 CYLINDER_LOWEST_HZ = 6  # At DC, a cylinder has the loss of this frequency.
-NARROWEST_SHARE = 0.2  # Little sound reaches the part of a cone that is narrower than this share.
+CONE_LOWEST_SHARE = 0.6  # A cone has that of this share of the instrument's first resonance.
+NARROWEST_SHARE = 0.33  # Little sound reaches the part of a cone that is narrower than this share.
 RADII_MM = (0.5, 2000)
 TIP_SHARE = 1e-3  # A cone's tip has this share of its other radius, which moves no note audibly.
 # A cone's negative mass is made this much weaker, so that rounding cannot make it active.
@@ -130,7 +132,7 @@ class Bore(Part):
 
         `first_hz` is about the lowest resonance of the whole instrument.
         """
-        return first_hz if self._is_cone else CYLINDER_LOWEST_HZ
+        return CONE_LOWEST_SHARE * first_hz if self._is_cone else CYLINDER_LOWEST_HZ
 
     def _waveguide(self, first_hz: float) -> Waveguide:
         """Return the cylinder with this delay and loss at DC, and the wider end's impedance."""
@@ -160,7 +162,7 @@ class Bore(Part):
             return scale, []
         length_mm = at_start(self).length_mm
         to_apex = length_mm * radius / abs(self._radius(1) - self._radius(0))
-        nepers = self._nepers(first_hz) * 1000 / length_mm
+        nepers = self._nepers(self._lowest_hz(first_hz)) * 1000 / length_mm
         if other > radius:
             return scale, [air_plug(to_apex, radius, nepers)]
         # A narrow cone leaks so fast that the walls' shelves have begun to act by that frequency.
@@ -199,22 +201,33 @@ class Tonehole(Part):
         check_fields(self, "Tonehole", radius_mm=RADII_MM, height_mm=(0, 100), opening=(0, 1))
         check_fields(self, "Tonehole", resistance=(0, 1e12))
 
+    def _shortening_mm(self, bore_mm: float) -> float:
+        """Return the length of bore whose mass the hole takes away (Dubos and others, 1999).
+
+        The bores on each side are made shorter by this, and the closed hole has that volume.
+        """
+        ratio = self.radius_mm / bore_mm
+        return self.radius_mm * ratio**2 * (0.37 - 0.087 * ratio)
+
     def _shunts(self, bore_mm: float) -> list[Shunt]:
         """Return the open hole's air and its radiation, and the closed hole's air.
 
-        The corrections are those of Nederveen, Jansen and van Hassel (1998), for the air inside the
-        bore and for the sliver between the bore and the chimney. The hole's small series mass is
-        left out.
+        The corrections are those of Dalmont and others (2002), for the air that moves inside the
+        bore, and for the volume of the sliver between the bore and the chimney.
         """
         radius, ratio = self.radius_mm, self.radius_mm / bore_mm
         if ratio > 1:
             raise ValueError(f"its radius of {radius:g} mm is over the bore's {bore_mm:g} mm")
-        chimney = self.height_mm + radius * ratio / 8 * (1 + 0.207 * ratio**3)
-        inside = radius * (0.82 - 1.4 * ratio**2 + 0.75 * ratio**2.7)
+        chimney, sliver = self.height_mm, radius * ratio / 8 * (1 + 0.207 * ratio**3)
+        inside = radius * (0.82 + ratio * (-0.193 + ratio * (-1.09 + ratio * (1.27 - 0.71 * ratio))))
         length = inside + chimney + radius * OPEN_ENDS[False][0]
-        stiffness = DENSITY * SPEED_OF_SOUND**2 / (area(radius) * chimney / 1000)
-        plug = air_plug(length, radius, wall_nepers(HOLE_HZ, radius))
-        plug = plug._replace(resistance=plug.resistance + self.resistance)
+        volume = area(radius) * (chimney + sliver) + area(bore_mm) * self._shortening_mm(bore_mm)
+        stiffness = DENSITY * SPEED_OF_SOUND**2 / (volume / 1000)
+        drag = air_plug(length, radius, 2 * VISCOUS_SHARE * wall_nepers(HOLE_HZ, radius))
+        mass = drag.mass + air_plug(chimney, radius).mass / drag.mass * drag.resistance / (
+            math.tau * HOLE_HZ
+        )
+        plug = Shunt(drag.resistance + self.resistance, mass)
         opened = plug, radiation(radius, length, False)
         return [
             *(shunt._replace(connected="open", radiates=True) for shunt in opened),

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from . import rails
-from .bores import Bore, Shunt
+from .bores import SPEED_OF_SOUND, Bore, Shunt, Tonehole
 from .bundles import Resonator, coupled_system
 from .fields import altered, at_start, levels_of
 from .filters import LoopFilter, Matrix, reflectance_system
@@ -57,12 +57,21 @@ class Discrete:
             self._pitches |= dict.fromkeys(joined, hz)
         return self._pitches[index]
 
+    def _cut(self, piece: Piece) -> float:
+        """Return the samples by which the toneholes at a piece's ends shorten it."""
+        part, mm = self.wiring.parts[piece.waveguide], 0.0
+        for place, position in zip(piece[:2], piece.span, strict=True):
+            hole = self.wiring.loads.get(place)
+            if isinstance(hole, Tonehole) and isinstance(part, Bore):
+                mm += hole._shortening_mm(max(part._radius(position), hole.radius_mm)) / 2
+        return mm / 1000 / SPEED_OF_SOUND * self.rate
+
     def _rail(self, piece: Piece) -> rails.Rail:
         plain, is_longest = self.plains[piece.waveguide], self._longest[piece.waveguide] is piece
         part, w = plain.part, plain.waveguide
         try:
-            first_hz = self._first_hz(piece.waveguide)
-            return rails.design(plain, piece.share, is_longest, self.rate, first_hz)
+            first_hz, cut = self._first_hz(piece.waveguide), self._cut(piece)
+            return rails.design(plain, rails.Stretch(piece.share, is_longest, first_hz, cut), self.rate)
         except rails.TooShort as error:
             whole = w._label if isinstance(part, Bore) else part._label
             what = whole if piece.share == 1 else f"a stretch beside a point on {whole}"

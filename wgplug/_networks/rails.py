@@ -39,6 +39,15 @@ class TooShort(ValueError):
         self.delay, self.needed = delay, needed
 
 
+class Stretch(NamedTuple):
+    """What a rail depends on, besides its waveguide."""
+
+    share: float
+    has_own: bool  # One stretch of each waveguide takes the user's filter and table.
+    first_hz: float  # This is the pitch of the whole string or bore.
+    cut: float  # Toneholes take these samples from a bore.
+
+
 class Rail(NamedTuple):
     """A rail's filters. cython/waveguide/rail.pxd says what each number is."""
 
@@ -157,7 +166,8 @@ def _table(corners: Any) -> Matrix:
 
 
 @lru_cache(maxsize=256)
-def _design(part: Any, w: Any, share: float, has_own: bool, rate: float, first_hz: float) -> Rail:
+def _design(part: Any, w: Any, stretch: Stretch, rate: float) -> Rail:
+    share, has_own, first_hz, cut = stretch
     string = part if isinstance(part, String) else None
     delay, treble_loss_db = w.delay_ms * share * rate / 1000, w.treble_loss_db * share
     # The one-pole lowpass has |H|^-2 = 1 + 4 lag (1 + lag) sin^2(w / 2).
@@ -169,9 +179,9 @@ def _design(part: Any, w: Any, share: float, has_own: bool, rate: float, first_h
         delay = line + sections + spread
     walls = NO_WALLS
     if isinstance(part, Bore):
-        walls = design_walls(share * part._nepers(1), part._lowest_hz(first_hz), rate)
+        walls = design_walls(share * part._nepers(1), part._lowest_hz(first_hz), part._is_cone * first_hz, rate)
     own, own_delay = _own_filter(part, w, first_hz, rate) if has_own else (NO_FILTER, 0)
-    delay += walls.delay
+    delay = max(delay - cut, min(delay, 1)) + walls.delay
     filters, sinc_delay = lag + spread + sections + own_delay, SINC_TAPS // 2 - 1
     is_damped = w.linear_phase and treble_loss_db > 0 and (string is None or line >= 2)
     # A string's read does not depend on its damping, so that the damping moves no partial.
@@ -201,11 +211,7 @@ def _design(part: Any, w: Any, share: float, has_own: bool, rate: float, first_h
     )
 
 
-def design(plain: Plain, share: float, has_own: bool, rate: float, first_hz: float) -> Rail:
-    """Design the rail for a share of a waveguide.
-
-    `has_own` marks the one stretch that takes the user's filter and table. `first_hz` is the pitch
-    of the whole string or bore.
-    """
+def design(plain: Plain, stretch: Stretch, rate: float) -> Rail:
+    """Design the rail for a stretch of a waveguide."""
     part = plain.part if isinstance(plain.part, Bore | String) else None
-    return _design(part, plain.waveguide, share, has_own, rate, first_hz)
+    return _design(part, plain.waveguide, stretch, rate)

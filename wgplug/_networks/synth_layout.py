@@ -140,7 +140,6 @@ def pack_synth(
         "values": len(wiring.controls),
         "likeness": likeness(keys),
         "highest": highest if len(groups) > 1 else math.inf,
-        "guides": {"count": len(wiring.waveguides), "at": wiring.first_guide_value},
     }
     layout = (
         pack_records(LAYOUTS["NetworkSynthLayout"], [header])

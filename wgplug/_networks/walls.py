@@ -14,9 +14,10 @@ from .. import _kernels
 from .filters import Matrix
 
 SHELVES = _kernels.SIZES["WALL_SHELVES"]
-TOP_CORNER_HZ, TOP_FITTED_HZ = 6000, 9000
-FIRST_CORNER = 4  # over the frequency whose loss the waveguide has at DC
-STEPS = 4  # of the Gauss-Newton method. A small loss needs only one.
+TOP_CORNER_HZ, LOWEST_FITTED_HZ, TOP_FITTED_HZ = 6000, 35, 9000
+FIRST_CORNER = 3.3  # over the frequency below which the loss is level
+DEEPEST = 0.95  # A shelf of depth 1 would take all of the treble.
+STEPS = 3  # of the Gauss-Newton method. A small loss needs only one.
 
 
 class Walls(NamedTuple):
@@ -43,14 +44,26 @@ class Walls(NamedTuple):
 NO_WALLS = Walls(np.empty((0, 2)), 0)
 
 
+def _least_squares(system: Matrix, goal: Matrix) -> Matrix:
+    """Return the best solution that is nowhere negative. Every choice of zeros is tried."""
+    size = system.shape[1]
+    kept = np.arange(2**size)[:, None] >> np.arange(size) & 1
+    normal = system.T @ system * kept[:, None] * kept[..., None] + np.eye(size) * (1 - kept[:, None])
+    each = np.linalg.solve(normal, (kept * (goal @ system))[..., None])[..., 0].clip(0)
+    return each[np.square(each @ system.T - goal).sum(axis=1).argmin()]  # type: ignore[no-any-return]
+
+
 @lru_cache(maxsize=256)
-def design_walls(nepers: float, lowest_hz: float, rate: float) -> Walls:
-    """Fit a loss of `nepers` at 1 Hz, less that at `lowest_hz`, which the waveguide has itself."""
+def design_walls(nepers: float, lowest_hz: float, first_hz: float, rate: float) -> Walls:
+    """Fit a loss of `nepers` at 1 Hz, less that at `lowest_hz`, which the waveguide has itself.
+
+    A cone's shelves act only from its `first_hz` up. That is 0 for a cylinder.
+    """
     if nepers == 0:
         return NO_WALLS
     top = min(TOP_CORNER_HZ, rate / 5)
-    corners = np.geomspace(min(FIRST_CORNER * lowest_hz, top / 3), top, SHELVES)
-    hz = np.geomspace(min(max(lowest_hz, 35), top / 4), min(TOP_FITTED_HZ, rate / 3), 40)
+    corners = np.geomspace(min(FIRST_CORNER * max(lowest_hz, first_hz), top / 3), top, SHELVES)
+    hz = np.geomspace(min(max(first_hz, LOWEST_FITTED_HZ), top / 4), min(TOP_FITTED_HZ, rate / 3), 40)
     s, root = 1j * math.tau * hz / rate, np.sqrt(hz)
     wanted = -nepers * ((1 + 1j) * root - math.sqrt(lowest_hz))
     walls = Walls(np.transpose([-np.expm1(-math.tau * corners / rate), np.zeros(SHELVES)]), 0)
@@ -60,13 +73,6 @@ def design_walls(nepers: float, lowest_hz: float, rate: float) -> Walls:
         slopes = np.c_[-walls.each(s) / each, -s] / root[:, None]
         now = np.r_[walls.shelves[:, 1], walls.delay]
         system, goal = np.r_[slopes.real, slopes.imag], np.r_[error.real, error.imag]
-        goal, free, most = goal + system @ now, np.ones(len(now), bool), [0.95] * SHELVES + [1e9]
-        for _ in now:  # Each that leaves its range is held at the limit, and the rest are refitted.
-            rest = goal - system[:, ~free] @ now[~free]
-            now[free] = np.linalg.lstsq(system[:, free], rest, rcond=None)[0]
-            outside, now = (now < 0) | (now > most), now.clip(0, most)
-            free &= ~outside
-            if not outside.any() or not free.any():
-                break
-        walls = Walls(np.transpose([walls.shelves[:, 0], now[:-1]]), float(now[-1]))
+        now = _least_squares(system, goal + system @ now)
+        walls = Walls(np.transpose([walls.shelves[:, 0], now[:-1].clip(0, DEEPEST)]), float(now[-1]))
     return walls

@@ -92,10 +92,9 @@ cdef inline void copy_build(
     const NetworkSynth* s, Copy* c, const DesignLayout* design, Block* block
 ) noexcept nogil:
     cdef Arena arena = Arena(lender=Lender(lend=block_lend, owner=block), newest=NULL, failed=False)
-    cdef size_t size = <size_t>s.layout.values * sizeof(double)
     memset(&c.network, 0, sizeof(Network))
-    c.layout, c.design = s.layout, design
-    c.wanted, c.values = <double*>arena_take(&arena, size), <double*>arena_take(&arena, size)
+    c.design = design
+    c.wanted = <double*>arena_take(&arena, <size_t>s.layout.values * sizeof(double))
     network_lay_out(&c.network, s.numbers + <size_t>design.at)
     network_init(&c.network, &arena, rate_of(s, design), 1)
 

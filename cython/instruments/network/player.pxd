@@ -5,7 +5,7 @@
 # One of several players stretches its own waveguides.
 
 from libc.math cimport M_PI, exp2, sin, sqrt
-from libc.string cimport memcpy, memset
+from libc.string cimport memset
 
 from core.kernel cimport TICK, Span
 from core.maths cimport bounded, decibels_to_gain
@@ -16,7 +16,7 @@ from dsp.resampler cimport (
     Resampler, resampler_is_hungry, resampler_next, resampler_reset, resampler_take,
 )
 from instruments.network.settings cimport (
-    BLOWS, STRIKES, DesignLayout, KeyLayout, NetworkSynthLayout, NetworkSynthValues, PlayerLayout,
+    BLOWS, STRIKES, DesignLayout, KeyLayout, NetworkSynthValues, PlayerLayout,
 )
 from instruments.note cimport NORMAL_VELOCITY, SOUNDING, Note
 from networks.exciters cimport BOW, HAMMER, JET, Exciter, exciter_strike
@@ -31,10 +31,8 @@ cdef enum:
 
 cdef struct Copy:
     Network network
-    const NetworkSynthLayout* layout
     const DesignLayout* design
     double* wanted   # the values of its parts, as the players ask for them
-    double* values   # the same, with the lengths gliding
     int phase        # in the network's own tick
     double pulse     # that is to go into its inputs
     double dc
@@ -68,28 +66,10 @@ cdef inline void copy_start(Copy* c) noexcept nogil:
 cdef inline void copy_snap(Copy* c) noexcept nogil:
     """Make a silent copy jump to what is wanted."""
     cdef int side
-    memcpy(c.values, c.wanted, <size_t>c.layout.values * sizeof(double))
-    network_aim(&c.network, c.values, True)
+    network_aim(&c.network, c.wanted, True)
     for side in range(2):
         c.level[side] = c.sides[side]
         ramp_aim(&c.gain[side], c.sides[side], True)
-
-
-cdef inline void follow_players(Copy* c) noexcept nogil:
-    """Give the network the wanted values, at the start of its own tick."""
-    cdef double finger_seconds = 0.003  # in which a string is stopped
-    cdef int k, first = <int>c.layout.guides.at, count = <int>c.layout.guides.count
-    cdef GuideValues* guides = <GuideValues*>(c.values + first)
-    cdef const GuideValues* wanted = <GuideValues*>(c.wanted + first)
-    cdef double ms
-    for k in range(count):
-        ms = approach(guides[k].delay_ms, wanted[k].delay_ms, finger_seconds, c.network.sample_rate)
-        guides[k] = wanted[k]
-        guides[k].delay_ms = ms
-    memcpy(c.values, c.wanted, first * sizeof(double))
-    first += 3 * count
-    memcpy(c.values + first, c.wanted + first, (<size_t>c.layout.values - first) * sizeof(double))
-    network_aim(&c.network, c.values, False)
 
 
 cdef inline void run_batch(Copy* c) noexcept nogil:
@@ -99,7 +79,7 @@ cdef inline void run_batch(Copy* c) noexcept nogil:
         output_stride=0, frames=BATCH, phase=c.phase,
     )
     if c.phase == 0:
-        follow_players(c)
+        network_aim(&c.network, c.wanted, False)
     memset(source, 0, sizeof(source))
     memset(span.output, 0, BATCH * sizeof(float))
     source[0], c.pulse, c.phase = <float>c.pulse, 0, (c.phase + BATCH) % TICK
@@ -134,8 +114,7 @@ cdef inline void player_strike(const Player* p, Copy* c, double strength) noexce
     for k in range(n.port_count):
         r = &n.ports[k].arriving
         if r.layout.initial.count and plays(p, r.layout.player):
-            (<GuideValues*>(c.values + <int>r.layout.values))[0] = values_of(r, c.wanted)
-            rail_aim(r, values_of(r, c.values), n.sample_rate, True)
+            rail_aim(r, values_of(r, c.wanted), n.sample_rate, True)
             n.initial_frames = max(n.initial_frames, rail_pluck(r, n.age, strength))
     find_lookahead(n)
     for k in range(n.junction_count):

@@ -18,7 +18,6 @@ cdef struct NetworkSynthLayout:
     double values                  # of the network's parts
     double likeness                # the same for the same keys
     double highest                 # a note above this pitch is played octaves lower
-    Row guides                     # the waveguides' GuideValues among those
 
 cdef struct DesignLayout:  # the network at one sample rate
     double at          # where its NetworkLayout is among the numbers
