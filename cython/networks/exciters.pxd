@@ -3,7 +3,7 @@
 # Each is a nonlinear load (Smith and Rocchesso, sections 5.2 and 6). It is given the motion that
 # the junction would have without it, and adds its own.
 
-from libc.math cimport M_PI, expm1, fabs, sqrt
+from libc.math cimport M_PI, expm1, fabs, sin, sqrt
 from libc.stdint cimport int64_t, uint32_t
 from libc.string cimport memset
 
@@ -41,6 +41,7 @@ cdef struct ExciterState:  # for one channel
     bint has_struck
     int strikes   # of its own, so far
     double place, speed  # of a reed, of lips, or of the wave that grows along a jet
+    double hum_phase
     uint32_t noise
     int64_t frames       # that a jet has run
 
@@ -51,6 +52,9 @@ cdef struct Exciter:
     ExciterState* states
     double* flights     # for each channel, a ring of the waves that are travelling along a jet
     int64_t ring
+    # A player can shape the mouth to favour a note. The flow then has a sine of this share of the
+    # pressure, and of this many radians a frame, which starts the bore at that resonance.
+    double hum, hum_step
     double follow       # the share of a change of pressure that a reed follows in a frame
     double sample_rate
 
@@ -127,6 +131,15 @@ cdef inline double __fastcall flow_through(
     )
 
 
+cdef inline double __fastcall hum_flow(
+    const Exciter* e, ExciterState* s, float time
+) noexcept nogil:
+    if e.hum == 0:
+        return 0
+    s.hum_phase += e.hum_step
+    return ramp_value(e.controls[0], time) * e.hum * sin(s.hum_phase)
+
+
 cdef inline double __fastcall reed_junction(
     const Exciter* e, ExciterState* s, float time, double free
 ) noexcept nogil:
@@ -137,7 +150,7 @@ cdef inline double __fastcall reed_junction(
     cdef float across = ramp_value(e.controls[0], time) - <float>free
     cdef double flow = flow_through(e, time, 1 - s.place, across)
     s.place += e.follow * (across - flow - s.place)
-    return free + flow
+    return free + flow + hum_flow(e, s, time)
 
 
 cdef inline void resonate(
@@ -158,7 +171,7 @@ cdef inline double lips_junction(
     cdef float across = ramp_value(e.controls[0], time) - <float>free
     cdef double flow = flow_through(e, time, s.place, across)
     resonate(s, across - flow, ramp_value(e.controls[2], time), q, e.sample_rate)
-    return free + flow
+    return free + flow + hum_flow(e, s, time)
 
 
 cdef inline double jet_junction(

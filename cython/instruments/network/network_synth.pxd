@@ -17,9 +17,9 @@ from core.ramp cimport approach
 from dsp.lanes cimport WAVE
 from dsp.resampler cimport FASTEST_SPEED, Sinc, resampler_aim, sinc_design
 from instruments.network.player cimport (
-    EVERY_PLAYER, Copy, Player, copy_run, copy_snap, copy_start, copy_tick, finger_key, player_gain,
-    player_ratio, player_strike, player_tick, rest_exciters, stop_string, wanted_force,
-    wanted_semitones, work_exciters,
+    EVERY_PLAYER, Copy, Player, copy_run, copy_snap, copy_start, copy_tick, finger_key,
+    player_change_key, player_gain, player_ratio, player_strike, player_tick, rest_exciters,
+    stop_string, wanted_force, wanted_semitones, work_exciters,
 )
 from instruments.network.settings cimport (
     STRIKES, DesignLayout, KeyLayout, NetworkSynthLayout, NetworkSynthValues, PlayerLayout,
@@ -261,6 +261,7 @@ cdef inline void play_on_copy(NetworkSynth* s, int slot, bint fresh) noexcept no
     take_note(s, p, slot)
     if fresh:
         c, p.envelope = copy_afresh(s, slot, design_for(s, p.note.pitch)), 0
+        p.hum = 1
         begin_note(p, c)
         ask_of_copy(s, slot)
         start_reading(s, c, p)
@@ -280,7 +281,8 @@ cdef inline void play_on_shared(NetworkSynth* s, int slot) noexcept nogil:
         before.note = NULL
     if p.note != NULL and p.note != note:
         p.note.state = ASLEEP
-    p.key, s.leader = key, p
+    player_change_key(p, key)
+    s.leader = p
     take_note(s, p, slot)
     if before != p:
         begin_note(p, c)

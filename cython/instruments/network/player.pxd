@@ -4,11 +4,11 @@
 # player who has the network to itself bends its pitch in that way, which is exact for any network.
 # One of several players stretches its own waveguides.
 
-from libc.math cimport M_PI, exp2, sin, sqrt
+from libc.math cimport M_PI, exp2, fabs, sin, sqrt
 from libc.string cimport memset
 
 from core.kernel cimport TICK, Span
-from core.maths cimport bounded, decibels_to_gain
+from core.maths cimport bounded, decibels_to_gain, pitch_period
 from core.ramp cimport Ramp, add_to_mix, approach, ramp_aim
 from dsp.dc_blocker cimport remove_dc
 from dsp.lanes cimport WAVE
@@ -53,6 +53,8 @@ cdef struct Player:
     double envelope       # of a bow or a breath, from 0 to 1
     double semitones      # from the pitch that the network has for the note, gliding
     double vibrato_turns, vibrato_cents
+    double tongued        # the seconds for which the tongue is still to stop the breath
+    double hum            # see Exciter
     double damped_db      # the loss so far, since the key went up
 
 
@@ -134,18 +136,38 @@ cdef inline double player_damping(const Player* p) noexcept nogil:
     return 1 if p.note == NULL or p.note.state != SOUNDING else p.note.damping
 
 
+cdef inline double own_pitch(const Player* p, const Copy* c) noexcept nogil:
+    """Return the pitch that the network has for the player's note, before any bend."""
+    return c.design.pitch if p.key == NULL else p.key.pitch - p.key.cents / 100
+
+
 cdef inline double wanted_semitones(const Player* p, const Copy* c) noexcept nogil:
-    cdef double own = c.design.pitch if p.key == NULL else p.key.pitch - p.key.cents / 100
-    return p.note.pitch + p.note.bend + p.now.tuning_cents / 100 - own
+    return p.note.pitch + p.note.bend + p.now.tuning_cents / 100 - own_pitch(p, c)
+
+
+cdef inline void player_change_key(Player* p, const KeyLayout* key) noexcept nogil:
+    """Finger another key. A bore would keep its register through a leap, so that is tongued."""
+    cdef double leap = 4.5, tongue_seconds = 0.025  # a leap is in semitones, or in holes
+    if p.layout.manner == <double>BLOWS and p.key != NULL and p.envelope > 0 and max(
+        fabs(key.pitch - p.key.pitch), fabs(key.changes.count - p.key.changes.count)
+    ) > leap:
+        p.tongued = tongue_seconds
+    p.key, p.hum = key, 1 if p.tongued > 0 or p.envelope < 0.5 else p.hum
 
 
 cdef inline void player_tick(Player* p, const Copy* c, double rate) noexcept nogil:
     """Move a player's breath, pitch and damper on by a tick."""
     cdef double bend_seconds = 0.008, breath_seconds = 0.015, depth_seconds = 0.15
     cdef double damping = player_damping(p), lift_seconds = min(p.now.release_seconds / 7, 0.02)
-    p.envelope = approach(
-        p.envelope, damping == 0, lift_seconds if damping else p.now.attack_seconds, rate
-    )
+    cdef double tongue_seconds = 0.002, hum_seconds = 0.025
+    if p.tongued > 0:
+        p.tongued -= <double>TICK / rate
+        p.envelope = approach(p.envelope, 0, tongue_seconds, rate)
+    else:
+        p.hum = approach(p.hum, 0, hum_seconds + p.now.attack_seconds, rate)
+        p.envelope = approach(
+            p.envelope, damping == 0, lift_seconds if damping else p.now.attack_seconds, rate
+        )
     p.damped_db += 60 * damping * <double>TICK / (p.now.release_seconds * rate)
     if p.note == NULL:
         return
@@ -186,8 +208,8 @@ cdef inline void rest_exciters(Copy* c) noexcept nogil:
 
 cdef inline void work_exciters(const Player* p, Copy* c, const double* given) noexcept nogil:
     """Blow or bow. `given` has the values as the network and the key set them."""
-    cdef double effort = player_effort(p)
-    cdef const Exciter* e
+    cdef double effort = player_effort(p), deepest_hum = 0.3
+    cdef Exciter* e
     cdef int k, first
     for k in range(c.network.junction_count):
         e = c.network.junctions[k].exciter
@@ -195,6 +217,9 @@ cdef inline void work_exciters(const Player* p, Copy* c, const double* given) no
             continue
         first = <int>e.layout.controls.at
         c.wanted[first] = given[first] * p.envelope * effort
+        e.hum = deepest_hum * p.hum * p.hum
+        if e.hum:
+            e.hum_step = 2 * M_PI / pitch_period(own_pitch(p, c), c.network.sample_rate)
         if e.layout.kind == <double>BOW:
             c.wanted[first + 1] = given[first + 1] * p.envelope * effort
         elif e.layout.kind == <double>JET:  # its speed goes as the root of the pressure
@@ -231,12 +256,14 @@ cdef inline double player_gain(const Player* p, const Copy* c) noexcept nogil:
     cdef double gain = c.design.gain * decibels_to_gain(p.now.gain_db)
     if p.layout.manner == <double>STRIKES:
         return gain
+    if p.tongued > 0:  # opening many holes at once would pop
+        return 0
     return gain * p.force / player_effort(p) * (1 if p.key == NULL else p.key.gain)
 
 
 cdef inline void copy_tick(Copy* c, double speed, double gain, double rate) noexcept nogil:
     """Glide to the wanted sides, and aim at a speed and at a further gain."""
-    cdef double level_seconds = 0.01
+    cdef double level_seconds = 0.005
     cdef int side
     slope_aim(&c.speed, speed, False)
     for side in range(2):
