@@ -6,6 +6,7 @@ the noise, and how the brightness follows pitch and force.
 """
 
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 from scipy import ndimage
@@ -131,8 +132,11 @@ def _set_colour(synth: StringSynth, gains_db: Floats) -> None:
     synth.soundboard = {**synth.soundboard, "colour": points}
 
 
-def _build_sustained(notes: list[BowedNote], velocities: list[int]) -> StringSynth:
-    """Make the instrument, by playing each note on it and correcting what differs."""
+def build_sustained(notes: list[BowedNote], velocities: list[int], **playing: Any) -> StringSynth:
+    """Make the instrument, by playing each note on it and correcting what differs.
+
+    `playing` has settings that replace the usual ones during the fit, such as those of a section.
+    """
     pitches = np.array([note.pitch for note in notes])
     depth = float(np.median([note.vibrato_cents for note in notes]))
     synth = StringSynth(
@@ -144,6 +148,8 @@ def _build_sustained(notes: list[BowedNote], velocities: list[int]) -> StringSyn
         vibrato_cents=round(min(depth, StringSynth.vibrato_cents.high), 1),
         vibrato_hz=round(float(np.median([note.vibrato_hz for note in notes])), 1),
     )
+    for name, value in playing.items():
+        setattr(synth, name, value)
     recorded = np.array([note.tone.partials_db for note in notes])
     recorded[recorded < np.nanmax(recorded, axis=1, keepdims=True) - 1.5 * COLOUR_RANGE_DB] = np.nan
     colour, noises = np.zeros(len(COLOUR_HZ)), np.full(len(notes), BOW_NOISE)
@@ -193,7 +199,7 @@ def build(
     """Make the instrument. Short notes make one whose notes die away while their keys are held."""
     if _are_sustained(notes):
         held = [(n, v) for n, v in zip(notes, velocities, strict=True) if isinstance(n, BowedNote)]
-        return _build_sustained([note for note, _ in held], [velocity for _, velocity in held])
+        return build_sustained([note for note, _ in held], [velocity for _, velocity in held])
     short = {k: note for k, note in enumerate(notes) if isinstance(note, plucked.PluckedNote)}
     velocities, keys = [velocities[k] for k in short], [keys[k] for k in short]
     return plucked.build(list(short.values()), velocities, keys, STROKE_RESIDUAL)

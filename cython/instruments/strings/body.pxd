@@ -24,6 +24,7 @@ cdef enum:
 
 cdef struct Body:
     Sections[MODE_SPACE] modes
+    bint has_modes          # without them, it is only the highpasses
     double pole             # of the two one-pole highpasses
     double[2] highpass      # their states
     Py_ssize_t ring_frames  # the time in which the slowest mode falls by 100 dB
@@ -47,13 +48,16 @@ cdef inline void body_start(Body* b, double amount, double lowest_hz, double rat
     cdef double dc_hz = 8  # with no modes, the highpass removes only the DC
     cdef double hz, decay, random, slowest = decay_rate(longest_t60, rate)
     cdef int j
+    b.has_modes = amount > 0
     for j in range(MODES):
+        section_clear(&b.modes[j // LANES], j % LANES)
+        if not b.has_modes:
+            continue
         hz = lowest_hz * span ** (
             (j + jitter * uniform(FREQUENCY_SEED, j) * (j > 0)) / (MODES - 1.0)
         )
         decay = slowest * (hz / lowest_hz) ** decay_exponent
         random = uniform(GAIN_SEED, j)
-        section_clear(&b.modes[j // LANES], j % LANES)
         if hz < highest * rate:
             section_set(
                 &b.modes[j // LANES], j % LANES, resonance(2 * M_PI * hz / rate, decay),
@@ -90,7 +94,7 @@ cdef inline double body_power(const Body* b, double w) noexcept nogil:
     cdef double sine = sin(w), versine = 1 - cos(w), real = 1, imaginary = 0, p, q, gain
     cdef const Sections* s
     cdef int j
-    for j in range(MODES):
+    for j in range(MODES * b.has_modes):
         # A mode's response is 2 gain i sin(w) / (p + i q), where i is the imaginary unit.
         s = &b.modes[j // LANES]
         p = s.spring[j % LANES] - (1.0 + s.a2[j % LANES]) * versine
@@ -102,27 +106,35 @@ cdef inline double body_power(const Body* b, double w) noexcept nogil:
     return gain * gain * (real * real + imaginary * imaginary)
 
 
-cdef inline void body_run(Body* b, float* audio, Py_ssize_t frames) noexcept nogil:
-    """Filter audio through the body, in place."""
-    cdef Motion[MODE_SPACE] motion
+cdef inline void body_highpass(Body* b, float* audio, Py_ssize_t frames) noexcept nogil:
     cdef double x, pole = b.pole, first = b.highpass[0], second = b.highpass[1]
-    cdef vec total
-    cdef Py_ssize_t i, k
-    for k in range(MODES // LANES):
-        motion[k] = motion_of(&b.modes[k])
+    cdef Py_ssize_t i
     for i in range(frames):
         x = audio[i]
         first = pole * first + (1 - pole) * x
         x -= first
         second = pole * second + (1 - pole) * x
-        x -= second
+        audio[i] = <float>(x - second)
+    b.highpass[0], b.highpass[1] = first, second
+
+
+cdef inline void body_run(Body* b, float* audio, Py_ssize_t frames) noexcept nogil:
+    """Filter audio through the body, in place."""
+    cdef Motion[MODE_SPACE] motion
+    cdef vec total
+    cdef Py_ssize_t i, k
+    body_highpass(b, audio, frames)
+    if not b.has_modes:
+        return
+    for k in range(MODES // LANES):
+        motion[k] = motion_of(&b.modes[k])
+    for i in range(frames):
         total = splat(0)
         for k in range(MODES // LANES):
-            total += section_step(&b.modes[k], &motion[k], splat(<float>x))
-        audio[i] = <float>x + lane_sum(total)
+            total += section_step(&b.modes[k], &motion[k], splat(audio[i]))
+        audio[i] += lane_sum(total)
     for k in range(MODES // LANES):
         motion_store(&b.modes[k], motion[k])
-    b.highpass[0], b.highpass[1] = first, second
 
 
 cdef inline void __fastcall modes_ring(
