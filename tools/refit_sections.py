@@ -5,7 +5,7 @@ from wgplug._calibration import bowed
 
 SECTIONS = ("string-section",)
 # The players' own sound is part of the fit, so it is made with these of the voicer's settings.
-PLAYING = "players spread_cents vibrato_cents vibrato_hz wander resonance soundboard".split()
+PLAYING = ("players", "spread_cents", "vibrato_cents", "vibrato_hz", "wander", "resonance")
 
 
 def measured_notes(folder):

@@ -48,6 +48,7 @@ PLAYING = {
     "resonance": 0.85,
     "legato": True,
     "wander": 0.7,
+    "bow_bite": 0.15,
     "vibrato_delay_seconds": 0.12,
 }
 # The body's T60 in the bass, middle and treble: modes with a Q of 30 to 200, and the open strings.

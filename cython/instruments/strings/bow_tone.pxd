@@ -5,17 +5,20 @@
 
 from libc.math cimport M_PI, exp
 from libc.stdint cimport int32_t, uint32_t
+from libc.string cimport memcpy, memset
 
-from core.ramp cimport Ramp, add_to_mix, ramp_aim, ramp_is_zero
+from core.ramp cimport Ramp, add_to_mix, ramp_is_zero
 from dsp.lanes cimport WAVE
 from dsp.noise cimport white_noise
 from simd.vector cimport LANES, copy_vectors, lane, load, splat, store, vabs, vec
 from waveguide.string_bank cimport add_row
 
 cdef struct Lowpass:  # with one pole
-    float output                # its last
-    float[2 * LANES] response   # LANES zeros, and then its impulse response
-    float[LANES] kept           # the share of `output` that is left after k + 1 samples
+    float output               # its last
+    float before               # its output before a vector that a span has left unfinished,
+    float[LANES] inputs        # and that vector's inputs so far
+    float[2 * LANES] response  # LANES zeros, and then its impulse response
+    float[LANES] kept          # the share of an output that is left after k + 1 samples
 
 cdef struct BowTone:
     Ramp hair, scrape            # the gains of the two noises, relative to the size of the wave
@@ -39,22 +42,42 @@ cdef inline void lowpass_set(Lowpass* f, double corner_hz, double rate) noexcept
         f.kept[k] = <float>power
 
 
-cdef inline void lowpass_run(Lowpass* f, float* wave, Py_ssize_t frames) noexcept nogil:
-    """Filter a wave in place."""
-    cdef vec[LANES] responses
-    cdef vec y, before = splat(f.output), kept = load(f.kept)
-    cdef Py_ssize_t i = 0, k
-    for k in range(LANES):
-        responses[k] = load(&f.response[LANES - k])
+cdef inline vec __fastcall lowpass_step(
+    const Lowpass* f, const float* x, float before
+) noexcept nogil:
+    cdef vec y = splat(x[0]) * load(&f.response[LANES])
+    cdef Py_ssize_t k
+    for k in range(1, LANES):
+        y += splat(x[k]) * load(&f.response[LANES - k])
+    return y + splat(before) * load(f.kept)
+
+
+cdef inline void lowpass_run(
+    Lowpass* f, float* wave, Py_ssize_t frames, Py_ssize_t phase
+) noexcept nogil:
+    """Filter a wave in place. Vectors count from the tick's start, so spans all round alike."""
+    cdef float[LANES] outputs
+    cdef Py_ssize_t place = phase % LANES, count, i = 0
+    cdef float before = f.before, output = f.output
+    cdef const float* x
+    cdef vec y
     while i < frames:
-        y = splat(wave[i]) * responses[0]
-        for k in range(1, LANES):
-            y += splat(wave[i + k]) * responses[k]
-        y += before * kept
-        store(wave + i, y)
-        before = splat(lane(y, LANES - 1))
-        i += LANES
-    f.output = wave[frames - 1]
+        count, x = min(LANES - place, frames - i), wave + i
+        if place == 0:
+            before = output
+        if count < LANES:
+            memcpy(f.inputs + place, x, count * sizeof(float))
+            x = f.inputs
+        y = lowpass_step(f, x, before)
+        if count < LANES:
+            store(outputs, y)
+            memcpy(wave + i, outputs + place, count * sizeof(float))
+            output = outputs[place + count - 1]
+        else:
+            store(wave + i, y)
+            output = lane(y, LANES - 1)
+        i, place = i + count, 0
+    f.before, f.output = before, output
 
 
 cdef inline void tone_start(BowTone* t, uint32_t seed, double rate) noexcept nogil:
@@ -62,9 +85,8 @@ cdef inline void tone_start(BowTone* t, uint32_t seed, double rate) noexcept nog
     cdef double scrape_hz = 2200  # a recorded violin's scrape has little treble above this
     cdef uint32_t from_zero = 0, from_one = 1
     cdef int k
-    t.random, t.lowpass.output, t.scrape_lowpass.output, t.cuts_bass = seed, 0, 0, False
-    ramp_aim(&t.hair, 0, True)
-    ramp_aim(&t.scrape, 0, True)
+    memset(t, 0, sizeof(BowTone))
+    t.random = seed
     lowpass_set(&t.scrape_lowpass, scrape_hz, rate)
     for k in range(LANES):
         white_noise(&from_zero)
@@ -75,14 +97,15 @@ cdef inline void tone_start(BowTone* t, uint32_t seed, double rate) noexcept nog
 cdef inline void tone_cut_bass(BowTone* t, double corner_hz, double rate) noexcept nogil:
     """Give the noises a highpass of 12 dB an octave."""
     lowpass_set(&t.bass[0], corner_hz, rate)
-    t.bass[0].output = 0
     t.bass[1], t.cuts_bass = t.bass[0], True
 
 
-cdef inline void remove_bass(Lowpass* f, float* wave, Py_ssize_t frames) noexcept nogil:
+cdef inline void remove_bass(
+    Lowpass* f, float* wave, Py_ssize_t frames, Py_ssize_t phase
+) noexcept nogil:
     cdef float[WAVE] bass
     copy_vectors(bass, wave, frames)
-    lowpass_run(f, bass, frames)
+    lowpass_run(f, bass, frames, phase)
     add_row(wave, bass, -1, frames)
 
 
@@ -111,10 +134,10 @@ cdef inline void tone_run(
     if not (ramp_is_zero(t.hair) and ramp_is_zero(t.scrape)):
         pulsed_noise(t, wave, noise, frames)
         if t.cuts_bass:
-            remove_bass(&t.bass[0], noise, frames)
-            remove_bass(&t.bass[1], noise, frames)
+            remove_bass(&t.bass[0], noise, frames, phase)
+            remove_bass(&t.bass[1], noise, frames, phase)
         add_to_mix(wave, noise, t.hair, frames, phase)
     if not ramp_is_zero(t.scrape):
-        lowpass_run(&t.scrape_lowpass, noise, frames)
+        lowpass_run(&t.scrape_lowpass, noise, frames, phase)
         add_to_mix(wave, noise, t.scrape, frames, phase)
-    lowpass_run(&t.lowpass, wave, frames)
+    lowpass_run(&t.lowpass, wave, frames, phase)

@@ -94,8 +94,12 @@ cdef inline double bowed_power(const BowedVoice* b) noexcept nogil:
 cdef inline bint needs_guiding(const Voice* v) noexcept nogil:
     """Return whether a note is a section's, or may be bent or glide too high for friction."""
     cdef double usual_bend = 2  # semitones
+    # Friction holds a shorter period, but then aliases and is up to 8 cents out of tune. A bow with
+    # no bite is left to it, so that presets which were saved with one keep their sound.
+    cdef double cleanest_period = 29
+    cdef double shortest = cleanest_period if v.onset.bow_bite else <double>SHORTEST_FRICTION_PERIOD
     cdef double rise = min(v.note.bend_left, usual_bend + max(-v.note.glide, 0))
-    return is_in_section(v) or v.settings.period < SHORTEST_FRICTION_PERIOD * 2 ** (rise / 12)
+    return is_in_section(v) or v.settings.period < shortest * 2 ** (rise / 12)
 
 
 cdef inline void slide_into_note(Voice* v) noexcept nogil:

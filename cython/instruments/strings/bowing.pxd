@@ -168,7 +168,8 @@ cdef inline double corner_hz(const Voice* v, double brightness, double force) no
     proportion to it.
     """
     cdef double lowest_hz = 500, span = 30  # so a `brightness` of 1 is 15 kHz
-    return lowest_hz * exp(brightness * log(span) + v.now.bow_dynamics * log(bounded(force, 0.05, 2)))
+    cdef double nepers = brightness * log(span) + v.now.bow_dynamics * log(bounded(force, 0.05, 2))
+    return lowest_hz * exp(nepers)
 
 
 cdef inline double bowing_corner_hz(const Bowing* b, const Voice* v) noexcept nogil:
