@@ -12,7 +12,7 @@ import numpy as np
 from scipy import fft, optimize
 
 from .._instruments.model import Floats
-from .._instruments.pieces import BAND_HZ, LEVELS_DB, MAX_MODES
+from .._instruments.pieces import BAND_HZ, LEVELS_DB
 from .stroke import (
     LONGEST_SECONDS,
     RATE,
@@ -39,6 +39,7 @@ PROMINENCE_DB = 11  # A peak of noise seldom stands this far above its surroundi
 # A wash is random, so the thump of a drum must come from modes, however broad its peaks are.
 THUMP_HZ, THUMP_DB = 250, 14
 SAME_MODE = 0.03  # Two peaks are one mode if their frequencies differ by less than this share.
+FITTED_MODES = 14  # The bands stand for any more.
 DOUBLED_MODES = 2  # The first modes have a quick decay too, which takes a second oscillator.
 LATE_SECONDS = 32 / RATE  # The kernel's repeats wait for a tick, so each is half a tick late.
 FEWEST_PERIODS = 4  # A mode needs so many between the repeats of a scrape.
@@ -99,7 +100,7 @@ def choose_modes(audio: Floats, first: Sequence[float] = (), lowest_hz: float = 
     for hz in peaks.hz[np.argsort(-peaks.db - peaks.prominence_db / 2)]:
         if all(abs(hz - other) > SAME_MODE * (hz + ROW_CORNER_HZ) for other in chosen):
             chosen.append(hz)
-    return np.array(chosen[: MAX_MODES - DOUBLED_MODES])
+    return np.array(chosen[:FITTED_MODES])
 
 
 @lru_cache(maxsize=2)

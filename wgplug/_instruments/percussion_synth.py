@@ -69,10 +69,14 @@ class PercussionSynth(Native, Instrument):
     )
     bars: Pieces = Pieces((), help="Tuned pieces; each key plays the nearest, at its own pitch")
     kit: Pieces = Pieces((), help="Untuned pieces, each of which is played by its own key alone")
+    kit_changes: Pieces = Pieces(
+        (), help="Pieces that take the place of those in `kit` on their keys, or add keys to it"
+    )
 
     @property
     def _parts(self) -> Parts:
-        return "drums" if self.kit and not self.bars else "pitched"
+        return "drums" if (self.kit or self.kit_changes) and not self.bars else "pitched"
 
     def _recipe(self, values: Values, sample_rate: float, channels: int) -> Recipe:
-        return self._plain_recipe._replace(layout=layout(values["bars"], values["kit"]))
+        pieces = layout(values["bars"], values["kit"], values["kit_changes"])
+        return self._plain_recipe._replace(layout=pieces)

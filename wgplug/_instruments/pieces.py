@@ -17,7 +17,7 @@ from .._parameters.settings import Table
 from .tables import Floats, numbers, rows
 
 KEYS = 128
-MAX_MODES, MAX_BAND_ROWS = SIZES["OSCILLATORS"], 32
+MAX_MODES, MAX_BAND_ROWS = SIZES["PIECE_MODES"], 32
 BAND_HZ = np.geomspace(50, 16000, SIZES["WASH_BANDS"])
 HZ, LEVELS_DB, LOUDER_DB, SECONDS = (1, 1e5), (-150, 40), (-40, 40), (0.002, 1e9)
 TABLES = {
@@ -32,10 +32,15 @@ TABLES = {
 NUMBERS = {
     "spacing_hz": (20, (SIZES["CLOSEST_SPACING_HZ"], 500)),
     "rattle": (0, (0, 1)),
-    "fall_cents": (0, (0, 2400)),
+    "fall_cents": (0, (-2400, 3600)),
     "fall_seconds": (0.1, (0.002, 10)),
-    "repeats": (0, (0, 100)),
+    "repeats": (0, (0, 500)),
     "repeat_seconds": (0.02, (0.002, 1)),
+    "repeat_db": (0, (-20, 0)),
+    "scatter": (0, (0, 1)),
+    "swell_seconds": (0, (0, 2)),
+    "gate_seconds": (0, (0, 10)),
+    "reverse_seconds": (0, (0, 10)),
     "choke": (0, (0, KEYS)),
     "pan": (0, (-1, 1)),
 }
@@ -128,13 +133,15 @@ def _fill(record: Any, piece: Mapping[str, Any], bands: Floats, stretch: float =
 
 
 @lru_cache(maxsize=16)
-def layout(bars: PieceList, kit: PieceList) -> bytes:
+def layout(bars: PieceList, kit: PieceList, changes: PieceList) -> bytes:
     """Return the kernel's Piece for each key.
 
     A key has the modes of the nearest bar, and bands that lie between those of the bars around it.
+    A piece of the kit takes a bar's place, and one of the `changes` takes the place of either.
     """
+    on_key = {round(piece["pitch"]): piece for piece in (*kit, *changes)}
     records = np.zeros(KEYS, LAYOUTS["Piece"])
-    tuned: Sequence[Mapping[str, Any]] = bars or ([] if kit else [_checked(PLAIN_BAR)])
+    tuned: Sequence[Mapping[str, Any]] = bars or ([] if on_key else [_checked(PLAIN_BAR)])
     pitches, bands = np.array([bar["pitch"] for bar in tuned]), np.array([*map(_bands, tuned)])
     for key in range(KEYS if tuned else 0):
         place = np.interp(key, pitches, range(len(tuned)))
@@ -143,7 +150,7 @@ def layout(bars: PieceList, kit: PieceList) -> bytes:
         stretch = 2 ** (DECAY_EXPONENT * (key - nearest["pitch"]) / 12)
         _fill(records[key], nearest, between, min(stretch, LONGEST_STRETCH))
         records[key]["pitch"] = nearest["pitch"]
-    for piece in kit:
-        _fill(records[round(piece["pitch"])], piece, _bands(piece))
-        records[round(piece["pitch"])]["pitch"] = -1
+    for key, piece in on_key.items():
+        _fill(records[key], piece, _bands(piece))
+        records[key]["pitch"] = -1
     return records.tobytes()

@@ -1,9 +1,8 @@
 # The family of kernels that holds the percussion synth. See family.pxi.
 
 from instruments.percussion.percussion_synth cimport percussion_synth_kernel
-from instruments.percussion.piece cimport WASH_BANDS, PercussionValues, Piece
+from instruments.percussion.piece cimport MODES, WASH_BANDS, PercussionValues, Piece
 from instruments.percussion.wash cimport CLOSEST_SPACING_HZ
-from waveguide.oscillators cimport OSCILLATORS
 
 include "family.pxi"
 
@@ -22,6 +21,6 @@ LAYOUTS = {
 CHOICES = {}
 SIZES = {
     "CLOSEST_SPACING_HZ": CLOSEST_SPACING_HZ,
-    "OSCILLATORS": OSCILLATORS,
+    "PIECE_MODES": MODES,
     "WASH_BANDS": WASH_BANDS,
 }

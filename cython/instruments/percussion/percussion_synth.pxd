@@ -40,8 +40,9 @@ cdef inline void percussion_refresh(void* state, int slot) noexcept nogil:
 
 
 cdef inline Repeat percussion_repeat(void* state, int slot, double velocity) noexcept nogil:
-    """Reuse the voice for a repeated note, unless it is being choked."""
-    return RELEASE_VOICE if (<Percussion*>state).voices[slot].choked else REUSE_VOICE
+    """Reuse the voice for a repeated note, unless it is being choked or plays backwards."""
+    cdef const StruckVoice* s = &(<Percussion*>state).voices[slot]
+    return RELEASE_VOICE if s.choked or s.growing else REUSE_VOICE
 
 
 cdef inline void percussion_note(
@@ -131,12 +132,14 @@ cdef inline void percussion_process(void* state, const Span* span) noexcept nogi
 
 
 cdef inline Tail percussion_tail(const double* values, const double* layout) noexcept nogil:
-    cdef double longest_wait_seconds = 1.5  # between a piece's repeats
+    cdef double longest_wait_seconds = 2  # between a piece's repeats
     cdef Tail tail = shell_tail(values, layout)
+    cdef const Piece* pieces = <const Piece*>layout
     cdef int key
     for key in range(KEYS):
-        if (<const Piece*>layout)[key].repeats:
-            tail.silence = longest_wait_seconds
+        if pieces[key].repeats:
+            tail.silence = max(tail.silence, longest_wait_seconds)
+        tail.silence = max(tail.silence, pieces[key].reverse_seconds)
     return tail
 
 
