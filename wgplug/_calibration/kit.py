@@ -17,6 +17,7 @@ from .piece_fit import (
     FALL_SECONDS,
     LATE_SECONDS,
     NORMAL_VELOCITY,
+    Envelope,
     choose_modes,
     falling_times,
     fit_piece,
@@ -119,17 +120,19 @@ def _piece(layers: dict[int, KitNote], voiced: Mapping[str, Any]) -> dict[str, A
     if loudest.fall_cents:  # The kernel's fall grows with the square of the velocity.
         cents = min(loudest.fall_cents * (NORMAL_VELOCITY / velocity) ** 2, FALL_RANGE_CENTS[1])
         piece |= {"fall_cents": round(cents), "fall_seconds": FALL_SECONDS}
-    repeats = voiced.get("repeats", 0), voiced.get("repeat_seconds", REPEAT_SECONDS)
+    envelope = Envelope(**{key: voiced[key] for key in Envelope._fields if key in voiced})
+    envelope = envelope._replace(repeat_seconds=envelope.repeat_seconds or REPEAT_SECONDS)
     cents = piece.get("fall_cents", 0)
-    fit = fit_piece(strokes, list(layers), repeats=repeats, fall_cents=cents)
+    fit = fit_piece(strokes, list(layers), envelope, fall_cents=cents)
     if "repeats" not in voiced and loudest.held_seconds > SHORTEST_HELD_SECONDS:
         count = min(round(loudest.held_seconds / REPEAT_SECONDS), MOST_REPEATS)
-        repeats = count, round(min(loudest.held_seconds / count - LATE_SECONDS, 1), 4)
-        repeated = fit_piece(strokes, list(layers), repeats=repeats, fall_cents=cents)
+        seconds = round(min(loudest.held_seconds / count - LATE_SECONDS, 1), 4)
+        envelope = envelope._replace(repeats=count, repeat_seconds=seconds)
+        repeated = fit_piece(strokes, list(layers), envelope, fall_cents=cents)
         if repeated.error_db < REPEATS_GAIN * fit.error_db:
             fit = repeated
-    if fit.repeats[0]:
-        piece["repeats"], piece["repeat_seconds"] = fit.repeats
+    if fit.envelope.repeats:
+        piece |= {"repeats": fit.envelope.repeats, "repeat_seconds": fit.envelope.repeat_seconds}
     return piece | dict(voiced) | fit.tables()
 
 

@@ -18,6 +18,7 @@ from .stroke import (
     RATE,
     ROW_CORNER_HZ,
     ROWS_HZ,
+    SWELL_CORNER_HZ,
     Peaks,
     Stroke,
     find_peaks,
@@ -67,13 +68,29 @@ STEPS = np.array([3, 1, 3, 1, 3])  # The optimiser's units make the five about e
 ITERATIONS = 120
 
 
+class Envelope(NamedTuple):
+    """The keys of a piece that shape it in time. The fit is given these, and does not move them."""
+
+    repeats: int = 0
+    repeat_seconds: float = 0
+    repeat_db: float = 0
+    swell_seconds: float = 0
+
+    def swollen(self, hz: Floats, ages: Floats) -> Floats:
+        """Return the share of its amplitude that a part has reached, as (frequencies, ages)."""
+        if not self.swell_seconds:
+            return np.ones((len(hz), 1))
+        shares: Floats = -np.expm1(-ages / np.c_[self.swell_seconds * hz / (hz + SWELL_CORNER_HZ)])
+        return shares
+
+
 class Fit(NamedTuple):
     """A piece's modes and bands, as rows of SLOW to LOUDER. The first modes are doubled."""
 
     modes_hz: Floats
     modes: Floats
     bands: Floats
-    repeats: tuple[int, float]
+    envelope: Envelope
     error_db: float
 
     def tables(self) -> dict[str, Any]:
@@ -104,12 +121,12 @@ def choose_modes(audio: Floats, first: Sequence[float] = (), lowest_hz: float = 
 
 
 @lru_cache(maxsize=2)
-def _age_weights(repeats: int, repeat_seconds: float) -> tuple[Floats, Floats]:
+def _age_weights(repeats: int, repeat_seconds: float, repeat_db: float) -> tuple[Floats, Floats]:
     """Return the weight of each of AGES in each column, for modes and for bands.
 
     The bands' strokes add in power. A mode has only its latest stroke, and half of what it had.
     """
-    modes, bands = [], []
+    modes, bands, strengths = [], [], np.exp(repeat_db * DB * np.arange(repeats + 1))
     for view in views():
         step, size = len(view.window) // 64, len(view.window)
         shares = np.add.reduceat(view.window**2, np.arange(0, size, step)) / np.sum(view.window**2)
@@ -117,9 +134,10 @@ def _age_weights(repeats: int, repeat_seconds: float) -> tuple[Floats, Floats]:
             times = (np.c_[centres] + np.arange(step / 2 - size / 2, size / 2, step)).ravel() / RATE
             weights = np.tile(shares, len(centres)) / len(centres)
             ages = times - np.c_[np.arange(repeats + 1)] * (repeat_seconds + LATE_SECONDS)
-            latest = np.where(ages >= 0, ages, np.inf).min(axis=0)
-            modes.append(_binned(latest, weights * np.where(latest < times, 4 / 3, 1)))
-            bands.append(_binned(ages.ravel(), np.tile(weights, repeats + 1)))
+            past = np.where(ages >= 0, ages, np.inf)
+            latest, strength = past.min(axis=0), strengths[past.argmin(axis=0)]
+            modes.append(_binned(latest, weights * strength * np.where(latest < times, 4 / 3, 1)))
+            bands.append(_binned(ages.ravel(), np.outer(strengths, weights).ravel()))
     return np.transpose(modes), np.transpose(bands)
 
 
@@ -134,7 +152,7 @@ def falling_times(length: int, fall_cents: float) -> Floats:
     return np.cumsum(speeds) - speeds[0]
 
 
-def _mode_shapes(modes_hz: Floats, fall_cents: float) -> Floats:
+def _mode_shapes(modes_hz: Floats, fall_cents: float, envelope: Envelope) -> Floats:
     """Return the share of each mode's power in each cell, as (columns, modes, rows).
 
     A mode's sudden start spreads it widely, and its pitch may fall. After that, nothing changes.
@@ -144,7 +162,12 @@ def _mode_shapes(modes_hz: Floats, fall_cents: float) -> Floats:
         half, energy = len(view.window) // 2, np.cumsum(view.window[::-1] ** 2)
         centres = view.centres[view.centres <= half + settled]
         phases = 2 * np.pi / RATE * falling_times(centres[-1] + half, fall_cents)
-        frames = frames_by_row(np.sqrt(2) * np.sin(np.c_[modes_hz] * phases), view, len(centres))
+        swollen = envelope.swollen(modes_hz, np.arange(len(phases)) / RATE)
+        sines = np.sqrt(2) * swollen * np.sin(np.c_[modes_hz] * phases)
+        frames = frames_by_row(sines, view, len(centres))
+        if envelope.swell_seconds:  # A swell spreads a mode less. Its level is counted elsewhere.
+            steady = frames_by_row(np.sqrt(2) * np.sin(np.c_[modes_hz] * phases), view, len(centres))
+            frames *= steady.sum(axis=2, keepdims=True) / frames.sum(axis=2, keepdims=True)
         frames *= np.c_[energy[-1] / energy[np.minimum(centres + half, 2 * half) - 1]]
         middles = (view.edges[1:] + view.edges[:-1] - 1) // 2
         parts.append(frames[:, np.minimum(middles, len(centres) - 1)])
@@ -180,7 +203,7 @@ class _Problem:
         strokes: list[Stroke],
         velocities: Floats,
         modes_hz: Floats,
-        repeats: tuple[int, float],
+        envelope: Envelope,
         fall_cents: float,
     ) -> None:
         powers = np.array([stroke.powers for stroke in strokes], float).transpose(2, 0, 1)
@@ -194,9 +217,12 @@ class _Problem:
         self.background = self.floor + [stroke.room for stroke in strokes]
         self.doublings = np.log2(velocities / NORMAL_VELOCITY).clip(-2, 1)  # as the kernel does
         falls = fall_cents * (velocities / NORMAL_VELOCITY) ** 2 if fall_cents else [0]
-        self.shapes = np.stack([_mode_shapes(modes_hz, cents) for cents in falls], axis=1)
+        self.shapes = np.stack([_mode_shapes(modes_hz, cents, envelope) for cents in falls], axis=1)
         self.count = len(modes_hz)
-        self.mode_ages, self.band_ages = _age_weights(*repeats)
+        self.mode_ages, self.band_ages = _age_weights(
+            envelope.repeats, envelope.repeat_seconds, envelope.repeat_db
+        )
+        self.swollen = envelope.swollen(np.r_[modes_hz, BAND_HZ], AGES) ** 2
         self.has_quick = np.r_[np.arange(self.count) < DOUBLED_MODES, np.ones(len(BAND_HZ))]
         self.response, maps = _band_shapes()
         ends = np.cumsum([0, *(len(view.edges) - 1 for view in views())])
@@ -211,7 +237,7 @@ class _Problem:
         """Return the distance, and its gradient."""
         count, half = self.count, len(ROWS_HZ)
         falls = 60 * DB * AGES * np.exp(-rows.T[[SLOW_TIME, QUICK_TIME], :, None])
-        parts = np.exp(rows.T[[SLOW, QUICK], :, None] - falls.clip(max=100))
+        parts = np.exp(rows.T[[SLOW, QUICK], :, None] - falls.clip(max=100)) * self.swollen
         parts[1] *= np.c_[self.has_quick]
         # A mode's two oscillators are in phase, so their amplitudes add.
         parts[:, :count] += np.sqrt(parts[0, :count] * parts[1, :count])
@@ -268,24 +294,23 @@ class _Problem:
 def fit_piece(
     strokes: list[Stroke],
     velocities: list[int],
+    envelope: Envelope,
     corner_hz: float = 0,
-    repeats: tuple[int, float] = (0, 0),
     fall_cents: float = 0,
 ) -> Fit:
     """Fit the layers of one key. The loudest gives the frequencies of the modes.
 
     Modes above `corner_hz` grow more with the velocity, where the layers do not say otherwise.
-    `repeats` are the number of further strokes in each, and the seconds between them.
     `fall_cents` is how sharp a stroke of velocity 100 begins.
     """
     order = np.argsort(velocities)
     order = order[np.linspace(0, len(order) - 1, min(len(order), MOST_LAYERS)).round().astype(int)]
     loudest = strokes[order[-1]]
     modes_hz = loudest.modes_hz
-    if repeats[0]:  # A mode that is struck again within a few periods would give a DC offset.
-        modes_hz = modes_hz[modes_hz * repeats[1] > FEWEST_PERIODS]
+    if envelope.repeats:  # A mode that is struck again within a few periods gives a DC offset.
+        modes_hz = modes_hz[modes_hz * envelope.repeat_seconds > FEWEST_PERIODS]
     problem = _Problem(
-        [strokes[k] for k in order], np.take(velocities, order), modes_hz, repeats, fall_cents
+        [strokes[k] for k in order], np.take(velocities, order), modes_hz, envelope, fall_cents
     )
     hz = np.r_[modes_hz, BAND_HZ]
     longest = float(np.clip(LONGEST_FACTOR * loudest.ring_seconds, *LONGEST_RANGE))
@@ -321,4 +346,4 @@ def fit_piece(
     crossed = (rows[:, QUICK_TIME] > rows[:, SLOW_TIME]) & (problem.has_quick > 0)
     rows[crossed] = rows[crossed][:, [QUICK, QUICK_TIME, SLOW, SLOW_TIME, LOUDER]]
     modes, bands = np.split(rows, [problem.count])
-    return Fit(modes_hz, modes, bands, repeats, found.fun / len(BAND_HZ) / DB)
+    return Fit(modes_hz, modes, bands, envelope, found.fun / len(BAND_HZ) / DB)

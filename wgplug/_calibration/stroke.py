@@ -50,6 +50,12 @@ RIPPLE_DB, RIPPLE_BINS = (
 SURROUNDING_OCTAVES, STEPS_IN_AN_OCTAVE = 0.4, 300
 APART_SHARE, APART_HZ = 0.03, 5  # Of two peaks that are closer than this, the lower is dropped.
 
+# A swell's peak is looked for in this time, with the power smoothed over so many samples.
+SWELL_SPAN_SECONDS, SWELL_SMOOTHING = 0.2, 1024
+SWELL_CORNER_HZ = 1000  # A part at this frequency takes half of a piece's `swell_seconds`.
+# A mode's twin is looked for in this time, and between these distances from it in Hz.
+TWIN_SECONDS, TWIN_RANGE_HZ = 0.6, (3, 25)
+
 
 class Peaks(NamedTuple):
     """The peaks of a spectrum, from the highest to the lowest."""
@@ -156,6 +162,37 @@ def ring_seconds(powers: Floats, step: float) -> float:
     levels = levels[: max(np.flatnonzero(levels > levels[0] - RING_DB)[-1] + 1, 2)]
     slope = np.polyfit(np.arange(len(levels)) * step, levels, 1)[0] if len(levels) > 1 else 0
     return float(60 / max(-slope, 1))
+
+
+def swell_seconds(audio: Floats, lowest_hz: float) -> float:
+    """Return the `swell_seconds` of the sound above a frequency, from the time of its peak.
+
+    A part that decays about as quickly as it swells has its peak after one time constant.
+    """
+    high_pass = signal.butter(4, min(lowest_hz, RATE / 4), "highpass", fs=RATE, output="sos")
+    treble = signal.sosfilt(high_pass, audio[: round(SWELL_SPAN_SECONDS * RATE)])
+    peak = signal.oaconvolve(treble**2, np.hanning(SWELL_SMOOTHING), "same").argmax() + 1
+    hz = np.average(fft.rfftfreq(len(treble), 1 / RATE), weights=np.abs(fft.rfft(treble)) ** 2)
+    return float(peak / RATE * (hz + SWELL_CORNER_HZ) / hz)
+
+
+def find_twin(audio: Floats, hz: float) -> tuple[float, float]:
+    """Return the frequency of the mode that beats with the one at `hz`, and their amplitudes' ratio.
+
+    The decay is divided out first, which makes the two peaks narrow enough to tell apart.
+    """
+    nearest_hz, furthest_hz = TWIN_RANGE_HZ
+    step = round(RATE / furthest_hz / 8)
+    swing = track(audio[: round(TWIN_SECONDS * RATE)], hz, 1 / furthest_hz)[::step]
+    places = np.arange(len(swing))
+    swing /= np.exp(np.polyval(np.polyfit(places, np.log(np.abs(swing) + 1e-12), 2), places))
+    sizes = np.abs(fft.fft(swing * np.hamming(len(swing)), 8 * len(swing)))
+    offsets = fft.fftfreq(len(sizes), step / RATE)
+    offsets -= offsets[sizes.argmax()]
+    is_near = (np.abs(offsets) > nearest_hz) & (np.abs(offsets) < furthest_hz)
+    is_peak = (sizes > np.roll(sizes, 1)) & (sizes > np.roll(sizes, -1))
+    shares = sizes / sizes.max() * (is_near & is_peak)
+    return hz + float(offsets[shares.argmax()]), float(shares.max())
 
 
 def fade_db(audio: Floats) -> float:

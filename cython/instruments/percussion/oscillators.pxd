@@ -13,17 +13,18 @@
 # Every tick starts again from z, so the floats' rounding errors do not build up.
 
 from libc.math cimport M_PI
-from libc.string cimport memset
+from libc.string cimport memcpy, memset
 
 from dsp.lanes cimport TICK_VECTORS, rows_to_lanes
 from instruments.percussion.piece cimport MODES
-from simd.vector cimport LANES, load, splat, store, vec
+from simd.vector cimport LANES, load, splat, splat_wide, store, vec, wide
 
 cdef enum:
     OSCILLATORS = 2 * MODES  # a mode that swells takes two
+    WIDE_LANES = LANES // 2
 
-cdef struct Phasor:
-    double re, im
+cdef struct Phasor:  # a complex number in each lane
+    wide re, im
 
 cdef struct Oscillators:
     int count
@@ -32,6 +33,7 @@ cdef struct Oscillators:
     double[OSCILLATORS] w, fall            # radians a sample, and the share that survives a sample
     double[OSCILLATORS] re, im             # z
     double[OSCILLATORS] tick_re, tick_im   # p^TICK
+    float[OSCILLATORS] pole_re, pole_im    # p
     float[OSCILLATORS] step_re, step_im    # q
     vec[OSCILLATORS] lanes_re, lanes_im    # 1, p, p^2 and so on
 
@@ -39,22 +41,42 @@ cdef struct Oscillators:
 cdef inline Phasor __fastcall raised(Phasor z, int exponent) noexcept nogil:
     """Return a power of z. The exponent must be a power of two."""
     while exponent > 1:
-        z = Phasor(re=z.re * z.re - z.im * z.im, im=2 * z.re * z.im)
+        z = Phasor(re=z.re * z.re - z.im * z.im, im=(z.re + z.re) * z.im)
         exponent //= 2
     return z
 
 
-cdef inline Phasor __fastcall turned_by(double w) noexcept nogil:
-    """Return e^(iw) for w up to pi. Unlike cos and sin, this lets a loop be vectorised.
-
-    Seven terms of each Taylor series give e^(iw / 8) to double precision.
-    """
-    cdef double angle = w / 8, cosine = 1, sine = 1
+cdef inline Phasor __fastcall turned_by(wide w) noexcept nogil:
+    """Return e^(iw) for w up to pi. Seven terms of each Taylor series give e^(iw / 8) exactly."""
+    cdef wide angle = w * splat_wide(0.125), one = splat_wide(1), cosine = one, sine = one
     cdef int k
     for k in range(6, 0, -1):
-        cosine = 1 - cosine * (angle * angle * (1.0 / (2 * k * (2 * k - 1))))
-        sine = 1 - sine * (angle * angle * (1.0 / (2 * k * (2 * k + 1))))
+        cosine = one - cosine * (angle * angle * splat_wide(1.0 / (2 * k * (2 * k - 1))))
+        sine = one - sine * (angle * angle * splat_wide(1.0 / (2 * k * (2 * k + 1))))
     return raised(Phasor(re=cosine, im=angle * sine), 8)
+
+
+cdef inline void __fastcall store_as_floats(Phasor z, float* re, float* im) noexcept nogil:
+    cdef double[2][WIDE_LANES] parts
+    cdef int k
+    memcpy(parts, &z, sizeof(z))
+    for k in range(WIDE_LANES):
+        re[k], im[k] = <float>parts[0][k], <float>parts[1][k]
+
+
+cdef inline void find_poles(Oscillators* o, int first, const double* all_w) noexcept nogil:
+    """Fill in p, q and p^TICK for WIDE_LANES oscillators."""
+    cdef wide w, fall
+    memcpy(&w, all_w + first, sizeof(w))
+    memcpy(&fall, o.fall + first, sizeof(fall))
+    cdef Phasor p = turned_by(w)
+    p = Phasor(re=fall * p.re, im=fall * p.im)
+    store_as_floats(p, o.pole_re + first, o.pole_im + first)
+    p = raised(p, LANES)
+    store_as_floats(p, o.step_re + first, o.step_im + first)
+    p = raised(p, TICK_VECTORS)
+    memcpy(o.tick_re + first, &p.re, sizeof(wide))
+    memcpy(o.tick_im + first, &p.im, sizeof(wide))
 
 
 cdef inline void oscillators_start(Oscillators* o, int count) noexcept nogil:
@@ -64,10 +86,9 @@ cdef inline void oscillators_start(Oscillators* o, int count) noexcept nogil:
     memset(o.im, 0, sizeof(o.im))
 
 
-cdef inline void find_lane_powers(
-    Oscillators* o, int first, vec pole_re, vec pole_im
-) noexcept nogil:
-    """Fill in `lanes_re` and `lanes_im` for LANES oscillators, from a vector of their poles."""
+cdef inline void find_lane_powers(Oscillators* o, int first) noexcept nogil:
+    """Fill in `lanes_re` and `lanes_im` for LANES oscillators, from their poles."""
+    cdef vec pole_re = load(o.pole_re + first), pole_im = load(o.pole_im + first)
     cdef vec[LANES] re, im
     cdef const float* re_rows[LANES]
     cdef const float* im_rows[LANES]
@@ -85,24 +106,16 @@ cdef inline void find_lane_powers(
 cdef inline void oscillators_tune(Oscillators* o, double ratio) noexcept nogil:
     """Tune each oscillator to its `w` times a ratio, and silence any that would alias."""
     cdef double highest = 0.96 * M_PI
-    cdef float[OSCILLATORS] pole_re, pole_im
-    cdef Phasor p
-    cdef int k, first = 0
-    memset(pole_re, 0, sizeof(pole_re))
-    memset(pole_im, 0, sizeof(pole_im))
-    for k in range(o.count):
-        p = turned_by(min(o.w[k] * ratio, M_PI))
-        p = Phasor(re=o.fall[k] * p.re, im=o.fall[k] * p.im)
-        pole_re[k], pole_im[k] = <float>p.re, <float>p.im
-        p = raised(p, LANES)
-        o.step_re[k], o.step_im[k] = <float>p.re, <float>p.im
-        p = raised(p, TICK_VECTORS)
-        o.tick_re[k], o.tick_im[k] = p.re, p.im
-        o.re[k] *= 0.0 if o.w[k] * ratio > highest else 1.0
-        o.im[k] *= 0.0 if o.w[k] * ratio > highest else 1.0
-    while first < o.count:
-        find_lane_powers(o, first, load(pole_re + first), load(pole_im + first))
-        first += LANES
+    cdef double[OSCILLATORS] w
+    cdef int k, vectors = (o.count + LANES - 1) // LANES
+    for k in range(vectors * LANES):
+        w[k] = o.w[k] * ratio
+        if w[k] > highest:
+            w[k], o.re[k], o.im[k] = highest, 0, 0
+    for k in range(2 * vectors):
+        find_poles(o, k * WIDE_LANES, w)
+    for k in range(vectors):
+        find_lane_powers(o, k * LANES)
 
 
 cdef inline void oscillators_scale(Oscillators* o, double gain) noexcept nogil:

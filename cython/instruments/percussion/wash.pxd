@@ -115,15 +115,21 @@ cdef inline void wash_strike(Wash* w, int band, double slow, double quick) noexc
 cdef inline void scatter_tick(Wash* w, float* output) noexcept nogil:
     """Run the four waveguides for one tick, and write their output plus the rattle's noise."""
     cdef vec[WASH_LINES] waves
+    cdef vec gain = splat(w.ringing / 2)
+    cdef float* heads[WASH_LINES]
+    cdef const float* ends[WASH_LINES]
     cdef uint32_t state
     cdef Py_ssize_t k, i = 0
+    for k in range(WASH_LINES):
+        heads[k] = delay_head(&w.lines, k)
+        ends[k] = heads[k] - w.lengths[k]
     while i < TICK:
         for k in range(WASH_LINES):
-            waves[k] = load(delay_head(&w.lines, k) + i - w.lengths[k])
-        store(output + i, splat(w.ringing / 2) * (waves[0] - waves[1] + waves[2] - waves[3]))
+            waves[k] = load(ends[k] + i)
+        store(output + i, gain * (waves[0] - waves[1] + waves[2] - waves[3]))
         four_port(waves, 1)
         for k in range(WASH_LINES):
-            store(delay_head(&w.lines, k) + i, waves[(k + 1) % WASH_LINES])
+            store(heads[k] + i, waves[(k + 1) % WASH_LINES])
         i += LANES
     delay_advance(&w.lines, TICK)
     if w.rattling:
@@ -142,29 +148,31 @@ cdef inline vec __fastcall band_step(
     that only one multiplication waits for the last velocity. `carry` is then a2 - spring. The
     filter's gain and its zero at half the rate are left to the caller.
     """
-    cdef vec before = velocity[0]
-    velocity[0] = carry * before + (x - spring * position[0])
-    position[0] += before
+    cdef vec force = x - spring * position[0]
+    position[0] += velocity[0]
+    velocity[0] = carry * velocity[0] + force
     return velocity[0]
 
 
 cdef inline void __fastcall filter_bands(
-    Wash* w, const float* source, vec* gain, const vec* step, float* sound
+    Wash* w, const float* source, const vec* gain, const vec* step, float* sound
 ) noexcept nogil:
     """Add a tick of all the bands to `sound`. Their gains move by `step` in each frame."""
     cdef vec[TICK] bands
     cdef vec[2][WASH_VECTORS] position, velocity
+    cdef float[TICK] ramped  # a running gain would need more registers than there are
     cdef float[TICK + 2] row
     cdef vec x
-    cdef Py_ssize_t i, k, stage
+    cdef int i, k, stage
+    for i in range(TICK):
+        ramped[i] = source[i] * <float>(i + 1)
     for stage in range(2):
         for k in range(WASH_VECTORS):
             position[stage][k] = load(w.position[stage] + k * LANES)
             velocity[stage][k] = load(w.velocity[stage] + k * LANES)
     for i in range(TICK):
         for k in range(WASH_VECTORS):
-            gain[k] += step[k]
-            x = gain[k] * splat(source[i])
+            x = gain[k] * splat(source[i]) + step[k] * splat(ramped[i])
             for stage in range(2):
                 x = band_step(
                     load(w.spring + k * LANES), load(w.carry + k * LANES), &position[stage][k],
