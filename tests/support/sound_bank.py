@@ -15,7 +15,8 @@ from measure import loudness
 BANK = Path("/usr/share/sounds/sf2/FluidR3_GM.sf2")  # Debian's fluid-soundfont-gm has it here.
 RATE = 44100
 NOTE_SECONDS, GAP_SECONDS = 1, 0.5
-DRUM_KEYS = range(35, 82)
+DRUM_KEYS = range(27, 88)
+OCTAVES_HZ = 62.5 * 2.0 ** np.arange(9)
 
 
 def is_installed():
@@ -61,8 +62,8 @@ def single_notes(notes):
     return mido.MidiFile(ticks_per_beat=ticks // 2, tracks=[track])
 
 
-def loudnesses(notes, instrument=None):
-    """Return the loudness of each of `single_notes`, on an instrument or else on the bank."""
+def play_notes(notes, instrument=None):
+    """Return the audio of each of `single_notes`, on an instrument or else on the bank."""
     midi = single_notes(notes)
     if instrument is not None:
         audio = instrument(midi, midi.length, RATE)
@@ -71,7 +72,19 @@ def loudnesses(notes, instrument=None):
             midi.save(path := Path(folder, "notes.mid"))
             audio = play_file(path, "-R", "0", "-C", "0")
     starts = np.arange(len(notes)) * round((NOTE_SECONDS + GAP_SECONDS) * RATE)
-    return np.array([loudness(audio[:, s : s + NOTE_SECONDS * RATE] + 1e-9, RATE) for s in starts])
+    return [audio[:, start : start + NOTE_SECONDS * RATE] for start in starts]
+
+
+def loudnesses(notes, instrument=None):
+    return np.array([loudness(note + 1e-9, RATE) for note in play_notes(notes, instrument)])
+
+
+def octave_levels(audio):
+    """Return the energy in dB of (channels, frames) audio in the octave around each of OCTAVES_HZ."""
+    power = np.mean(np.abs(np.fft.rfft(audio)) ** 2, axis=0)
+    edges = np.r_[OCTAVES_HZ, 2 * OCTAVES_HZ[-1]] / np.sqrt(2)
+    bands = np.histogram(np.fft.rfftfreq(audio.shape[1], 1 / RATE), edges, weights=power)[0]
+    return 10 * np.log10(np.maximum(bands, 1e-12))
 
 
 def program_loudnesses(programs, instrument=None):
