@@ -9,9 +9,11 @@ import numpy as np
 import wgplug as wg
 
 from drum_voicing import hiss, in_room, resized, ring, skin, tables, tuned, with_tables
+from measure import midi_hz
 
 TOMS = 41, 43, 45, 47, 48, 50
 TIMPANI_KEYS = range(41, 54)
+PRINCIPAL_DB = 5
 # The TR-808 makes its cymbals from square waves at these frequencies, and its cowbell from two.
 SQUARES_HZ = 205.3, 304.4, 369.6, 522.7, 540, 800
 NOISE = {"rattle": 1}
@@ -100,7 +102,9 @@ def standard(drums):
 
 
 def room(drums):
-    return {key: in_room(tuned(tom, hz, 0.8), 0.9, -13) for key, hz, tom in toms(drums, 62, 130)}, {}
+    return {
+        key: in_room(tuned(tom, hz, 0.8), 0.9, -13) for key, hz, tom in toms(drums, 62, 130)
+    }, {}
 
 
 def power(drums):
@@ -198,9 +202,11 @@ def brush(drums):
 
 
 def kettledrum(bars, key):
+    """Return the nearest timpano, tuned to a key. Its principal mode is raised, to show that."""
     bar = min(bars, key=lambda bar: abs(bar["pitch"] - key))
     modes, bands = tables(bar)
     modes = modes * [2 ** ((key - bar["pitch"]) / 12), 1, 1, 1]
+    modes[np.isclose(modes[:, 0], midi_hz(key), rtol=0.01), 1] += PRINCIPAL_DB
     return with_tables(bar, modes, bands) | {"pan": np.interp(key, (41, 53), (-0.3, 0.3))}
 
 

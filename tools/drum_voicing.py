@@ -55,7 +55,14 @@ def ring(hz, seconds, ratios=(1,), step_db=-6):
 def hiss(levels, seconds, attack_db=SILENT_DB, attack_seconds=0.03):
     """Return bands from {Hz: dB}. The attack's level is against those."""
     return [
-        (hz, level, seconds, max(level + attack_db, SILENT_DB), attack_seconds, np.log2(1 + hz / 2e3))
+        (
+            hz,
+            level,
+            seconds,
+            max(level + attack_db, SILENT_DB),
+            attack_seconds,
+            np.log2(1 + hz / 2e3),
+        )
         for hz, level in levels.items()
     ]
 

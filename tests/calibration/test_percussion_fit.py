@@ -175,3 +175,16 @@ def test_noise_rattles_and_dense_modes_do_not():
     cymbal = ring(1, [(hz, 0, 2) for hz in rng.uniform(1000, 8000, 150)], 0.7)
     assert kit.measure(recorded(cymbal), RATE, 51).rattle < 0.2
     assert kit.measure(recorded(burst(1000, 8000, 2, 0.7)), RATE, 38).rattle > 0.8
+
+
+def test_a_pan_s_overtones_swell_and_beat_as_they_did():
+    time = np.arange(RATE) / RATE
+    twins = ring(440, [(4, -6, 0.8), (4 + 8 / 440, -12, 0.8)])
+    real = ring(440, [(1, 0, 1.2)]) + twins * (1 - np.exp(-time / 0.04))
+    synth = bars.build([bars.measure(recorded(real), RATE, 69)], [100], [0])
+    ours = play(synth, 69)
+    treble = signal.sosfilt(signal.butter(6, 1200, "highpass", fs=RATE, output="sos"), ours)
+    assert db(rms(treble[:220]) / rms(treble[880:1320])) < -10
+    starts = np.arange(0.04, 0.4, 0.0625)  # These are the troughs and the crests of the beats.
+    gaps = [mode_db(ours, 1760, start) - mode_db(real, 1760, start) for start in starts]
+    assert np.ptp(gaps) < 3

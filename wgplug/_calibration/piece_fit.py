@@ -166,7 +166,9 @@ def _mode_shapes(modes_hz: Floats, fall_cents: float, envelope: Envelope) -> Flo
         sines = np.sqrt(2) * swollen * np.sin(np.c_[modes_hz] * phases)
         frames = frames_by_row(sines, view, len(centres))
         if envelope.swell_seconds:  # A swell spreads a mode less. Its level is counted elsewhere.
-            steady = frames_by_row(np.sqrt(2) * np.sin(np.c_[modes_hz] * phases), view, len(centres))
+            steady = frames_by_row(
+                np.sqrt(2) * np.sin(np.c_[modes_hz] * phases), view, len(centres)
+            )
             frames *= steady.sum(axis=2, keepdims=True) / frames.sum(axis=2, keepdims=True)
         frames *= np.c_[energy[-1] / energy[np.minimum(centres + half, 2 * half) - 1]]
         middles = (view.edges[1:] + view.edges[:-1] - 1) // 2
