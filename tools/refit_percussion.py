@@ -6,8 +6,8 @@ from scipy import signal
 import wgplug as wg
 from wgplug._calibration import bars, kit
 
-from drum_kits import KITS
-from drum_voicing import like_the_bank
+from refit_kits import KITS
+from refit_pieces import like_the_bank, shortened
 from sound_bank import DRUM_KEYS, drum_loudnesses, loudnesses
 
 # These are the voicer's settings for every bar of each tuned instrument.
@@ -81,6 +81,8 @@ KIT = {
 # The rumble of the room or of a stand is cut from these pieces' recordings, below such a frequency.
 RUMBLE_HZ = dict.fromkeys((31, 54, 58, 67, 68, 69, 70, 73, 74, 75, 76, 85), 200)
 RUMBLE_HZ |= dict.fromkeys((71, 72, 80, 81, 82, 83, 84), 800) | {39: 150, 59: 100, 62: 160, 63: 110}
+# The fit gives these pieces a faint ring of about 18 s, which their short recordings do not show.
+LONGEST_SECONDS = {58: 2.5, 59: 10}
 
 
 def fit(family, paths, voiced, highest_velocity=127):
@@ -124,6 +126,7 @@ def fit_pieces(name, folder):
     if name == "drums":
         paths = [path for part in KIT_FOLDERS for path in recordings(folder / part)]
         parameter, pieces = "kit", by_key(fit(kit, paths, KIT).kit)
+        pieces |= {key: shortened(pieces[key], most) for key, most in LONGEST_SECONDS.items()}
         pieces |= voiced_pieces(name, pieces)
     else:
         parameter, pieces = "kit_changes", voiced_pieces(name, by_key(wg.load("drums").kit))

@@ -80,7 +80,7 @@ def loudnesses(notes, instrument=None):
 
 
 def octave_levels(audio):
-    """Return the energy in dB of (channels, frames) audio in the octave around each of OCTAVES_HZ."""
+    """Return the energy in dB of (channels, frames) audio, in an octave at each of OCTAVES_HZ."""
     power = np.mean(np.abs(np.fft.rfft(audio)) ** 2, axis=0)
     edges = np.r_[OCTAVES_HZ, 2 * OCTAVES_HZ[-1]] / np.sqrt(2)
     bands = np.histogram(np.fft.rfftfreq(audio.shape[1], 1 / RATE), edges, weights=power)[0]

@@ -177,7 +177,7 @@ def swell_seconds(audio: Floats, lowest_hz: float) -> float:
 
 
 def find_twin(audio: Floats, hz: float) -> tuple[float, float]:
-    """Return the frequency of the mode that beats with the one at `hz`, and their amplitudes' ratio.
+    """Return the frequency and the relative amplitude of the mode that beats with that at `hz`.
 
     The decay is divided out first, which makes the two peaks narrow enough to tell apart.
     """

@@ -114,9 +114,12 @@ cdef inline void strike_wash(StruckVoice* s, double level, double doublings) noe
     cdef int k
     for k in range(WASH_BANDS):
         level_db = doublings * p.band_louder_db[k] + mallet_db(s, p.band_hz[k])
-        slow = decibels_to_gain(level_db + p.band_db[k]) * starting_share(s, s.wash.fall[0][k], 1)
-        quick = decibels_to_gain(level_db + p.attack_db[k]) * starting_share(s, s.wash.fall[1][k], 1)
-        wash_strike(&s.wash, k, level * slow, level * quick)
+        slow = level * decibels_to_gain(level_db + p.band_db[k])
+        quick = level * decibels_to_gain(level_db + p.attack_db[k])
+        wash_strike(
+            &s.wash, k, slow * starting_share(s, s.wash.fall[0][k], 1),
+            quick * starting_share(s, s.wash.fall[1][k], 1),
+        )
     s.wash_power = level * level
 
 

@@ -38,6 +38,14 @@ def tuned(piece, hz, stretch=1, **keys):
     return resized(piece, 12 * np.log2(hz / strongest), stretch, **keys)
 
 
+def shortened(piece, seconds):
+    """Return a piece whose modes and bands ring for no longer than a time."""
+    modes, bands = (table.copy() for table in tables(piece))
+    for table in (modes, bands):
+        table[:, 2] = table[:, 2].clip(max=seconds)
+    return with_tables(piece, modes, bands)
+
+
 def in_room(piece, seconds, level_db):
     """Give each band a slow decay, at a level against the band's first moment, as a room does."""
     modes, bands = tables(piece)

@@ -8,8 +8,8 @@ import numpy as np
 
 import wgplug as wg
 
-from drum_voicing import hiss, in_room, resized, ring, skin, tables, tuned, with_tables
 from measure import midi_hz
+from refit_pieces import hiss, in_room, resized, ring, skin, tables, tuned, with_tables
 
 TOMS = 41, 43, 45, 47, 48, 50
 TIMPANI_KEYS = range(41, 54)
