@@ -10,12 +10,14 @@ from refit_kits import KITS
 from refit_pieces import like_the_bank, shortened
 from sound_bank import DRUM_KEYS, drum_loudnesses, loudnesses
 
+# The modes of these instruments outlast their bands, which take most of a voice's time.
+SHORT_BANDS = {"band_floor_db": -50}
 # These are the voicer's settings for every bar of each tuned instrument.
 BARS = {
     "glockenspiel": {},
-    "marimba": {},
+    "marimba": SHORT_BANDS,
     "steel-pan": {},
-    "timpani": {"fall_cents": 20, "fall_seconds": 0.04, "spacing_hz": 8},
+    "timpani": {"fall_cents": 20, "fall_seconds": 0.04, "spacing_hz": 8} | SHORT_BANDS,
     "tubular-bells": {},
     "vibraphone": {},
     "xylophone": {},

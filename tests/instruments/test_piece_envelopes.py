@@ -88,6 +88,13 @@ def test_a_reversed_click_is_waited_for_and_reaches_its_level(seconds, rate):
     assert np.abs(out).argmax() / rate == pytest.approx(seconds, abs=0.01)
 
 
+def test_the_bands_fade_out_at_their_floor_and_leave_the_modes():
+    piece = MODE | {"bands": [(4000, 0, 1, -150, 1, 0)]}  # Its two bands have about -3 dB in all.
+    out, plain = play(piece | {"band_floor_db": -33}), play(piece)
+    assert_array_equal(out[: round(0.45 * RATE)], plain[: round(0.45 * RATE)])
+    assert level_db(out - play(MODE), 0.65) < level_db(plain - play(MODE), 0.65) - 40
+
+
 def test_a_negative_fall_is_a_rise():
     out = play(MODE | {"fall_cents": -200, "fall_seconds": 0.1})
     assert cents(mean_pitch_hz(out[:1440], RATE, 900), 1000) == pytest.approx(-172, rel=0.05)

@@ -31,6 +31,7 @@ TABLES = {
 # Each of a piece's plain numbers has a default and a range.
 NUMBERS = {
     "spacing_hz": (20, (SIZES["CLOSEST_SPACING_HZ"], 500)),
+    "band_floor_db": (LEVELS_DB[0], (LEVELS_DB[0], 0)),
     "rattle": (0, (0, 1)),
     "fall_cents": (0, (-2400, 3600)),
     "fall_seconds": (0.1, (0.002, 10)),

@@ -22,6 +22,7 @@ cdef struct Piece:
     double[MODES] mode_hz, mode_db, mode_seconds, mode_louder_db
     double has_wash
     double[WASH_BANDS] band_hz, band_db, band_seconds, attack_db, attack_seconds, band_louder_db
+    double band_floor_db  # the bands are faded out once their sum is below this
     double spacing_hz  # between the dense modes
     double rattle      # the share of the wash's power that is noise, as from snares
     double fall_cents, fall_seconds  # how sharp a stroke of velocity 100 begins, and for how long

@@ -37,6 +37,7 @@ cdef struct StruckVoice:
     bint stereo
     Wash wash
     double mode_power, wash_power
+    double wash_floor        # the power below which the wash is faded out
     double sharp, bend       # in semitones: the tension of a hard stroke, and the pitch wheel
     double tuned_to          # the sum of those, when the modes were last tuned
     double damped            # the damper's total gain on the modes so far
@@ -121,6 +122,7 @@ cdef inline void strike_wash(StruckVoice* s, double level, double doublings) noe
             quick * starting_share(s, s.wash.fall[1][k], 1),
         )
     s.wash_power = level * level
+    s.wash_floor = s.wash_power * decibels_to_gain(2 * p.band_floor_db)
 
 
 cdef inline void strike(StruckVoice* s) noexcept nogil:
@@ -206,11 +208,17 @@ cdef inline void count_down(StruckVoice* s) noexcept nogil:
         strike(s)
 
 
+cdef inline double choke_gain(const StruckVoice* s) noexcept nogil:
+    """Return the gain over one tick of something that stops a sound as quickly as a hand can."""
+    cdef double choke_seconds = 0.08
+    return exp(-decay_rate(choke_seconds, s.rate) * <double>TICK)
+
+
 cdef inline double damper_gain(const StruckVoice* s) noexcept nogil:
     """Return the gain of the damper, or of a choke, over one tick."""
-    cdef double choke_seconds = 0.08, undamped_seconds = 120
+    cdef double undamped_seconds = 120
     if s.choked:
-        return exp(-decay_rate(choke_seconds, s.rate) * <double>TICK)
+        return choke_gain(s)
     if s.note.damping == 0 or s.now.release_seconds >= undamped_seconds:
         return 1
     return exp(-s.note.damping * decay_rate(s.now.release_seconds, s.rate) * <double>TICK)
@@ -245,6 +253,7 @@ cdef inline void struck_tick(StruckVoice* s, double tremolo_turns) noexcept nogi
         tune_modes(s)
     render_modes(s, damper)
     if s.wash_power > silent_power():
+        damper = choke_gain(s) if s.wash_power < s.wash_floor else damper
         power = wash_tick(&s.wash, damper, s.sound)
         s.wash_power = s.wash_power if s.growing else power
     if s.growing == 1:
