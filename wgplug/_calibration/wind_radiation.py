@@ -29,7 +29,9 @@ from .wind_spectra import VELOCITIES, Spectrum, Targets, on_grid, spectrum_of
 
 KEYS = [*range(0, 21, 5), *range(21, 109), *range(111, 128, 4)]
 NOISE_KEYS = range(24, 109, 12)
-NOISE_HZ = np.geomspace(1000, 6000, 12)  # The noise is matched here, where it is heard most.
+# The noise is matched here, where it is heard most. For a dark note, such as a tuba's, the band is
+# lowered until it ends at the last harmonic of this level.
+NOISE_HZ, NOISE_TOP_DB = np.geomspace(1000, 6000, 12), -45
 FIRST_NOISE, LEAST_NOISE = 0.08, 0.001  # The fit multiplies the noise, so it must not reach 0.
 RATE = 48000
 TRIAL_ATTACK_SECONDS, SETTLING_SECONDS, SETTLING_PERIODS = 0.01, 0.1, 8
@@ -118,8 +120,11 @@ def _corrected_noise(synth: WindSynth, targets: Targets, before: KeyCurve) -> Ke
     recorded = np.clip(NOISE_KEYS, targets.pitches[0], targets.pitches[-1]).round()
     for key in sorted(set(recorded.astype(int).tolist())):
         played = key + 12 * synth.sub_octave
-        ours = _spectrum(synth, key, targets.loud_velocity).smooth_noise()
-        missing_db = np.mean(on_grid(NOISE_HZ, targets.noise_db(key) - ours))
+        ours = _spectrum(synth, key, targets.loud_velocity)
+        wanted = targets.levels(key, targets.loud_velocity, len(ours.levels))
+        top_hz = ours.hz[wanted > NOISE_TOP_DB].max()
+        band_hz = NOISE_HZ * min(top_hz / NOISE_HZ[-1], 1)
+        missing_db = np.mean(on_grid(band_hz, targets.noise_db(key) - ours.smooth_noise()))
         level = np.interp(played, *np.array(before.points).T) * 10 ** (missing_db / 20)
         levels[played] = round(float(np.clip(level, LEAST_NOISE, WindSynth.breath_noise.high)), 3)
     return KeyCurve(levels)
@@ -143,30 +148,36 @@ def _overshoot_db(synth: WindSynth, keys: list[int]) -> Floats:
 
 
 def fit_radiation(synth: WindSynth, targets: Targets) -> dict[str, Any]:
-    """Return the `radiation` and `breath_noise` for a synth that has its other settings."""
+    """Return the `radiation` and `breath_noise` for a synth that has its other settings.
+
+    One player is fitted. If the synth ignores the velocity, its two dynamics are the same.
+    """
     trial = copy.copy(synth)
+    trial.players, trial.ranks, trial.technique, trial.spread_db = 1, (), "open", 0
     trial.wander = trial.flutter = trial.variation = trial.vibrato_cents = trial.tremolo_db = 0
     trial.scoop_cents = trial.attack_noise = trial.tuning_cents = trial.gain_db = 0
+    trial.bloom_seconds = 0
     trial.attack_seconds = TRIAL_ATTACK_SECONDS
     trial.breath_noise = noise = KeyCurve({60: FIRST_NOISE})
     keys = [key - 12 for key in KEYS if key >= 12] if synth.sub_octave else KEYS
-    tables = np.zeros((len(DYNAMICS), len(keys), 2 + BANDS))
+    velocities = VELOCITIES if synth.velocity_sensitivity else (100,)
+    tables = np.zeros((len(velocities), len(keys), 2 + BANDS))
     tables[:, :, 0] = keys
 
     def apply() -> None:
         tables[:, :, 1] = tables[:, :, 1].clip(*LEVELS_DB).round(1)
-        trial.radiation = dict(zip(DYNAMICS, tables.tolist(), strict=True))
+        trial.radiation = dict(zip(DYNAMICS, tables[[0, -1]].tolist(), strict=True))
 
     apply()
     for _ in range(PASSES):
         trial.breath_noise = noise = _corrected_noise(trial, targets, noise)
-        for table, velocity in zip(tables, VELOCITIES, strict=True):
+        for table, velocity in zip(tables, velocities, strict=True):
             for key, row in zip(keys, table, strict=True):
                 played = _spectrum(trial, key, velocity).levels
                 wanted = targets.levels(key, velocity, len(played))
                 row[2:] = _corrected(key, row[2:], played, wanted).round()
         apply()
-    tables[:, :, 1] = [-_excess_db(trial, keys, velocity) for velocity in VELOCITIES]
+    tables[:, :, 1] = [-_excess_db(trial, keys, velocity) for velocity in velocities]
     apply()
     tables[:, :, 1] -= _excess_db(trial, keys, 100)
     apply()

@@ -80,12 +80,13 @@ class Fingerings(Table[Any]):
         return keys.tobytes()
 
 
-def _checked(dynamic: str, value: object) -> tuple[tuple[float, ...], ...]:
+def checked_rows(key: str, value: object) -> tuple[tuple[float, ...], ...]:
+    """Check the rows of one dynamic, and return them in order of pitch."""
     ranges = [(0, 127), LEVELS_DB, *[(-MOST_BAND_DB, MOST_BAND_DB)] * BANDS]
     columns = ["a pitch", "a level in dB", *["a band's gain in dB"] * BANDS]
-    found = tuple(sorted(rows(dynamic, value, ranges, len(KEYS), columns)))
+    found = tuple(sorted(rows(key, value, ranges, len(KEYS), columns)))
     if not found or len({row[0] for row in found}) < len(found):
-        raise ValueError(f"{dynamic} must have at least one row, and only one for each pitch")
+        raise ValueError(f"{key} must have at least one row, and only one for each pitch")
     return found
 
 
@@ -104,6 +105,6 @@ class Radiation(Parameter[Mapping[str, Any]]):
         if len(given) == 1:
             raise self.refusal(value, f"; it has only {next(iter(given))}")
         try:
-            return Fingerings({key: _checked(key, entry) for key, entry in given.items()})
+            return Fingerings({key: checked_rows(key, entry) for key, entry in given.items()})
         except ValueError as error:
             raise ValueError(f"{self.owner}: {self.name}: {error}") from None

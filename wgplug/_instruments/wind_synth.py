@@ -9,6 +9,7 @@ from .._parameters.kinds import Choice, Count, Number, Switch
 from .._parameters.settings import Values
 from . import playing
 from .radiation import Radiation
+from .ranks import Ranks, layout_of
 
 
 class WindSynth(Native, Instrument):
@@ -136,7 +137,23 @@ class WindSynth(Native, Instrument):
         help="How notes are played, until a key switch or controller 70 chooses another way",
     )
     key_switch: Count = playing.key_switch()
+    scoop_seconds: Keyed = Keyed(
+        0.025, 0.005, 1, "s", help="The time in which a scoop rises two thirds of the way"
+    )
+    bloom_seconds: Keyed = Keyed(
+        0, 0, 1, "s", help="How long the tone lags the level, in the attack and in the release"
+    )
+    velocity_sensitivity: Keyed = Keyed(
+        1, 0, 1, help="How much the velocity sets the level and the tone; at 0, it is ignored"
+    )
+    spread_db: Number = Number(
+        0, 0, 12, "dB", help="How much each player's or rank's harmonics differ from the others'"
+    )
+    ranks: Ranks = Ranks(
+        (), help="The pipes or reeds that sound together on each key, as in an organ"
+    )
 
     def _recipe(self, values: Values, sample_rate: float, channels: int) -> Recipe:
         highest_hz = sample_rate / _kernels.SIZES["SHORTEST_WIND_PERIOD"]
-        return self._plain_recipe._replace(layout=values["radiation"].layout, highest_hz=highest_hz)
+        layout = layout_of(values["ranks"], values["radiation"])
+        return self._plain_recipe._replace(layout=layout, highest_hz=highest_hz)

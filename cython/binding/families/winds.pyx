@@ -2,8 +2,8 @@
 
 from instruments.winds.radiation cimport MOST_BAND_DB, Fingering
 from instruments.winds.settings cimport (
-    CONE, CYLINDER, DOUBLE_REED, JET, LIPS, LOUD_VELOCITY, MUTED, OPEN, SINGLE_REED, SOFT_VELOCITY,
-    WindValues,
+    AIR, CONE, CYLINDER, DOUBLE_REED, FREE_REED, JET, LIPS, LOUD_VELOCITY, MUTED, OPEN, SINGLE_REED,
+    SOFT_VELOCITY, Ranks, WindValues,
 )
 from instruments.winds.wind_synth cimport SHORTEST_WIND_PERIOD, wind_synth_kernel
 
@@ -20,10 +20,12 @@ PARAMETERS = {
 }
 LAYOUTS = {
     "Fingering": (<Fingering*>places)[0],
+    "Ranks": (<Ranks*>places)[0],
 }
 CHOICES = {
     "mouthpiece": {
         "single-reed": SINGLE_REED, "double-reed": DOUBLE_REED, "lips": LIPS, "jet": JET,
+        "free-reed": FREE_REED, "air": AIR,
     },
     "bore": {"cylinder": CYLINDER, "cone": CONE},
     "wind_technique": {"open": OPEN, "mute": MUTED},

@@ -12,7 +12,7 @@
 # corner in a period, and its harmonics fall smoothly. Two sharp corners would make notches in the
 # spectrum, which would move with the breath pressure.
 
-from instruments.winds.settings cimport DOUBLE_REED, JET, LIPS
+from instruments.winds.settings cimport AIR, DOUBLE_REED, FREE_REED, JET, LIPS
 from simd.vector cimport splat, vec, vmin
 from waveguide.valve cimport jet_flow, valve_flow
 
@@ -39,6 +39,17 @@ cdef inline Mouthpiece mouthpiece_for(int excitation) noexcept nogil:
         return Mouthpiece(
             is_jet=True, rest=0.4, compliance=0, follow=0, emphasis=6, width=0.15, rounding=0.7,
             speed_rounding=1, softest=0.7, loudest=1, walls=0.8, amplitude=0.8, least_rate=36000,
+        )
+    if excitation == AIR:  # This jet misses the edge, so only its turbulence sounds in the pipe.
+        return Mouthpiece(
+            is_jet=True, rest=1, compliance=0, follow=0, emphasis=0, width=1, rounding=0,
+            speed_rounding=0, softest=1, loudest=1, walls=0.3, amplitude=1, least_rate=36000,
+        )
+    if excitation == FREE_REED:  # Its `resonance` is the tongue's own swing, and it has no bore.
+        return Mouthpiece(
+            is_jet=False, rest=0.4, compliance=0.2, follow=0, emphasis=0.5, width=1.5,
+            rounding=0.004, speed_rounding=0.7, softest=0.5, loudest=0.8, walls=0, amplitude=0.52,
+            least_rate=40000,
         )
     if excitation == LIPS:
         return Mouthpiece(

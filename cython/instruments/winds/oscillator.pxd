@@ -5,6 +5,8 @@
 # mouthpiece's harmonics above half that rate then alias onto other harmonics, so the nonlinearity
 # needs no oversampling. The mouthpiece shifts the pitch by a few cents, depending on the breath. So
 # the period is measured while the note plays, and the column's delay is corrected.
+#
+# A free reed keeps its own time, and takes the place of the whole loop.
 
 from libc.math cimport M_PI, atan2, cos, sin
 
@@ -12,6 +14,7 @@ from core.maths cimport between, bounded
 from core.ramp cimport Ramp, ramp_at, tick_time
 from dsp.block_filter cimport BlockResonator, block_resonator_design, block_resonator_run
 from dsp.delay_line cimport delay_advance, delay_head
+from instruments.winds.free_reed cimport FreeReed, reed_inherit, reed_run, reed_start
 from instruments.winds.mouthpiece cimport Mouthpiece, mouthpiece_flow
 from simd.vector cimport LANES, load, splat, store, vec
 from waveguide.air_column cimport (
@@ -29,6 +32,8 @@ cdef struct Oscillator:
     AirColumn column
     Mouthpiece mouthpiece
     BlockResonator resonator
+    FreeReed reed
+    bint is_free_reed
     int period              # in samples
     int interval, elapsed   # samples between measurements, and since the last one
     double[2] phasor        # the resonator's output at the last measurement
@@ -47,7 +52,7 @@ cdef inline void oscillator_start(
 ) noexcept nogil:
     """Initialise a silent oscillator. `cutoff` is the bell's corner, in harmonics."""
     cdef double quality = 2  # of the resonance; lips have about this
-    o.mouthpiece, o.period, o.pressure = mouthpiece, period, pressure
+    o.mouthpiece, o.period, o.pressure, o.is_free_reed = mouthpiece, period, pressure, False
     column_start(
         &o.column, period, cutoff, mouthpiece.walls, all_harmonics, oscillator_history(period)
     )
@@ -55,6 +60,14 @@ cdef inline void oscillator_start(
     o.design_delay = o.column.delay
     o.interval = (SHORTEST_INTERVAL + period - 1) // period * period
     o.elapsed, o.phasor[0], o.phasor[1] = o.interval - SETTLING_PERIODS * period, 0, 0
+
+
+cdef inline void oscillator_start_free_reed(
+    Oscillator* o, Mouthpiece slot, int period, double growth_periods, double pressure
+) noexcept nogil:
+    """Initialise an oscillator that is a free reed."""
+    o.mouthpiece, o.period, o.pressure, o.is_free_reed = slot, period, pressure, True
+    reed_start(&o.reed, period, growth_periods)
 
 
 cdef inline void oscillator_excite(Oscillator* o) noexcept nogil:
@@ -76,6 +89,9 @@ cdef inline void oscillator_inherit(Oscillator* o, const Oscillator* before) noe
     cdef float* head = delay_head(&o.column.line, 0)
     cdef double stretch = before.period / <double>o.period, back
     cdef Py_ssize_t i, whole
+    if o.is_free_reed:
+        reed_inherit(&o.reed, &before.reed)
+        return
     for i in range(o.column.line.history):
         back = (i % o.period) * stretch
         whole = <Py_ssize_t>back
@@ -127,7 +143,8 @@ cdef inline void oscillator_run_chunk(
     o.elapsed += count
     if o.elapsed >= o.interval:
         o.elapsed -= o.interval
-        trim_period(o, resonance[count - 1 - o.elapsed], quadrature[count - 1 - o.elapsed])
+        if mouthpiece.emphasis:  # otherwise nothing oscillates, and there is no period to measure
+            trim_period(o, resonance[count - 1 - o.elapsed], quadrature[count - 1 - o.elapsed])
 
 
 cdef inline void oscillator_run(
@@ -143,9 +160,12 @@ cdef inline void oscillator_run(
         start=<float>o.pressure, step=<float>((pressure - o.pressure) / count), target=0
     )
     cdef Py_ssize_t run, done = 0
+    o.pressure = pressure
+    if o.is_free_reed:
+        reed_run(&o.reed, o.mouthpiece, breath, turbulence, <float>noise, waves, count)
+        return
     while done < count:
         run = min(count - done, column_lookahead(&o.column))
         oscillator_run_chunk(o, breath, turbulence + done, <float>noise, waves + done, run)
         breath.start += breath.step * run
         done += run
-    o.pressure = pressure

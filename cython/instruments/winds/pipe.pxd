@@ -15,12 +15,13 @@ from dsp.equaliser cimport EQUALISER_BANDS, PIPELINE_FRAMES
 from dsp.interpolate cimport spline
 from dsp.noise cimport hash_combine
 from instruments.winds.mouthpiece cimport Mouthpiece, mouthpiece_for
+from instruments.winds.mute cimport Mute, mute_run, mute_start
 from instruments.winds.oscillator cimport (
     FEWEST_SAMPLES, MOST_SAMPLES, STEP, Oscillator, oscillator_excite, oscillator_inherit,
-    oscillator_run, oscillator_start,
+    oscillator_run, oscillator_start, oscillator_start_free_reed,
 )
 from instruments.winds.radiation cimport Fingering, Radiation, Tone, radiation_run, radiation_start
-from instruments.winds.settings cimport CONE, JET, WindValues
+from instruments.winds.settings cimport AIR, CONE, FREE_REED, MUTED, WindValues
 from instruments.winds.turbulence cimport Turbulence, turbulence_next
 from simd.vector cimport LANES, copy_vectors, gather4, ivec, splat, store, to_float, truncate, vec
 
@@ -43,6 +44,8 @@ cdef struct PipeControls:  # the controls of a pipe, for one control period
 cdef struct Pipe:
     Oscillator oscillator
     Radiation radiation
+    Mute mute
+    bint is_muted, is_air
     const Fingering* fingering
     int key
     const Turbulence* turbulence
@@ -82,14 +85,17 @@ cdef inline void pipe_start(
     cdef double cutoff = bounded(v.cutoff_hz / hz, 3, 30)
     cdef double rounding_hz = 700  # above this pitch, the corner is rounded over a constant time
     cdef int excitation = <int>v.excitation
-    cdef bint all_harmonics = v.bore == <double>CONE or excitation == JET
+    cdef double reed_growth = 0.5  # the time in which a free reed grows by e, in attacks
+    cdef double air_scale = 2.6    # gives the turbulence the loudness of a tone
     cdef Mouthpiece m = mouthpiece_for(excitation)
+    cdef bint all_harmonics = v.bore == <double>CONE or m.is_jet
     cdef int period = <int>bounded(
         <double>STEP * ceil(m.least_rate / hz / <double>STEP), FEWEST_SAMPLES, MOST_SAMPLES
     )
     if not m.is_jet:
         m.rounding *= <float>bounded(3 * hz / rounding_hz, 1, 6)
     p.key, p.fingering, p.seed = key, fingerings + key, seed
+    p.is_muted, p.is_air = v.technique == <double>MUTED, excitation == AIR
     # A lower note has the same noise beside weaker upper harmonics, and its bore is no longer. So
     # below these pitches, the noise is reduced and the steepening stays the same in time.
     cdef double noisiest_hz = 260, longest_hz = 160
@@ -97,10 +103,18 @@ cdef inline void pipe_start(
     p.steepening_scale = period * min(hz / longest_hz, 1) / (2 * m.amplitude)
     # The radiation multiplies the first harmonic by 4 w. A higher cutoff adds harmonics, and most
     # of all to the sharp edges of a cylinder's wave or a jet's.
-    p.scale = period / (8 * M_PI * m.amplitude) / (cutoff / 3) ** (
-        0.15 if all_harmonics and not m.is_jet else 0.25
-    )
-    oscillator_start(&p.oscillator, m, period, cutoff, all_harmonics, pressure_for(&m, c))
+    p.scale = period / (8 * M_PI * m.amplitude)
+    if excitation == FREE_REED:
+        oscillator_start_free_reed(
+            &p.oscillator, m, period, reed_growth * v.attack_seconds * hz, pressure_for(&m, c)
+        )
+    else:
+        p.scale /= (cutoff / 3) ** (0.15 if all_harmonics and not m.is_jet else 0.25)
+        oscillator_start(&p.oscillator, m, period, cutoff, all_harmonics, pressure_for(&m, c))
+    if p.is_air:
+        p.scale = air_scale * p.noise_scale / min(hz / noisiest_hz, 1)
+    if p.is_muted:
+        mute_start(&p.mute, 2 * M_PI * v.cutoff_hz / (hz * period))
     radiation_start(&p.radiation, p.fingering, period, hash_combine(seed, 1))
     memset(p.unread, 0, sizeof(p.unread))
     p.unread_count, p.position = SPLINE_SPAN, 0
@@ -112,24 +126,29 @@ cdef inline void pipe_fill(Pipe* p, PipeControls c, float* samples) noexcept nog
     cdef Oscillator* o = &p.oscillator
     cdef double soft_noise = 1.4, loud_noise = 0.7  # a soft note is breathier than a loud one
     cdef double pressure = pressure_for(&o.mouthpiece, c)
+    cdef double noise = c.noise * p.noise_scale * between(soft_noise, loud_noise, c.tone.dynamic)
     oscillator_run(
-        o, pressure, turbulence_next(p.turbulence, &p.seed),
-        c.noise * p.noise_scale * between(soft_noise, loud_noise, c.tone.dynamic), samples, BATCH,
+        o, pressure, turbulence_next(p.turbulence, &p.seed), 1 if p.is_air else noise, samples,
+        BATCH,
     )
     radiation_run(
         &p.radiation, c.tone, c.steepening * p.steepening_scale / pressure, samples, BATCH
     )
+    if p.is_muted:
+        mute_run(&p.mute, samples, BATCH)
 
 
 cdef inline void pipe_attack(Pipe* p, double attack_periods) noexcept nogil:
     """Start the oscillation, for a note whose attack lasts `attack_periods`.
 
     The oscillation needs about 16 periods to reach its steady waveform. If the attack is shorter,
-    the remaining periods are run here and discarded.
+    the remaining periods are run here and discarded. A free reed and plain air need no help.
     """
     cdef double forming_periods = 16
     cdef Oscillator* o = &p.oscillator
     cdef float[BATCH] discarded
+    if o.is_free_reed or p.is_air:
+        return
     oscillator_excite(o)
     for _ in range(<int>((forming_periods - attack_periods) * o.period / <double>BATCH)):
         oscillator_run(o, o.pressure, p.turbulence.samples, 0, discarded, BATCH)

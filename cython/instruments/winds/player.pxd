@@ -22,7 +22,7 @@ from instruments.winds.pipe cimport (
     CONTROL_FRAMES, Pipe, PipeControls, control_ramp, pipe_attack, pipe_run, pipe_start,
     pipe_take_over,
 )
-from instruments.winds.radiation cimport Fingering, Tone
+from instruments.winds.radiation cimport Fingering, Tone, radiation_vary
 from instruments.winds.settings cimport LOUD_VELOCITY, SOFT_VELOCITY, WindValues
 from simd.vector cimport LANES, load, store
 
@@ -33,7 +33,8 @@ cdef enum:  # the random numbers of a note, as indices for its seed
 
 cdef struct Player:
     Note* note
-    const Fingering* fingerings
+    const Fingering* fingerings  # of its rank
+    double rank_semitones        # by which that rank sounds above the key
     double rate             # see above
     double lowest_period    # in frames, of pitch 0
     double highest_pitch    # that the sample rate allows; a note above it drops by octaves
@@ -51,6 +52,9 @@ cdef struct Player:
     double force            # the same with the breath controller and the pressure, gliding
     double expression       # gliding
     double envelope         # the attack and the release, from 0 to 1
+    double leftover         # the envelope of the note that this one repeats, dying away
+    double fullness         # the sum of those two, as the tone follows it
+    double key              # the note's, when it was last played
     double brightness, noise, wander  # gliding to their parameters
     double pitch            # of the key, in the octave that is played
     double slide, bend      # in semitones from that
@@ -132,6 +136,7 @@ cdef inline Pipe* start_pipe(Player* p, double pitch, PipeControls controls) noe
         pipe, p.fingerings, nearest_key(max(pitch, 0)), &p.onset, controls,
         hash_combine(p.seed, FIRST_PIPE + p.pipes_started),
     )
+    radiation_vary(&pipe.radiation, p.onset.spread_db, pipe.key, p.note.player)
     p.pipes_started += 1
     return pipe
 
@@ -144,28 +149,37 @@ cdef inline void player_follow_mix(Player* p) noexcept nogil:
 cdef inline void set_pitch_and_level(Player* p, double velocity, uint64_t seed) noexcept nogil:
     """Read the pitch and the level of a new note. The level goes as the velocity squared."""
     cdef double varied_db = 2  # either way, at a `variation` of 1
-    p.pitch = p.note.pitch + p.now.tuning_cents / 100 - (12 if p.now.sub_octave else 0)
+    cdef double smallest_pipe = 120.5  # a high rank repeats its last octave above this pitch
+    cdef double semitones = p.rank_semitones
+    while semitones > 11 and p.note.pitch + semitones > smallest_pipe:
+        semitones -= 12
+    p.key = p.note.key
+    p.pitch = p.note.pitch + semitones + p.now.tuning_cents / 100 - (12 if p.now.sub_octave else 0)
     while p.pitch > p.highest_pitch:
         p.pitch -= 12
-    p.level = (velocity / <double>NORMAL_VELOCITY) ** 2 * decibels_to_gain(
-        varied_db * p.now.variation * uniform(seed, LEVEL_SPREAD)
-    )
+    p.level = (velocity / <double>NORMAL_VELOCITY) ** (2 * p.now.velocity_sensitivity)
+    p.level *= decibels_to_gain(varied_db * p.now.variation * uniform(seed, LEVEL_SPREAD))
     p.note.power = max(p.note.power, p.level * p.level)
+
+
+cdef inline void begin_attack(Player* p, uint64_t seed) noexcept nogil:
+    """Read the settings of a tongued note, and start its envelope, its noise and its scoop."""
+    cdef double most_chiff = 8  # the attack's noise, over the steady noise
+    cdef double scoop_spread = 0.6  # as a share, at a `variation` of 1
+    p.onset, p.seconds, p.envelope, p.chiff = p.now, 0, 0, most_chiff * p.now.attack_noise
+    p.scoop = p.now.scoop_cents * (1 + scoop_spread * p.now.variation * uniform(seed, SCOOP_SPREAD))
 
 
 cdef inline void player_start(Player* p, double velocity, uint64_t seed) noexcept nogil:
     """Begin a note from silence, with the parameters in `now`."""
     cdef double first_swell = 0.5  # the relative level at which the oscillation starts
-    cdef double most_chiff = 8  # the attack's noise, over the steady noise
-    cdef double scoop_spread = 0.6  # as a share, at a `variation` of 1
     cdef int side, k
     set_pitch_and_level(p, velocity, seed)
     for k in range(DRIFTS):
         drift_start(&p.drifts[k], hash_combine(seed, k))
-    p.tick_seconds, p.chiff = <double>TICK / p.rate, most_chiff * p.now.attack_noise
-    p.scoop = p.now.scoop_cents * (1 + scoop_spread * p.now.variation * uniform(seed, SCOOP_SPREAD))
-    p.onset, p.seed, p.pipes_started, p.seconds, p.note.driven = p.now, seed, 0, 0, True
-    p.force, p.expression, p.envelope = wanted_force(p), p.note.expression, 0
+    begin_attack(p, seed)
+    p.tick_seconds, p.seed, p.pipes_started, p.note.driven = <double>TICK / p.rate, seed, 0, True
+    p.force, p.expression, p.leftover, p.fullness = wanted_force(p), p.note.expression, 0, 0
     p.brightness, p.noise, p.wander = p.now.brightness, p.now.breath_noise, p.now.wander
     p.slide, p.bend, p.slurring, p.mixed = 0, p.note.bend, False, CONTROL_FRAMES
     p.vibrato_turns = p.vibrato_cents = p.tremolo_db = 0
@@ -185,8 +199,46 @@ cdef inline void player_slur(Player* p, double velocity, uint64_t seed) noexcept
     cdef double before = p.pitch + p.slide
     set_pitch_and_level(p, velocity, seed)
     p.slide, p.slurring, p.note.mix_changed = before - p.pitch, True, True
+    p.onset.technique = p.now.technique
     if p.note.glide:  # the portamento, which is part of the bend, takes the slide's place
         p.bend, p.slide = p.bend + p.slide, 0
+
+
+cdef inline bint player_can_repeat(const Player* p) noexcept nogil:
+    """Return whether a new note on the same key should take over the air that is still sounding."""
+    cdef double faint = 0.1  # the end of a note this quiet leaves no hole if it is cut off
+    if p.now.excitation != p.onset.excitation or p.now.bore != p.onset.bore:
+        return False
+    return p.envelope + p.leftover > faint
+
+
+cdef inline void player_repeat(Player* p, double velocity, uint64_t seed) noexcept nogil:
+    """Tongue the sounding note again.
+
+    The oscillation goes on. A second voice would meet it at a chance phase, and might cancel it.
+    """
+    p.leftover += p.envelope
+    player_slur(p, velocity, seed)
+    begin_attack(p, seed)
+    p.scoop *= max(1 - p.leftover, 0)  # what is already vibrating need not find its pitch
+
+
+cdef inline void follow_envelope(Player* p) noexcept nogil:
+    """Advance the attack or the release by one tick, and the tone that follows them."""
+    # A repeated note's old sound dies faster than the new one rises, which leaves a dip. The dip is
+    # 6 dB for a quick tongue, and shallower the further the attack exceeds this time.
+    cdef double tonguing_seconds = 0.08
+    cdef double attack = p.onset.attack_seconds, kept
+    if p.note.damping == 0:
+        p.envelope = approach(p.envelope, 1, attack, p.rate)
+        p.leftover = approach(p.leftover, 0, attack * attack / (attack + tonguing_seconds), p.rate)
+    else:
+        kept = exp(-p.note.damping * decay_rate(p.now.release_seconds, p.rate) * <double>TICK)
+        p.envelope, p.leftover = kept * p.envelope, kept * p.leftover
+    if p.onset.bloom_seconds:
+        p.fullness = approach(p.fullness, p.envelope + p.leftover, p.onset.bloom_seconds, p.rate)
+    else:
+        p.fullness = p.envelope + p.leftover
 
 
 cdef inline void follow_controls(Player* p) noexcept nogil:
@@ -194,16 +246,13 @@ cdef inline void follow_controls(Player* p) noexcept nogil:
     cdef double bend_seconds = 0.006  # long enough to smooth the steps of a pitch wheel
     cdef double breath_seconds = 0.015, setting_seconds = 0.02
     cdef double depth_seconds = 0.15  # the vibrato fades in
-    cdef double scoop_seconds = 0.025, chiff_seconds = 0.04
+    cdef double chiff_seconds = 0.04
     cdef const WindValues* v = &p.now
     cdef bint vibrato = p.seconds >= v.vibrato_delay_seconds
     cdef double cents = vibrato * v.vibrato_cents + p.note.wheel_cents
     cdef int side
-    if p.note.damping == 0:
-        p.envelope = approach(p.envelope, 1, p.onset.attack_seconds, p.rate)
-    else:
-        p.envelope *= exp(-p.note.damping * decay_rate(v.release_seconds, p.rate) * <double>TICK)
-    p.scoop = approach(p.scoop, 0, scoop_seconds, p.rate)
+    follow_envelope(p)
+    p.scoop = approach(p.scoop, 0, p.onset.scoop_seconds, p.rate)
     p.chiff = approach(p.chiff, 0, chiff_seconds, p.rate)
     p.force = approach(p.force, wanted_force(p), breath_seconds, p.rate)
     p.expression = approach(p.expression, p.note.expression, breath_seconds, p.rate)
@@ -254,7 +303,7 @@ cdef inline void player_tick(Player* p) noexcept nogil:
     """Play the next tick of the note, and put the note to sleep once it has died away."""
     cdef double rate_wander = 0.15, depth_wander = 0.5  # as shares, at a `wander` of 1
     cdef double drift_db = 1.5, drift_hz = 4.3, shimmer_db = 0.4, shimmer_hz = 37
-    cdef double silent = 1e-5
+    cdef double silent = 1e-4
     cdef int side
     follow_controls(p)
     p.seconds += p.tick_seconds
@@ -272,16 +321,16 @@ cdef inline void player_tick(Player* p) noexcept nogil:
         depth = 1 + depth_wander * player_drift(p, DEPTH_DRIFT, 1.9)
         cents += depth * p.vibrato_cents * sinf(<float>(2 * M_PI * p.vibrato_turns))
         swell_db += depth * p.tremolo_db * cosf(<float>(2 * M_PI * p.vibrato_turns))
-    cdef double swell = p.envelope * decibels_to_gain(swell_db)
-    cdef PipeControls controls = pipe_controls(p, swell)
+    cdef double swell = decibels_to_gain(swell_db), envelope = p.envelope + p.leftover
+    cdef PipeControls controls = pipe_controls(p, p.fullness * swell)
     change_fingering(p, controls)
     render_pipes(p, controls, p.pitch + p.slide + p.bend + cents / 100)
-    cdef double level = p.force * swell * note_fade_tick(p.note)
-    if p.note.damping and p.envelope < silent:
+    cdef double level = p.force * envelope * swell * note_fade_tick(p.note)
+    if p.note.damping and envelope < silent:
         p.note.state = ASLEEP
     for side in range(2):
         p.gain[side] = control_ramp(p.gain[side].target, level * p.sides[side])
-    p.note.power = (p.force * (p.envelope if p.note.damping else 1)) ** 2
+    p.note.power = (p.force * (envelope if p.note.damping else 1)) ** 2
     p.mixed = 0
 
 

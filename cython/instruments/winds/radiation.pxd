@@ -17,7 +17,7 @@ from dsp.equaliser cimport (
     EQUALISER_BANDS, EQUALISER_VECTORS, Equaliser, equaliser_reset, equaliser_run,
     equaliser_set_peaks,
 )
-from dsp.noise cimport hash_combine, white_noise
+from dsp.noise cimport hash_combine, uniform, white_noise
 from simd.vector cimport LANES, clamp, load, shift_previous, splat, store, vec
 
 cdef enum:
@@ -65,6 +65,20 @@ cdef inline void radiation_start(
         r.flutter_share[k] = <float>(used * f.flutter[k])
         r.rough[k] = r.flutter[k] = 0
         r.seeds[k] = <uint32_t>hash_combine(seed, k)
+
+
+cdef inline void radiation_vary(Radiation* r, double spread_db, int key, int player) noexcept nogil:
+    """Give one player's pipe a colour of its own, which is the same whenever its key is played.
+
+    Pipes with the same waveform would beat as a flanger does, with a comb of moving notches. Each
+    pair of players differs in opposite ways, so that together they keep the table's colour.
+    """
+    cdef double full_bands = 4  # the bands below this differ less, since they set the loudness
+    cdef uint64_t seed = hash_combine(key, player // 2)
+    cdef double gain_db = -spread_db if player % 2 else spread_db
+    cdef int k
+    for k in range(EQUALISER_BANDS):
+        r.soft_db[k] += <float>(gain_db * min(k / full_bands, 1) * uniform(seed, k))
 
 
 cdef inline void radiation_aim(Radiation* r, Tone tone) noexcept nogil:

@@ -1,5 +1,7 @@
 # The parameters of wgplug.WindSynth, by their names there.
 
+from instruments.section cimport MOST_PLAYERS
+
 cdef struct WindValues:
     double excitation, bore, brightness, breath_noise, attack_seconds, release_seconds
     double attack_noise, bloom, scoop_cents, steepening, cutoff_hz
@@ -7,6 +9,11 @@ cdef struct WindValues:
     double vibrato_cents, vibrato_hz, vibrato_delay_seconds, tremolo_db
     double mono, slur_seconds, tuning_cents, pan, gain_db, voices, seed, sub_octave
     double players, spread_cents, spread_seconds, spread_pan, technique, key_switch
+    double scoop_seconds, bloom_seconds, velocity_sensitivity, spread_db
+
+cdef struct Ranks:  # the layout begins with this, and then has a Fingering for each rank and key
+    double count
+    double[MOST_PLAYERS] semitones, gain_db
 
 cdef enum:  # the values of `technique`
     OPEN = 0
@@ -18,6 +25,8 @@ cdef enum:  # the values of `excitation`
     DOUBLE_REED = 1
     LIPS = 2
     JET = 3
+    FREE_REED = 4
+    AIR = 5
 
 cdef enum:  # the values of `bore`
     CYLINDER = 0

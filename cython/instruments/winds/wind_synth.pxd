@@ -1,9 +1,11 @@
 # The wind synth: a voice pool, and a player for each of its slots.
 #
+# With ranks, the pool gives each key a player for each rank, as it does for a section.
+#
 # A pipe's sound reaches about 16 kHz. At a sample rate that cannot carry that, the players run at a
 # multiple of the rate, and their mix is filtered down to it.
 
-from libc.math cimport ceil, log2
+from libc.math cimport ceil, exp2, log2
 from libc.stdint cimport uint64_t
 from libc.string cimport memcpy, memset
 
@@ -17,21 +19,24 @@ from dsp.oversampler cimport (
 )
 from dsp.polyphase cimport signal_offset
 from instruments.note cimport ASLEEP, note_shift
+from instruments.section cimport MOST_PLAYERS
 from instruments.shell cimport (
     apply_keyboard, as_instrument, choose_technique, refresh_voices, shape_envelope, shape_vibrato,
     write_outputs,
 )
 from instruments.voice_pool cimport (
-    REPLACE_VOICE, SLOTS, Repeat, VoiceKind, VoicePool, pool_advance, pool_init, pool_reset,
-    pool_seat,
+    REPLACE_VOICE, REUSE_VOICE, SLOTS, Repeat, VoiceKind, VoicePool, pool_advance, pool_init,
+    pool_reset, pool_seat,
 )
 from instruments.winds.oscillator cimport MOST_SAMPLES, oscillator_history
 from instruments.winds.pipe cimport CONTROL_FRAMES
-from instruments.winds.player cimport Player, player_run, player_slur, player_start
+from instruments.winds.player cimport (
+    Player, player_can_repeat, player_repeat, player_run, player_slur, player_start,
+)
 from instruments.winds.radiation cimport Fingering
-from instruments.winds.settings cimport WIND_TECHNIQUES, WindValues
+from instruments.winds.settings cimport WIND_TECHNIQUES, Ranks, WindValues
 from instruments.winds.turbulence cimport Turbulence, turbulence_init
-from midi.channel cimport BRIGHTNESS, TIMBRE
+from midi.channel cimport BRIGHTNESS, KEYS, TIMBRE
 from simd.vector cimport LANES
 
 cdef enum:
@@ -43,10 +48,20 @@ cdef struct Winds:
     VoicePool pool
     Player[SLOTS] players
     WindValues values
-    const Fingering* fingerings  # one for each key
+    const Ranks* ranks
+    const Fingering* fingerings  # one for each rank and key
     int oversampling
     Oversampler decimator
     Turbulence turbulence
+
+
+cdef inline void join_rank(const Winds* w, Player* p) noexcept nogil:
+    """Give a player its rank's pitch, level and radiation. A longer pipe speaks more slowly."""
+    cdef double halving_semitones = 24  # a rank this much higher has half of the attack
+    cdef int rank = p.note.player % <int>w.ranks.count
+    p.fingerings, p.rank_semitones = w.fingerings + rank * <int>KEYS, w.ranks.semitones[rank]
+    p.now.gain_db += w.ranks.gain_db[rank]
+    p.now.attack_seconds *= exp2(-p.rank_semitones / halving_semitones)
 
 
 cdef inline void winds_refresh(void* state, int slot) noexcept nogil:
@@ -54,6 +69,7 @@ cdef inline void winds_refresh(void* state, int slot) noexcept nogil:
     cdef Player* p = &w.players[slot]
     p.now = w.values
     apply_keyboard(&w.pool, p.note, &p.now, &p.now.gain_db)
+    join_rank(w, p)
     choose_technique(&w.pool, p.note, &p.now.technique)
     shape_envelope(p.note, &p.now.attack_seconds, &p.now.release_seconds)
     shape_vibrato(p.note, &p.now.vibrato_cents, &p.now.vibrato_hz, &p.now.vibrato_delay_seconds)
@@ -62,8 +78,7 @@ cdef inline void winds_refresh(void* state, int slot) noexcept nogil:
 
 
 cdef inline Repeat winds_repeat(void* state, int slot, double velocity) noexcept nogil:
-    """Replace the voice for a repeated note, so that the note has a new attack."""
-    return REPLACE_VOICE
+    return REUSE_VOICE if player_can_repeat(&(<Winds*>state).players[slot]) else REPLACE_VOICE
 
 
 cdef inline void winds_note(
@@ -73,12 +88,16 @@ cdef inline void winds_note(
     winds_refresh(state, slot)
     if fresh:
         player_start(p, velocity, seed)
+    elif p.note.key == p.key and player_can_repeat(p):
+        player_repeat(p, velocity, seed)
     else:
         player_slur(p, velocity, seed)
 
 
 cdef inline int winds_lay_out(void* state, const double* layout) noexcept nogil:
-    (<Winds*>state).fingerings = <const Fingering*>layout
+    cdef Winds* w = <Winds*>state
+    w.ranks = <const Ranks*>layout
+    w.fingerings = <const Fingering*>(w.ranks + 1)
     return 0
 
 
@@ -116,7 +135,7 @@ cdef inline void winds_init(
         return
     for k in range(SLOTS):
         p = &w.players[k]
-        p.note, p.fingerings = &w.pool.notes[k], w.fingerings
+        p.note = &w.pool.notes[k]
         p.rate, p.stereo = tick_rate, channels > 1
         p.lowest_period = pitch_period(0, factor * sample_rate)
         p.highest_pitch = 12 * log2(pitch_period(0, sample_rate) / <double>SHORTEST_WIND_PERIOD)
@@ -134,12 +153,13 @@ cdef inline void winds_reset(void* state) noexcept nogil:
 
 cdef inline bint winds_update(void* state, const double* values, bint snap) noexcept nogil:
     cdef Winds* w = <Winds*>state
+    cdef int ranks = <int>w.ranks.count
     w.values = (<const WindValues*>values)[0]
     w.pool.polyphony, w.pool.seed = <int>w.values.voices, <uint64_t>w.values.seed
     w.pool.mono, w.pool.key_switch = w.values.mono > 0, <int>w.values.key_switch
     pool_seat(
-        &w.pool, w.values.players, w.values.spread_cents, w.values.spread_seconds,
-        w.values.spread_pan,
+        &w.pool, ranks * min(<int>w.values.players, <int>MOST_PLAYERS // ranks),
+        w.values.spread_cents, w.values.spread_seconds, w.values.spread_pan,
     )
     refresh_voices(&w.pool)
     return False
