@@ -14,10 +14,10 @@ from wgplug._cli.demo import band_piece
 
 import sound_bank
 from measure import midi_hz
-from peers import RATE, faust, stk
+from peers import RATE, check_stk_notes, faust, stk
 from speed_table import TARGET, best_of, fastest_variants, passes_of_peer, show
 
-FRAMES = RATE  # STK's Brass falls silent after a second, and denormals then slow it down.
+FRAMES = RATE
 VOICES, ROUNDS = 8, 9
 BAND_ROUNDS, BAND_REPEATS = 3, 12  # The demo's band piece is repeated, to last about two minutes.
 
@@ -36,7 +36,10 @@ def peer_passes(others, pitches, notes):
     for library, name in others:
         given, voices = np.zeros((1, FRAMES), np.float32), VOICES if library is stk else 1
         given[0, :voices] = midi_hz(pitches) if library is stk else 1
-        yield from passes_of_peer(library, name, given, FRAMES * voices, notes)
+        passes = list(passes_of_peer(library, name, given, FRAMES * voices, notes))
+        if passes and library is stk:
+            check_stk_notes(name, pitches)
+        yield from passes
 
 
 def cells(name, ours, theirs, unit):

@@ -1,4 +1,7 @@
-"""The other libraries' processors, each as a function of (input, output) planar arrays."""
+"""The other libraries' processors, each as a function of (input, output) planar arrays.
+
+A peer that is silent may be quicker or slower than one that works, so each is heard before use.
+"""
 
 import ctypes
 import functools
@@ -10,6 +13,8 @@ from pathlib import Path
 
 import numpy as np
 import pedalboard as spotify
+
+from measure import midi_hz
 
 RATE, BLOCK = 48000, 8192
 SOURCES = Path(__file__).parent / "native"
@@ -29,12 +34,27 @@ FAUST = {
     "pm.nylonGuitarModel": "pm.nylonGuitarModel(pm.f2l(knob(110)), knob(0.2))",
     "pm.clarinetModel": "pm.clarinetModel(pm.f2l(knob(220)), knob(0.7), knob(0.5), knob(0.5))",
     "pm.fluteModel": "pm.fluteModel(pm.f2l(knob(440)), knob(0.5), knob(0.8))",
-    "pm.brassModel": "pm.brassModel(pm.f2l(knob(330)), knob(0.5), knob(0.1), knob(0.7))",
+    # More pressure holds its lips open. It plays a semitone above its tube.
+    "pm.brassModel": "pm.brassModel(pm.f2l(knob(309)), knob(0.5), knob(0.1), knob(0.25))",
     "pm.marimbaModel": "pm.marimbaModel(knob(220), knob(1))",
     "pm.djembeModel": "pm.djembeModel(knob(110))",
     "re.zita_rev1_stereo": """re.zita_rev1_stereo(
         knob(10), knob(200), knob(6000), knob(3), knob(2), 48000)""",
 }
+
+# These play one note of a fixed frequency, after an impulse if they take one.
+NOTES_HZ = {"pm.ks": 110, "6 pm.ks": 82, "pm.nylonGuitarModel": 110, "twang": 110}
+NOTES_HZ |= {"pm.marimbaModel": 194, "pm.djembeModel": 110}  # The marimba sounds below its setting.
+NOTES_HZ |= {"pm.clarinetModel": 220, "pm.fluteModel": 440, "pm.brassModel": 330}
+# These play the frequencies that their input lists. `plucked` plays `pluck` on keys of its own.
+STK_INSTRUMENTS = ("clarinet", "saxofony", "flute", "brass", "tuned_bar", "pluck")
+PLUCKED_KEYS = range(36, 92, 5)
+# These must still be sounding in the second half of a note.
+WINDS = ("clarinet", "saxofony", "flute", "brass")
+WINDS += ("pm.clarinetModel", "pm.fluteModel", "pm.brassModel")
+LEAST_RMS = 1e-3
+# A note has a peak this near to its pitch, with at least this share of the strongest's amplitude.
+PITCH_CENTS, LEAST_PEAK = 60, 0.03
 
 # Half a second of decaying noise stands for the response of a room.
 ROOM = np.random.default_rng(0).normal(size=RATE // 2) * np.geomspace(1, 1e-3, RATE // 2)
@@ -43,6 +63,43 @@ PEDALBOARD_ARGUMENTS = {"Convolution": (ROOM.astype(np.float32), 1, RATE)}
 
 class Missing(Exception):
     """A peer that is not installed."""
+
+
+class NotSounding(Exception):
+    """A peer that is silent, or that plays the wrong note."""
+
+
+def check_sound(name, out, hz=None):
+    """Raise NotSounding unless a second of a peer's output has a level, and any pitch given."""
+    heard = out[len(out) // 2 :] if name in WINDS else out
+    if not (np.isfinite(out).all() and heard.std() > LEAST_RMS):
+        raise NotSounding(f"{name} has an RMS of {heard.std():.2g}")
+    if hz is None:
+        return
+    amplitudes = np.abs(np.fft.rfft(heard - heard.mean(), 4 * RATE))[1:]
+    cents = 1200 * np.log2(np.fft.rfftfreq(4 * RATE, 1 / RATE)[1:] / hz)
+    # A neighbouring note would have its peak in the wider range, and outside the narrower one.
+    near, wider = (amplitudes[np.abs(cents) < k * PITCH_CENTS].max() for k in (1, 2))
+    if near < max(wider, LEAST_PEAK * amplitudes.max()):
+        off = cents[amplitudes.argmax()]
+        raise NotSounding(f"{name} does not play {hz:.0f} Hz: it peaks {off:+.0f} cents from that")
+
+
+def _checked(name, run):
+    """Return a peer that has sounded, after noise or, if it plays a note, after an impulse."""
+    given = np.random.default_rng(0).uniform(-0.5, 0.5, (2, RATE)).astype(np.float32)
+    if name in NOTES_HZ:
+        given[:] = np.arange(RATE) == 0
+    check_sound(name, through(run, given)[0], NOTES_HZ.get(name))
+    return run
+
+
+def check_stk_notes(name, pitches):
+    """Hear each note of one of STK_INSTRUMENTS alone."""
+    for hz in map(midi_hz, pitches):
+        listed = np.zeros((1, RATE), np.float32)
+        listed[0, 0] = hz
+        check_sound(name, through(stk(name)[0], listed)[0], hz)
 
 
 def _build(*command):
@@ -63,8 +120,15 @@ def _stk_library():
 
 
 def stk(name):
+    """The caller checks one of STK_INSTRUMENTS, on the notes that it will time."""
     function = getattr(_stk_library(), name)
-    return [lambda audio, out: function(audio.ctypes, out.ctypes, audio.shape[1])]
+
+    def call(audio, out):
+        function(audio.ctypes, out.ctypes, audio.shape[1])
+
+    if name == "plucked":
+        check_stk_notes("pluck", PLUCKED_KEYS)
+    return [call if name in STK_INSTRUMENTS else _checked(name, call)]
 
 
 @functools.cache
@@ -88,7 +152,8 @@ def faust(name):
     def call(library, audio, out):
         library.run(audio.ctypes, out.ctypes, audio.shape[1], BLOCK)
 
-    return [functools.partial(call, _faust_library(name, *mode)) for mode in ([], ["-vec"])]
+    libraries = (_faust_library(name, *mode) for mode in ([], ["-vec"]))
+    return [_checked(name, functools.partial(call, library)) for library in libraries]
 
 
 def pedalboard(name):
@@ -99,7 +164,7 @@ def pedalboard(name):
     def call(audio, out):
         out[:, -BLOCK:] = plugin(audio, RATE)[:, -BLOCK:]
 
-    return [call]
+    return [_checked(name, call)]
 
 
 def through(run, audio):

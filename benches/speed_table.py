@@ -164,7 +164,7 @@ def worst_automation(job):
 
 
 def passes_of_peer(library, name, audio, frames, notes):
-    """Yield a checked pass for each variant of a peer, or add a note if it is not installed."""
+    """Yield a pass for each variant of a peer, or add a note if it is not installed."""
     try:
         variants = library(name)
     except peers.Missing as error:
@@ -172,8 +172,6 @@ def passes_of_peer(library, name, audio, frames, notes):
         return
     for variant, run in enumerate(variants):
         out = peers.through(run, audio)
-        assert np.isfinite(out).all(), name
-        assert out.any(), name
         label = f"{LIBRARIES[library]} {name}"
         yield (label, variant), (functools.partial(run, audio, out), frames)
 

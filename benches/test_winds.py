@@ -6,9 +6,10 @@ import pytest
 import wgplug as wg
 
 from measure import midi_hz
+from peers import check_stk_notes
 from wind_notes import RANGES
 
-RATE, SECONDS = 48000, 1  # STK's Brass falls silent later, and denormals then slow it down.
+RATE, SECONDS = 48000, 1
 FRAMES = SECONDS * RATE
 PEERS = {"clarinet": "Clarinet", "saxophone": "Saxofony", "flute": "Flute"}
 PEERS |= {"trumpet": "Brass", "trombone": "Brass"}
@@ -22,6 +23,7 @@ def test_a_voice_beside_stk(race, stk, name, voices, target):
     wind, notes = wg.load(name), [wg.Note(pitch, 0, SECONDS) for pitch in pitches]
     peer, (listed, mix) = stk(PEERS[name].lower()), np.zeros((2, 1, FRAMES), np.float32)
     listed[0, :voices] = midi_hz(pitches)
+    check_stk_notes(PEERS[name].lower(), pitches)
     race(
         f"{name}, " + ("a single voice" if voices == 1 else f"one of {voices} voices"),
         lambda: wind(notes, SECONDS, RATE, 1),
@@ -31,4 +33,3 @@ def test_a_voice_beside_stk(race, stk, name, voices, target):
         unit="ns",
         target=target,
     )
-    assert mix.any()

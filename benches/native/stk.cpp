@@ -71,10 +71,24 @@ template <class Instrument> static void blow(const float *hz, float *mix, int fr
     mix_voices(players, mix, frames);
 }
 
+// At this rate, the usual breath holds the lips of STK's Brass open on a note below about 500 Hz,
+// and nothing sounds. Their gain for a steady pressure goes as the period squared, so the breath is
+// lowered by as much. The model also plays sharp, by a share that was measured at several pitches.
+struct TunedBrass : stk::Brass {
+    using stk::Brass::Brass;
+    void noteOn(double hz, double breath) {
+        const double full_breath_hz = 750, sharpness = 0.028 * std::pow(full_breath_hz / hz, 0.75);
+        hz /= 1 + sharpness;
+        setFrequency(hz);
+        startBlowing(breath * std::min(std::pow(hz / full_breath_hz, 2), 1.0), 0.001);
+    }
+};
+
+extern "C" void pluck(const float *hz, float *mix, int n) { blow<stk::Plucked>(hz, mix, n); }
 extern "C" void clarinet(const float *hz, float *mix, int n) { blow<stk::Clarinet>(hz, mix, n); }
 extern "C" void saxofony(const float *hz, float *mix, int n) { blow<stk::Saxofony>(hz, mix, n); }
 extern "C" void flute(const float *hz, float *mix, int n) { blow<stk::Flute>(hz, mix, n); }
-extern "C" void brass(const float *hz, float *mix, int n) { blow<stk::Brass>(hz, mix, n); }
+extern "C" void brass(const float *hz, float *mix, int n) { blow<TunedBrass>(hz, mix, n); }
 
 // These are banded waveguides. STK's ModalBar would need its recordings, which libstk-dev lacks.
 extern "C" void tuned_bar(const float *hz, float *mix, int frames) {

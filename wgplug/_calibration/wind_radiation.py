@@ -29,9 +29,9 @@ from .wind_spectra import VELOCITIES, Spectrum, Targets, on_grid, spectrum_of
 
 KEYS = [*range(0, 21, 5), *range(21, 109), *range(111, 128, 4)]
 NOISE_KEYS = range(24, 109, 12)
-# The noise is matched here, where it is heard most. For a dark note, such as a tuba's, the band is
-# lowered until it ends at the last harmonic of this level.
-NOISE_HZ, NOISE_TOP_DB = np.geomspace(1000, 6000, 12), -45
+# The noise is matched here, where it is heard most. The noise of lips is a roughness of the tone
+# and not a hiss, so for them the band is lowered until it ends at the last harmonic of this level.
+NOISE_HZ, NOISE_TOP_DB = np.geomspace(1000, 6000, 12), -35
 FIRST_NOISE, LEAST_NOISE = 0.08, 0.001  # The fit multiplies the noise, so it must not reach 0.
 RATE = 48000
 TRIAL_ATTACK_SECONDS, SETTLING_SECONDS, SETTLING_PERIODS = 0.01, 0.1, 8
@@ -121,9 +121,10 @@ def _corrected_noise(synth: WindSynth, targets: Targets, before: KeyCurve) -> Ke
     for key in sorted(set(recorded.astype(int).tolist())):
         played = key + 12 * synth.sub_octave
         ours = _spectrum(synth, key, targets.loud_velocity)
-        wanted = targets.levels(key, targets.loud_velocity, len(ours.levels))
-        top_hz = ours.hz[wanted > NOISE_TOP_DB].max()
-        band_hz = NOISE_HZ * min(top_hz / NOISE_HZ[-1], 1)
+        band_hz = NOISE_HZ
+        if synth.excitation == "lips":
+            wanted = targets.levels(key, targets.loud_velocity, len(ours.levels))
+            band_hz = NOISE_HZ * min(ours.hz[wanted > NOISE_TOP_DB].max() / NOISE_HZ[-1], 1)
         missing_db = np.mean(on_grid(band_hz, targets.noise_db(key) - ours.smooth_noise()))
         level = np.interp(played, *np.array(before.points).T) * 10 ** (missing_db / 20)
         levels[played] = round(float(np.clip(level, LEAST_NOISE, WindSynth.breath_noise.high)), 3)
