@@ -37,6 +37,7 @@ RATE = 48000
 TRIAL_ATTACK_SECONDS, SETTLING_SECONDS, SETTLING_PERIODS = 0.01, 0.1, 8
 TRIAL_PERIODS, TRIAL_SECONDS = 24, 0.1  # A trial is heard for as long as both of these.
 PASSES = 4
+BEAT_SECONDS = 1  # Several players are heard for this long, to include the top of a beat.
 # Below this key, a note is a train of pulses with high peaks. Each key is so many dB quieter.
 LOWEST_TONE, SUBSONIC_DB = 35, 0.15
 HIGHEST_PEAK_DB, PEAK_SECONDS = -4, 0.6  # It is made quieter still if it would peak above this.
@@ -131,9 +132,11 @@ def _corrected_noise(synth: WindSynth, targets: Targets, before: KeyCurve) -> Ke
     return KeyCurve(levels)
 
 
-def _excess_db(synth: WindSynth, keys: list[int], velocity: int) -> Floats:
+def _excess_db(
+    synth: WindSynth, keys: list[int], velocity: int, seconds: float = WINDOW_SECONDS
+) -> Floats:
     """Return how much louder the pipe of each key is than it should be."""
-    heard = [note_loudness(_play(synth, key, velocity, WINDOW_SECONDS), RATE) for key in keys]
+    heard = [note_loudness(_play(synth, key, velocity, seconds), RATE) for key in keys]
     quieter = SUBSONIC_DB * np.maximum(LOWEST_TONE - np.array(keys) - 12 * synth.sub_octave, 0)
     excess: Floats = heard + quieter - NOTE_LOUDNESS_DB - 40 * np.log10(velocity / 100)
     return excess
@@ -184,6 +187,10 @@ def fit_radiation(synth: WindSynth, targets: Targets) -> dict[str, Any]:
     apply()
     expressive = copy.copy(synth)
     expressive.breath_noise, expressive.radiation, expressive.gain_db = noise, trial.radiation, 0
+    if synth.spread_db:  # Each key's players have colours of their own, which change its loudness.
+        tables[:, :, 1] -= _excess_db(expressive, keys, 100, BEAT_SECONDS)
+        apply()
+        expressive.radiation = trial.radiation
     tables[:, :, 1] -= _overshoot_db(expressive, keys)
     apply()
     return {"breath_noise": noise, "radiation": trial.radiation}

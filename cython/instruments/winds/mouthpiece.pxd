@@ -49,7 +49,7 @@ cdef inline Mouthpiece mouthpiece_for(int excitation) noexcept nogil:
         return Mouthpiece(
             is_jet=False, rest=0.4, compliance=0.2, follow=0, emphasis=0.5, width=1.5,
             rounding=0.004, speed_rounding=0.7, softest=0.5, loudest=0.8, walls=0, amplitude=0.52,
-            least_rate=40000,
+            least_rate=48000,
         )
     if excitation == LIPS:
         return Mouthpiece(
