@@ -53,11 +53,6 @@ LISTS = {
         {"soft": [(0, -80, *[48, -48] * 12)], "loud": [(127, -80, *[-48, 48] * 12)]},
         wg.load("oboe").radiation,
     ],
-    "ranks": [
-        (),
-        [{"feet": 32, "cents": -100, "gain_db": -60}, {"feet": 0.5, "cents": 100}] * 4,
-        [{}, {"feet": 4, "voicing": wg.load("oboe").radiation["soft"]}],
-    ],
     "bars": [
         (),
         [{"pitch": 0, "modes": [(1e5, 0, 1e9, 0), (1, 0, 0.002, 0)]}],

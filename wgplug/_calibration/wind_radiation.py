@@ -27,7 +27,7 @@ from .evening import NOTE_LOUDNESS_DB, WINDOW_SECONDS, note_loudness
 from .excerpt import decibels
 from .wind_spectra import VELOCITIES, Spectrum, Targets, on_grid, spectrum_of
 
-KEYS = [*range(0, 21, 5), *range(21, 109), *range(111, 128, 4)]
+KEYS = [*range(0, 21, 5), *range(21, 128)]
 NOISE_KEYS = range(24, 109, 12)
 # The noise is matched here, where it is heard most. The noise of lips is a roughness of the tone
 # and not a hiss, so for them the band is lowered until it ends at the last harmonic of this level.

@@ -25,7 +25,7 @@ LAYOUTS = {
 CHOICES = {
     "mouthpiece": {
         "single-reed": SINGLE_REED, "double-reed": DOUBLE_REED, "lips": LIPS, "jet": JET,
-        "free-reed": FREE_REED, "air": AIR,
+        "air": AIR, "free-reed": FREE_REED,
     },
     "bore": {"cylinder": CYLINDER, "cone": CONE},
     "wind_technique": {"open": OPEN, "mute": MUTED},

@@ -55,6 +55,7 @@ cdef inline void reed_run(
     """Write `count` samples of the flow through the slot, a multiple of LANES."""
     # The far side opens gradually, at this displacement. A sharp corner there would make notches.
     cdef float depth = 0.5, far_rounding = 0.3, far_width = 0.4
+    cdef float noise_share = 0.2  # A bore would smooth the turbulence, and here there is none.
     cdef Ramp amplitude = reed_grow(r, count)
     cdef double real = r.phasor[0], imaginary = r.phasor[1]
     cdef vec cosines = load(r.cosines), sines = load(r.sines), swing, pressure, x, y, flow
@@ -67,7 +68,7 @@ cdef inline void reed_run(
             splat(-depth) - x, splat(far_rounding * far_rounding), splat(far_width * slot.width),
             pressure,
         )
-        store(flows + i, flow * (splat(1) + splat(noise) * load(turbulence + i)))
+        store(flows + i, flow * (splat(1) + splat(noise_share * noise) * load(turbulence + i)))
         real, imaginary = (
             real * r.turn[0] - imaginary * r.turn[1], real * r.turn[1] + imaginary * r.turn[0]
         )

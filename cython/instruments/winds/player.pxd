@@ -205,11 +205,14 @@ cdef inline void player_slur(Player* p, double velocity, uint64_t seed) noexcept
 
 
 cdef inline bint player_can_repeat(const Player* p) noexcept nogil:
-    """Return whether a new note on the same key should take over the air that is still sounding."""
-    cdef double faint = 0.1  # the end of a note this quiet leaves no hole if it is cut off
+    """Return whether a new note on the same key should take over the air that is still sounding.
+
+    It need not if a new voice would soon be as loud, since cutting this one off leaves no hole.
+    """
+    cdef double soon_seconds = 0.02
     if p.now.excitation != p.onset.excitation or p.now.bore != p.onset.bore:
         return False
-    return p.envelope + p.leftover > faint
+    return p.envelope + p.leftover > 1 - exp(-soon_seconds / p.now.attack_seconds)
 
 
 cdef inline void player_repeat(Player* p, double velocity, uint64_t seed) noexcept nogil:

@@ -25,8 +25,8 @@ cdef enum:  # the values of `excitation`
     DOUBLE_REED = 1
     LIPS = 2
     JET = 3
-    FREE_REED = 4
-    AIR = 5
+    AIR = 4
+    FREE_REED = 5
 
 cdef enum:  # the values of `bore`
     CYLINDER = 0
