@@ -10,7 +10,7 @@ from refit_organ import fit_organ
 # Each instrument, and the share that it keeps of each recorded note's own pattern of harmonics.
 WINDS = {"clarinet": 1, "saxophone": 1, "oboe": 0.5, "bassoon": 0.7, "flute": 0.7}
 WINDS |= {"trumpet": 0.4, "trombone": 0.4, "horn": 0.4, "tuba": 0.4, "brass-section": 0.2}
-WINDS |= {"accordion": 0.8, "harmonica": 0.8, "pipe-organ": 0.7}
+WINDS |= {"accordion": 0.5, "harmonica": 0.8, "pipe-organ": 0.7}
 # A section takes the recordings of several instruments, each on a range of keys.
 SECTIONS = {"brass-section": {"trombone": range(57), "trumpet": range(57, 128)}}
 FITTED = ("breath_noise", "radiation")

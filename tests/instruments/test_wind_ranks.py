@@ -84,9 +84,9 @@ def test_a_pipes_own_colour_is_the_same_in_every_performance():
         out = held(steady("free-reed", **settings), 69)[RATE // 2 :]
         return harmonic_levels(out, RATE, 440, 12)
 
-    varied = levels(spread_db=6)
+    varied = levels(spread_db=12)
     assert 2 < np.std(varied - levels()) < 8
-    assert np.abs(varied - levels(spread_db=6, seed=5)).max() < 0.1
+    assert np.abs(varied - levels(spread_db=12, seed=5)).max() < 0.1
 
 
 @pytest.mark.parametrize("sensitivity", [0, 0.5])

@@ -72,13 +72,16 @@ cdef inline void radiation_vary(Radiation* r, double spread_db, int key, int pla
 
     Pipes with the same waveform would beat as a flanger does, with a comb of moving notches. Each
     pair of players differs in opposite ways, so that together they keep the table's colour.
+    Neighbouring bands tend to differ in opposite ways too, or their overlap would make loud peaks.
     """
     cdef double full_bands = 4  # the bands below this differ less, since they set the loudness
     cdef uint64_t seed = hash_combine(key, player // 2)
     cdef double gain_db = -spread_db if player % 2 else spread_db
     cdef int k
     for k in range(EQUALISER_BANDS):
-        r.soft_db[k] += <float>(gain_db * min(k / full_bands, 1) * uniform(seed, k))
+        r.soft_db[k] += <float>(
+            gain_db * min(k / full_bands, 1) * (uniform(seed, k) - uniform(seed, k + 1)) / 2
+        )
 
 
 cdef inline void radiation_aim(Radiation* r, Tone tone) noexcept nogil:
