@@ -41,6 +41,9 @@ from ._effects.phaser import Phaser
 from ._effects.pitch_shift import PitchShift
 from ._effects.soft_clip import SoftClip
 from ._effects.string_resonator import StringResonator
+from ._instruments.choir import Choir
+from ._instruments.drawbar_organ import DrawbarOrgan
+from ._instruments.loop_synth import LoopSynth
 from ._instruments.percussion_synth import PercussionSynth
 from ._instruments.string_synth import StringSynth
 from ._instruments.wind_synth import WindSynth
@@ -94,6 +97,7 @@ __all__ = [
     "Calibration",
     "Chain",
     "Choice",
+    "Choir",
     "Chorus",
     "CombPickup",
     "Compressor",
@@ -101,6 +105,7 @@ __all__ = [
     "Count",
     "Curve",
     "Delay",
+    "DrawbarOrgan",
     "DrawnPlugin",
     "Effect",
     "Ensemble",
@@ -119,6 +124,7 @@ __all__ = [
     "Live",
     "LiveStats",
     "Load",
+    "LoopSynth",
     "LowShelfFilter",
     "LowpassFilter",
     "Maybe",

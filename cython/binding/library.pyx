@@ -41,7 +41,7 @@ cdef extern from * nogil:
     """
     #define WG_FAMILIES(do) \\
         do(delays) do(clipper) do(resonator) do(networks) do(strings) do(winds) do(percussion) \\
-        do(echoes) do(convolution) do(dynamics) do(filters)
+        do(echoes) do(convolution) do(dynamics) do(filters) do(synths)
     #define WG_DECLARE(family) extern int wg_find_in_##family(const char*, void*);
     #define WG_TRY(family) wg_find_in_##family(name, kernel) ||
     WG_FAMILIES(WG_DECLARE)

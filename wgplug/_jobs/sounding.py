@@ -18,6 +18,9 @@ from .._common.messages import collecting_warnings
 from .._core.containers import Chain, Mix
 from .._core.ensemble import Ensemble
 from .._core.members import resolved
+from .._instruments.choir import Choir
+from .._instruments.drawbar_organ import DrawbarOrgan
+from .._instruments.loop_synth import LoopSynth
 from .._instruments.percussion_synth import PercussionSynth
 from .._instruments.wind_synth import WindSynth
 from .._midi.note import hz_to_pitch
@@ -28,6 +31,8 @@ from .jobs import Playing
 
 HIGHEST_KEY = 127
 HELD_SECONDS = 1.0  # To find its usual pitch, a note that never ends is taken to last this long.
+# These sound for as long as a key is held, slur in mono mode, and follow the breath controller.
+BLOWN = (WindSynth, LoopSynth, DrawbarOrgan, Choir)
 
 
 class Sounded(NamedTuple):
@@ -150,7 +155,7 @@ class _Performance:
 
     def _on_a_synth(self, synth: Any, places: Sequence[int]) -> Iterator[Sounded]:
         values, rate = synth._settings.values, self._how.sample_rate
-        is_blown, is_kit = isinstance(synth, WindSynth), isinstance(synth, PercussionSynth)
+        is_blown, is_kit = isinstance(synth, BLOWN), isinstance(synth, PercussionSynth)
         is_driven = is_blown or values.get("excitation") == "bow"
         drums = {round(piece["pitch"]) for piece in values["kit"]} if is_kit else set()
         if drums and not values["bars"]:  # The other keys are silent.

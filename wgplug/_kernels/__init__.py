@@ -23,6 +23,7 @@ FAMILIES = (
     "strings",
     "winds",
     "percussion",
+    "synths",
     "echoes",
     "convolution",
     "dynamics",
