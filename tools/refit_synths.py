@@ -31,7 +31,7 @@ GAIN_KEYS = range(21, 112, 6)
 
 CHOIR_KEYS = (50, 58, 70, 82)  # The men end at the first of these, and the women begin at the next.
 SHAPE_TERMS = 10  # These cosines bend the vowel "a" along the tract.
-ORGAN_KEYS = (40, 52, 64, 76)
+ORGAN_KEYS = (40, 56, 76)
 DRAWBARS = tuple(wg.DrawbarOrgan._parameters)[:9]
 
 Notes = Mapping[int, np.ndarray]
@@ -55,13 +55,14 @@ def curve(keys: tuple[int, ...], values: np.ndarray) -> wg.KeyCurve:
 
 
 def choir_settings(numbers: np.ndarray) -> dict[str, Any]:
-    lengths, brightness, noise = numbers[: 3 * len(CHOIR_KEYS)].reshape(3, -1)
+    lengths, brightness, tension, noise = numbers[: 4 * len(CHOIR_KEYS)].reshape(4, -1)
     places = (np.arange(len(VOWELS["a"])) + 0.5) / len(VOWELS["a"])
     bend = np.cos(np.pi * np.outer(places, 1 + np.arange(SHAPE_TERMS))) @ numbers[-SHAPE_TERMS:]
     return {
         "areas": ["u", "o", (VOWELS["a"] * np.exp(bend)).tolist(), "e", "i"],
         "length_m": curve(CHOIR_KEYS, lengths / 10),
         "brightness": curve(CHOIR_KEYS, brightness),
+        "tension": curve(CHOIR_KEYS, tension),
         "breath_noise": curve(CHOIR_KEYS, np.exp(noise)),
         "decay_seconds": np.exp(numbers[-SHAPE_TERMS - 1]),
     }
@@ -75,7 +76,8 @@ def organ_settings(numbers: np.ndarray) -> dict[str, Any]:
 # Each row is a guess, a lowest value, a highest value and a stiffness.
 CHOIR_NUMBERS = [
     *((decimetres, 1.05, 1.95, 30) for decimetres in (1.7, 1.4, 1.35, 1.3)),
-    *[(0.65, 0.1, 0.95, 20)] * len(CHOIR_KEYS),  # brightness
+    *[(0.5, 0.05, 0.95, 20)] * len(CHOIR_KEYS),  # brightness
+    *[(0.6, 0, 1, 10)] * len(CHOIR_KEYS),  # tension
     *[(-3, -7, -0.1, 2)] * len(CHOIR_KEYS),  # the logarithm of the breath
     (-3.7, -5, -2.5, 5),  # the logarithm of the decay time
     *[(0, -1, 1, 10)] * SHAPE_TERMS,

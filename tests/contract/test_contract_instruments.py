@@ -38,6 +38,7 @@ NEEDS = {
     "WindSynth.bore": {"excitation": "lips"},
     "WindSynth.voices": {"mono": False},
     "WindSynth.cutoff_hz": {"sub_octave": False},  # A very low pipe has a fixed cutoff.
+    **{f"{name}.voices": {"mono": False} for name in ("LoopSynth", "DrawbarOrgan", "Choir")},
     "residual": {"model": wg.load("ukulele").model},
     "vibrato_delay_seconds": {"vibrato_cents": 50},
     **{
@@ -58,6 +59,9 @@ DULL = {
         ("calibrated", partial(dull_strings, wg.load("bass").model), 6000),
         ("bar", partial(wg.PercussionSynth, hardness=0, decay=4), 6000),
         ("wind", partial(wg.WindSynth, brightness=0.3, breath_noise=0), 17000),
+        ("loops", partial(wg.LoopSynth, cutoff_hz=300, poles=4, velocity_octaves=4), 12000),
+        ("organ", wg.DrawbarOrgan, 6000),
+        ("choir", partial(wg.Choir, brightness=0.2, breath_noise=0), 14000),
     ]
     for p in make()._parameters.values()
     if p.name != "breath_noise"  # Noise is at every frequency, and would hide a click.

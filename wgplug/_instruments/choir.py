@@ -51,18 +51,21 @@ class Choir(Native, Instrument):
         live=True,
     )
     brightness: Keyed = Keyed(
-        0.6,
+        0.5,
         0,
         1,
-        help="The slope of the vocal folds' harmonics, from -18 dB an octave at 0 to level at 1",
+        help="The slope of the voice's high harmonics, from -18 dB an octave at 0 to level at 1",
         live=True,
     )
-    breath_noise: Keyed = Keyed(0.05, 0, 1, help="The level of the breath", live=True)
+    tension: Keyed = Keyed(
+        0.4, 0, 1, help="How pressed the voice is, which weakens its lowest harmonics", live=True
+    )
+    breath_noise: Keyed = Keyed(0.02, 0, 1, help="The level of the breath", live=True)
     singers: Count = Count(
         6, 1, _kernels.SIZES["MOST_PICKUPS"], help="How many singers sing each note", glide=0
     )
     spread_cents: Keyed = Keyed(
-        12, 0, 50, "cents", help="How far the singers' tunings lie above and below a note"
+        20, 0, 50, "cents", help="How far the singers' tunings lie above and below a note"
     )
     spread_seconds: Keyed = Keyed(
         0.06, 0, 0.3, "s", help="The most by which a singer is later than the first one"
@@ -76,7 +79,7 @@ class Choir(Native, Instrument):
     )
     attack_seconds: Keyed = performing.attack_seconds(0.1)
     release_seconds: Keyed = performing.release_seconds(0.6)
-    vibrato_cents: Keyed = performing.vibrato_cents(20)
+    vibrato_cents: Keyed = performing.vibrato_cents(30)
     vibrato_hz: Keyed = performing.vibrato_hz(5.4)
     vibrato_delay_seconds: Keyed = performing.vibrato_delay_seconds(0.1)
     dynamics: Keyed = performing.dynamics()

@@ -11,12 +11,13 @@ from libc.string cimport memset
 from core.arena cimport Arena, arena_take_sparse
 from core.kernel cimport Kernel, new_kernel
 from core.maths cimport bounded, pan_gain, smoothstep
+from core.ramp cimport approach
 from dsp.noise cimport Drift, drift_start, drift_step, hash_combine, uniform
 from instruments.note cimport note_scale, note_shift
 from instruments.section cimport Seat, Spread, lateness, seat_of
 from instruments.shell cimport as_instrument
 from instruments.synths.hiss cimport Hiss, hiss_add, hiss_start
-from instruments.synths.loop cimport Wave
+from instruments.synths.loop cimport Wave, is_same_wave
 from instruments.synths.performer cimport (
     Performer, PlayingValues, performer_begin_tick, performer_end_tick, performer_play, smoothed,
     speed_at,
@@ -37,11 +38,11 @@ cdef enum:
     BREATH_POINTS_HZ = 24000
     WANDER_HZ = 3            # how often a singer's pitch and level take a new direction
     JITTER_HZ = 25           # the same for the pitch's fine unsteadiness
-    SLOPE_STEPS = 64         # in one unit of slope; each step takes a new wave
+    WAVE_STEPS = 64          # in one unit of a wave's slope or knee; each step takes a new wave
 
 cdef struct ChoirValues:  # wgplug.Choir's parameters, by their names there
     PlayingValues playing
-    double morph, length_m, decay_seconds, brightness, breath_noise
+    double morph, length_m, decay_seconds, brightness, tension, breath_noise
     double singers, spread_cents, spread_seconds, spread_pan, scoop_cents, wander
 
 cdef struct Singer:
@@ -57,9 +58,10 @@ cdef struct ChoirVoice:
     ChoirValues now
     Singer[MOST_PICKUPS] singers
     double seconds       # since the first singer began
-    double slope, noise, wander, gain  # these four are smoothed
+    double slope, knee, noise, wander, gain  # these are smoothed
     double even_gain     # gives the note an RMS of 1
-    double even_pitch, even_slope  # for which that was found
+    double even_pitch    # the pitch and the wave for which that was found
+    Wave even_wave
     Hiss[2] breaths
     Tract tract
     Unison folds
@@ -155,43 +157,56 @@ cdef inline void aim_singers(ChoirVoice* v, const Performer* p, Aim* aims) noexc
             s.scoop *= scoop_kept
 
 
-cdef inline double fold_slope(ChoirVoice* v, const Performer* p) noexcept nogil:
-    """Return how fast the pulse's harmonics fall. A softer voice has fewer of them."""
-    cdef double dullest = 3, brightest = 0, softening = 0.3  # the last is for half the force
-    cdef double slope = dullest + (brightest - dullest) * v.now.brightness
-    slope -= softening * p.now.dynamics * log2(max(p.force, 0.1))
-    v.slope = smoothed(p, v.slope, max(slope, brightest))
-    return <int>(v.slope * <double>SLOPE_STEPS + 0.5) / <double>SLOPE_STEPS
+cdef inline double in_steps(double x) noexcept nogil:
+    return <int>(x * <double>WAVE_STEPS + 0.5) / <double>WAVE_STEPS
+
+
+cdef inline Wave fold_wave(ChoirVoice* v, const Performer* p) noexcept nogil:
+    """Return the pulse's spectrum.
+
+    A softer voice has weaker high harmonics. Tense folds are open for less of each period, which
+    weakens the lowest harmonics.
+    """
+    cdef double dullest = 3, softening = 0.3  # slopes; the second is added at half the force
+    cdef double highest_knee = 4, weakest = 0.1
+    cdef double slope = dullest * (1 - v.now.brightness)
+    slope -= softening * p.now.dynamics * log2(max(p.force, weakest))
+    v.slope = smoothed(p, v.slope, max(slope, 0))
+    v.knee = smoothed(p, v.knee, highest_knee * v.now.tension)
+    return Wave(slope=in_steps(v.slope), knee=in_steps(v.knee), pulse=0, width=0, harmonics=0)
 
 
 cdef inline void shape_tract(
-    const Ladder* ladder, ChoirVoice* v, const Performer* p, double slope, double top_hz
+    const Ladder* ladder, ChoirVoice* v, const Performer* p, Wave wave, double top_hz
 ) noexcept nogil:
     """Follow the vowel, and find the gain that keeps the note's level wherever its formants are."""
-    cdef double stale_semitones = 0.1
+    cdef double stale_semitones = 0.1, length_seconds = 0.04
+    cdef double length_m = v.now.length_m if p.is_new else v.tract.shape.length_m
     cdef TractShape shape = TractShape(
         morph=bounded(smoothed(p, v.tract.shape.morph, v.now.morph), 0, 1),
-        length_m=smoothed(p, v.tract.shape.length_m, v.now.length_m),
+        length_m=approach(length_m, v.now.length_m, length_seconds, p.rate),
         decay_seconds=smoothed(p, v.tract.shape.decay_seconds, v.now.decay_seconds),
     )
     tract_aim(ladder, &v.tract, shape, p.is_new)
     if (
-        p.is_new or v.tract.is_moving or slope != v.even_slope
+        p.is_new or v.tract.is_moving or not is_same_wave(wave, v.even_wave)
         or fabs(p.pitch - v.even_pitch) > stale_semitones
     ):
-        v.even_pitch, v.even_slope = p.pitch, slope
-        v.even_gain = 1 / tract_rms(ladder, &v.tract, speed_at(p, p.pitch) * p.rate, slope, top_hz)
+        v.even_pitch, v.even_wave = p.pitch, wave
+        v.even_gain = 1 / tract_rms(ladder, &v.tract, wave, speed_at(p, p.pitch) * p.rate, top_hz)
     v.gain = smoothed(p, v.gain, v.even_gain)
 
 
-cdef inline void run_folds(const Ladder* ladder, ChoirVoice* v, Performer* p, Sides* out) noexcept nogil:
+cdef inline void run_folds(
+    const Ladder* ladder, ChoirVoice* v, const Performer* p, Sides* out
+) noexcept nogil:
     """Write a tick of what goes into the tract, at the gain that evens the note."""
     cdef double noise_gain = 20  # makes up for what a tract takes from the noise
     cdef double top_hz = min(<double>VOICE_TOP_HZ, ladder.step_hz / 4)
-    cdef Wave wave = Wave(slope=fold_slope(v, p), pulse=0, width=0, harmonics=0)
+    cdef Wave wave = fold_wave(v, p)
     cdef Aim[MOST_PICKUPS] aims
     cdef int k
-    shape_tract(ladder, v, p, wave.slope, top_hz)
+    shape_tract(ladder, v, p, wave, top_hz)
     aim_singers(v, p, aims)
     for k in range(2 * v.folds.count):
         aims[k // 2].gains[k % 2] *= v.gain

@@ -6,10 +6,11 @@ from libc.stdint cimport uint32_t, uint64_t
 from libc.string cimport memcpy, memset
 
 from core.kernel cimport TICK
-from core.ramp cimport Ramp, ramp_aim, ramp_at, ramp_is_zero, tick_time
+from core.ramp cimport Ramp, add_to_mix, ramp_aim, ramp_is_zero
+from dsp.lanes cimport TICK_VECTORS
 from dsp.noise cimport white_noise
-from instruments.synths.loop cimport SPLINE_POINTS, read_spline
-from simd.vector cimport LANES, load, splat, store, vec
+from instruments.synths.loop cimport SPLINE_POINTS, read_tick
+from simd.vector cimport vec
 
 cdef struct Hiss:
     uint32_t state
@@ -32,16 +33,12 @@ cdef inline void hiss_add(Hiss* h, double gain, float* row) noexcept nogil:
         return
     cdef float[TICK + SPLINE_POINTS] points
     cdef double end = h.place + h.speed * <double>TICK
-    cdef vec time, noise
+    cdef vec[TICK_VECTORS] noise
     cdef int i, count = <int>end
     memcpy(points, h.points, sizeof(h.points))
     for i in range(count):
         points[SPLINE_POINTS + i] = white_noise(&h.state)
-    i = 0
-    while i < TICK:
-        time = tick_time(i)
-        noise = read_spline(points, splat(h.place) + time * splat(h.speed), -1)
-        store(row + i, load(row + i) + ramp_at(h.gain, time) * noise)
-        i += LANES
+    read_tick(points, -1, h.place, h.speed, 0, noise)
+    add_to_mix(row, <const float*>noise, h.gain, TICK, 0)
     memcpy(h.points, points + count, sizeof(h.points))
     h.place = end - count

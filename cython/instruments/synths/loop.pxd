@@ -8,12 +8,13 @@ from libc.math cimport M_PI
 from libc.string cimport memcpy
 
 from core.kernel cimport TICK
-from core.ramp cimport Ramp, ramp_at, tick_time
+from core.ramp cimport Ramp, add_to_mix, tick_time
 from dsp.interpolate cimport spline
+from dsp.lanes cimport TICK_VECTORS
 from dsp.lfo cimport lfo_sine, lfo_wrap
 from instruments.synths.synth cimport Sides
 from simd.vector cimport (
-    LANES, gather4, if_less, ivec, lane, load, splat, splat_int, store, to_float, truncate, vec,
+    LANES, gather4, if_less, ivec, lane, splat, splat_int, store, to_float, truncate, vec,
 )
 from simd.vector_math cimport vexp, vlog1p
 
@@ -26,7 +27,8 @@ cdef enum:
     SUMS = 2              # vectors of samples that are summed at once, to keep the processor busy
 
 cdef struct Wave:
-    double slope  # harmonic k has the amplitude k^-slope, so 1 gives a sawtooth
+    double slope  # high harmonics fall as k^-slope, so 1 gives a sawtooth
+    double knee   # below about this harmonic, they rise as k instead
     double pulse  # the level of a second, inverted copy
     double width  # the share of a period by which that copy is shifted
     int harmonics
@@ -47,7 +49,7 @@ cdef struct Phasor:
 
 cdef inline bint is_same_wave(Wave a, Wave b) noexcept nogil:
     return (
-        a.harmonics == b.harmonics and a.slope == b.slope
+        a.harmonics == b.harmonics and a.slope == b.slope and a.knee == b.knee
         and a.pulse == b.pulse and a.width == b.width
     )
 
@@ -66,6 +68,12 @@ cdef inline Phasor __fastcall turned(Phasor a, Phasor b, float plus) noexcept no
     )
 
 
+cdef inline vec log_amplitudes(Wave wave, vec k) noexcept nogil:
+    """Return the logarithm of k (k^2 + knee^2)^(-(slope + 1) / 2), scaled to 1 at k = 1."""
+    cdef vec excess = (k * k - splat(1)) / splat(1 + wave.knee * wave.knee)
+    return vlog1p(k - splat(1)) - splat((wave.slope + 1) / 2) * vlog1p(excess)
+
+
 cdef inline void find_amplitudes(Wave wave, int size, float* amplitudes) noexcept nogil:
     """List the harmonics' amplitudes from the first, with at least one 0 after them.
 
@@ -78,7 +86,7 @@ cdef inline void find_amplitudes(Wave wave, int size, float* amplitudes) noexcep
         x2 = (below + splat(1)) * splat(M_PI / size)
         x2 *= x2
         x2 *= splat(2 / 3.0) + x2 * splat(1 / 45.0)
-        x2 = vexp(x2 - splat(wave.slope) * vlog1p(below))
+        x2 = vexp(x2 + log_amplitudes(wave, below + splat(1)))
         store(amplitudes + k, if_less(below, splat(wave.harmonics), x2, splat(0)))
         k += LANES
 
@@ -132,28 +140,37 @@ cdef inline void loop_fill(Loop* loop, Wave wave) noexcept nogil:
     memcpy(loop.samples + size, loop.samples, SPLINE_POINTS * sizeof(float))
 
 
-cdef inline vec __fastcall read_spline(const float* samples, vec place, int mask) noexcept nogil:
-    """Read one sample after each place, whose whole part is wrapped by a mask."""
-    cdef ivec whole = truncate(place)
-    cdef ivec index = whole & splat_int(mask)
+cdef inline void __fastcall read_tick(
+    const float* samples, int mask, double start, double speed, double speed_up, vec* sound
+) noexcept nogil:
+    """Read a tick along a path, in samples. Each read is one sample after its place on the path.
+
+    The whole part of a place is wrapped by the mask. The places are all found first, so that the
+    loads need not wait for them.
+    """
+    cdef ivec[TICK_VECTORS] indices
     cdef vec[SPLINE_POINTS] x
-    gather4(samples, &index, x)
-    return spline(x, place - to_float(whole))
+    cdef vec time, place
+    cdef int i
+    for i in range(TICK_VECTORS):
+        time = tick_time(i * LANES)
+        place = splat(start) + time * (splat(speed) + time * splat(speed_up / 2))
+        indices[i] = truncate(place) & splat_int(mask)
+        sound[i] = place - to_float(truncate(place))
+    for i in range(TICK_VECTORS):
+        gather4(samples, &indices[i], x)
+        sound[i] = spline(x, sound[i])
 
 
 cdef inline void loop_read(
     const Loop* loop, Travel travel, Ramp left, Ramp right, Sides* out
 ) noexcept nogil:
     """Add a tick of one pickup's sound to both sides."""
-    cdef int mask = loop.size - 1
-    cdef double lead = 1.5  # samples: a half from the loop's grid, and one from read_spline
-    cdef vec start = splat((travel.turns + 1) * loop.size - lead)
-    cdef vec speed = splat(travel.speed * loop.size), curve = splat(travel.speed_up * loop.size / 2)
-    cdef vec time, sound
-    cdef int i = 0
-    while i < TICK:
-        time = tick_time(i)
-        sound = read_spline(loop.samples, start + time * (speed + time * curve), mask)
-        store(out.rows[0] + i, load(out.rows[0] + i) + ramp_at(left, time) * sound)
-        store(out.rows[1] + i, load(out.rows[1] + i) + ramp_at(right, time) * sound)
-        i += LANES
+    cdef double lead = 1.5  # samples: a half from the loop's grid, and one from read_tick
+    cdef vec[TICK_VECTORS] sound
+    read_tick(
+        loop.samples, loop.size - 1, (travel.turns + 1) * loop.size - lead,
+        travel.speed * loop.size, travel.speed_up * loop.size, sound,
+    )
+    add_to_mix(out.rows[0], <const float*>sound, left, TICK, 0)
+    add_to_mix(out.rows[1], <const float*>sound, right, TICK, 0)

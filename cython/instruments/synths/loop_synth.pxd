@@ -130,7 +130,7 @@ cdef inline void loops_play(
 cdef inline void run_layer(
     LoopVoice* v, const Performer* p, Unison* u, double semitones, double gain, Sides* out
 ) noexcept nogil:
-    cdef Wave wave = Wave(slope=1, pulse=v.now.pulse, width=v.now.pulse_width, harmonics=0)
+    cdef Wave wave = Wave(slope=1, knee=0, pulse=v.now.pulse, width=v.now.pulse_width, harmonics=0)
     cdef double speed = speed_at(p, sung_pitch(p)) * (exp2(semitones / 12) if semitones else 1)
     cdef Aim[MOST_PICKUPS] aims
     cdef int k

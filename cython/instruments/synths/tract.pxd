@@ -15,17 +15,18 @@ from core.kernel cimport TICK
 from core.maths cimport between, bounded, decay_rate, travel
 from core.ramp cimport tick_time
 from dsp.lanes cimport lanes_to_rows, rows_to_lanes
-from instruments.synths.loop cimport Phasor, phasor_at, turned
+from instruments.synths.loop cimport (
+    MOST_HARMONICS, Phasor, Wave, log_amplitudes, phasor_at, turned,
+)
 from instruments.synths.synth cimport Sides, voice_in_lane
 from simd.vector cimport LANES, if_less, lane_sum, splat, vec
-from simd.vector_math cimport vexp, vlog1p
+from simd.vector_math cimport vexp
 
 cdef enum:
     LONGEST_TRACT_MM = 200  # the top of length_m's range
     LEAST_STEP_HZ = 40000
     PLACES = 232            # for the junctions and the lips at 384 kHz, in whole vectors
     LIP_MICROSECONDS = 25   # the delay of the lips' reflection, which lets high frequencies out
-    MEASURED_HARMONICS = 32
 
 cdef struct Vowels:  # the layout of wgplug.Tube, which cython/networks/tube.pxd describes
     double shapes, points
@@ -47,8 +48,8 @@ cdef struct Tract:
     TractShape shape
     bint is_moving  # from `start` to `end`, during this tick
     Junctions start, end
-    # For each side, the waves that arrive at each junction. The place after the last junction has
-    # the wave that arrives at the lips, and the state of their lowpass.
+    # For each side, the waves that arrive at each junction. The next place has the wave that
+    # arrives at the lips, and the state of their lowpass. The one after that has their last flow.
     float[2][PLACES] outward, inward
 
 
@@ -57,7 +58,7 @@ cdef inline void ladder_init(Ladder* ladder, double sample_rate) noexcept nogil:
     ladder.step_hz = ladder.steps * sample_rate
     cdef double longest = travel(<double>LONGEST_TRACT_MM / 1000, ladder.step_hz)
     cdef double lip_delay = <double>LIP_MICROSECONDS * 1e-6 * ladder.step_hz
-    ladder.junctions = min(<int>ceil(longest), PLACES - 1)
+    ladder.junctions = min(<int>ceil(longest), PLACES - 2)
     ladder.lip_pole = lip_delay / (1 + lip_delay)
 
 
@@ -133,6 +134,7 @@ cdef inline vec power_gains(const Ladder* ladder, const Junctions* j, vec turns)
     real = splat(1) - inward.real
     cdef vec through, reflection, flow = real * real + inward.imaginary * inward.imaginary
     cdef int k
+    flow *= (splat(1) + early.real) * splat(0.5)  # the gain of ladder_step's mean
     for k in range(ladder.junctions - 1, -1, -1):
         outward, inward = turned(outward, early, 0), turned(inward, late, 0)
         through, reflection = splat(j.through[k]), splat(j.reflection[k])
@@ -144,24 +146,26 @@ cdef inline vec power_gains(const Ladder* ladder, const Junctions* j, vec turns)
 
 
 cdef inline double tract_rms(
-    const Ladder* ladder, const Tract* t, double hz, double slope, double top_hz
+    const Ladder* ladder, const Tract* t, Wave wave, double hz, double top_hz
 ) noexcept nogil:
-    """Return the RMS that comes out for harmonics of the amplitude k^-slope.
+    """Return the RMS that comes out for a wave at a frequency.
 
-    The close harmonics of a low note are measured in groups, each by its middle.
+    A tract that is nearly closed is taken to pass more than it does, since a gain that made up for
+    it would make any transient very loud.
     """
-    cdef double closest_hz = 90, least_power = 1e-6
-    cdef double group = ceil(closest_hz / hz)
-    cdef vec harmonic, powers, total = splat(0)
+    cdef double least_gain = 1e-4  # of power
+    cdef double top = bounded(top_hz / hz, 1.5, MOST_HARMONICS)
+    cdef vec harmonic, powers, given = splat(0), passed = splat(0)
     cdef int k = 0
-    while k < MEASURED_HARMONICS and k * group * hz < max(top_hz, hz):
-        harmonic = tick_time(k) * splat(group) + splat((group + 1) / 2)
-        powers = power_gains(ladder, &t.end, harmonic * splat(hz / ladder.step_hz))
-        powers *= vexp(splat(-2 * slope) * vlog1p(harmonic - splat(1)))
-        total += if_less(harmonic, splat(max(top_hz / hz, 1.5)), powers, splat(0))
+    while k + 1 < top:
+        harmonic = tick_time(k + 1)
+        powers = vexp(splat(2) * log_amplitudes(wave, harmonic))
+        powers = if_less(harmonic, splat(top), powers, splat(0))
+        given += powers
+        passed += powers * power_gains(ladder, &t.end, harmonic * splat(hz / ladder.step_hz))
         k += LANES
-    cdef double power = group * lane_sum(total) / 2
-    return sqrt(power if power > least_power else least_power)  # a closed tract can overflow
+    cdef double power = lane_sum(passed), least = least_gain * lane_sum(given)
+    return sqrt((power if power > least else least) / 2)  # `power` may have overflowed
 
 
 cdef struct Lanes:  # a bank's tracts, with one side of a voice in each lane
@@ -169,7 +173,10 @@ cdef struct Lanes:  # a bank's tracts, with one side of a voice in each lane
 
 
 cdef inline vec __fastcall ladder_step(Lanes* a, int junctions, vec lip_pole, vec x) noexcept nogil:
-    """Move every wave on by one section, and return the flow at the lips."""
+    """Move every wave on by one section, and return the flow at the lips.
+
+    That is a mean of two steps, which removes the mirror images that a change of shape excites.
+    """
     cdef vec outward, inward
     cdef int k
     outward, a.outward[0] = a.outward[0], x  # what returns to the glottis is lost in the lungs
@@ -182,7 +189,8 @@ cdef inline vec __fastcall ladder_step(Lanes* a, int junctions, vec lip_pole, ve
     outward, a.outward[junctions] = a.outward[junctions], x
     a.inward[junctions] = outward + lip_pole * (a.inward[junctions] - outward)
     a.inward[junctions - 1] = -a.inward[junctions]
-    return outward + a.inward[junctions]
+    x, a.outward[junctions + 1] = a.outward[junctions + 1], outward + a.inward[junctions]
+    return splat(0.5) * (x + a.outward[junctions + 1])
 
 
 cdef inline void tracts_run(
@@ -206,7 +214,7 @@ cdef inline void tracts_run(
         coefficients[2][k], coefficients[3][k] = t.end.through, t.end.reflection
         is_moving |= t.is_moving
     rows_to_lanes(<const float**>rows, waves, TICK)
-    rows_to_lanes(<const float**>outward, a.outward, junctions + 1)
+    rows_to_lanes(<const float**>outward, a.outward, junctions + 2)
     rows_to_lanes(<const float**>inward, a.inward, junctions + 1)
     rows_to_lanes(coefficients[0], a.through, junctions)
     rows_to_lanes(coefficients[1], a.reflection, junctions)
@@ -226,5 +234,5 @@ cdef inline void tracts_run(
                 a.through[k] += a.through_step[k]
                 a.reflection[k] += a.reflection_step[k]
     lanes_to_rows(waves, rows, TICK)
-    lanes_to_rows(a.outward, outward, junctions + 1)
+    lanes_to_rows(a.outward, outward, junctions + 2)
     lanes_to_rows(a.inward, inward, junctions + 1)
