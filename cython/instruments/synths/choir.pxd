@@ -4,7 +4,7 @@
 # singers have the same tract, and a tract is linear. So their pulses are panned and added first,
 # and one tract for each side does for all of them.
 
-from libc.math cimport M_PI, exp, exp2f, fabs, log2, sinf
+from libc.math cimport M_PI, exp, exp2f, fabs, fmod, log2, sinf
 from libc.stdint cimport uint64_t
 from libc.string cimport memset
 
@@ -29,7 +29,9 @@ from instruments.synths.synth cimport (
 from instruments.synths.tract cimport (
     Ladder, Lanes, Tract, TractShape, Vowels, ladder_init, tract_aim, tract_rms, tracts_run,
 )
-from instruments.synths.unison cimport MOST_PICKUPS, Aim, Unison, unison_run, unison_start
+from instruments.synths.unison cimport (
+    MOST_PICKUPS, Aim, Unison, harmonics_for, unison_run, unison_start,
+)
 from instruments.voice_pool cimport SLOTS, VoiceKind
 from midi.channel cimport BRIGHTNESS, TIMBRE
 
@@ -84,6 +86,7 @@ cdef inline void choir_refresh(void* state, int slot) noexcept nogil:
 
 
 cdef inline void start_singers(ChoirVoice* v, bint stereo, uint64_t seed) noexcept nogil:
+    """The pulses start at the phases of a Zadoff-Chu sequence, whose sum has the usual level."""
     cdef double rate_range = 0.15, depth_range = 0.4, scoop_range = 0.8  # either way, as shares
     cdef Spread spread = Spread(
         players=<int>v.now.singers, cents=v.now.spread_cents, seconds=v.now.spread_seconds,
@@ -101,7 +104,8 @@ cdef inline void start_singers(ChoirVoice* v, bint stereo, uint64_t seed) noexce
         s.gains[0] = seat.gain * pan_gain(seat.pan, 0)
         s.gains[1] = seat.gain * pan_gain(seat.pan, 1)
         s.scoop = v.now.scoop_cents / 100 * (1 + scoop_range * uniform(own, 0))
-        s.vibrato_turns, v.folds.pickups[k].turns = fabs(uniform(own, 1)), fabs(uniform(own, 2))
+        v.folds.pickups[k].turns = fmod(k * (k + spread.players % 2) / (2.0 * spread.players), 1)
+        s.vibrato_turns = fabs(uniform(own, 1))
         s.vibrato_rate = 1 + rate_range * uniform(own, 3)
         s.vibrato_depth = 1 + depth_range * uniform(own, 4)
         drift_start(&s.pitch, hash_combine(own, 5))
@@ -177,7 +181,7 @@ cdef inline Wave fold_wave(ChoirVoice* v, const Performer* p) noexcept nogil:
 
 
 cdef inline void shape_tract(
-    const Ladder* ladder, ChoirVoice* v, const Performer* p, Wave wave, double top_hz
+    const Ladder* ladder, ChoirVoice* v, const Performer* p, Wave wave
 ) noexcept nogil:
     """Follow the vowel, and find the gain that keeps the note's level wherever its formants are."""
     cdef double stale_semitones = 0.1, length_seconds = 0.04
@@ -193,8 +197,8 @@ cdef inline void shape_tract(
         or fabs(p.pitch - v.even_pitch) > stale_semitones
     ):
         v.even_pitch, v.even_wave = p.pitch, wave
-        v.even_gain = 1 / tract_rms(ladder, &v.tract, wave, speed_at(p, p.pitch) * p.rate, top_hz)
-    v.gain = smoothed(p, v.gain, v.even_gain)
+        v.even_gain = 1 / tract_rms(ladder, &v.tract, wave, speed_at(p, p.pitch) * p.rate)
+    v.gain = min(smoothed(p, v.gain, v.even_gain), v.even_gain)  # a late fall would be a burst
 
 
 cdef inline void run_folds(
@@ -206,12 +210,13 @@ cdef inline void run_folds(
     cdef Wave wave = fold_wave(v, p)
     cdef Aim[MOST_PICKUPS] aims
     cdef int k
-    shape_tract(ladder, v, p, wave, top_hz)
     aim_singers(v, p, aims)
+    wave.harmonics = harmonics_for(&v.folds, aims, top_hz / p.rate)
+    shape_tract(ladder, v, p, wave)
     for k in range(2 * v.folds.count):
         aims[k // 2].gains[k % 2] *= v.gain
     memset(out, 0, sizeof(Sides))
-    unison_run(&v.folds, wave, top_hz / p.rate, aims, out)
+    unison_run(&v.folds, wave, aims, out)
     v.noise = smoothed(p, v.noise, v.now.breath_noise)
     hiss_add(&v.breaths[0], noise_gain * v.noise, out.rows[0])
     hiss_add(&v.breaths[1], noise_gain * v.noise, out.rows[1])

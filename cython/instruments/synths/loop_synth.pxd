@@ -23,7 +23,9 @@ from instruments.synths.synth cimport (
     BANK, Sides, Synth, reuse_voice, synth_add, synth_init, synth_process, synth_refresh,
     synth_reset, synth_update,
 )
-from instruments.synths.unison cimport MOST_PICKUPS, Aim, Unison, unison_run, unison_start
+from instruments.synths.unison cimport (
+    MOST_PICKUPS, Aim, Unison, harmonics_for, unison_run, unison_start,
+)
 from instruments.voice_pool cimport SLOTS, VoiceKind
 from midi.channel cimport ATTACK_TIME, BRIGHTNESS, DECAY_TIME, TIMBRE
 
@@ -137,7 +139,8 @@ cdef inline void run_layer(
     for k in range(u.count):
         aims[k].speed = speed * v.seats[k].speed
         aims[k].gains[0], aims[k].gains[1] = gain * v.seats[k].gains[0], gain * v.seats[k].gains[1]
-    unison_run(u, wave, <double>LOOP_TOP_HZ / p.rate, aims, out)
+    wave.harmonics = harmonics_for(u, aims, <double>LOOP_TOP_HZ / p.rate)
+    unison_run(u, wave, aims, out)
 
 
 cdef inline void run_sources(LoopVoice* v, const Performer* p, Sides* out) noexcept nogil:

@@ -15,9 +15,7 @@ from core.kernel cimport TICK
 from core.maths cimport between, bounded, decay_rate, travel
 from core.ramp cimport tick_time
 from dsp.lanes cimport lanes_to_rows, rows_to_lanes
-from instruments.synths.loop cimport (
-    MOST_HARMONICS, Phasor, Wave, log_amplitudes, phasor_at, turned,
-)
+from instruments.synths.loop cimport Phasor, Wave, log_amplitudes, phasor_at, turned
 from instruments.synths.synth cimport Sides, voice_in_lane
 from simd.vector cimport LANES, if_less, lane_sum, splat, vec
 from simd.vector_math cimport vexp
@@ -146,7 +144,7 @@ cdef inline vec power_gains(const Ladder* ladder, const Junctions* j, vec turns)
 
 
 cdef inline double tract_rms(
-    const Ladder* ladder, const Tract* t, Wave wave, double hz, double top_hz
+    const Ladder* ladder, const Tract* t, Wave wave, double hz
 ) noexcept nogil:
     """Return the RMS that comes out for a wave at a frequency.
 
@@ -154,13 +152,12 @@ cdef inline double tract_rms(
     it would make any transient very loud.
     """
     cdef double least_gain = 1e-4  # of power
-    cdef double top = bounded(top_hz / hz, 1.5, MOST_HARMONICS)
+    cdef int k = 0, count = max(wave.harmonics, 1)
     cdef vec harmonic, powers, given = splat(0), passed = splat(0)
-    cdef int k = 0
-    while k + 1 < top:
+    while k < count:
         harmonic = tick_time(k + 1)
         powers = vexp(splat(2) * log_amplitudes(wave, harmonic))
-        powers = if_less(harmonic, splat(top), powers, splat(0))
+        powers = if_less(harmonic, splat(count + 1), powers, splat(0))
         given += powers
         passed += powers * power_gains(ladder, &t.end, harmonic * splat(hz / ladder.step_hz))
         k += LANES

@@ -39,34 +39,32 @@ cdef inline double highest_speed() noexcept nogil:
     return 0.49
 
 
-cdef inline int harmonics_for(const Unison* u, double speed, double top) noexcept nogil:
-    """Return how many harmonics the wave is to have, when its fastest pickup has this speed.
+cdef inline int harmonics_for(const Unison* u, const Aim* aims, double top) noexcept nogil:
+    """Return how many harmonics the wave is to have below `top`, which is in turns a frame.
 
     A new wave stops short of the top, and is kept within a range, so vibrato needs no new one.
     """
     cdef double filled = 0.92, emptiest = 0.8  # shares of the top frequency
+    cdef double speed = 0
+    cdef int k
+    for k in range(u.count):
+        speed = max(speed, aims[k].speed)
     cdef int least = speed < highest_speed(), present = u.loops[u.current].wave.harmonics
-    cdef double room = top / speed
+    cdef double room = min(min(top, highest_speed()) / speed, <double>MOST_HARMONICS / filled)
     if not u.is_idle and max(<int>(emptiest * room), least) <= present <= room:
         return present
-    return max(<int>min(filled * room, <double>MOST_HARMONICS), least)
+    return max(<int>(filled * room), least)
 
 
 cdef inline Ramp fading(double start, double end) noexcept nogil:
     return Ramp(start=<float>start, step=<float>((end - start) / <double>TICK), target=<float>end)
 
 
-cdef inline void unison_run(
-    Unison* u, Wave wave, double top, const Aim* aims, Sides* out
-) noexcept nogil:
-    """Add a tick of all the pickups to both sides. `top` is in turns a frame."""
-    cdef double fastest = 0
+cdef inline void unison_run(Unison* u, Wave wave, const Aim* aims, Sides* out) noexcept nogil:
+    """Add a tick of all the pickups to both sides. harmonics_for gives the wave's harmonics."""
     cdef Pickup* p
     cdef Travel travel
     cdef int k
-    for k in range(u.count):
-        fastest = max(fastest, aims[k].speed)
-    wave.harmonics = harmonics_for(u, fastest, min(top, highest_speed()))
     cdef bint changes = not u.is_idle and not is_same_wave(u.loops[u.current].wave, wave)
     u.current ^= changes
     cdef Loop* loop = &u.loops[u.current]
