@@ -1,5 +1,7 @@
 """The loop synth and the drawbar organ beside Faust programs of the same design, at 48 kHz."""
 
+import timeit
+
 import numpy as np
 import pytest
 
@@ -24,15 +26,16 @@ peers.FAUST |= PROGRAMS
 @pytest.mark.parametrize("voices", [8, 1])
 @pytest.mark.parametrize("name", PROGRAMS)
 def test_a_note_beside_faust(race, name, voices):
-    """Faust plays one note, as many times as we have notes."""
+    """Faust plays one note, as many times as we have notes, in the faster of its two modes."""
     try:
-        peer = peers.faust(name)[0]
+        modes = peers.faust(name)
     except peers.Missing as error:
         pytest.skip(f"Faust: {error}")
     synth = wg.load(name)[0] if name == "drawbar-organ" else wg.load(name)
     synth.mono = False
     notes = [wg.Note(48 + 3 * k, 0, SECONDS) for k in range(voices)]
     silence, out = np.zeros((2, 2, FRAMES), np.float32)
+    peer = min(modes, key=lambda run: min(timeit.repeat(lambda: run(silence, out), number=1)))
     race(
         f"{name}, " + ("a single note" if voices == 1 else f"one of {voices} notes"),
         lambda: synth(notes, SECONDS, RATE),

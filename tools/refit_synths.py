@@ -17,7 +17,7 @@ from scipy import optimize, signal
 
 import wgplug as wg
 from wgplug._calibration.evening import NOTE_LOUDNESS_DB
-from wgplug._networks.tube import VOWELS
+from wgplug._parameters.shapes import VOWELS
 
 from measure import from_onset, loudness
 from refit_instruments import END, PRESETS, entry

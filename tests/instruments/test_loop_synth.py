@@ -186,11 +186,10 @@ def test_labels_have_a_slur_as_two_notes_that_do_not_overlap(make):
 
 @pytest.mark.parametrize("name", ["synth-bass", "synth-lead", "synth-brass", "synth-pad", "choir"])
 def test_a_ready_made_unison_is_centred_on_its_pitch(name):
-    """Beats pull the pitch of a short stretch, so this is the mean of a long one's spectrum."""
-    synth = wg.load(name)
-    if name == "synth-bass":
-        synth.sustain = 1
-    for key in (57, 72):
-        hz, levels = spectrum(synth([wg.Note(key, 0, 9)], 8, 16000, 1)[0], 16000)
+    """Beats pull any one note's spectrum to a side, so this is a mean over some long notes."""
+    synth, errors = wg.load(name), []
+    for key in range(48, 85, 3):
+        hz, levels = spectrum(synth([wg.Note(key, 0, 9)], 4, 16000, 1)[0], 16000)
         near = np.abs(hz / midi_hz(key) - 1) < 0.1
-        assert abs(np.average(cents(hz[near], midi_hz(key)), weights=levels[near] ** 2)) < 5
+        errors.append(np.average(cents(hz[near], midi_hz(key)), weights=levels[near] ** 2))
+    assert abs(np.mean(errors)) < 3

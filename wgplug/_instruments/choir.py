@@ -4,10 +4,10 @@ from .. import _kernels
 from .._core.native import Native
 from .._core.playable import Instrument
 from .._core.recipe import Recipe
-from .._networks.tube import Shapes, _layout
 from .._parameters.key_curve import Keyed
 from .._parameters.kinds import Count, Number, Switch
 from .._parameters.settings import Values
+from .._parameters.shapes import Shapes, shapes_layout
 from . import performing
 
 
@@ -93,5 +93,5 @@ class Choir(Native, Instrument):
 
     def _recipe(self, values: Values, sample_rate: float, channels: int) -> Recipe:
         return self._plain_recipe._replace(
-            layout=_layout(values["areas"]), highest_hz=performing.highest_hz(sample_rate)
+            layout=shapes_layout(values["areas"]), highest_hz=performing.highest_hz(sample_rate)
         )

@@ -184,7 +184,7 @@ cdef inline void shape_tract(
     const Ladder* ladder, ChoirVoice* v, const Performer* p, Wave wave
 ) noexcept nogil:
     """Follow the vowel, and find the gain that keeps the note's level wherever its formants are."""
-    cdef double stale_semitones = 0.1, length_seconds = 0.04
+    cdef double stale_semitones = 0.1, length_seconds = 0.1
     cdef double length_m = v.now.length_m if p.is_new else v.tract.shape.length_m
     cdef TractShape shape = TractShape(
         morph=bounded(smoothed(p, v.tract.shape.morph, v.now.morph), 0, 1),

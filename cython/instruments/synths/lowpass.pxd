@@ -9,10 +9,10 @@ from libc.math cimport M_PI, sqrt, tanf
 from core.kernel cimport TICK
 from dsp.lanes cimport lanes_to_rows, rows_to_lanes
 from instruments.synths.synth cimport Sides, voice_in_lane
-from simd.vector cimport LANES, if_less, splat, vec
+from simd.vector cimport LANES, if_less, in_register, splat, vec
 
 cdef enum:  # the places in a Lowpass's rows. Each section's numbers are together.
-    A1, A2, A3
+    KEEP, CROSS, FEED  # 2 a1 - 1, 2 a2 and 2 a3
     COEFFICIENTS
     FOUR_POLES = 2 * COEFFICIENTS  # 1 if the second section is heard
     BAND = 0
@@ -27,7 +27,8 @@ cdef struct Lowpass:
 
 cdef inline void section_design(float* c, double g, double k) noexcept nogil:
     cdef double a1 = 1 / (1 + g * (g + k))
-    c[<int>A1], c[<int>A2], c[<int>A3] = <float>a1, <float>(g * a1), <float>(g * g * a1)
+    c[<int>KEEP] = <float>(2 * a1 - 1)
+    c[<int>CROSS], c[<int>FEED] = <float>(2 * g * a1), <float>(2 * g * g * a1)
 
 
 cdef inline double lowpass_aim(
@@ -53,13 +54,11 @@ cdef inline double lowpass_aim(
 
 
 cdef inline vec __fastcall section_run(const vec* c, vec* state, vec x) noexcept nogil:
-    cdef vec excess = x - state[<int>LOW]
-    cdef vec band = c[<int>A1] * state[<int>BAND] + c[<int>A2] * excess
-    cdef vec rise = c[<int>A2] * state[<int>BAND] + c[<int>A3] * excess
-    cdef vec low = state[<int>LOW] + rise
-    state[<int>BAND] = splat(2) * band - state[<int>BAND]
-    state[<int>LOW] += splat(2) * rise
-    return low
+    """Filter one sample. The terms are grouped so that few of them wait for `excess`."""
+    cdef vec band = state[<int>BAND], low = state[<int>LOW], excess = x - low
+    state[<int>BAND] = in_register(c[<int>KEEP] * band) + c[<int>CROSS] * excess
+    state[<int>LOW] = in_register(low + c[<int>CROSS] * band) + c[<int>FEED] * excess
+    return splat(0.5) * (low + state[<int>LOW])
 
 
 cdef inline void lowpass_run(Lowpass** filters, Sides* sounds, int count) noexcept nogil:

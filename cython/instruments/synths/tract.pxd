@@ -223,7 +223,7 @@ cdef inline void tracts_run(
             a.reflection_step[k] = (a.reflection_step[k] - a.reflection[k]) / splat(TICK)
     for i in range(TICK):
         total = splat(0)
-        for k in range(steps):
+        for _ in range(steps):
             total += ladder_step(a, junctions, lip_pole, waves[i])
         waves[i] = share * total
         if is_moving:
