@@ -243,6 +243,7 @@ def build(
         resonance=RESONANCE,
         residual=residual,
         release_seconds=RELEASE_SECONDS,
+        even_repeats=True,
         body=AS_FITTED,
         knock=KeyCurve(dict(zip(pitches.tolist(), knocks.tolist(), strict=True)))
         if has_modes

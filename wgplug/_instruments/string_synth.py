@@ -227,6 +227,14 @@ class StringSynth(Native, Instrument):
     )
     key_switch: Count = playing.key_switch()
     tremolo_hz: Number = Number(13, 2, 20, "Hz", help="The strokes in a second of a tremolo")
+    even_repeats: Switch = Switch(
+        False,
+        help="Stop a string as it is plucked or struck again, so that the notes cannot cancel",
+        glide=0,
+    )
+    amplifier_dynamics: Number = Number(
+        0, 0, 1, help="How much of a note's velocity and key gain acts after the amplifier"
+    )
 
     _joined = None  # type: tuple[Board, Notes, bytes] | None
 

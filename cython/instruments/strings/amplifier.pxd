@@ -73,6 +73,12 @@ cdef inline void amplifier_aim(
     ramp_aim(&a.output, note_level * hypot(1 / rms, 1 / 0.8), snap)
 
 
+cdef inline void amplifier_rescale(Amplifier* a, double factor) noexcept nogil:
+    """Multiply the `note_level` that the amplifier was given by a factor, at once."""
+    ramp_aim(&a.drive, a.drive.target / factor, True)
+    ramp_aim(&a.output, a.output.target * factor, True)
+
+
 cdef inline void amplifier_copy_left(Amplifier* a) noexcept nogil:
     """Give the right channel the state of the left."""
     cdef float* left = oversampler_memory(&a.oversampler, 0)

@@ -23,10 +23,12 @@ from instruments.strings.free_string cimport (
 )
 from instruments.strings.model cimport (
     FITTED_PARTIALS, MODEL_PARTIALS, Blend, Polarisation, attack_add, blend_centre, blend_decay,
-    blend_dynamics, blend_level, blend_part, model_at,
+    blend_dynamics, blend_level, blend_part, model_at, string_index,
 )
 from instruments.strings.note_residual cimport NoteResidual, note_residual_start, note_residual_tick
 from instruments.strings.residual cimport BANDS, band_at
+from instruments.strings.settings cimport HARMONIC
+from instruments.strings.technique cimport HARMONIC_PARTIAL
 from instruments.strings.voice cimport Loop, StringKind, Stroke, Voice, exciter_memory, pickup_power
 from simd.vector cimport LANES
 from waveguide.string_bank cimport MAX_EXCITATIONS
@@ -77,10 +79,10 @@ cdef inline void fit_treble(const CalibratedVoice* c, FittedLoop* f) noexcept no
     """Fit the loss a + b k^2 to the partials above the fitted ones, by least relative squares."""
     cdef double least_top = 24    # so that the fit has at least four partials
     cdef double least_share = 0.05, most_share = 0.95  # of the loss in b, so both stay positive
-    cdef double top = max(between(c.blend.low.top, c.blend.high.top, c.blend.share), least_top)
+    cdef double top = between(c.blend.low.top, c.blend.high.top, c.blend.share) / c.blend.stride
     cdef double n = 0, x = 0, y = 0, xx = 0, xy = 0, weight, decay, a, b
     cdef int k
-    for k in range(FITTED_PARTIALS + 1, <int>top + 1, 2):
+    for k in range(FITTED_PARTIALS + 1, <int>max(top, least_top) + 1, 2):
         decay = blend_decay(c.blend, k - 1) * brightness_factor(&c.string.voice, k)
         weight = sqrt(blend_level(c.blend, k - 1)) / decay
         n, x, y = n + weight, x + weight * k * k, y + weight * decay
@@ -219,7 +221,7 @@ cdef inline void calibrated_build(Voice* v) noexcept nogil:
     cdef CalibratedVoice* c = <CalibratedVoice*>v
     cdef StringSettings first = v.settings
     cdef int loop
-    c.blend = model_at(v.model, v.note.pitch)
+    c.blend = model_at(v.model, v.string_pitch, HARMONIC_PARTIAL if v.technique == HARMONIC else 1)
     lay_out_loops(c)
     first.decay, first.treble_share = first.decay * c.fitted[0].decay, c.fitted[0].treble_share
     free_build(&c.string, first, False)
@@ -259,7 +261,8 @@ cdef inline double partial_level(
     cdef double level = blend_level(c.blend, k) * (1 + was * was) / (1 + now * now)
     if fabs(recorded - played) < 1e-6:
         return level
-    cdef double here = sin(M_PI * (k + 1) * played), there = sin(M_PI * (k + 1) * recorded)
+    cdef double angle = M_PI * (string_index(c.blend, k) + 1)
+    cdef double here = sin(angle * played), there = sin(angle * recorded)
     return level * sqrt((here * here + null_floor) / (there * there + null_floor))
 
 
@@ -288,7 +291,7 @@ cdef inline void play_attack(CalibratedVoice* c, Stroke stroke, double power) no
     cdef double least_power = 0.2  # so that it does not grow as the partials leave the band
     # Beyond `full_range` semitones from its own pitch, the attack's gain halves every `halving`.
     cdef double full_range = 5, halving = 9
-    cdef double away = v.note.pitch - c.blend.near.pitch
+    cdef double away = v.string_pitch - c.blend.near.pitch
     cdef double gain = stroke.level * min(stroke.speed, 1) / sqrt(max(power, least_power))
     gain *= 2 ** (-max(fabs(away) - full_range, 0) / halving)
     attack_add(v.model, c.blend.near, &c.attack, 2 ** (away / 12), gain, v.rate)
@@ -308,7 +311,7 @@ cdef inline void start_partials(
     )
     cdef int k, first = 0 if loop < c.polarisations else FITTED_PARTIALS
     for k in range(first, min(partials.modes.count, count)):
-        amplitude, turns = level * amplitudes[k], c.blend.near.phase[k]
+        amplitude, turns = level * amplitudes[k], c.blend.near.phase[string_index(c.blend, k)]
         trip = min(partials.modes.trip[k], period)
         if k < FITTED_PARTIALS:
             amplitude *= partials.gain[k] * partials.boost[k]
@@ -367,7 +370,7 @@ cdef inline void calibrated_tick(Voice* v) noexcept nogil:
     if v.has_residual:
         note_residual_tick(
             &(<CalibratedVoice*>v).residual, v.residual,
-            v.damping * decay_rate(v.now.release_seconds, v.rate),
+            v.damping * decay_rate(v.now.release_seconds, v.rate) + v.hand,
         )
 
 

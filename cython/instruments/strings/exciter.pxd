@@ -5,10 +5,10 @@
 # A pluck is a force that is released, so its pulse is then integrated. This gives the rectangular
 # wave of the ideal plucked string.
 
-from libc.math cimport M_PI, cos, exp, floor, hypot, sin, sqrt
+from libc.math cimport M_PI, cos, exp, floor, hypot, log, sin, sqrt
 from libc.string cimport memmove, memset
 
-from core.maths cimport between, smoothstep
+from core.maths cimport between, bounded, smoothstep
 from core.ramp cimport tick_time
 from dsp.allpass cimport (
     Allpass, AllpassState, allpass_for_delay, allpass_step, shortest_allpass_delay,
@@ -38,6 +38,12 @@ cdef inline double pick_corner(double hardness, double speed) noexcept nogil:
     cdef double softest_hz = 300, hardness_ratio = 50  # from 300 Hz to 15 kHz, at a speed of 1
     cdef double speed_exponent = 0.7  # a tuned value; more makes the tone follow the velocity more
     return softest_hz * hardness_ratio ** hardness * speed ** speed_exponent
+
+
+cdef inline double pick_hardness(double corner_hz) noexcept nogil:
+    """Return the hardness whose corner is nearest to a frequency, at a speed of 1."""
+    cdef double softest_hz = pick_corner(0, 1)
+    return bounded(log(corner_hz / softest_hz) / log(pick_corner(1, 1) / softest_hz), 0, 1)
 
 
 cdef inline void pick_pulse(

@@ -16,6 +16,7 @@ from instruments.strings.exciter cimport Exciter, exciter_start
 from instruments.strings.formant cimport Formant, formant_run, formant_start, formant_tick
 from instruments.strings.partial_grid cimport partial_stretch
 from instruments.strings.phantom cimport Phantom, phantom_run, phantom_start, phantom_tick
+from instruments.strings.settings cimport PALM_MUTE
 from instruments.strings.voice cimport Stroke, Voice, exciter_memory
 from instruments.voice_pool cimport REPLACE_VOICE, REUSE_VOICE, Repeat
 from waveguide.dispersion cimport Dispersion
@@ -57,6 +58,20 @@ cdef inline bint has_own_knock(const Voice* v) noexcept nogil:
     return v.onset.knock > 0 and v.onset.body > 0 and not v.shares_modes
 
 
+cdef inline StringSettings under_palm(const Voice* v, StringSettings s) noexcept nogil:
+    """Return a loop's settings, with the treble loss of a palm mute if the note has one.
+
+    The palm lies close to the bridge, where a partial's motion is in proportion to its number. So
+    its loss goes as the square of that number, as the loss filter's does.
+    """
+    cdef double nepers = 0.02  # a trip, at the first partial: the most that the filter can take
+    cdef double treble = s.decay * s.treble_share + nepers / s.period
+    if v.technique == PALM_MUTE:
+        s.decay += nepers / s.period
+        s.treble_share = treble / s.decay
+    return s
+
+
 cdef inline void free_build(FreeString* f, StringSettings s, bint integrated) noexcept nogil:
     """Set up everything but the loops, which the kind has laid out.
 
@@ -65,12 +80,15 @@ cdef inline void free_build(FreeString* f, StringSettings s, bint integrated) no
     cdef Voice* v = &f.voice
     cdef double usual_bend = 2          # semitones, for which every design has room
     cdef double longitudinal_t60 = 0.5  # seconds
+    cdef double palm_t60 = 0.7          # seconds, from the part of its loss that every partial has
     cdef double highest_longitudinal = 1.5  # radians a sample; above it, a square would alias
     cdef double w = 2 * M_PI * v.onset.longitudinal_ratio / s.period, swing = buzz_swing(v)
     cdef int k, j
     # A bend shortens only the plain delay, so a wide bend range needs some of that kept for it.
     cdef double spare = 1 - 2 ** (-v.note.bend_left / 12) if v.note.bend_left > usual_bend else 0
-    design_stiffness(&f.dispersion, s, v.rate, spare)
+    design_stiffness(&f.dispersion, under_palm(v, s), v.rate, spare)
+    if v.technique == PALM_MUTE:
+        v.hand = decay_rate(palm_t60, v.rate)
     for k in range(v.count):
         v.bank.loops[k].buzz_swing[v.lane] = <float>swing
         v.bank.loops[k].displacement_rate[v.lane] = <float>(2 / s.period * (swing > 0))
@@ -123,7 +141,7 @@ cdef inline void free_tune_loop(
         buzz_delay += 1
         others.phase += 2 * M_PI / s.period * buzz_delay - drain_lead
         others.group += buzz_delay
-    v.loops[k].filter = design_loop(&v.loops[k].read, s, others, retuning, snap)
+    v.loops[k].filter = design_loop(&v.loops[k].read, under_palm(v, s), others, retuning, snap)
     tap_aim(&v.loops[k].pickup, v.pickup_position * s.period, snap)
 
 
@@ -143,10 +161,18 @@ cdef inline Repeat free_repeat(const Voice* v, double speed) noexcept nogil:
     Notes a whole number of periods apart add in phase, so a tremolo could grow by 15 dB. A third
     note therefore replaces the voice. It is added only if it is too quiet to mask the replacement,
     or if the earlier notes have become much quieter than it.
+
+    Even a second note may add to the first or cancel it. With `even_repeats` it replaces the voice,
+    unless the string is so much louder that the note changes it little.
     """
     cdef const FreeString* f = <const FreeString*>v
     cdef double level = speed * speed
-    return REPLACE_VOICE if f.notes > 1 and level < f.stacked < 4 * level else REUSE_VOICE
+    cdef double much_louder = 4
+    if v.now.even_repeats:
+        return REUSE_VOICE if f.stacked > much_louder * level else REPLACE_VOICE
+    if f.notes > 1 and level < f.stacked < much_louder * level:
+        return REPLACE_VOICE
+    return REUSE_VOICE
 
 
 cdef inline void free_tick(Voice* v) noexcept nogil:

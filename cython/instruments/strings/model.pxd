@@ -66,21 +66,27 @@ cdef struct Blend:  # the calibrated notes that make up one pitch
     const ModelNote* near  # the nearer of those two
     double share           # the weight of the high one
     double beyond          # semitones outside the calibrated range; negative below it
+    int stride             # the loop plays every such partial of the string: 1, but for a harmonic
 
 
-cdef inline Blend model_at(const Model* model, double pitch) noexcept nogil:
+cdef inline Blend model_at(const Model* model, double pitch, int stride) noexcept nogil:
     """Return the blend for a pitch. Outside the calibrated range, it is the nearest note alone."""
     cdef const ModelNote* note = <const ModelNote*>(model + 1)
     cdef const ModelNote* last = note + <int>model.count - 1
     while note < last and note[1].pitch <= pitch:
         note += 1
     cdef Blend b = Blend(
-        low=note, high=note, near=note, share=0, beyond=pitch - note.pitch
+        low=note, high=note, near=note, share=0, beyond=pitch - note.pitch, stride=stride
     )
     if note < last and pitch > note.pitch:
         b.share, b.beyond = b.beyond / (note[1].pitch - note.pitch), 0
         b.high, b.near = note + 1, note + (b.share > 0.5)
     return b
+
+
+cdef inline int string_index(Blend b, int k) noexcept nogil:
+    """Return the index in the model of the loop's partial at index k."""
+    return min(b.stride * (k + 1), <int>MODEL_PARTIALS) - 1
 
 
 cdef inline double weighted_share(Blend b, double low_gain, double high_gain) noexcept nogil:
@@ -91,6 +97,9 @@ cdef inline double weighted_share(Blend b, double low_gain, double high_gain) no
 cdef inline Polarisation blend_part(Blend b, int loop, int k) noexcept nogil:
     """Return one polarisation of the partial at index k. Loop 0 is the flatter of the two."""
     cdef double halving_semitones = 6  # a tuned rate; with fewer, the lead is lost sooner
+    k = string_index(b, k)
+    if k >= FITTED_PARTIALS:
+        return Polarisation(gain=loop == 0, decay=1, phase=0)
     cdef const Stages* low = &b.low.stages[k]
     cdef const Stages* high = &b.high.stages[k]
     cdef int stage = <int>b.near.stages[k].sharper == loop  # 1 for the faster
@@ -125,17 +134,21 @@ cdef inline double blend_centre(Blend b) noexcept nogil:
     from one polarisation to the other.
     """
     cdef Blend alone = b
+    if b.stride > 1:  # the recorded centre is that of a partial which a harmonic does not have
+        return sharper_share(b)
     alone.low = alone.high = b.near
     return bounded(b.near.centre + sharper_share(b) - sharper_share(alone), 0, 1)
 
 
 cdef inline double blend_level(Blend b, int k) noexcept nogil:
     """Return the amplitude of the partial at index k."""
+    k = string_index(b, k)
     return exp(between(b.low.level[k], b.high.level[k], b.share))
 
 
 cdef inline double blend_decay(Blend b, int k) noexcept nogil:
-    """Return the rate of decay of the partial at index k, over that of the first partial."""
+    """Return the rate of decay of the partial at index k, over that of the string's first."""
+    k = string_index(b, k)
     return exp(between(b.low.decay[k], b.high.decay[k], b.share))
 
 

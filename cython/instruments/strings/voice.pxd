@@ -77,6 +77,9 @@ cdef struct Voice:
     StringKind kind
     SynthValues onset        # the parameters when the note began, which fix how it is built
     SynthValues now
+    int technique            # as `now` has it; a later change of the parameter leaves it alone
+    double excitation_given  # the parameter when the note began, before its technique changed it
+    double string_pitch      # of the whole string, as it was picked; a technique may sound another
     bint stale_loops         # a parameter has changed that needs the loops tuned again
 
     # The kind's `build` sets these.
@@ -98,6 +101,7 @@ cdef struct Voice:
     double seconds           # since the note began
     uint64_t seed
     double damping           # glides towards the note's
+    double hand              # the loss from a palm or a pick on the string, in nepers a sample
     double fall              # the share of the first partial that survives a tick
     int unsettled            # ticks for which the loops must still be aimed
     bint ramping             # their filters are moving during this tick
@@ -107,6 +111,8 @@ cdef struct Voice:
     int excitation_count     # rows of `excitation` in this span, for the first loops in turn
     float[MAX_EXCITATIONS][WAVE] excitation
     const float* grip        # a bow's grip during this span, or NULL
+    int strokes              # of a plucked tremolo so far, or 0 if there is none
+    double stroke_wait       # frames until its next stroke
 
     # What it gives the soundboard.
     bint has_residual
@@ -169,18 +175,23 @@ cdef inline double voice_pitch_error(const Voice* v) noexcept nogil:
 
 
 cdef inline void voice_aim_loops(Voice* v, bint snap) noexcept nogil:
-    """Give the bank the loops' filters, with the damper's loss added.
+    """Give the bank the loops' filters, with the loss of the damper and the hand added.
 
-    The damper takes the same from every frequency, so it leaves the tuning as it is.
+    They take the same from every frequency, so they leave the tuning as it is.
     """
     cdef double extra = max(decay_rate(v.now.release_seconds, v.rate) - v.settings.decay, 0)
-    cdef double damper = exp(-v.damping * extra * v.settings.period)
+    cdef double loss = v.damping * extra + v.hand, damper = exp(-loss * v.settings.period)
     cdef int k
-    v.fall = exp(-(v.settings.decay + v.damping * extra) * <double>TICK)
+    v.fall = exp(-(v.settings.decay + loss) * <double>TICK)
     for k in range(v.count):
         bank_loop_aim(
             &v.bank.loops[k], v.lane, v.loops[k].filter, damper if k >= v.first_damped else 1, snap
         )
+
+
+cdef inline void voice_set_hand(Voice* v, double nepers) noexcept nogil:
+    v.stale_loops |= nepers != v.hand
+    v.hand = nepers
 
 
 cdef inline void voice_aim_bridge(Voice* v, bint snap) noexcept nogil:
@@ -198,8 +209,8 @@ cdef inline void voice_start(Voice* v, StringKind kind, uint64_t seed) noexcept 
     """Initialise a silent voice for its note, from the parameters in `now`."""
     cdef int side, k
     v.kind, v.onset, v.bend = kind, v.now, v.note.bend
-    v.vibrato_depth = v.vibrato_turns = v.damping = 0
-    v.octaves_down = v.unsettled = v.quiet = v.ringing = 0
+    v.vibrato_depth = v.vibrato_turns = v.damping = v.hand = 0
+    v.octaves_down = v.unsettled = v.quiet = v.ringing = v.strokes = 0
     v.ramping = v.stale_loops = v.note.mix_changed = v.note.driven = False
     v.seed, v.seconds, v.slide, v.has_residual = seed, 0, 0, False
     v.pitch_error, v.masked = voice_pitch_error(v), v.now.resonance > 0 and v.now.amplifier == 0
@@ -227,13 +238,13 @@ cdef inline void voice_start(Voice* v, StringKind kind, uint64_t seed) noexcept 
         ramp_aim(&v.gain[side], v.swell * v.level[side], True)
 
 
-cdef inline void voice_excite(Voice* v, double speed, uint64_t seed) noexcept nogil:
-    """Play a note. Its level goes as the square of its speed, as General MIDI recommends."""
+cdef inline void voice_excite(Voice* v, double speed, double level, uint64_t seed) noexcept nogil:
+    """Play a note at a level. Its speed sets its tone."""
     cdef double varied_db = 2, varied_hardness = 0.15  # either way, at a `variation` of 1
     cdef double variation = v.now.variation
     cdef Stroke stroke = Stroke(
         speed=speed,
-        level=speed * speed * decibels_to_gain(varied_db * variation * uniform(seed, 0)),
+        level=level * decibels_to_gain(varied_db * variation * uniform(seed, 0)),
         hardness=bounded(v.now.hardness + varied_hardness * variation * uniform(seed, 1), 0, 1),
     )
     v.kind.excite(v, stroke)
@@ -323,14 +334,19 @@ cdef inline void voice_track_level(Voice* v) noexcept nogil:
     # The peak is held for about four periods, since a tick may fall between a low string's pulses.
     cdef double kept = 1 - <double>TICK / (4 * v.settings.period + 4 * TICK)
     v.note.power = max(power, v.note.power * kept)
-    v.quiet = 0 if v.excited or v.ringing > 0 or power > inaudible else v.quiet + TICK
+    cdef bint active = v.excited or v.ringing > 0 or v.strokes > 0
+    v.quiet = 0 if active or power > inaudible else v.quiet + TICK
     if v.quiet > v.settings.period + TICK:
         v.note.state = ASLEEP
 
 
+cdef inline double level_glide_seconds() noexcept nogil:
+    """Return the time constant of a voice's level, which smooths the steps of a controller."""
+    return 0.008
+
+
 cdef inline void voice_tick(Voice* v) noexcept nogil:
     """Follow the note and the parameters, at the start of a tick."""
-    cdef double level_seconds = 0.008  # long enough to smooth the steps of a volume controller
     cdef bint mixing = v.note.mix_changed
     cdef int side
     v.kind.tick(v)
@@ -343,5 +359,5 @@ cdef inline void voice_tick(Voice* v) noexcept nogil:
     v.stale_loops = v.note.mix_changed = False
     cdef double share = v.swell * note_fade_tick(v.note)
     for side in range(2):
-        v.level[side] = approach(v.level[side], v.wanted[side], level_seconds, v.rate)
+        v.level[side] = approach(v.level[side], v.wanted[side], level_glide_seconds(), v.rate)
         ramp_aim(&v.gain[side], share * v.level[side], False)
