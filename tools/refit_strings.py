@@ -23,6 +23,9 @@ STRINGS = dict.fromkeys(PLUCKED.split(), Recipe()) | {
     "electric-piano": Recipe("strike"),
     # Its keys differ by the modes of its resonant case, and not by their decay.
     "harpsichord": Recipe(even_decays=False),
+    # Its players' beats make each note fade differently, so one trial of a key says little.
+    "pizzicato": Recipe(even_decays=False),
+    "banjo": Recipe(even_decays=False),  # Its preset gives the decay times.
     "violin": Recipe("bow"),
     # There are no recordings of a viola. It is the violin, with a larger body.
     "viola": Recipe("bow", "violin", body_scale=0.82),
