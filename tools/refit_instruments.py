@@ -29,6 +29,8 @@ END = "# The fitted part ends here.\n"
 KIT_LOUDNESS_DB = -34  # This is the median key. The kick, the snare and the toms are louder.
 GAIN_PASSES = 4  # An amplifier makes the loudness depend less on the gain, so one is not enough.
 MOST_EXTRA_DRIVE_DB = 14
+MOST_PEAK_STEP_DB = 4  # from one key to the next
+PEAK_SECONDS = 0.3
 
 
 def text(value, width=100, digits=5):
@@ -66,6 +68,16 @@ def fitted_part(synth, voiced, gains, prefix):
     return part
 
 
+def excess_peaks_db(instrument):
+    """Return how far each key's peak must fall, so that none stands out from those beside it.
+
+    A key whose partials miss the body's modes needs a high gain, which also raises its attack.
+    """
+    notes = (instrument([wg.Note(key)], PEAK_SECONDS) for key in KEYS.tolist())
+    peaks = 20 * np.log10([np.abs(note).max() for note in notes])
+    return peaks - (peaks + MOST_PEAK_STEP_DB * np.abs(KEYS - KEYS[:, None])).min(axis=1)
+
+
 def write_string(name, folder):
     """Write the fit, and even its keys again, since the voicer's settings change them."""
     synth = fit_string(name, folder)
@@ -96,6 +108,9 @@ def write_string(name, folder):
             synth.decay_seconds = even_decays(reload()[0] if prefix else reload())
         for _ in range(GAIN_PASSES if "amplifier" in voiced else 1):
             gains = evened()
+        if synth.model:
+            lowered = np.array(gains.points)[:, 1] - excess_peaks_db(reload())
+            gains = key_curve(lowered.round(1), wg.StringSynth.gain_db)
     reload()
 
 

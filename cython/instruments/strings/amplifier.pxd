@@ -26,7 +26,9 @@ cdef enum:
 cdef struct Amplifier:
     Oversampler oversampler
     bint designed, running
-    Ramp drive, output, share
+    # The input is divided by `full_scale`, which ramps as the voices' gains do. So it cancels a
+    # change of those gains at every sample.
+    Ramp full_scale, output, share
     Ramp cutoff           # tan(pi hz / rate)
     double[2][2] coil     # each channel's two integrators
     double sample_rate
@@ -68,14 +70,14 @@ cdef inline void amplifier_aim(
         memset(a.coil, 0, sizeof(a.coil))
         a.designed = a.running = snap = True
     ramp_aim(&a.cutoff, tan(M_PI * cutoff_hz / a.sample_rate), snap)
-    ramp_aim(&a.drive, rms / note_level, snap)
+    ramp_aim(&a.full_scale, note_level / rms, snap)
     # The curve's output levels off near an RMS of 0.8, and this gain restores the note's level.
     ramp_aim(&a.output, note_level * hypot(1 / rms, 1 / 0.8), snap)
 
 
 cdef inline void amplifier_rescale(Amplifier* a, double factor) noexcept nogil:
     """Multiply the `note_level` that the amplifier was given by a factor, at once."""
-    ramp_aim(&a.drive, a.drive.target / factor, True)
+    ramp_aim(&a.full_scale, a.full_scale.target * factor, True)
     ramp_aim(&a.output, a.output.target * factor, True)
 
 
@@ -90,7 +92,7 @@ cdef inline void amplifier_copy_left(Amplifier* a) noexcept nogil:
 cdef inline void coil_run(
     Amplifier* a, int channel, const float* source, float* target, Span span
 ) noexcept nogil:
-    """Run the pickup's trapezoidal state-variable lowpass, and apply the drive.
+    """Apply the drive, and run the pickup's trapezoidal state-variable lowpass.
 
     Its equations are solved for the next state, so a sample waits for two operations and not five.
     """
@@ -100,12 +102,12 @@ cdef inline void coil_run(
     cdef double x, before, first = a.coil[channel][0], second = a.coil[channel][1]
     cdef Py_ssize_t i
     for i in range(span.frames):
-        x, before = source[i], second
+        x, before = source[i] / ramp_value(a.full_scale, <float>(span.phase + i)), second
         first, second = (
             cross * x + (scale - 1) * first - cross * second,
             drawn * x + (1 - drawn) * second + cross * first,
         )
-        target[i] = ramp_value(a.drive, <float>(span.phase + i)) * <float>((before + second) / 2)
+        target[i] = <float>((before + second) / 2)
     a.coil[channel][0], a.coil[channel][1] = first, second
 
 

@@ -105,7 +105,7 @@ cdef inline bint soundboard_at_rest(const Soundboard* b) noexcept nogil:
     cdef const Amplifier* a = &b.amplifier
     return not (
         b.direct.step or b.resonant.step or b.entry.step or a.share.step
-        or a.running and (a.drive.step or a.output.step)
+        or a.running and (a.full_scale.step or a.output.step)
     )
 
 

@@ -284,6 +284,8 @@ cdef inline void synth_note(
     if fresh:
         find_string(s, slot, seed)
     else:
+        if v.onset.excitation == <double>BOW:  # it may have been slurred to another key
+            v.string_pitch = v.note.pitch
         set_voice_parameters(s, v)
     play_stroke(s, v, velocity / <double>NORMAL_VELOCITY, seed)
     if v.technique == TREMOLO and v.onset.excitation != <double>BOW:

@@ -27,7 +27,7 @@ cdef inline void tremolo_count_stroke(Voice* v) noexcept nogil:
 
 cdef inline void tremolo_start(Voice* v) noexcept nogil:
     """Begin a tremolo, whose first stroke is the note's own."""
-    v.note.driven, v.stroke_wait = True, 0
+    v.note.driven, v.stroke_wait = True, TICK  # the first tick may be about to begin
     tremolo_count_stroke(v)
     voice_set_hand(v, 0)
 
