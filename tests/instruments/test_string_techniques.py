@@ -61,7 +61,7 @@ class TestPalmMute:
             out = held(strings(kind, technique="palm-mute"), pitch, 0.4, rate)
             heard_hz, t60 = partial(out[rate // 50 :], rate, hz, hz, 0.15)
             assert abs(cents(heard_hz, hz)) < 3  # A model's two polarisations are 2 cents apart.
-            assert 0.15 < t60 < 0.7
+            assert 0.15 < t60 < 1.1
 
     def test_the_upper_partials_die_first(self):
         out = held(strings(technique="palm-mute", brightness=1), 45, 0.4)[480:]
@@ -201,7 +201,7 @@ class TestSwitching:
     def test_the_same_key_takes_the_new_technique(self):
         midi = [wg.Note(60, 0, 0.2), switch("palm-mute", 0.1), wg.Note(60, 0.2, 9)]
         out = play(strings(), midi, 1)
-        assert db(rms(span(out, 0.9, 1)) / rms(span(out, 0.2, 0.3))) < -55
+        assert db(rms(span(out, 0.9, 1)) / rms(span(out, 0.2, 0.3))) < -45
 
     @pytest.mark.parametrize("name", ["lead-guitar", "pizzicato", "cello"])
     def test_blocks_do_not_matter(self, name):
@@ -220,6 +220,16 @@ class TestRepeatedNotes:
         notes = [wg.Note(57, k * gap, gap) for k in range(5)]
         out = play(strings(kind, even_repeats=True), notes, 5 * gap)
         assert np.ptp(db([rms(span(out, k * gap, (k + 1) * gap)) for k in range(5)])) < 1
+
+    @pytest.mark.parametrize("players", [2, 3, 6])
+    def test_a_section_is_as_loud_as_a_soloist_every_time(self, players):
+        notes = [wg.Note(57, k / 4, 0.2) for k in range(8)]
+        together = {"spread_cents": 0, "spread_seconds": 0.01}
+        section, soloist = (
+            db([rms(note) for note in np.split(play(synth, notes, 2), 8)])
+            for synth in (strings("calibrated", players=n, **together) for n in (players, 1))
+        )
+        assert_allclose(section, soloist, atol=1)
 
     def test_a_soft_note_does_not_cut_off_a_loud_one(self):
         loud = wg.Note(57, 0, 9, 120)

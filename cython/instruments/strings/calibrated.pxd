@@ -297,6 +297,17 @@ cdef inline void play_attack(CalibratedVoice* c, Stroke stroke, double power) no
     attack_add(v.model, c.blend.near, &c.attack, 2 ** (away / 12), gain, v.rate)
 
 
+cdef inline double section_turns(const Voice* v, double w) noexcept nogil:
+    """Return the phase to add to a partial, so that the players of a section add up in power.
+
+    A late player would have a random phase, and notes would differ by 10 dB. So the lateness is
+    made up, and player p of n is turned by p (p + n) / 2n. Those phases, a Zadoff-Chu sequence,
+    have a sum of exactly sqrt(n).
+    """
+    cdef double p = v.note.player, n = v.now.players
+    return w * v.lateness / (2 * M_PI) + p * (p + n) / (2 * n)
+
+
 cdef inline void start_partials(
     CalibratedVoice* c, int loop, const double* amplitudes, int count, double level
 ) noexcept nogil:
@@ -324,6 +335,7 @@ cdef inline void start_partials(
         elif c.slow_loop >= 0:
             amplitude *= sqrt(1 - c.slow_share[k] ** 2)
         if fabs(amplitude) > inaudible * level:
+            turns += section_turns(v, partials.modes.w[k])
             add_partial(pulse, amplitude, partials.modes.w[k], turns, trip, rise)
 
 

@@ -45,8 +45,8 @@ from instruments.strings.voice cimport (
 )
 from instruments.strings.voice_bank cimport SpareRows, voices_run
 from instruments.voice_pool cimport (
-    RELEASE_VOICE, REPLACE_VOICE, REUSE_VOICE, SLOTS, Repeat, VoiceKind, VoicePool, pool_advance,
-    pool_init, pool_reset, pool_seat,
+    RELEASE_VOICE, REPLACE_VOICE, REUSE_VOICE, SLOTS, Repeat, VoiceKind, VoicePool, is_on_key,
+    pool_advance, pool_init, pool_reset, pool_seat,
 )
 from midi.channel cimport BRIGHTNESS, DECAY_TIME, TIMBRE
 from simd.vector cimport LANES
@@ -276,6 +276,17 @@ cdef inline void play_stroke(Synth* s, Voice* v, double speed, uint64_t seed) no
             soundboard_pan(&s.soundboard, v.wanted[0] ** 2, v.wanted[1] ** 2, v.rate)
 
 
+cdef inline double player_lateness(const Synth* s, const Note* new) noexcept nogil:
+    """Return the frames since the first player of a section began the same note."""
+    cdef int k
+    if new.player == 0:
+        return 0
+    for k in range(s.pool.used):
+        if s.pool.notes[k].player == 0 and is_on_key(&s.pool.notes[k], new.channel, new.key):
+            return new.began - s.pool.notes[k].began
+    return 0
+
+
 cdef inline void synth_note(
     void* state, int slot, bint fresh, double velocity, uint64_t seed
 ) noexcept nogil:
@@ -287,6 +298,7 @@ cdef inline void synth_note(
         if v.onset.excitation == <double>BOW:  # it may have been slurred to another key
             v.string_pitch = v.note.pitch
         set_voice_parameters(s, v)
+    v.lateness = player_lateness(s, v.note)
     play_stroke(s, v, velocity / <double>NORMAL_VELOCITY, seed)
     if v.technique == TREMOLO and v.onset.excitation != <double>BOW:
         tremolo_start(v)

@@ -3,7 +3,7 @@
 # The rest of a technique is with the part that it acts on: the palm's loss in free_string.pxd, a
 # harmonic's partials in model.pxd, and hammer_on.pxd and tremolo.pxd.
 
-from libc.math cimport log
+from libc.math cimport log, log10
 
 from core.maths cimport bounded, pitch_period
 from instruments.strings.exciter cimport pick_hardness
@@ -56,7 +56,10 @@ cdef inline void pluck_bowed_string(SynthValues* p, double hz) noexcept nogil:
     recordings of string sections, from about 3 s at E2 to 0.6 s at C6.
     """
     cdef double seconds_at_a4 = 1.1, exponent = 0.65
-    p.decay_seconds = min(p.decay_seconds, seconds_at_a4 * (440 / hz) ** exponent)
+    cdef double heard_seconds = 3  # a note with a shorter T60 seems quieter, so it starts louder
+    cdef double t60 = seconds_at_a4 * (440 / hz) ** exponent
+    p.decay_seconds = min(p.decay_seconds, t60)
+    p.gain_db += 10 * log10(1 + heard_seconds / t60)
     p.brightness, p.hardness = 0.3, 0.35
     p.excite_position = 0.22  # over the end of the fingerboard
 

@@ -111,6 +111,7 @@ cdef struct Voice:
     int excitation_count     # rows of `excitation` in this span, for the first loops in turn
     float[MAX_EXCITATIONS][WAVE] excitation
     const float* grip        # a bow's grip during this span, or NULL
+    double lateness          # frames by which this player follows the first of a section
     int strokes              # of a plucked tremolo so far, or 0 if there is none
     double stroke_wait       # frames until its next stroke
 
