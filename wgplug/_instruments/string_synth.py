@@ -235,6 +235,11 @@ class StringSynth(Native, Instrument):
     amplifier_dynamics: Number = Number(
         0, 0, 1, help="How much of a note's velocity and key gain acts after the amplifier"
     )
+    rattle: Switch = Switch(
+        False,
+        help="Gather a model's partials and noise into one click a period, as a fret buzz does",
+        glide=0,
+    )
 
     _joined = None  # type: tuple[Board, Notes, bytes] | None
 

@@ -25,7 +25,9 @@ from instruments.strings.model cimport (
     FITTED_PARTIALS, MODEL_PARTIALS, Blend, Polarisation, attack_add, blend_centre, blend_decay,
     blend_dynamics, blend_level, blend_part, model_at, string_index,
 )
-from instruments.strings.note_residual cimport NoteResidual, note_residual_start, note_residual_tick
+from instruments.strings.note_residual cimport (
+    NoteResidual, note_residual_rattle, note_residual_start, note_residual_tick,
+)
 from instruments.strings.residual cimport BANDS, band_at
 from instruments.strings.settings cimport HARMONIC
 from instruments.strings.technique cimport HARMONIC_PARTIAL
@@ -103,7 +105,7 @@ cdef inline void lay_out_polarisation(CalibratedVoice* c, int loop, double trebl
     cdef int k
     for k in range(FITTED_PARTIALS):
         part = blend_part(c.blend, loop, k)
-        partials.gain[k], partials.phase[k] = part.gain, part.phase
+        partials.gain[k], partials.phase[k] = part.gain, 0 if v.onset.rattle else part.phase
         partials.decay[k] = blend_decay(c.blend, k) * part.decay * brightness_factor(v, k + 1)
     fit_loss(&c.fitted[loop], partials.decay, partials.gain, treble)
     if c.polarisations > 1:
@@ -335,6 +337,8 @@ cdef inline void start_partials(
         elif c.slow_loop >= 0:
             amplitude *= sqrt(1 - c.slow_share[k] ** 2)
         if fabs(amplitude) > inaudible * level:
+            if v.onset.rattle:  # the partials meet as one click, when the string reaches the frets
+                turns = (k + 1) / 2.0
             turns += section_turns(v, partials.modes.w[k])
             add_partial(pulse, amplitude, partials.modes.w[k], turns, trip, rise)
 
@@ -378,12 +382,15 @@ cdef inline void calibrated_excite(Voice* v, Stroke stroke) noexcept nogil:
 
 
 cdef inline void calibrated_tick(Voice* v) noexcept nogil:
+    cdef NoteResidual* residual = &(<CalibratedVoice*>v).residual
     free_tick(v)
-    if v.has_residual:
-        note_residual_tick(
-            &(<CalibratedVoice*>v).residual, v.residual,
-            v.damping * decay_rate(v.now.release_seconds, v.rate) + v.hand,
-        )
+    if not v.has_residual:
+        return
+    note_residual_tick(
+        residual, v.residual, v.damping * decay_rate(v.now.release_seconds, v.rate) + v.hand
+    )
+    if v.onset.rattle:
+        note_residual_rattle(residual, v.residual, v.settings.period)
 
 
 cdef inline void calibrated_feed(Voice* v, Py_ssize_t frames) noexcept nogil:

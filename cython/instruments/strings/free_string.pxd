@@ -64,7 +64,7 @@ cdef inline StringSettings under_palm(const Voice* v, StringSettings s) noexcept
     The palm lies close to the bridge, where a partial's motion is in proportion to its number. So
     its loss goes as the square of that number, as the loss filter's does.
     """
-    cdef double nepers = 0.012  # a trip, at the first partial; from recordings of muted chords
+    cdef double nepers = 0.008  # a trip, at the first partial; from recordings of muted chords
     cdef double treble = s.decay * s.treble_share + nepers / s.period
     if v.technique == PALM_MUTE:
         s.decay += nepers / s.period
@@ -80,7 +80,7 @@ cdef inline void free_build(FreeString* f, StringSettings s, bint integrated) no
     cdef Voice* v = &f.voice
     cdef double usual_bend = 2          # semitones, for which every design has room
     cdef double longitudinal_t60 = 0.5  # seconds
-    cdef double palm_t60 = 1.1          # seconds, from the part of its loss that every partial has
+    cdef double palm_t60 = 1.2          # seconds, from the part of its loss that every partial has
     cdef double highest_longitudinal = 1.5  # radians a sample; above it, a square would alias
     cdef double w = 2 * M_PI * v.onset.longitudinal_ratio / s.period, swing = buzz_swing(v)
     cdef int k, j

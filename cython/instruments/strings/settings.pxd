@@ -11,7 +11,7 @@ cdef struct SynthValues:
     double attack_seconds, bow_noise, bow_dynamics, legato, vibrato_delay_seconds, wander
     double amplifier, drive_db, pickup_hz, rebound
     double players, spread_cents, spread_seconds, spread_pan, technique, key_switch, tremolo_hz
-    double even_repeats, amplifier_dynamics
+    double even_repeats, amplifier_dynamics, rattle
 
 cdef enum:  # the values of `excitation`. Plugin hosts have saved these numbers.
     PLUCK = 0
