@@ -31,6 +31,7 @@ GAIN_PASSES = 4  # An amplifier makes the loudness depend less on the gain, so o
 MOST_EXTRA_DRIVE_DB = 14
 MOST_PEAK_STEP_DB = 4  # from one key to the next
 PEAK_SECONDS = 0.3
+PEAK_RATES = (44100, 48000)  # The body's dense modes lie differently at each.
 
 
 def text(value, width=100, digits=5):
@@ -68,12 +69,12 @@ def fitted_part(synth, voiced, gains, prefix):
     return part
 
 
-def excess_peaks_db(instrument):
+def excess_peaks_db(instrument, rate):
     """Return how far each key's peak must fall, so that none stands out from those beside it.
 
     A key whose partials miss the body's modes needs a high gain, which also raises its attack.
     """
-    notes = (instrument([wg.Note(key)], PEAK_SECONDS) for key in KEYS.tolist())
+    notes = (instrument([wg.Note(key)], PEAK_SECONDS, rate) for key in KEYS.tolist())
     peaks = 20 * np.log10([np.abs(note).max() for note in notes])
     return peaks - (peaks + MOST_PEAK_STEP_DB * np.abs(KEYS - KEYS[:, None])).min(axis=1)
 
@@ -108,8 +109,8 @@ def write_string(name, folder):
             synth.decay_seconds = even_decays(reload()[0] if prefix else reload())
         for _ in range(GAIN_PASSES if "amplifier" in voiced else 1):
             gains = evened()
-        if synth.model:
-            lowered = np.array(gains.points)[:, 1] - excess_peaks_db(reload())
+        for rate in PEAK_RATES if synth.model else ():
+            lowered = np.array(gains.points)[:, 1] - excess_peaks_db(reload(), rate)
             gains = key_curve(lowered.round(1), wg.StringSynth.gain_db)
     reload()
 

@@ -17,9 +17,9 @@ class StringSynth(Native, Instrument):
     """A polyphonic instrument of plucked, struck or bowed strings.
 
     By default, each note is one plain plucked string. Playing a key that still sounds excites the
-    same string again. A continuous parameter can be a KeyCurve, or a dict of pitches, to vary along
-    the keyboard, unless it acts on all the notes together, as the amplifier does. Call
-    the instrument with MIDI to get audio.
+    same string again, and a `technique` plays it in another way. A continuous parameter can be a
+    KeyCurve, or a dict of pitches, to vary along the keyboard, unless it acts on all the notes
+    together, as the amplifier does. Call the instrument with MIDI to get audio.
 
     Example:
         >>> synth = wg.StringSynth(decay_seconds={"E2": 12, "E5": 2}, brightness=0.7)
