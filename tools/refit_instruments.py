@@ -29,7 +29,7 @@ END = "# The fitted part ends here.\n"
 KIT_LOUDNESS_DB = -34  # This is the median key. The kick, the snare and the toms are louder.
 GAIN_PASSES = 4  # An amplifier makes the loudness depend less on the gain, so one is not enough.
 MOST_EXTRA_DRIVE_DB = 14
-MOST_PEAK_STEP_DB = 4  # from one key to the next
+MOST_PEAK_STEP_DB = 4.5  # from one key to the next
 PEAK_SECONDS = 0.3
 PEAK_RATES = (44100, 48000)  # The body's dense modes lie differently at each.
 
