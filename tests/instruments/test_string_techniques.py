@@ -1,4 +1,4 @@
-"""The techniques of plucked and struck strings, repeated notes, and the level after an amplifier."""
+"""The techniques of strings, repeated notes, and the level after an amplifier."""
 
 from copy import copy
 from functools import cache
@@ -112,7 +112,9 @@ class TestHammerOn:
         """The finger is far too gentle to account for the level that follows it."""
         midi = [wg.Note(55, 0, 0.3), switch("hammer-on", 0.1), wg.Note(57, 0.3, 9, 10)]
         out = play(strings(decay_seconds=20, brightness=1), midi, 0.5)
-        assert db(rms(span(out, 0.35, 0.5)) / rms(span(out, 0.15, 0.3))) == pytest.approx(0, abs=1.5)
+        assert db(rms(span(out, 0.35, 0.5)) / rms(span(out, 0.15, 0.3))) == pytest.approx(
+            0, abs=1.5
+        )
 
     @pytest.mark.parametrize("mono", [[], [([0xB0, 126, 1], 0)]])
     def test_lifting_the_finger_pulls_off_to_the_key_that_is_still_down(self, mono):
@@ -134,7 +136,9 @@ class TestHammerOn:
     def test_a_chord_and_a_wide_leap_are_tapped_on_strings_of_their_own(self):
         notes = [wg.Note(48, 0, 1), wg.Note(52, 0.01, 1), wg.Note(67, 0.2, 1)]
         synth = strings(technique="hammer-on")
-        assert_allclose(play(synth, notes, 0.4), sum(play(synth, [n], 0.4) for n in notes), atol=1e-5)
+        assert_allclose(
+            play(synth, notes, 0.4), sum(play(synth, [n], 0.4) for n in notes), atol=1e-5
+        )
 
     def test_a_tap_is_softer_and_duller_than_a_pick(self):
         pick, tap = (held(strings(technique=way), 45, 0.3) for way in ("ordinary", "hammer-on"))
@@ -258,7 +262,8 @@ class TestAfterTheAmplifier:
     def test_volume_changes_the_level_and_not_the_distortion(self, controller, usual):
         guitar = ready_made("lead-guitar")
         full, quiet = (
-            play(guitar, [([0xB0, controller, value], 0), *self.CHORD], 0.3) for value in (usual, 32)
+            play(guitar, [([0xB0, controller, value], 0), *self.CHORD], 0.3)
+            for value in (usual, 32)
         )
         assert_allclose(quiet / (32 / usual) ** 2, full, atol=1e-3 * np.abs(full).max())
 

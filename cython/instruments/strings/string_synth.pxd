@@ -174,7 +174,7 @@ cdef inline void move_fader(Synth* s) noexcept nogil:
 
 
 cdef inline void set_fader_for(Synth* s, const Note* new) noexcept nogil:
-    """Set the fader at once for a note that begins alone, since its voice's level does not glide."""
+    """Set the fader at once for a note that begins alone, since its level does not glide."""
     cdef int k
     for k in range(s.pool.used):
         if s.pool.notes[k].state != ASLEEP and &s.pool.notes[k] != new:
