@@ -23,10 +23,14 @@ from instruments.strings.free_string cimport (
 )
 from instruments.strings.model cimport (
     FITTED_PARTIALS, MODEL_PARTIALS, Blend, Polarisation, attack_add, blend_centre, blend_decay,
-    blend_dynamics, blend_level, blend_part, model_at,
+    blend_dynamics, blend_level, blend_part, model_at, string_index,
 )
-from instruments.strings.note_residual cimport NoteResidual, note_residual_start, note_residual_tick
+from instruments.strings.note_residual cimport (
+    NoteResidual, note_residual_rattle, note_residual_start, note_residual_tick,
+)
 from instruments.strings.residual cimport BANDS, band_at
+from instruments.strings.settings cimport HARMONIC
+from instruments.strings.technique cimport HARMONIC_PARTIAL
 from instruments.strings.voice cimport Loop, StringKind, Stroke, Voice, exciter_memory, pickup_power
 from simd.vector cimport LANES
 from waveguide.string_bank cimport MAX_EXCITATIONS
@@ -77,10 +81,10 @@ cdef inline void fit_treble(const CalibratedVoice* c, FittedLoop* f) noexcept no
     """Fit the loss a + b k^2 to the partials above the fitted ones, by least relative squares."""
     cdef double least_top = 24    # so that the fit has at least four partials
     cdef double least_share = 0.05, most_share = 0.95  # of the loss in b, so both stay positive
-    cdef double top = max(between(c.blend.low.top, c.blend.high.top, c.blend.share), least_top)
+    cdef double top = between(c.blend.low.top, c.blend.high.top, c.blend.share) / c.blend.stride
     cdef double n = 0, x = 0, y = 0, xx = 0, xy = 0, weight, decay, a, b
     cdef int k
-    for k in range(FITTED_PARTIALS + 1, <int>top + 1, 2):
+    for k in range(FITTED_PARTIALS + 1, <int>max(top, least_top) + 1, 2):
         decay = blend_decay(c.blend, k - 1) * brightness_factor(&c.string.voice, k)
         weight = sqrt(blend_level(c.blend, k - 1)) / decay
         n, x, y = n + weight, x + weight * k * k, y + weight * decay
@@ -101,7 +105,7 @@ cdef inline void lay_out_polarisation(CalibratedVoice* c, int loop, double trebl
     cdef int k
     for k in range(FITTED_PARTIALS):
         part = blend_part(c.blend, loop, k)
-        partials.gain[k], partials.phase[k] = part.gain, part.phase
+        partials.gain[k], partials.phase[k] = part.gain, 0 if v.onset.rattle else part.phase
         partials.decay[k] = blend_decay(c.blend, k) * part.decay * brightness_factor(v, k + 1)
     fit_loss(&c.fitted[loop], partials.decay, partials.gain, treble)
     if c.polarisations > 1:
@@ -219,7 +223,7 @@ cdef inline void calibrated_build(Voice* v) noexcept nogil:
     cdef CalibratedVoice* c = <CalibratedVoice*>v
     cdef StringSettings first = v.settings
     cdef int loop
-    c.blend = model_at(v.model, v.note.pitch)
+    c.blend = model_at(v.model, v.string_pitch, HARMONIC_PARTIAL if v.technique == HARMONIC else 1)
     lay_out_loops(c)
     first.decay, first.treble_share = first.decay * c.fitted[0].decay, c.fitted[0].treble_share
     free_build(&c.string, first, False)
@@ -259,7 +263,8 @@ cdef inline double partial_level(
     cdef double level = blend_level(c.blend, k) * (1 + was * was) / (1 + now * now)
     if fabs(recorded - played) < 1e-6:
         return level
-    cdef double here = sin(M_PI * (k + 1) * played), there = sin(M_PI * (k + 1) * recorded)
+    cdef double angle = M_PI * (string_index(c.blend, k) + 1)
+    cdef double here = sin(angle * played), there = sin(angle * recorded)
     return level * sqrt((here * here + null_floor) / (there * there + null_floor))
 
 
@@ -288,10 +293,21 @@ cdef inline void play_attack(CalibratedVoice* c, Stroke stroke, double power) no
     cdef double least_power = 0.2  # so that it does not grow as the partials leave the band
     # Beyond `full_range` semitones from its own pitch, the attack's gain halves every `halving`.
     cdef double full_range = 5, halving = 9
-    cdef double away = v.note.pitch - c.blend.near.pitch
+    cdef double away = v.string_pitch - c.blend.near.pitch
     cdef double gain = stroke.level * min(stroke.speed, 1) / sqrt(max(power, least_power))
     gain *= 2 ** (-max(fabs(away) - full_range, 0) / halving)
     attack_add(v.model, c.blend.near, &c.attack, 2 ** (away / 12), gain, v.rate)
+
+
+cdef inline double section_turns(const Voice* v, double w) noexcept nogil:
+    """Return the phase to add to a partial, so that the players of a section add up in power.
+
+    A late player would have a random phase, and notes would differ by 10 dB. So the lateness is
+    made up, and player p of n is turned by p (p + n) / 2n. Those phases, a Zadoff-Chu sequence,
+    have a sum of exactly sqrt(n).
+    """
+    cdef double p = v.note.player, n = v.now.players
+    return w * v.lateness / (2 * M_PI) + p * (p + n) / (2 * n)
 
 
 cdef inline void start_partials(
@@ -308,7 +324,7 @@ cdef inline void start_partials(
     )
     cdef int k, first = 0 if loop < c.polarisations else FITTED_PARTIALS
     for k in range(first, min(partials.modes.count, count)):
-        amplitude, turns = level * amplitudes[k], c.blend.near.phase[k]
+        amplitude, turns = level * amplitudes[k], c.blend.near.phase[string_index(c.blend, k)]
         trip = min(partials.modes.trip[k], period)
         if k < FITTED_PARTIALS:
             amplitude *= partials.gain[k] * partials.boost[k]
@@ -321,6 +337,9 @@ cdef inline void start_partials(
         elif c.slow_loop >= 0:
             amplitude *= sqrt(1 - c.slow_share[k] ** 2)
         if fabs(amplitude) > inaudible * level:
+            if v.onset.rattle:  # the partials meet as one click, when the string reaches the frets
+                turns = (k + 1) / 2.0
+            turns += section_turns(v, partials.modes.w[k])
             add_partial(pulse, amplitude, partials.modes.w[k], turns, trip, rise)
 
 
@@ -363,12 +382,15 @@ cdef inline void calibrated_excite(Voice* v, Stroke stroke) noexcept nogil:
 
 
 cdef inline void calibrated_tick(Voice* v) noexcept nogil:
+    cdef NoteResidual* residual = &(<CalibratedVoice*>v).residual
     free_tick(v)
-    if v.has_residual:
-        note_residual_tick(
-            &(<CalibratedVoice*>v).residual, v.residual,
-            v.damping * decay_rate(v.now.release_seconds, v.rate),
-        )
+    if not v.has_residual:
+        return
+    note_residual_tick(
+        residual, v.residual, v.damping * decay_rate(v.now.release_seconds, v.rate) + v.hand
+    )
+    if v.onset.rattle:
+        note_residual_rattle(residual, v.residual, v.settings.period)
 
 
 cdef inline void calibrated_feed(Voice* v, Py_ssize_t frames) noexcept nogil:
