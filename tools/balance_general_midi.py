@@ -31,4 +31,8 @@ if __name__ == "__main__":
             f"{found[1]}{found[2]}{round(float(found[3]) + changes[found[1]], 1) + 0:g}{found[4]}"
         )
 
-    PRESET.write_text(TRIM.sub(corrected, PRESET.read_text("utf-8")), "utf-8")
+    others, kits = PRESET.read_text("utf-8").split("[kits]")
+    others = TRIM.sub(corrected, others)
+    drums = next(found[3] for found in TRIM.finditer(others) if found[1] == "drums")
+    kits = TRIM.sub(rf"\g<1>\g<2>{drums}\4", kits)  # Each kit is balanced against `drums`.
+    PRESET.write_text(f"{others}[kits]{kits}", "utf-8")

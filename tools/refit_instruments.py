@@ -18,15 +18,15 @@ import wgplug as wg
 from wgplug._calibration.even_decays import even_decays, recorded_decays
 from wgplug._calibration.evening import KEYS, even_gains, key_curve
 
-from refit_percussion import PERCUSSION, fit_pieces
+from refit_percussion import PERCUSSION, fit_pieces, kit_gains
+from refit_sections import SECTIONS, fit_section
 from refit_strings import STRINGS, fit_string
+from refit_synths import FITS, SYNTHS, refit
 from refit_winds import WINDS, fit_wind
-from sound_bank import DRUM_KEYS, drum_loudnesses
 
 PRESETS = Path(__file__).parents[1] / "effects" / "instruments"
 START = "# From here to the next such line, the file is written by tools/refit_instruments.py.\n"
 END = "# The fitted part ends here.\n"
-KIT_LOUDNESS_DB = -34  # This is the median key. The kick, the snare and the toms are louder.
 GAIN_PASSES = 4  # An amplifier makes the loudness depend less on the gain, so one is not enough.
 MOST_EXTRA_DRIVE_DB = 14
 MOST_PEAK_STEP_DB = 4.5  # from one key to the next
@@ -81,12 +81,12 @@ def excess_peaks_db(instrument, rate):
 
 def write_string(name, folder):
     """Write the fit, and even its keys again, since the voicer's settings change them."""
-    synth = fit_string(name, folder)
     path = PRESETS / f"{name}.toml"
     head, _, rest = path.read_text("utf-8").partition(START)
     voiced = tomllib.loads(head)
     prefix = "effects." if "effects" in voiced else ""
     voiced = voiced["effects"][0] if prefix else voiced
+    synth = fit_section(name, folder, voiced) if name in SECTIONS else fit_string(name, folder)
     gains, tail = key_curve(np.zeros(len(KEYS)), wg.StringSynth.gain_db), rest.partition(END)[2]
 
     def reload():
@@ -118,9 +118,13 @@ def write_string(name, folder):
 def write_wind(name, folder):
     path = PRESETS / f"{name}.toml"
     head = path.read_text("utf-8").partition(START)[0]
-    synth = fit_wind(name, folder, tomllib.loads(head))
+    voiced = tomllib.loads(head)
+    synth = fit_wind(name, folder, voiced)
     part = entry("breath_noise", synth.breath_noise)
     part += "".join(entry(f"radiation.{key}", rows) for key, rows in synth.radiation.items())
+    if "ranks" not in voiced:
+        for rank in synth.ranks:
+            part += "\n[[ranks]]\n" + "".join(entry(key, value) for key, value in rank.items())
     path.write_text(head + START + part + END, "utf-8")
 
 
@@ -147,20 +151,17 @@ def write_percussion(name, folder):
         path.write_text(whole, "utf-8")
         return wg.load(path)
 
-    flat = wg.KeyCurve({60: 0})
-    if parameter == "bars":
-        reload(even_gains(reload(flat)))
-        return
-    wanted = drum_loudnesses()
-    gains = wanted - np.median(wanted) + KIT_LOUDNESS_DB - drum_loudnesses(reload(flat))
-    reload(wg.KeyCurve(dict(zip(DRUM_KEYS, gains.round(1).tolist(), strict=True))))
+    flat = reload(wg.KeyCurve({60: 0}))
+    reload(even_gains(flat) if parameter == "bars" else kit_gains(name, flat))
 
 
 if __name__ == "__main__":
     if len(sys.argv) < 2:
         sys.exit("name the recordings' folder: make instruments NOTES=folder")
-    for chosen in sys.argv[2:] or [*STRINGS, *WINDS, *PERCUSSION]:
-        if chosen in WINDS:
+    for chosen in sys.argv[2:] or [*STRINGS, *SECTIONS, *WINDS, *PERCUSSION, *FITS, *SYNTHS]:
+        if chosen in (*FITS, *SYNTHS):
+            refit(chosen, Path(sys.argv[1]))
+        elif chosen in WINDS:
             write_wind(chosen, Path(sys.argv[1]))
         elif chosen in PERCUSSION:
             write_percussion(chosen, Path(sys.argv[1]))

@@ -1,4 +1,4 @@
-"""Refits the choir, the drawbar organ and the synths: `refit_synths.py FOLDER [NAME ...]`.
+"""Refits the choir, the drawbar organ and the synths, for refit_instruments.py.
 
 The folder has the subfolders `choir` and `drawbar-organ`, with files named like 060-v090.flac. The
 fit moves a few settings until the notes have the recordings' mean spectra. The synths have no
@@ -6,7 +6,6 @@ recordings. Every preset then gets the gains that make its keys equally loud. Ea
 between its two marks, and the settings outside the marks are the voicer's.
 """
 
-import sys
 from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -168,11 +167,3 @@ def refit(name: str, folder: Path) -> None:
     settings["gain_db"] = smooth_gains(instrument)
     part = "".join(setting_text(*setting) for setting in settings.items())
     path.write_text(head + START + part + END + rest.partition(END)[2], "utf-8")
-
-
-if __name__ == "__main__":
-    if len(sys.argv) < 2:
-        sys.exit("name the recordings' folder: refit_synths.py FOLDER [NAME ...]")
-    for chosen in [*FITS, *SYNTHS]:
-        if chosen in sys.argv[2:] or not sys.argv[2:]:
-            refit(chosen, Path(sys.argv[1]))

@@ -16,7 +16,7 @@ cdef inline void apply_keyboard(
     const VoicePool* p, const Note* note, void* values, double* gain_db
 ) noexcept nogil:
     """Turn a copy of the instrument's parameters into a note's. `gain_db` is one of them."""
-    key_maps_apply(&p.keys, note.pitch, <double*>values)
+    key_maps_apply(&p.keys, note.pitch + note.glide, <double*>values)
     gain_db[0] -= <double>HEADROOM_DB
 
 

@@ -405,8 +405,10 @@ cdef inline void pool_advance(VoicePool* p, const Span* span) noexcept nogil:
     if span.phase == 0:
         play_cues(p, p.clock)
         for k in range(p.used):
-            if p.notes[k].glide:
+            if p.notes[k].glide and p.notes[k].state != ASLEEP:
                 note_glide_tick(&p.notes[k])
+                p.kind.refresh(p, k)  # its key curves follow the glide
+                p.notes[k].mix_changed = True
     p.clock += span.frames
 
 

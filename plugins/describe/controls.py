@@ -167,7 +167,7 @@ class Panel:
     def __init__(self, processor: Any) -> None:
         stages = list({id(stage): (place, stage) for place, stage in _stages(processor)}.values())
         if sum(len(stage._controls) for _, stage in stages) > MOST_CONTROLS:
-            is_instrument = re.compile(r"channel|program|drums").search
+            is_instrument = re.compile(r"channel|program|drums|kit").search
             stages = [(p, s) for p, s in stages if isinstance(s, Gain) or not is_instrument(p)]
         names = [f"{place} {stage._kernel}".strip() for place, stage in stages]
         self.groups = _numbered(names, " ") if len(stages) > 1 else []

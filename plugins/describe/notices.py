@@ -16,13 +16,14 @@ from .identity import Identity
 
 OWN_LICENCE = Path(__file__).parents[2] / "LICENSE"
 # A credit is a comment in a preset, up to the last line that names a licence in brackets.
-NAMED_LICENCE = re.compile(r"\((CC0|CC BY[^)]*|MIT)\)")
+NAMED_LICENCE = re.compile(r"\((CC0|CC BY[^)]*|MIT|The Unlicense)\)")
 COMMENT = re.compile(r"(?:^#.*\n)+", re.MULTILINE)
 LICENCE_ADDRESSES = {
     "CC0": "https://creativecommons.org/publicdomain/zero/1.0/",
     "CC BY 3.0": "https://creativecommons.org/licenses/by/3.0/",
     "CC BY 4.0": "https://creativecommons.org/licenses/by/4.0/",
     "MIT": "https://spdx.org/licenses/MIT.html",
+    "The Unlicense": "https://spdx.org/licenses/Unlicense.html",
 }
 
 

@@ -44,8 +44,9 @@ def _most_strips(effect: Any, channels: int) -> int:
     if not isinstance(effect, Ensemble):
         return sum(_most_strips(inner, channels) for inner in effect._effects)
     instruments = [*effect.channels.values(), *effect.programs.values(), effect.drums]
+    instruments += effect.kits.values()
     instruments = [instrument for instrument in instruments if instrument is not None]
-    choices = 1 + len(effect.programs)
+    choices = 1 + len(effect.programs) + len(effect.kits)
     own = min(channels * choices, 2 * channels + MOST_RINGING)
     return own * (1 + max((_most_strips(inner, 1) for inner in instruments), default=0))
 

@@ -28,18 +28,24 @@ pytestmark = pytest.mark.filterwarnings("ignore:.*a model has its own polarisati
 on_each_build = pytest.mark.usefixtures("kernels")
 RATE = 48000
 PARAMETERS = parameters_of(INSTRUMENTS.values())
-BOWED = ("attack_seconds", "bow_noise", "bow_dynamics", "legato")
+BOWED = ("attack_seconds", "bow_noise", "bow_dynamics", "legato", "bow_bite")
 # These parameters are heard only with these other settings.
 NEEDS = {
     "rebound": {"excitation": "strike"},
+    "StringSynth.tremolo_hz": {"excitation": "bow", "technique": "tremolo"},
     **{f"StringSynth.{name}": {"excitation": "bow"} for name in BOWED},
-    "PercussionSynth.bars": {"kit": ()},
+    "PercussionSynth.bars": {"kit": (), "kit_changes": ()},
     "PercussionSynth.kit": {"voices": 64},
     "WindSynth.bore": {"excitation": "lips"},
     "WindSynth.voices": {"mono": False},
     "WindSynth.cutoff_hz": {"sub_octave": False},  # A very low pipe has a fixed cutoff.
     **{f"{name}.voices": {"mono": False} for name in ("LoopSynth", "DrawbarOrgan", "Choir")},
     "residual": {"model": wg.load("ukulele").model},
+    "rattle": {"model": wg.load("ukulele").model},
+    "even_repeats": {"voices": 64},
+    "StringSynth.tremolo_hz": {"technique": "tremolo", "voices": 64},
+    "StringSynth.technique": {"technique": "palm-mute"},
+    "StringSynth.key_switch": {"key_switch": 29},
     "vibrato_delay_seconds": {"vibrato_cents": 50},
     **{
         name: {"vibrato_delay_seconds": 0} for name in ("vibrato_hz", "vibrato_cents", "tremolo_db")
@@ -158,6 +164,7 @@ def test_no_corner_of_the_ranges_blows_up(kind, rate):
         wide = [([0xB0, 101, 0], 0), ([0xB0, 100, 0], 0), ([0xB0, 6, rng.choice([2, 127])], 0)]
         # A formant and a steepened wave are meant to be louder.
         values["gain_db"] = -values.get("formant_db", 0) - 6 * values.get("steepening", 0)
+        values["gain_db"] -= values.get("spread_db", 0)  # So are some of a pipe's own colours.
         out = kind(**values)([*wide, *notes, *bends], seconds, rate)
         assert np.abs(out).max() < 20, values
 

@@ -53,12 +53,24 @@ LISTS = {
         {"soft": [(0, -80, *[48, -48] * 12)], "loud": [(127, -80, *[-48, 48] * 12)]},
         wg.load("oboe").radiation,
     ],
+    "ranks": [
+        (),
+        [{"feet": 32, "cents": -100, "gain_db": -60}, {"feet": 0.5, "cents": 100}] * 4,
+        [{"gain_db": 6}, {"feet": 4, "gain_db": 6, "voicing": wg.load("oboe").radiation["soft"]}],
+    ],
     "bars": [
         (),
         [{"pitch": 0, "modes": [(1e5, 0, 1e9, 0), (1, 0, 0.002, 0)]}],
         wg.load("timpani").bars,
     ],
-    "kit": [(), [{**wg.load("drums").kit[3], "pitch": 30, "fall_cents": 90}]],
+    "kit": [(), [{**wg.load("drums").kit[11], "pitch": 30, "fall_cents": 90}]],
+    "kit_changes": [
+        (),
+        [
+            {**wg.load("drums").kit[11], "pitch": 37, "swell_seconds": 0.02, "gate_seconds": 0.1},
+            {**wg.load("drums").kit[22], "pitch": 51, "reverse_seconds": 0.05},
+        ],
+    ],
     "junctions": [{"a": wg.Junction("hadamard")}, {"a": wg.Junction([[-0.8]], crossover_hz=900)}],
     "series": [("a", "b"), ("b",)],
     "impulse_response_filename": [
@@ -116,6 +128,7 @@ def plucking(kind, model=()):
     instrument.voices = 3
     if kind._kernel == "StringSynth":
         instrument.excitation, instrument.model = "pluck", model
+        instrument.technique = "ordinary"
     return instrument
 
 

@@ -12,11 +12,13 @@ RANGES = {
     "bassoon": (34, 75),
     "clarinet": (50, 94),
     "flute": (60, 96),
+    "harmonica": (48, 96),
     "horn": (34, 77),
     "oboe": (58, 93),
     "saxophone": (49, 81),
     "trombone": (40, 74),
     "trumpet": (52, 86),
+    "tuba": (28, 58),
 }
 LOBE_BINS = 7  # The main lobe of `spectrum`'s window reaches this far either way.
 

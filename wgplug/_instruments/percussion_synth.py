@@ -7,7 +7,7 @@ from .._midi.score import Parts
 from .._parameters.key_curve import Keyed
 from .._parameters.kinds import Count, Number
 from .._parameters.settings import Values
-from .pieces import Pieces, layout
+from .pieces import KEYS, Pieces, layout
 
 
 class PercussionSynth(Native, Instrument):
@@ -79,4 +79,6 @@ class PercussionSynth(Native, Instrument):
 
     def _recipe(self, values: Values, sample_rate: float, channels: int) -> Recipe:
         pieces = layout(values["bars"], values["kit"], values["kit_changes"])
-        return self._plain_recipe._replace(layout=pieces)
+        keys = {round(piece["pitch"]) for piece in (*values["kit"], *values["kit_changes"])}
+        silent = bytes(key not in keys for key in range(KEYS if keys and not values["bars"] else 0))
+        return self._plain_recipe._replace(layout=pieces, silent_keys=silent)

@@ -240,6 +240,9 @@ class StringSynth(Native, Instrument):
         help="Gather a model's partials and noise into one click a period, as a fret buzz does",
         glide=0,
     )
+    bow_bite: Keyed = Keyed(
+        0, 0, 1, help="How much the bow scrapes at the start of a stroke, before the note speaks"
+    )
 
     _joined = None  # type: tuple[Board, Notes, bytes] | None
 

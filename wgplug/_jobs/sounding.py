@@ -161,7 +161,8 @@ class _Performance:
         values, rate = synth._settings.values, self._how.sample_rate
         is_blown, is_kit = isinstance(synth, BLOWN), isinstance(synth, PercussionSynth)
         is_driven = is_blown or values.get("excitation") == "bow"
-        drums = {round(piece["pitch"]) for piece in values["kit"]} if is_kit else set()
+        kit = (*values["kit"], *values["kit_changes"]) if is_kit else ()
+        drums = {round(piece["pitch"]) for piece in kit}
         if drums and not values["bars"]:  # The other keys are silent.
             places = [p for p in places if _nearest_key(self._messages[p].first) in drums]
         with collecting_warnings():

@@ -12,6 +12,7 @@ cdef struct SynthValues:
     double amplifier, drive_db, pickup_hz, rebound
     double players, spread_cents, spread_seconds, spread_pan, technique, key_switch, tremolo_hz
     double even_repeats, amplifier_dynamics, rattle
+    double bow_bite
 
 cdef enum:  # the values of `excitation`. Plugin hosts have saved these numbers.
     PLUCK = 0

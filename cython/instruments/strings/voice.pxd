@@ -96,6 +96,7 @@ cdef struct Voice:
     int octaves_down
     double bend, vibrato_depth  # in semitones
     double vibrato_turns
+    double vibrato_share     # of `vibrato_cents` that this player uses
     double slide             # semitones still to go, from the note that this one is slurred to
     double pitch_error       # in semitones; see voice_pitch_error
     double seconds           # since the note began
@@ -221,7 +222,7 @@ cdef inline void voice_start(Voice* v, StringKind kind, uint64_t seed) noexcept 
 
     bank_clear(v.bank, v.lane)
     v.sections, v.first_damped, v.bridge_yields, v.pickup_position = 0, 0, False, 0
-    v.swell, v.grip = 1, NULL
+    v.swell, v.grip, v.vibrato_share = 1, NULL, 1
     for k in range(MAX_LOOPS):
         v.loops[k].cuts = 0
     kind.build(v)
@@ -268,7 +269,7 @@ cdef inline double voice_glide(Voice* v) noexcept nogil:
     cdef double slide_seconds = 0.012  # a slur reaches its new pitch quickly
     cdef double rate_wander = 0.15, depth_wander = 0.5  # as shares, at a `wander` of 1
     cdef double cents = v.now.vibrato_cents if v.seconds >= v.now.vibrato_delay_seconds else 0
-    cdef double depth = (cents + v.note.wheel_cents) / 100
+    cdef double depth = (cents * v.vibrato_share + v.note.wheel_cents) / 100
     v.seconds += <double>TICK / v.rate
     if not (
         v.bend != v.note.bend or depth or v.vibrato_depth or v.unsettled or v.slide or v.pitch_error
