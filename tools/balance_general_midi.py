@@ -16,11 +16,15 @@ PRESET = Path(__file__).parents[1] / "effects" / "instruments" / "general-midi.t
 TRIM = re.compile(r"^(\d+|drums)( = \{.*trim_db = )(\S+)( \})", re.MULTILINE)
 PROGRAMS = range(128)
 # The programs' median loudness at velocity 100. A dense band then peaks a few dB below full scale.
-MEDIAN_DB = -31
+MEDIAN_DB = -35.5
+# The bank gives some programs a chorus of their own, which makes them up to 18 dB louder. Such a
+# program is raised by as much of that as this.
+MOST_CHORUS_DB = 2.5
 
 if __name__ == "__main__":
     band, theirs = wg.load(PRESET), program_loudnesses(PROGRAMS)
     gain = MEDIAN_DB - np.median(theirs)
+    theirs += (program_loudnesses(PROGRAMS, chorus=True) - theirs).clip(0, MOST_CHORUS_DB)
     changes = dict(
         zip(map(str, PROGRAMS), theirs + gain - program_loudnesses(PROGRAMS, band), strict=True)
     )

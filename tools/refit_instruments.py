@@ -5,14 +5,13 @@ its preset. Each preset is rewritten between its two marks. A setting that is gi
 mark is the voicer's, and replaces the fitted one. Only numbers are kept, and no audio.
 """
 
-import json
 import sys
-import textwrap
 import tomllib
 import warnings
 from pathlib import Path
 
 import numpy as np
+from preset_text import END, PRESETS, START, entry, text
 
 import wgplug as wg
 from wgplug._calibration.even_decays import even_decays, recorded_decays
@@ -24,33 +23,12 @@ from refit_strings import STRINGS, fit_string
 from refit_synths import FITS, SYNTHS, refit
 from refit_winds import WINDS, fit_wind
 
-PRESETS = Path(__file__).parents[1] / "effects" / "instruments"
-START = "# From here to the next such line, the file is written by tools/refit_instruments.py.\n"
-END = "# The fitted part ends here.\n"
 GAIN_PASSES = 4  # An amplifier makes the loudness depend less on the gain, so one is not enough.
 MOST_EXTRA_DRIVE_DB = 14
+DENSE_RESONANCE = 0.9  # With more, a key's level in mono is far from that in stereo.
 MOST_PEAK_STEP_DB = 4.5  # from one key to the next
 PEAK_SECONDS = 0.3
 PEAK_RATES = (44100, 48000)  # The body's dense modes lie differently at each.
-
-
-def text(value, width=100, digits=5):
-    """Write numbers as a TOML text, which loads far faster than a list. Each row is a line."""
-    if np.ndim(value) == 1:
-        words = " ".join(f"{number:.5g}" for number in value)
-        lines = textwrap.wrap(words, width - 1, break_on_hyphens=False)
-    else:
-        lines = [" ".join(f"{number + 0:.{digits}g}" for number in row) for row in value]
-    return "'''\n" + "".join(f"{line}\n" for line in lines) + "'''"
-
-
-def entry(name, value):
-    if isinstance(value, wg.KeyCurve):
-        pairs = ", ".join(f'"{pitch:.6g}" = {level + 0:.4g}' for pitch, level in value.points)
-        return f"{name} = {{ {pairs} }}\n"
-    if isinstance(value, bool | str):
-        return f"{name} = {json.dumps(value)}\n"
-    return f"{name} = {text(value) if np.ndim(value) else f'{value:.6g}'}\n"
 
 
 def fitted_part(synth, voiced, gains, prefix):
@@ -96,7 +74,8 @@ def write_string(name, folder):
 
     def evened():
         present = np.array(gains.points)[:, 1]
-        wanted = np.array(even_gains(reload(), present).points)[:, 1]
+        is_dense = voiced.get("resonance", synth.resonance) > DENSE_RESONANCE
+        wanted = np.array(even_gains(reload(), present, is_dense).points)[:, 1]
         if "amplifier" in voiced:  # A key far above the others would only be more distorted.
             wanted = wanted.clip(max=np.median(wanted) + MOST_EXTRA_DRIVE_DB)
         return key_curve(wanted, wg.StringSynth.gain_db)

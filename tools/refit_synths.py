@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import soundfile
+from preset_text import END, PRESETS, START, entry
 from scipy import optimize, signal
 
 import wgplug as wg
@@ -19,9 +20,7 @@ from wgplug._calibration.evening import NOTE_LOUDNESS_DB
 from wgplug._parameters.shapes import VOWELS
 
 from measure import from_onset, loudness
-from refit_instruments import END, PRESETS, entry
 
-START = "# From here to the next such line, the file is written by tools/refit_synths.py.\n"
 SYNTHS = ("synth-bass", "synth-lead", "synth-brass", "synth-pad")
 RATE, SECONDS, WINDOW = 44100, 1.2, 2048
 BAND_MELS = np.linspace(np.log1p(40 / 700), np.log1p(12000 / 700), 48)

@@ -62,7 +62,7 @@ def single_notes(notes):
     return mido.MidiFile(ticks_per_beat=ticks // 2, tracks=[track])
 
 
-def play_notes(notes, instrument=None):
+def play_notes(notes, instrument=None, chorus=False):
     """Return the audio of each of `single_notes`, on an instrument or else on the bank."""
     midi = single_notes(notes)
     if instrument is not None:
@@ -70,13 +70,13 @@ def play_notes(notes, instrument=None):
     else:
         with tempfile.TemporaryDirectory() as folder:
             midi.save(path := Path(folder, "notes.mid"))
-            audio = play_file(path, "-R", "0", "-C", "0")
+            audio = play_file(path, "-R", "0", "-C", str(int(chorus)))
     starts = np.arange(len(notes)) * round((NOTE_SECONDS + GAP_SECONDS) * RATE)
     return [audio[:, start : start + NOTE_SECONDS * RATE] for start in starts]
 
 
-def loudnesses(notes, instrument=None):
-    return np.array([loudness(note + 1e-9, RATE) for note in play_notes(notes, instrument)])
+def loudnesses(notes, instrument=None, chorus=False):
+    return np.array([loudness(note + 1e-9, RATE) for note in play_notes(notes, instrument, chorus)])
 
 
 def octave_levels(audio):
@@ -87,9 +87,9 @@ def octave_levels(audio):
     return 10 * np.log10(np.maximum(bands, 1e-12))
 
 
-def program_loudnesses(programs, instrument=None):
+def program_loudnesses(programs, instrument=None, chorus=False):
     notes = [(0, program, pitch) for program in programs for pitch in usual_pitches(program)]
-    return loudnesses(notes, instrument).reshape(len(programs), -1).mean(axis=1)
+    return loudnesses(notes, instrument, chorus).reshape(len(programs), -1).mean(axis=1)
 
 
 def drum_loudnesses(instrument=None):

@@ -37,8 +37,16 @@ def key_curve(values: Floats, parameter: Any) -> KeyCurve:
     return KeyCurve(dict(zip(KEYS.tolist(), values.tolist(), strict=True)))
 
 
-def even_gains(instrument: Any, gains: Floats | float = 0) -> KeyCurve:
-    """Return the `gain_db` that gives each key the usual loudness. `gains` are its present ones."""
-    notes = (instrument([Note(key)], TRIAL_SECONDS, TRIAL_RATE) for key in KEYS.tolist())
-    heard = np.array([note_loudness(note, TRIAL_RATE) for note in notes])
+def even_gains(instrument: Any, gains: Floats | float = 0, in_mono_too: bool = False) -> KeyCurve:
+    """Return the `gain_db` that gives each key the usual loudness. `gains` are its present ones.
+
+    A body's dense modes give a key one level in stereo and another in mono. `in_mono_too` shares
+    that difference between the two.
+    """
+
+    def loudnesses(channels: int) -> list[float]:
+        notes = (instrument([Note(k)], TRIAL_SECONDS, TRIAL_RATE, channels) for k in KEYS.tolist())
+        return [note_loudness(note, TRIAL_RATE) for note in notes]
+
+    heard = np.mean([loudnesses(channels) for channels in (2, 1)[: 1 + in_mono_too]], axis=0)
     return key_curve((NOTE_LOUDNESS_DB - heard + gains).round(1), StringSynth.gain_db)
