@@ -10,6 +10,7 @@ import numpy as np
 
 import wgplug as wg
 
+from preset_text import entry
 from sound_bank import drum_loudnesses, program_loudnesses
 
 PRESET = Path(__file__).parents[1] / "effects" / "instruments" / "general-midi.toml"
@@ -21,7 +22,29 @@ MEDIAN_DB = -35.5
 # program is raised by as much of that as this.
 MOST_CHORUS_DB = 2.5
 
+# A wooden body gives each of these voicings other levels than the instrument that it is made from.
+EVENED = {"cello": 42, "double-bass": 43, "pizzicato": 45}
+KEYS, NOTE_DB = range(21, 109), -24
+
+
+def even_keys(name, program):
+    """Rewrite a voicing's `gain_db`, so that its keys have the same power and peak on the whole."""
+    synth = wg.load(PRESET).programs[program][0]
+    synth.gain_db = 0
+
+    def level(key):
+        mono, stereo = (synth([wg.Note(key, 0, 0.5)], 0.5, 44100, channels) for channels in (1, 2))
+        return 20 * np.mean(np.log10([mono.std(), stereo.std(), np.abs(mono).max()]))
+
+    gains = wg.KeyCurve({key: round(NOTE_DB - level(key), 1) for key in KEYS})
+    line = re.compile(rf"(\[presets\.{name}\].*?)gain_db = .*?\n", re.DOTALL)
+    text = line.sub(lambda found: found[1] + entry("gain_db", gains), PRESET.read_text("utf-8"), 1)
+    PRESET.write_text(text, "utf-8")
+
+
 if __name__ == "__main__":
+    for voicing in EVENED.items():
+        even_keys(*voicing)
     band, theirs = wg.load(PRESET), program_loudnesses(PROGRAMS)
     gain = MEDIAN_DB - np.median(theirs)
     theirs += (program_loudnesses(PROGRAMS, chorus=True) - theirs).clip(0, MOST_CHORUS_DB)

@@ -330,8 +330,10 @@ cdef inline void voice_measure(Voice* v) noexcept nogil:
 cdef inline void voice_track_level(Voice* v) noexcept nogil:
     """Report the strings' power, and sleep once they have been inaudible for a whole period."""
     # This is 100 dB below a loud note. If the body rings on after a damped string, it masks the end
-    # of that string, and 70 dB is enough.
-    cdef double inaudible = 1e-7 if v.damping and v.masked else 1e-10
+    # of that string, and 70 dB is enough. In a section the other players mask it too.
+    cdef double inaudible = 1e-10
+    if v.damping and v.masked:
+        inaudible = 1e-6 if v.onset.players > 1 else 1e-7
     cdef double power = v.tick_power
     # The peak is held for about four periods, since a tick may fall between a low string's pulses.
     cdef double kept = 1 - <double>TICK / (4 * v.settings.period + 4 * TICK)

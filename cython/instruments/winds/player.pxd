@@ -306,7 +306,7 @@ cdef inline void player_tick(Player* p) noexcept nogil:
     """Play the next tick of the note, and put the note to sleep once it has died away."""
     cdef double rate_wander = 0.15, depth_wander = 0.5  # as shares, at a `wander` of 1
     cdef double drift_db = 1.5, drift_hz = 4.3, shimmer_db = 0.4, shimmer_hz = 37
-    cdef double silent = 1e-4
+    cdef double silent = 1e-3 if p.note.seat.gain < 1 else 1e-4  # other players mask a note's end
     cdef int side
     follow_controls(p)
     p.seconds += p.tick_seconds
