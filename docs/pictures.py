@@ -58,6 +58,8 @@ BESIDE_RECORDINGS = {
     "woodwinds": {"flute": 72, "oboe": 69, "clarinet": 62, "bassoon": 48},
     "brass": {"saxophone": 61, "trumpet": 67, "trombone": 53, "horn": 57},
     "percussion": {"marimba": 65, "vibraphone": 69, "glockenspiel": 88, "drums": 49},
+    "sections": {"string-section": 62, "pizzicato": 55, "choir": 65, "banjo": 55},
+    "organs": {"pipe-organ": 60, "accordion": 62, "harmonica": 72, "steel-pan": 69},
 }
 NOTE_SECONDS, TOP_HZ, RANGE_DB = 2, 8000, 80
 

@@ -7,10 +7,10 @@ import re
 from pathlib import Path
 
 import numpy as np
+from preset_text import entry
 
 import wgplug as wg
 
-from preset_text import entry
 from sound_bank import drum_loudnesses, program_loudnesses
 
 PRESET = Path(__file__).parents[1] / "effects" / "instruments" / "general-midi.toml"

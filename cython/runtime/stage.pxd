@@ -7,8 +7,9 @@ from libc.stdint cimport int64_t
 from libc.string cimport memcmp
 
 from core.arena cimport Arena, arena_take, arena_touch
-from core.kernel cimport Event, Span
+from core.kernel cimport CHANNEL_BITS, Event, Span
 from midi.channel cimport KEYS
+from midi.port cimport DRUM_CHANNEL
 from midi.state cimport MidiState, midi_join_ensemble, starts_a_note
 from runtime.buffer cimport STRIDE, List, list_add, list_free, list_init
 from runtime.description cimport ENSEMBLE, FOREIGN, SHARED_EFFECTS, STAGE, Part
@@ -31,6 +32,7 @@ cdef enum:
 cdef struct Stage:
     Arena arena
     int users        # the nodes and the later stages that refer to it
+    bint in_ensemble
     bint is_warm     # stage_warm has been called
     Unit unit
     Setting* given   # the settings that the unit has
@@ -141,12 +143,18 @@ cdef inline void run_handover(Stage* s, const Run* run) noexcept nogil:
     handover_add_old(&s.handover, &run.span, STRIDE, channels)
 
 
-cdef inline void check_key(Node* node, double key) noexcept nogil:
-    """Tell the host about a note that the instrument cannot play as it is written."""
-    cdef int nearest = min(<int>(key + 0.5), KEYS - 1)
-    if key > node.part.highest_pitch:
+cdef inline void check_key(Node* node, const Event* note) noexcept nogil:
+    """Tell the host about a note that the instrument cannot play as it is written.
+
+    A lone kit may be given any music, so there a silent key counts only on the drum channel.
+    """
+    cdef int nearest = min(<int>(note.first + 0.5), KEYS - 1)
+    cdef bint is_meant = (
+        (<Leaf*>node).stage.in_ensemble or note.status & CHANNEL_BITS == <int>DRUM_CHANNEL
+    )
+    if note.first > node.part.highest_pitch:
         report(node.host, NOTE_TOO_HIGH, node.part, 0, 0)
-    if node.part.silent_keys != NULL and node.part.silent_keys[nearest]:
+    if is_meant and node.part.silent_keys != NULL and node.part.silent_keys[nearest]:
         report(node.host, NO_PIECE, node.part, 0, nearest)
 
 
@@ -156,7 +164,7 @@ cdef inline void stage_run(Node* node, const Run* run) noexcept nogil:
     if s.unit.kernel.play != NULL and node.host.builds_while_running:
         for k in range(run.event_count):
             if starts_a_note(&run.events[k]):
-                check_key(node, run.events[k].first)
+                check_key(node, &run.events[k])
     if s.handover.left:
         run_handover(s, run)
     else:
@@ -182,6 +190,7 @@ cdef inline void stage_start(Node* node, Start start) noexcept nogil:
     release(&s.handover.left, 0)
     if u.started and u.kernel.play != NULL:
         u.kernel.reset(u.state)  # its old notes would read key curves that may be gone
+    s.in_ensemble = start.has_faders
     stage_follow(node)
     unit_reset(u, start.now - start.wait, start.begins)
     node.ticks_late = start.wait if u.kernel.tick_by_tick else 0

@@ -28,7 +28,7 @@ LARGEST_INTEGER = 2**31 - 1  # Hosts keep the value of an integer port in an `in
 # LV2's version numbers have their own rules, so they do not follow the package's. Raise the minor
 # number when any plugin gains a port, and the micro number for any other release. Keep both even,
 # because hosts take an odd one, or a minor number of 0, for a development version.
-MINOR_VERSION, MICRO_VERSION = 4, 0
+MINOR_VERSION, MICRO_VERSION = 6, 0
 VERSION = [f"lv2:minorVersion {MINOR_VERSION}", f"lv2:microVersion {MICRO_VERSION}"]
 
 # Every version of a plugin must have the same mandatory ports. These plugins were first released

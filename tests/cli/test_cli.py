@@ -12,6 +12,7 @@ from numpy.testing import assert_allclose
 import wgplug as wg
 from wgplug._cli import run
 from wgplug._cli.effect_option import parse_effect
+from wgplug._common.names import match
 from wgplug._presets.catalogue import ready_made
 from wgplug._presets.registry import PROCESSORS
 
@@ -121,7 +122,7 @@ def test_list_shows_everything_and_each_in_full(capsys, folder):
     everything = capsys.readouterr().out
     assert all(name in everything for name in [*PROCESSORS, *ready_made(), "Reverb"])
     for name, kind in PROCESSORS.items():
-        assert run(["list", name if name.lower() in ready_made() else name.lower()]) == 0
+        assert run(["list", name if match(name, ready_made()) else name.lower()]) == 0
         shown = capsys.readouterr().out
         assert all(p.name in shown and p.allowed in shown for p in kind._parameters.values())
     assert run(["list", "pedalboard.reverb"]) == 0

@@ -32,7 +32,6 @@ BOWED = ("attack_seconds", "bow_noise", "bow_dynamics", "legato", "bow_bite")
 # These parameters are heard only with these other settings.
 NEEDS = {
     "rebound": {"excitation": "strike"},
-    "StringSynth.tremolo_hz": {"excitation": "bow", "technique": "tremolo"},
     **{f"StringSynth.{name}": {"excitation": "bow"} for name in BOWED},
     "PercussionSynth.bars": {"kit": (), "kit_changes": ()},
     "PercussionSynth.kit": {"voices": 64},
@@ -45,7 +44,7 @@ NEEDS = {
     "even_repeats": {"voices": 64},
     "StringSynth.tremolo_hz": {"technique": "tremolo", "voices": 64},
     "StringSynth.technique": {"technique": "palm-mute"},
-    "StringSynth.key_switch": {"key_switch": 29},
+    "key_switch": {"key_switch": 29},
     "vibrato_delay_seconds": {"vibrato_cents": 50},
     **{
         name: {"vibrato_delay_seconds": 0} for name in ("vibrato_hz", "vibrato_cents", "tremolo_db")

@@ -29,6 +29,9 @@ PARTS = {
 
 
 def started_at(band, frame):
+    # Late players come in on a tick and noise is drawn for each, so their sum would be random.
+    for name in {"spread_seconds", "residual"} & set(getattr(band.channels[1], "_parameters", ())):
+        setattr(band.channels[1], name, 0)
     notes = [wg.Note(pitch, frame / RATE) for pitch in (38, 62)]
     return band(notes, (frame + FRAMES) / RATE, RATE)[:, frame:]
 

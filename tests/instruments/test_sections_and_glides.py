@@ -3,13 +3,13 @@
 import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
+from random_midi import in_blocks, in_one_call, random_score
 from scipy import signal
 
 import wgplug as wg
 
 from measure import cents, db, frequency_track, midi_hz, rms, spectrum
 from midi_files import RATE, control, key, rpn
-from random_midi import in_blocks, in_one_call, random_score
 
 FAMILIES = {
     "plucked": lambda **more: wg.StringSynth(8, **more),

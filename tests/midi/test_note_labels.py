@@ -130,7 +130,7 @@ CASES = {
 }
 
 
-@pytest.mark.filterwarnings("ignore:.*(skipped|has no instrument|plays as silence)")
+@pytest.mark.filterwarnings("ignore:.*(skipped|has no instrument|plays as silence|has nothing)")
 @pytest.mark.parametrize(("make", "midi", "expected"), CASES.values(), ids=CASES)
 def test_labels_are_what_sounds(make, midi, expected):
     labels = wg.note_labels(make(), midi, duration=2, sample_rate=RATE)

@@ -146,3 +146,8 @@ def test_defaults_that_a_file_sends_give_no_warning(recwarn):
         smf(f"00 b05e00 00 b04400 00 b00000 00 c000 00 b06301 00 b06220 00 b00640 00 903964 {END}")
     )
     assert not recwarn.list
+
+
+def test_a_kit_warns_of_a_drum_part_s_keys_that_it_lacks():
+    with pytest.warns(UserWarning, match=r"nothing on key\(s\) 20, 100$"):
+        band([*SNARE, *key(100, channel=9), *key(20, channel=9)])

@@ -32,8 +32,9 @@ def test_every_drum_key_sounds_with_headroom_and_then_stops():
 
 
 def test_every_program_sounds_at_the_written_pitch():
-    band = wg.load("general-midi")
-    for program in range(128):
+    """A tubular bell has no mode at its strike note, and the sound effects have no pitch."""
+    band, tubular_bells, first_effect = wg.load("general-midi"), 14, 119
+    for program in {*range(first_effect)} - {tubular_bells}:
         pitch = sound_bank.usual_pitches(program)[1]
         out = band.programs[program]([wg.Note(pitch, 0, 9)], 0.7, 22050, 1)[0]
         hz, level = spectrum(np.pad(out, (len(out), 0)), 22050)
@@ -62,3 +63,21 @@ def test_a_whole_piece_has_the_spectrum_that_a_sound_bank_gives_it(data):
     ours = wg.load("general-midi")(path, None, sound_bank.RATE)
     assert np.abs(ours).max() < 1
     assert sound_bank.octave_error_db(ours, sound_bank.play_file(path)) < 6
+
+
+@pytest.mark.system
+@needs_the_bank
+@pytest.mark.filterwarnings("ignore:.*above MIDI")
+@pytest.mark.parametrize("name", ["bach-bwv549-prelude", "d_map01", "mozart-dies-irae"])
+def test_a_song_plays_whole_and_unclipped_with_the_banks_spectrum(data, name):
+    path = data / "songs" / f"{name}.mid"
+    ours = wg.load("general-midi")(path, None, sound_bank.RATE)
+    assert np.abs(ours).max() < 1
+    assert sound_bank.octave_error_db(ours, sound_bank.play_file(path)) < 6
+
+
+def test_a_loud_band_does_not_clip():
+    parts = [(0, 57, (43, 47, 55)), (1, 56, (67, 71, 74)), (2, 33, (31,)), (9, 0, (36, 38, 49))]
+    midi = [(m, 0) for c, program, _ in parts for m in ([0xC0 + c, program], [0xB0 + c, 7, 127])]
+    midi += [([0x90 + channel, key, 120], 0) for channel, _, keys in parts for key in keys]
+    assert np.abs(wg.load("general-midi")(midi, 1)).max() < 1

@@ -17,8 +17,8 @@ READY_EFFECTS = list(describe_ready_made(instruments=False))
 def test_there_are_a_dozen_ready_made_effects_and_no_processor_hides_one():
     assert len(READY_EFFECTS) >= 12
     # The chorus `ensemble` is older than the class, and keeps the name; see test_ensemble.py.
-    # `phaser` is one Phaser, so it takes all of that processor's settings.
-    assert list(filter(find_type, ready_made())) == ["ensemble", "phaser"]
+    # `phaser` is one Phaser, so it takes all of that processor's settings. So do the other two.
+    assert list(filter(find_type, ready_made())) == ["choir", "drawbar-organ", "ensemble", "phaser"]
 
 
 @pytest.fixture(scope="module")

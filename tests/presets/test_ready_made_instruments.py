@@ -12,10 +12,15 @@ from wgplug._presets.files import describe_ready_made
 from measure import cents, db, loudness, midi_hz, partial, rms
 from recordings import RECORDINGS, as_recorded, envelope_error
 
-NAMES = """bass bassoon cello clarinet double-bass electric-guitar electric-piano flute glockenspiel
-harp harpsichord horn lead-guitar marimba nylon-guitar oboe piano saxophone sitar steel-guitar
-timpani trombone trumpet ukulele upright-bass vibraphone viola violin"""
-UNPITCHED = ["drums", "general-midi"]  # test_general_midi.py has these.
+NAMES = """accordion banjo bass bassoon brass-section cello choir clarinet double-bass drawbar-organ
+electric-guitar electric-piano flute glockenspiel harmonica harp harpsichord horn lead-guitar
+marimba nylon-guitar oboe piano pipe-organ pizzicato saxophone sitar steel-guitar steel-pan
+string-section synth-bass synth-brass synth-lead synth-pad timpani trombone trumpet tuba
+tubular-bells ukulele upright-bass vibraphone viola violin xylophone"""
+KITS = ("analog", "brush", "electronic", "jazz", "orchestra", "power", "room")
+UNPITCHED = ["drums", "general-midi", *(f"{kit}-drums" for kit in KITS)]  # Other files have these.
+# A short reading is pulled by the beats of several reeds or rotors, and by a banjo's head.
+WIDER_CENTS = {"accordion": 5, "banjo": 12, "drawbar-organ": 5, "pipe-organ": 5}
 each_instrument = pytest.mark.parametrize("name", NAMES.split())
 
 
@@ -34,10 +39,15 @@ def test_every_key_is_as_loud_as_every_other_instruments(name):
 
 @each_instrument
 def test_it_is_stereo_in_tune_and_free_of_dc(name):
+    solo = wg.load(name)
+    for several in {"players", "singers", "unison"} & set(getattr(solo, "_parameters", ())):
+        setattr(solo, several, 1)
     for pitch in (40, 55, 72):
         out, hz = wg.load(name)([wg.Note(pitch, 0, 2)], 1.5), midi_hz(pitch)
-        assert abs(cents(partial(out.sum(axis=0)[9600:], 48000, hz, hz, 1)[0], hz)) < 2.5
         assert abs(out.mean()) < 0.02 * rms(out)
+        if name != "tubular-bells":  # It has no mode at its strike note.
+            alone = solo([wg.Note(pitch, 0, 2)], 1.5).sum(axis=0)[9600:]
+            assert abs(cents(partial(alone, 48000, hz, hz, 1)[0], hz)) < WIDER_CENTS.get(name, 2.5)
     assert 0.03 < rms(out[0] - out[1]) / rms(out) < 1
 
 

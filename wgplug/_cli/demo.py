@@ -30,13 +30,24 @@ TRANSPOSITIONS = dict.fromkeys(("bass", "cello", "upright-bass"), -12)
 TRANSPOSITIONS |= {"double-bass": -24, "harp": 12, "ukulele": 19, "violin": 7}
 TRANSPOSITIONS |= {"bassoon": -19, "flute": 12, "horn": -7, "oboe": 5, "trombone": -12}
 TRANSPOSITIONS |= {"glockenspiel": 24, "marimba": 12, "timpani": -24, "vibraphone": 12}
+TRANSPOSITIONS |= {"harmonica": 7, "synth-bass": -24, "tuba": -24, "xylophone": 19}
 SETTINGS = {"pitchshift": ":semitones=7,mix=0.5"}  # These do nothing at their defaults.
 UTILITIES = {"gain", "highpassfilter", "lowpassfilter"}  # These are too plain to need a file.
 UTILITIES |= {"highshelffilter", "lowshelffilter", "peakfilter"}  # These are flat by default.
 # At their defaults, these change only the level or the polarity, if they change anything.
 UTILITIES |= {"brickwalllimiter", "compressor", "invert", "limiter", "noisegate", "pan"}
-# These and the winds play only the tune, as held chords would blur it.
-MELODIC = ("cello", "double-bass", "glockenspiel", "lead-guitar", "timpani", "viola", "violin")
+# These and most winds play only the tune, as held chords would blur it.
+MELODIC: tuple[str, ...] = (
+    "cello",
+    "double-bass",
+    "glockenspiel",
+    "lead-guitar",
+    "timpani",
+    "viola",
+    "violin",
+)
+MELODIC += ("steel-pan", "synth-bass", "synth-lead", "tubular-bells", "xylophone")
+HARMONIC_WINDS = ("accordion", "brass-section", "pipe-organ")
 
 
 def piece(semitones: int = 0, tune_only: bool = False) -> list[Note]:
@@ -110,8 +121,10 @@ def demo(
         instrument = load(name)
         if isinstance(instrument, Ensemble):
             continue
-        tune_only = name in MELODIC or isinstance(instrument, WindSynth)
-        notes = beat() if name == "drums" else piece(TRANSPOSITIONS.get(name, 0), tune_only)
+        tune_only = name in MELODIC or (
+            isinstance(instrument, WindSynth) and name not in HARMONIC_WINDS
+        )
+        notes = beat() if name.endswith("drums") else piece(TRANSPOSITIONS.get(name, 0), tune_only)
         result = render_file(instrument, notes, folder / f"{name}.wav", overwrite=True)
         rows.append((result.path.name, f"render -e {name}"))
     dry = folder / "dry.wav"

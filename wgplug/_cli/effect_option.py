@@ -91,7 +91,7 @@ def parse_effect(text: str) -> Any:
     name, _, settings = rest.partition(":")
     name, settings = (drive + name).strip(), settings.strip()
     shipped = ready_made()
-    # "ensemble" and "phaser" are ready-made effects, and only "Phaser" is the processor.
+    # Names such as "phaser" and "choir" are ready-made, and only "Phaser" is the processor.
     if match(name, shipped) and name not in PROCESSORS:
         return changed(name, load(name), _settings(name, settings)) if settings else load(name)
     if (kind := find_type(name)) is not None:
