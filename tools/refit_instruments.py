@@ -5,49 +5,30 @@ its preset. Each preset is rewritten between its two marks. A setting that is gi
 mark is the voicer's, and replaces the fitted one. Only numbers are kept, and no audio.
 """
 
-import json
 import sys
-import textwrap
 import tomllib
 import warnings
 from pathlib import Path
 
 import numpy as np
+from preset_text import END, PRESETS, START, entry, text
 
 import wgplug as wg
 from wgplug._calibration.even_decays import even_decays, recorded_decays
 from wgplug._calibration.evening import KEYS, even_gains, key_curve
 
-from refit_percussion import PERCUSSION, fit_pieces
+from refit_percussion import PERCUSSION, fit_pieces, kit_gains
+from refit_sections import SECTIONS, fit_section
 from refit_strings import STRINGS, fit_string
+from refit_synths import FITS, SYNTHS, refit
 from refit_winds import WINDS, fit_wind
-from sound_bank import DRUM_KEYS, drum_loudnesses
 
-PRESETS = Path(__file__).parents[1] / "effects" / "instruments"
-START = "# From here to the next such line, the file is written by tools/refit_instruments.py.\n"
-END = "# The fitted part ends here.\n"
-KIT_LOUDNESS_DB = -34  # This is the median key. The kick, the snare and the toms are louder.
 GAIN_PASSES = 4  # An amplifier makes the loudness depend less on the gain, so one is not enough.
 MOST_EXTRA_DRIVE_DB = 14
-
-
-def text(value, width=100, digits=5):
-    """Write numbers as a TOML text, which loads far faster than a list. Each row is a line."""
-    if np.ndim(value) == 1:
-        words = " ".join(f"{number:.5g}" for number in value)
-        lines = textwrap.wrap(words, width - 1, break_on_hyphens=False)
-    else:
-        lines = [" ".join(f"{number + 0:.{digits}g}" for number in row) for row in value]
-    return "'''\n" + "".join(f"{line}\n" for line in lines) + "'''"
-
-
-def entry(name, value):
-    if isinstance(value, wg.KeyCurve):
-        pairs = ", ".join(f'"{pitch:.6g}" = {level + 0:.4g}' for pitch, level in value.points)
-        return f"{name} = {{ {pairs} }}\n"
-    if isinstance(value, bool | str):
-        return f"{name} = {json.dumps(value)}\n"
-    return f"{name} = {text(value) if np.ndim(value) else f'{value:.6g}'}\n"
+DENSE_RESONANCE = 0.9  # With more, a key's level in mono is far from that in stereo.
+MOST_PEAK_STEP_DB = 4.5  # from one key to the next
+PEAK_SECONDS = 0.3
+PEAK_RATES = (44100, 48000)  # The body's dense modes lie differently at each.
 
 
 def fitted_part(synth, voiced, gains, prefix):
@@ -66,14 +47,24 @@ def fitted_part(synth, voiced, gains, prefix):
     return part
 
 
+def excess_peaks_db(instrument, rate):
+    """Return how far each key's peak must fall, so that none stands out from those beside it.
+
+    A key whose partials miss the body's modes needs a high gain, which also raises its attack.
+    """
+    notes = (instrument([wg.Note(key)], PEAK_SECONDS, rate) for key in KEYS.tolist())
+    peaks = 20 * np.log10([np.abs(note).max() for note in notes])
+    return peaks - (peaks + MOST_PEAK_STEP_DB * np.abs(KEYS - KEYS[:, None])).min(axis=1)
+
+
 def write_string(name, folder):
     """Write the fit, and even its keys again, since the voicer's settings change them."""
-    synth = fit_string(name, folder)
     path = PRESETS / f"{name}.toml"
     head, _, rest = path.read_text("utf-8").partition(START)
     voiced = tomllib.loads(head)
     prefix = "effects." if "effects" in voiced else ""
     voiced = voiced["effects"][0] if prefix else voiced
+    synth = fit_section(name, folder, voiced) if name in SECTIONS else fit_string(name, folder)
     gains, tail = key_curve(np.zeros(len(KEYS)), wg.StringSynth.gain_db), rest.partition(END)[2]
 
     def reload():
@@ -83,7 +74,8 @@ def write_string(name, folder):
 
     def evened():
         present = np.array(gains.points)[:, 1]
-        wanted = np.array(even_gains(reload(), present).points)[:, 1]
+        is_dense = voiced.get("resonance", synth.resonance) > DENSE_RESONANCE
+        wanted = np.array(even_gains(reload(), present, is_dense).points)[:, 1]
         if "amplifier" in voiced:  # A key far above the others would only be more distorted.
             wanted = wanted.clip(max=np.median(wanted) + MOST_EXTRA_DRIVE_DB)
         return key_curve(wanted, wg.StringSynth.gain_db)
@@ -96,15 +88,22 @@ def write_string(name, folder):
             synth.decay_seconds = even_decays(reload()[0] if prefix else reload())
         for _ in range(GAIN_PASSES if "amplifier" in voiced else 1):
             gains = evened()
+        for rate in PEAK_RATES if synth.model else ():
+            lowered = np.array(gains.points)[:, 1] - excess_peaks_db(reload(), rate)
+            gains = key_curve(lowered.round(1), wg.StringSynth.gain_db)
     reload()
 
 
 def write_wind(name, folder):
     path = PRESETS / f"{name}.toml"
     head = path.read_text("utf-8").partition(START)[0]
-    synth = fit_wind(name, folder, tomllib.loads(head))
+    voiced = tomllib.loads(head)
+    synth = fit_wind(name, folder, voiced)
     part = entry("breath_noise", synth.breath_noise)
     part += "".join(entry(f"radiation.{key}", rows) for key, rows in synth.radiation.items())
+    if "ranks" not in voiced:
+        for rank in synth.ranks:
+            part += "\n[[ranks]]\n" + "".join(entry(key, value) for key, value in rank.items())
     path.write_text(head + START + part + END, "utf-8")
 
 
@@ -131,20 +130,17 @@ def write_percussion(name, folder):
         path.write_text(whole, "utf-8")
         return wg.load(path)
 
-    flat = wg.KeyCurve({60: 0})
-    if parameter == "bars":
-        reload(even_gains(reload(flat)))
-        return
-    wanted = drum_loudnesses()
-    gains = wanted - np.median(wanted) + KIT_LOUDNESS_DB - drum_loudnesses(reload(flat))
-    reload(wg.KeyCurve(dict(zip(DRUM_KEYS, gains.round(1).tolist(), strict=True))))
+    flat = reload(wg.KeyCurve({60: 0}))
+    reload(even_gains(flat) if parameter == "bars" else kit_gains(name, flat))
 
 
 if __name__ == "__main__":
     if len(sys.argv) < 2:
         sys.exit("name the recordings' folder: make instruments NOTES=folder")
-    for chosen in sys.argv[2:] or [*STRINGS, *WINDS, *PERCUSSION]:
-        if chosen in WINDS:
+    for chosen in sys.argv[2:] or [*STRINGS, *SECTIONS, *WINDS, *PERCUSSION, *FITS, *SYNTHS]:
+        if chosen in (*FITS, *SYNTHS):
+            refit(chosen, Path(sys.argv[1]))
+        elif chosen in WINDS:
             write_wind(chosen, Path(sys.argv[1]))
         elif chosen in PERCUSSION:
             write_percussion(chosen, Path(sys.argv[1]))

@@ -41,6 +41,9 @@ from ._effects.phaser import Phaser
 from ._effects.pitch_shift import PitchShift
 from ._effects.soft_clip import SoftClip
 from ._effects.string_resonator import StringResonator
+from ._instruments.choir import Choir
+from ._instruments.drawbar_organ import DrawbarOrgan
+from ._instruments.loop_synth import LoopSynth
 from ._instruments.percussion_synth import PercussionSynth
 from ._instruments.string_synth import StringSynth
 from ._instruments.wind_synth import WindSynth
@@ -97,6 +100,7 @@ __all__ = [
     "Calibration",
     "Chain",
     "Choice",
+    "Choir",
     "Chorus",
     "CombPickup",
     "Compressor",
@@ -104,6 +108,7 @@ __all__ = [
     "Count",
     "Curve",
     "Delay",
+    "DrawbarOrgan",
     "DrawnPlugin",
     "Effect",
     "Ensemble",
@@ -125,6 +130,7 @@ __all__ = [
     "LiveStats",
     "Load",
     "LoopFilter",
+    "LoopSynth",
     "LowShelfFilter",
     "LowpassFilter",
     "Maybe",

@@ -28,17 +28,23 @@ pytestmark = pytest.mark.filterwarnings("ignore:.*a model has its own polarisati
 on_each_build = pytest.mark.usefixtures("kernels")
 RATE = 48000
 PARAMETERS = parameters_of(INSTRUMENTS.values())
-BOWED = ("attack_seconds", "bow_noise", "bow_dynamics", "legato")
+BOWED = ("attack_seconds", "bow_noise", "bow_dynamics", "legato", "bow_bite")
 # These parameters are heard only with these other settings.
 NEEDS = {
     "rebound": {"excitation": "strike"},
     **{f"StringSynth.{name}": {"excitation": "bow"} for name in BOWED},
-    "PercussionSynth.bars": {"kit": ()},
+    "PercussionSynth.bars": {"kit": (), "kit_changes": ()},
     "PercussionSynth.kit": {"voices": 64},
     "WindSynth.bore": {"excitation": "lips"},
     "WindSynth.voices": {"mono": False},
     "WindSynth.cutoff_hz": {"sub_octave": False},  # A very low pipe has a fixed cutoff.
+    **{f"{name}.voices": {"mono": False} for name in ("LoopSynth", "DrawbarOrgan", "Choir")},
     "residual": {"model": wg.load("ukulele").model},
+    "rattle": {"model": wg.load("ukulele").model},
+    "even_repeats": {"voices": 64},
+    "StringSynth.tremolo_hz": {"technique": "tremolo", "voices": 64},
+    "StringSynth.technique": {"technique": "palm-mute"},
+    "key_switch": {"key_switch": 29},
     "vibrato_delay_seconds": {"vibrato_cents": 50},
     **{
         name: {"vibrato_delay_seconds": 0} for name in ("vibrato_hz", "vibrato_cents", "tremolo_db")
@@ -58,6 +64,9 @@ DULL = {
         ("calibrated", partial(dull_strings, wg.load("bass").model), 6000),
         ("bar", partial(wg.PercussionSynth, hardness=0, decay=4), 6000),
         ("wind", partial(wg.WindSynth, brightness=0.3, breath_noise=0), 17000),
+        ("loops", partial(wg.LoopSynth, cutoff_hz=300, poles=4, velocity_octaves=4), 12000),
+        ("organ", wg.DrawbarOrgan, 6000),
+        ("choir", partial(wg.Choir, brightness=0.2, breath_noise=0), 14000),
     ]
     for p in make()._parameters.values()
     if p.name != "breath_noise"  # Noise is at every frequency, and would hide a click.
@@ -154,6 +163,7 @@ def test_no_corner_of_the_ranges_blows_up(kind, rate):
         wide = [([0xB0, 101, 0], 0), ([0xB0, 100, 0], 0), ([0xB0, 6, rng.choice([2, 127])], 0)]
         # A formant and a steepened wave are meant to be louder.
         values["gain_db"] = -values.get("formant_db", 0) - 6 * values.get("steepening", 0)
+        values["gain_db"] -= values.get("spread_db", 0)  # So are some of a pipe's own colours.
         out = kind(**values)([*wide, *notes, *bends], seconds, rate)
         assert np.abs(out).max() < 20, values
 

@@ -17,9 +17,9 @@ class StringSynth(Native, Instrument):
     """A polyphonic instrument of plucked, struck or bowed strings.
 
     By default, each note is one plain plucked string. Playing a key that still sounds excites the
-    same string again. A continuous parameter can be a KeyCurve, or a dict of pitches, to vary along
-    the keyboard, unless it acts on all the notes together, as the amplifier does. Call
-    the instrument with MIDI to get audio.
+    same string again, and a `technique` plays it in another way. A continuous parameter can be a
+    KeyCurve, or a dict of pitches, to vary along the keyboard, unless it acts on all the notes
+    together, as the amplifier does. Call the instrument with MIDI to get audio.
 
     Example:
         >>> synth = wg.StringSynth(decay_seconds={"E2": 12, "E5": 2}, brightness=0.7)
@@ -227,6 +227,22 @@ class StringSynth(Native, Instrument):
     )
     key_switch: Count = playing.key_switch()
     tremolo_hz: Number = Number(13, 2, 20, "Hz", help="The strokes in a second of a tremolo")
+    even_repeats: Switch = Switch(
+        False,
+        help="Stop a string as it is plucked or struck again, so that the notes cannot cancel",
+        glide=0,
+    )
+    amplifier_dynamics: Number = Number(
+        0, 0, 1, help="How much of a note's velocity and key gain acts after the amplifier"
+    )
+    rattle: Switch = Switch(
+        False,
+        help="Gather a model's partials and noise into one click a period, as a fret buzz does",
+        glide=0,
+    )
+    bow_bite: Keyed = Keyed(
+        0, 0, 1, help="How much the bow scrapes at the start of a stroke, before the note speaks"
+    )
 
     _joined = None  # type: tuple[Board, Notes, bytes] | None
 
