@@ -25,9 +25,11 @@ cdef inline void slope_aim(Slope* s, double target, bint snap) noexcept nogil:
     s.step = (s.target - s.start) / <double>TICK
 
 
-cdef inline double slope_smoothed(Slope* s, double wanted, double rate, bint snap) noexcept nogil:
-    """Return the next target on the way to a value, so that even a step makes no click."""
-    cdef double seconds = 0.003, close_enough = 1e-7  # the time is taken twice over
+cdef inline double slope_smoothed(
+    Slope* s, double wanted, double seconds, double rate, bint snap
+) noexcept nogil:
+    """Return the next target on the way to a value. It goes through two lowpasses of this time."""
+    cdef double close_enough = 1e-7
     if snap or fabs(s.halfway - wanted) + fabs(s.target - wanted) <= close_enough * fabs(wanted):
         s.halfway = wanted
         return wanted
@@ -37,7 +39,8 @@ cdef inline double slope_smoothed(Slope* s, double wanted, double rate, bint sna
 
 cdef inline bint slope_follow(Slope* s, double wanted, double rate, bint snap) noexcept nogil:
     """Move smoothly towards a value during this tick. Return whether it is not yet at rest."""
-    slope_aim(s, slope_smoothed(s, wanted, rate, snap), snap)
+    cdef double seconds = 0.004  # even a step then makes no click
+    slope_aim(s, slope_smoothed(s, wanted, seconds, rate, snap), snap)
     return s.step != 0 or s.target != wanted
 
 
@@ -49,7 +52,8 @@ cdef inline double __fastcall slope_at(Slope s, Py_ssize_t time) noexcept nogil:
 cdef inline bint stretch_follow(Slope* s, double samples, double rate, bint snap) noexcept nogil:
     """Do as slope_follow does, but no faster than the line can."""
     cdef double furthest = 0.5 * <double>TICK  # at this speed a wave rises by a fifth
-    cdef double to = slope_smoothed(s, samples, rate, snap)
+    cdef double seconds = 0.008  # handovers that came faster would be heard as a buzz
+    cdef double to = slope_smoothed(s, samples, seconds, rate, snap)
     slope_aim(s, to if snap else bounded(to, s.target - furthest, s.target + furthest), snap)
     return s.step != 0 or s.target != samples
 

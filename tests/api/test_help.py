@@ -60,7 +60,7 @@ def test_every_argument_and_field_is_described():
             # An argument of type Never exists only to give a better error.
             parameters = inspect.signature(value).parameters.values()
             expected = [p.name for p in parameters if p.annotation is not typing.Never]
-        expected = [word for word in expected if word != "self" and not word.startswith("_")]
+        expected = [word for word in expected if not re.match("(self|cls)$|_", word)]
         described = re.findall(
             r"^    (\w+): \S", section(value, "Args", "Attributes"), re.MULTILINE
         )

@@ -55,6 +55,7 @@ def instances():
         *(string, string.partials[0], string.synth(), streaming, wg.Mix(), file),
         *(wg.Uniform(0, 1), wg.OneOf([1, curve]), wg.Maybe(pedalboard.Reverb())),
         *(wg.Bow(), wg.Reed(), wg.Hammer(), wg.Junction("hadamard")),
+        *(wg.Lips(), wg.Jet(), wg.LoopFilter([0.5, 0.5]), wg.Mode(110, 2)),
         *(wg.String("a", "b", 600, 0.3, 70), wg.Bundle("a", "b", 1, [[1]])),
         wg.StringSynth(pan={"E2": wg.Uniform(0, 1)}),
         wg.Network([guide], [point], loads={"b": load}),

@@ -24,7 +24,9 @@ from subjects import (
     plucking,
 )
 
-pytestmark = pytest.mark.filterwarnings("ignore:.*a model has its own polarisations")
+pytestmark = pytest.mark.filterwarnings(
+    "ignore:.*a model has its own polarisations", "ignore:.*above MIDI 85 are too high"
+)
 on_each_build = pytest.mark.usefixtures("kernels")
 RATE = 48000
 PARAMETERS = parameters_of(INSTRUMENTS.values())
@@ -39,6 +41,10 @@ NEEDS = {
     "WindSynth.voices": {"mono": False},
     "WindSynth.cutoff_hz": {"sub_octave": False},  # A very low pipe has a fixed cutoff.
     **{f"{name}.voices": {"mono": False} for name in ("LoopSynth", "DrawbarOrgan", "Choir")},
+    "NetworkSynth.voices": {"mono": False},
+    "NetworkSynth.attack_seconds": {"network": wg.load("keyed-clarinet").network},
+    "NetworkSynth.keys": {"keys": [{"pitch": 50, "frets": 36}]},
+    "NetworkSynth.pitch_hz": {"pitch_hz": 200},
     "residual": {"model": wg.load("ukulele").model},
     "rattle": {"model": wg.load("ukulele").model},
     "even_repeats": {"voices": 64},
@@ -46,6 +52,7 @@ NEEDS = {
     "StringSynth.technique": {"technique": "palm-mute"},
     "key_switch": {"key_switch": 29},
     "vibrato_delay_seconds": {"vibrato_cents": 50},
+    **{f"NetworkSynth.{name}": {} for name in ("vibrato_hz", "vibrato_cents")},
     **{
         name: {"vibrato_delay_seconds": 0} for name in ("vibrato_hz", "vibrato_cents", "tremolo_db")
     },

@@ -52,7 +52,7 @@ def test_a_bad_value_names_the_parameter_the_value_and_the_range(kind, p):
             assert p.allowed in str(error.value)
     with pytest.raises(ValueError, match=p.name):
         setattr(effect, p.name, wg.Curve([(0, p.low), (1, p.high + 1)] if ranged else [(0, 1)]))
-    assert getattr(effect, p.name) == getattr(kind(), p.name)
+    assert repr(getattr(effect, p.name)) == repr(getattr(kind(), p.name))
 
 
 @each_declared
@@ -69,6 +69,8 @@ def test_every_parameter_changes_the_sound(kind, p):
     audio, effect = noise(2, 12000), automated(kind) if p.name == "inertia" else busy(kind)
     if p.name in ("bits", "rounding"):
         effect.bits = 8
+    if p.name == "radiation":
+        effect = kind([wg.Bore("a", "b", 300, 9)], ["a"], ["a"], {"b": wg.Bell()}, radiation=9)
     if kind is wg.NoiseGate:  # It acts only below its threshold, which is near -100 dB here.
         audio *= 1e-5
     if kind is wg.BrickwallLimiter:  # It releases only once the peaks have passed.

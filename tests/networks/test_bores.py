@@ -2,6 +2,8 @@
 
 import pickle
 from dataclasses import replace
+from functools import reduce
+from itertools import pairwise
 
 import numpy as np
 import pytest
@@ -21,8 +23,26 @@ def resonances(network, count, rate=RATE):
 
 
 # The reference multiplies transfer matrices for (pressure, flow), with rho c = 1.
+def slowing(k, radius):
+    """The factor by which a boundary layer raises the wavenumber (Kirchhoff)."""
+    return 1 + 3e-5 * np.sqrt(k * C / (2 * np.pi)) / radius / k
+
+
+def slowed_hz(lossless_hz, radius):
+    return lossless_hz / slowing(2 * np.pi * lossless_hz / C, radius)
+
+
 def duct(k, length, first, last):
-    """The transfer matrix of a lossless cone or cylinder, from its radii."""
+    """The transfer matrix of a cone or a cylinder, whose walls slow the sound and take none."""
+    radii = np.linspace(first, last, 2 if first == last else 9)
+    slices = (
+        lossless_duct(k * slowing(k, (near + far) / 2), length / (len(radii) - 1), near, far)
+        for near, far in pairwise(radii)
+    )
+    return reduce(np.matmul, slices)
+
+
+def lossless_duct(k, length, first, last):
     cos, sin, taper = np.cos(k * length), np.sin(k * length), (last - first) / length
     near, far = taper / (k * first), taper / (k * last)
     z = 1 / (np.pi * first * last)
@@ -51,7 +71,7 @@ def side_hole(k, bore, radius, height, is_open):
 
 def reference_hz(matrices, end_radius, count):
     """The peaks of the input impedance of some ducts, with an unflanged open end."""
-    hz = np.arange(40, 2500, 0.05)
+    hz = np.geomspace(40, 2500, 12000)
     k = 2 * np.pi * hz / C
     load = (0.6133j * k * end_radius + (k * end_radius) ** 2 / 4) / (np.pi * end_radius**2)
     state = np.stack([load, k**0], axis=1)[..., None]
@@ -65,19 +85,20 @@ def reference_hz(matrices, end_radius, count):
 def test_a_closed_cylinder_resonates_at_odd_multiples(rate):
     pipe = Network([Bore("a", "b", 580, 7.5)], loads={"b": Bell()})
     first = C / (4 * (580 + 0.6133 * 7.5))
-    assert_allclose(resonances(pipe, 6, rate), first * np.arange(1, 13, 2), rtol=0.002)
+    expected = slowed_hz(first * np.arange(1, 13, 2), 7.5)
+    assert_allclose(resonances(pipe, 6, rate), expected, rtol=0.002)
 
 
 @pytest.mark.parametrize("rate", RATES)
 @pytest.mark.parametrize("ends", [("tip", "end", 700, 0, 15), ("end", "tip", 700, 15, 0)])
 def test_a_complete_cone_resonates_at_all_multiples(rate, ends):
-    cone = Network([Bore(*ends)], ["tip"], ["end"], {"end": Bell()})
+    cone = Network([Bore(*ends, wall_loss=0.05)], ["tip"], ["end"], {"end": Bell()})
     first = C / (2 * (700 + 0.6133 * 15))
     assert_allclose(resonances(cone, 6, rate), first * np.arange(1, 7), rtol=0.004)
 
 
 def test_an_ideal_open_end_is_a_series_junction():
-    cone = Network([Bore("tip", "end", 700, 0, 15)], series=["end"])
+    cone = Network([Bore("tip", "end", 700, 0, 15, wall_loss=0.05)], series=["end"])
     assert_allclose(resonances(cone, 6), C / 1400 * np.arange(1, 7), rtol=0.002)
 
 
@@ -219,7 +240,7 @@ PIPE = [Bore("a", "b", 100, 5), Bore("b", "c", 100, 5, 9)]
         (lambda: Network(PIPE, loads={"b": Bell()}), "bell at 'b' must be at the end of one Bore"),
         (lambda: Network(loads={"b": Tonehole(2)}), "tonehole at 'b' must be at the end of a Bore"),
         (lambda: Network(PIPE, series=["b"]), "'b' has a cone.*cannot be in `series`"),
-        (lambda: Network([Bore("a", "b", 5, 5)])(noise(9), RATE), "needs 1.03, which is 7.4 mm"),
+        (lambda: Network([Bore("a", "b", 5, 5)])(noise(9), RATE), "needs 1, which is 7.2 mm"),
         (lambda: Network([{"a": 1, "b": 2, "length_mm": 90}]), "Bore needs 'radius_mm'"),
     ],
 )

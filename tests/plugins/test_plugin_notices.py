@@ -12,7 +12,8 @@ from plugin_hosts import DPF_HEADERS, ROOT, plugin_folder
 
 DPF = DPF_HEADERS.parents[1]
 INSTRUMENTS = {path.stem: path for path in sorted(ROOT.glob("effects/instruments/*.toml"))}
-UNFITTED = {"lead-guitar", "synth-bass", "synth-brass", "synth-lead", "synth-pad"}
+UNFITTED = {"keyed-clarinet", "lead-guitar", "six-string"}
+UNFITTED |= {"synth-bass", "synth-brass", "synth-lead", "synth-pad"}
 
 
 def notices_of(name):

@@ -32,9 +32,9 @@ def test_every_drum_key_sounds_with_headroom_and_then_stops():
 
 
 def test_every_program_sounds_at_the_written_pitch():
-    """A tubular bell has no mode at its strike note, and the sound effects have no pitch."""
-    band, tubular_bells, first_effect = wg.load("general-midi"), 14, 119
-    for program in {*range(first_effect)} - {tubular_bells}:
+    """A tubular bell has no mode at its strike note. Drums and effects have no steady pitch."""
+    band, tubular_bells, first_drum = wg.load("general-midi"), 14, 116
+    for program in {*range(first_drum)} - {tubular_bells}:
         pitch = sound_bank.usual_pitches(program)[1]
         out = band.programs[program]([wg.Note(pitch, 0, 9)], 0.7, 22050, 1)[0]
         hz, level = spectrum(np.pad(out, (len(out), 0)), 22050)

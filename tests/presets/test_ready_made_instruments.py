@@ -13,10 +13,10 @@ from measure import cents, db, loudness, midi_hz, partial, rms
 from recordings import RECORDINGS, as_recorded, envelope_error
 
 NAMES = """accordion banjo bass bassoon brass-section cello choir clarinet double-bass drawbar-organ
-electric-guitar electric-piano flute glockenspiel harmonica harp harpsichord horn lead-guitar
-marimba nylon-guitar oboe piano pipe-organ pizzicato saxophone sitar steel-guitar steel-pan
-string-section synth-bass synth-brass synth-lead synth-pad timpani trombone trumpet tuba
-tubular-bells ukulele upright-bass vibraphone viola violin xylophone"""
+electric-guitar electric-piano flute glockenspiel harmonica harp harpsichord horn keyed-clarinet
+lead-guitar marimba nylon-guitar oboe piano pipe-organ pizzicato saxophone sitar six-string
+steel-guitar steel-pan string-section synth-bass synth-brass synth-lead synth-pad timpani trombone
+trumpet tuba tubular-bells ukulele upright-bass vibraphone viola violin xylophone"""
 KITS = ("analog", "brush", "electronic", "jazz", "orchestra", "power", "room")
 UNPITCHED = ["drums", "general-midi", *(f"{kit}-drums" for kit in KITS)]  # Other files have these.
 # A short reading is pulled by the beats of several reeds or rotors, and by a banjo's head.
@@ -32,7 +32,8 @@ def test_they_are_all_there():
 @pytest.mark.filterwarnings("ignore:.*above MIDI 100")
 def test_every_key_is_as_loud_as_every_other_instruments(name):
     instrument = wg.load(name)
-    heard = np.array([loudness(instrument([wg.Note(p)], 0.8), 48000) for p in range(21, 109)])
+    keys = range(40 if name == "six-string" else 21, 109)  # Lower notes slacken its lowest string.
+    heard = np.array([loudness(instrument([wg.Note(p)], 0.8), 48000) for p in keys])
     assert np.median(heard) == pytest.approx(-30, abs=1)
     assert np.abs(heard + 30).max() < 3.5
 
@@ -42,13 +43,16 @@ def test_it_is_stereo_in_tune_and_free_of_dc(name):
     solo = wg.load(name)
     for several in {"players", "singers", "unison"} & set(getattr(solo, "_parameters", ())):
         setattr(solo, several, 1)
+    if isinstance(solo, wg.Choir):  # A singer slides up to a note, and strays about it.
+        solo.scoop_cents = solo.wander = solo.vibrato_cents = 0
     for pitch in (40, 55, 72):
         out, hz = wg.load(name)([wg.Note(pitch, 0, 2)], 1.5), midi_hz(pitch)
         assert abs(out.mean()) < 0.02 * rms(out)
         if name != "tubular-bells":  # It has no mode at its strike note.
             alone = solo([wg.Note(pitch, 0, 2)], 1.5).sum(axis=0)[9600:]
             assert abs(cents(partial(alone, 48000, hz, hz, 1)[0], hz)) < WIDER_CENTS.get(name, 2.5)
-    assert 0.03 < rms(out[0] - out[1]) / rms(out) < 1
+    if not isinstance(solo, wg.NetworkSynth):  # A network has one output.
+        assert 0.03 < rms(out[0] - out[1]) / rms(out) < 1
 
 
 @each_instrument

@@ -77,6 +77,7 @@ def signatures():
         for member in sorted(members) if inspect.isclass(public) else ():
             if not member.startswith("_") or member == "__call__":
                 value = inspect.getattr_static(public, member, None)
+                value = value.__func__ if isinstance(value, classmethod) else value
                 found[f"{name}.{member}"] = (
                     _parameters(value) if inspect.isfunction(inspect.unwrap(value)) else None
                 )

@@ -22,6 +22,7 @@ def _members():
     for name, kind in EXPORTED.items():
         for attribute in dir(kind) if inspect.isclass(kind) else ():
             member = inspect.getattr_static(kind, attribute)
+            member = member.__func__ if isinstance(member, classmethod) else member
             function = member.fget if isinstance(member, property) else inspect.unwrap(member)
             ours = inspect.isfunction(function) and function.__module__.startswith("wgplug")
             ours = ours and (attribute != "run" or kind is wg.Effect)

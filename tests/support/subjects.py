@@ -72,6 +72,11 @@ LISTS = {
         ],
     ],
     "junctions": [{"a": wg.Junction("hadamard")}, {"a": wg.Junction([[-0.8]], crossover_hz=900)}],
+    "network": [
+        wg.NetworkSynth(wg.Network()).network,
+        wg.Network([wg.Waveguide("a", "b", 3, 1, 0.03, 1, shape=[(0.3, 0.2)])]),
+    ],
+    "keys": [(), [{"pitch": 50, "frets": 36}]],
     "series": [("a", "b"), ("b",)],
     "impulse_response_filename": [
         wg.Convolution(samples).impulse_response_filename
@@ -129,6 +134,8 @@ def plucking(kind, model=()):
     if kind._kernel == "StringSynth":
         instrument.excitation, instrument.model = "pluck", model
         instrument.technique = "ordinary"
+    if kind is wg.NetworkSynth:
+        instrument.keys, instrument.pitch_hz = (), 0
     return instrument
 
 

@@ -47,6 +47,7 @@ MELODIC: tuple[str, ...] = (
     "violin",
 )
 MELODIC += ("steel-pan", "synth-bass", "synth-lead", "tubular-bells", "xylophone")
+MELODIC += ("keyed-clarinet",)
 HARMONIC_WINDS = ("accordion", "brass-section", "pipe-organ")
 
 

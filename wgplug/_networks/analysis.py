@@ -30,7 +30,7 @@ Complex = NDArray[np.complex128]
 MOST_UNKNOWNS = 1000  # Each frequency costs the cube of this number.
 MOST_WORK = 2e11  # of a search for modes, as frequencies times that cube; it takes about a minute
 OVERHEAD = 60  # Python's share of a frequency is as much as a system of this size.
-# The search looks at frequencies this many radians of the longest waveguide's lag apart, and follows
+# The search looks at frequencies this many radians of the longest waveguide's lag apart. It follows
 # each root that it sees within the second number of those steps.
 STEP_RADIANS, REACH = 0.6, 0.8
 SAME_ROOT = 1e-7  # of a step
@@ -80,8 +80,8 @@ class Linear:
         size = sum(len(system) - 1 for system in systems)
         if size > MOST_UNKNOWNS:
             raise ValueError(
-                f"Network: it can be analysed with up to {MOST_UNKNOWNS} ends of waveguides, masses "
-                f"and springs, not {size}"
+                f"Network: it can be analysed with up to {MOST_UNKNOWNS} ends of waveguides, "
+                f"masses and springs, not {size}"
             )
         whole, unknowns = np.zeros((size + 1, size + 1), complex), list[Any]()
         for ends, system in zip(wiring.ends.values(), systems, strict=True):
@@ -113,7 +113,7 @@ class Linear:
             return self.design.coupled(place, gains, list(self._shunts(place)))
         return system
 
-    def _between(self, s: Complex) -> Complex:
+    def _between(self, s: Any) -> Complex:
         """Return the diagonal of G, as a row for each s."""
         losses = (self.wiring.waveguides[p.waveguide].loss_db * p.share for p in self.wiring.pieces)  # type: ignore[operator]
         rails = zip(self.design.rails, losses, strict=True)
@@ -205,7 +205,7 @@ class Linear:
     def modes(self, highest_hz: float) -> list[Mode]:
         longest = max(rail.delay + len(rail.own.taps) / 2 for rail in self.design.rails)
         step, top = STEP_RADIANS / max(longest, 8), math.tau * highest_hz / self.rate
-        centres = step / 10 + 1j * np.arange(step / 2, top + step, step)
+        centres: Any = step / 10 + 1j * np.arange(step / 2, top + step, step)
         work = 20 * len(centres) * (len(self.matrix) ** 3 + OVERHEAD**3)
         if work > MOST_WORK:
             raise ValueError(

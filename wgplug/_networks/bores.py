@@ -219,7 +219,9 @@ class Tonehole(Part):
         if ratio > 1:
             raise ValueError(f"its radius of {radius:g} mm is over the bore's {bore_mm:g} mm")
         chimney, sliver = self.height_mm, radius * ratio / 8 * (1 + 0.207 * ratio**3)
-        inside = radius * (0.82 + ratio * (-0.193 + ratio * (-1.09 + ratio * (1.27 - 0.71 * ratio))))
+        inside = radius * (
+            0.82 + ratio * (-0.193 + ratio * (-1.09 + ratio * (1.27 - 0.71 * ratio)))
+        )
         length = inside + chimney + radius * OPEN_ENDS[False][0]
         volume = area(radius) * (chimney + sliver) + area(bore_mm) * self._shortening_mm(bore_mm)
         stiffness = DENSITY * SPEED_OF_SOUND**2 / (volume / 1000)

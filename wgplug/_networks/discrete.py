@@ -71,7 +71,9 @@ class Discrete:
         part, w = plain.part, plain.waveguide
         try:
             first_hz, cut = self._first_hz(piece.waveguide), self._cut(piece)
-            return rails.design(plain, rails.Stretch(piece.share, is_longest, first_hz, cut), self.rate)
+            return rails.design(
+                plain, rails.Stretch(piece.share, is_longest, first_hz, cut), self.rate
+            )
         except rails.TooShort as error:
             whole = w._label if isinstance(part, Bore) else part._label
             what = whole if piece.share == 1 else f"a stretch beside a point on {whole}"
@@ -89,7 +91,7 @@ class Discrete:
             ) from None
 
     def shunts(self, place: Place) -> Iterator[Shunt]:
-        """Yield a place's shunts. A cone's masses are slowed by its walls, just as its waves are."""
+        """Yield a place's shunts. A cone's walls slow its masses, just as they slow its waves."""
         for shunt in self.wiring.shunts[place]:
             if shunt.piece is None:
                 yield shunt

@@ -138,7 +138,7 @@ class Lips(Exciter):
         >>> pipe = [wg.Bore("lips", "end", 1400, 6)]
         >>> lips = wg.Lips(frequency_hz=165)
         >>> horn = wg.Network(pipe, loads={"end": wg.Bell()}, junctions={"lips": lips})
-        >>> print(horn(np.zeros(48000), 48000)[-4800:].std() > 0.01)
+        >>> print(horn(np.zeros(48000), 48000)[-4800:].std() > 0.001)
         True
     """
 

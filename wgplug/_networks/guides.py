@@ -62,6 +62,6 @@ def at_its_shortest(plain: Plain, factor: float) -> Plain:
     if isinstance(part, Bore | String):
         if curves_of(part):
             each = (now for _, now in moments(part))
-            part = min(each, key=lambda now: now.length_mm / getattr(now, "_speed", 1))
+            part = min(each, key=lambda now: at_start(now).length_mm / getattr(now, "_speed", 1))
         part = altered(part, length_mm=factor * at_start(part).length_mm)
     return plain._replace(part=part, waveguide=altered(at_start(w), **least))

@@ -35,7 +35,7 @@ class Rows(NamedTuple):
     ends: Sequence[End] = ()
 
     @property
-    def count(self) -> int:
+    def size(self) -> int:
         return len(self.places) + len(self.ends)
 
     @classmethod

@@ -130,11 +130,11 @@ class Network(Native):
         given = np.asarray(audio)
         if given.size != max(given.shape, default=0):
             raise ValueError(f"Network: the audio must be mono, not of shape {given.shape}")
-        twin, count = Network(**{**self._plain_values(), "mix": 1}), max(rows.count, 2)
+        twin, count = Network(**{**self._plain_values(), "mix": 1}), max(rows.size, 2)
         twin._rows = rows
         frames = np.broadcast_to(given.ravel(), (count, given.size))
         padded = np.pad(frames, ((0, 0), (0, max(MOST_ROWS + 1 - given.size, 0))))
-        return twin(padded, sample_rate)[: rows.count, : given.size]
+        return twin(padded, sample_rate)[: rows.size, : given.size]
 
     def pickups(self, audio: Any, sample_rate: float) -> Audio:
         """Run mono audio through the network from silence, and keep each of its `outputs` apart.

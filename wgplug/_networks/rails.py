@@ -179,7 +179,9 @@ def _design(part: Any, w: Any, stretch: Stretch, rate: float) -> Rail:
         delay = line + sections + spread
     walls = NO_WALLS
     if isinstance(part, Bore):
-        walls = design_walls(share * part._nepers(1), part._lowest_hz(first_hz), part._is_cone * first_hz, rate)
+        walls = design_walls(
+            share * part._nepers(1), part._lowest_hz(first_hz), part._is_cone * first_hz, rate
+        )
     own, own_delay = _own_filter(part, w, first_hz, rate) if has_own else (NO_FILTER, 0)
     delay = max(delay - cut, min(delay, 1)) + walls.delay
     filters, sinc_delay = lag + spread + sections + own_delay, SINC_TAPS // 2 - 1

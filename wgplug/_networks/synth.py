@@ -145,6 +145,12 @@ class NetworkSynth(Native, Instrument):
             compiled = self._compiled = given, recipe
         return compiled[1]
 
+    @property
+    def _is_driven(self) -> bool:
+        """Whether it is bowed or blown, and so sounds for as long as a key is held."""
+        players = players_of(wire(self._settings.values["network"]))
+        return any(player.manner != "strikes" for player in players)
+
     def _fingerings(self) -> list[Fingering]:
         self._refuse_random_values(values := self._settings.values)
         wiring = wire(values["network"])
@@ -157,12 +163,13 @@ class NetworkSynth(Native, Instrument):
             pitch: The pitch of one of the `keys`, as a MIDI note number or a name.
 
         Returns:
-            A Network, whose `modes` and `impedance` are those that the note is played on.
+            A Network, whose `modes` and `impedance` are those that the note is played on. A reed
+            sounds somewhat below the bore's own mode.
 
         Example:
             >>> bore = wg.load("keyed-clarinet").fingered("G3")
             >>> print(f"{bore.modes(highest_hz=300)[0].frequency_hz:.0f}")
-            196
+            200
         """
         key = next((key for key in self._fingerings() if key.pitch == check_pitch(pitch)), None)
         if key is None:
@@ -194,7 +201,7 @@ class NetworkSynth(Native, Instrument):
             own = [key for key in every if key.player == player]
             first = dict.fromkeys([key.key for key in own] + [*range(len(keys))])
             plain = {"keys": [keys[k] for k in first], "tuning_cents": 0, "vibrato_cents": 0}
-            synth = NetworkSynth(**self._values() | plain)
+            synth = NetworkSynth(**self._values() | plain)  # type: ignore[arg-type]
             for key in own:
                 hz, note = pitch_hz(key.pitch), Note(key.pitch, 0, NOTE_SECONDS)
                 audio = synth([note], NOTE_SECONDS, OWN_RATE, 1)[0]
@@ -224,11 +231,10 @@ class NetworkSynth(Native, Instrument):
             gains = [
                 k.gain_db - errors[k.key, k.fret][1] for k in every if (k.key, k.fret) in errors
             ]
-            before, kind = self.gain_db, NetworkSynth.gain_db
-            common = float(np.median(gains)) if gains and isinstance(before, float) else 0
-            if common:
-                self.gain_db = round(float(np.clip(before + common, kind.low, kind.high)), 1)
-                common = self.gain_db - before  # type: ignore[operator]
+            before, kind, common = self.gain_db, NetworkSynth.gain_db, 0.0
+            if gains and isinstance(before, float):
+                after = round(float(np.clip(before + np.median(gains), kind.low, kind.high)), 1)
+                self.gain_db, common = after, after - before
             rows: list[list[Any]] = [[] for _ in self.keys]
             for key in every:
                 sharp, loud = errors.get((key.key, key.fret), (0, -common))

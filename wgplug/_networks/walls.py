@@ -48,7 +48,9 @@ def _least_squares(system: Matrix, goal: Matrix) -> Matrix:
     """Return the best solution that is nowhere negative. Every choice of zeros is tried."""
     size = system.shape[1]
     kept = np.arange(2**size)[:, None] >> np.arange(size) & 1
-    normal = system.T @ system * kept[:, None] * kept[..., None] + np.eye(size) * (1 - kept[:, None])
+    normal = system.T @ system * kept[:, None] * kept[..., None] + np.eye(size) * (
+        1 - kept[:, None]
+    )
     each = np.linalg.solve(normal, (kept * (goal @ system))[..., None])[..., 0].clip(0)
     return each[np.square(each @ system.T - goal).sum(axis=1).argmin()]  # type: ignore[no-any-return]
 
@@ -63,7 +65,9 @@ def design_walls(nepers: float, lowest_hz: float, first_hz: float, rate: float) 
         return NO_WALLS
     top = min(TOP_CORNER_HZ, rate / 5)
     corners = np.geomspace(min(FIRST_CORNER * max(lowest_hz, first_hz), top / 3), top, SHELVES)
-    hz = np.geomspace(min(max(first_hz, LOWEST_FITTED_HZ), top / 4), min(TOP_FITTED_HZ, rate / 3), 40)
+    hz = np.geomspace(
+        min(max(first_hz, LOWEST_FITTED_HZ), top / 4), min(TOP_FITTED_HZ, rate / 3), 40
+    )
     s, root = 1j * math.tau * hz / rate, np.sqrt(hz)
     wanted = -nepers * ((1 + 1j) * root - math.sqrt(lowest_hz))
     walls = Walls(np.transpose([-np.expm1(-math.tau * corners / rate), np.zeros(SHELVES)]), 0)
@@ -74,5 +78,7 @@ def design_walls(nepers: float, lowest_hz: float, first_hz: float, rate: float) 
         now = np.r_[walls.shelves[:, 1], walls.delay]
         system, goal = np.r_[slopes.real, slopes.imag], np.r_[error.real, error.imag]
         now = _least_squares(system, goal + system @ now)
-        walls = Walls(np.transpose([walls.shelves[:, 0], now[:-1].clip(0, DEEPEST)]), float(now[-1]))
+        walls = Walls(
+            np.transpose([walls.shelves[:, 0], now[:-1].clip(0, DEEPEST)]), float(now[-1])
+        )
     return walls
