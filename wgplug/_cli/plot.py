@@ -16,7 +16,10 @@ def plot(
     output: Annotated[
         Path,
         typer.Option(
-            "--output", "-o", help="The picture to write: a .png, .svg, .pdf or .jpg file."
+            "--output",
+            "-o",
+            help="The picture to write: a .png, .svg, .pdf or .jpg file. A .gif file is an "
+            "animation of a network's strings or of a mesh.",
         ),
     ],
     effects: EffectOption = None,
@@ -35,8 +38,14 @@ def plot(
 
     from .._plots import canvas
 
-    canvas.check_picture(output, overwrite)
-    canvas.save_figure(
-        figure.plot(chain, sample_rate, title=" → ".join(effects)), output, overwrite
-    )
+    canvas.check_picture(output, overwrite, (*canvas.FORMATS, ".gif"))
+    title = " → ".join(effects)
+    if output.suffix.lower() == ".gif":
+        from .._plots.animation import save_animation
+
+        save_animation(
+            figure.plot(chain, sample_rate, title=title, animate=True), output, overwrite
+        )
+    else:
+        canvas.save_figure(figure.plot(chain, sample_rate, title=title), output, overwrite)
     typer.echo(one_line(output))

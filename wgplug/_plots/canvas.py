@@ -2,6 +2,8 @@
 
 import io
 import warnings
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 
 import numpy as np
@@ -13,20 +15,21 @@ from .._instruments.model import Floats
 try:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
+    from matplotlib.gridspec import SubplotSpec
 except ImportError:
     raise OSError("pictures need matplotlib: install wgplug with its [plot] extra") from None
 
-__all__ = ["Axes", "Figure"]
+__all__ = ["Axes", "Figure", "SubplotSpec"]
 
 FORMATS = (".png", ".svg", ".pdf", ".jpg")
 RANGE_DB = 90  # A spectrogram's colours span this range, down to about the window's leakage.
 SPECTROGRAM_COLUMNS = 500  # This gives about one column for each pixel of a panel.
 
 
-def check_picture(path: Path, overwrite: bool) -> None:
+def check_picture(path: Path, overwrite: bool, formats: Sequence[str] = FORMATS) -> None:
     """Raise if a picture cannot be written to `path`, so that no work is wasted."""
-    if path.suffix.lower() not in FORMATS:
-        raise ValueError(f"{path}: a picture's name must end in one of {', '.join(FORMATS)}")
+    if path.suffix.lower() not in formats:
+        raise ValueError(f"{path}: a picture's name must end in one of {', '.join(formats)}")
     check_target(path, overwrite)
 
 
@@ -49,10 +52,17 @@ def plain(text: str) -> str:
     return "".join(c if c.isprintable() else "?" for c in text).replace("$", r"\$")
 
 
+@contextmanager
+def missing_glyphs_allowed() -> Iterator[None]:
+    """Draw a box for a character that the font lacks, without a warning."""
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")
+        yield
+
+
 def save_figure(figure: Figure, path: Path, overwrite: bool) -> None:
     """Write a figure in the format of the path's extension."""
-    with replacing(path, overwrite) as partial, warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing")
+    with replacing(path, overwrite) as partial, missing_glyphs_allowed():
         figure.savefig(partial, format=path.suffix[1:].lower())
 
 

@@ -1,5 +1,6 @@
 """Draws what a chain does to test signals. Measuring the chain decides which panels are drawn."""
 
+from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -8,7 +9,13 @@ from scipy import signal
 from .._common.messages import warn
 from .._instruments.model import Floats
 from .._midi.note import Note
-from .canvas import Axes, Figure, draw_spectrogram, new_figure, plain
+from .._networks.keys import players_of
+from .._networks.synth_layout import OWN_RATE
+from .._networks.wiring import wire
+from .bore import bores_of, draw_impedance, draw_outline
+from .canvas import Axes, Figure, SubplotSpec, draw_spectrogram, new_figure, plain
+from .diagram import draw_diagram
+from .members import members, network_of
 
 QUIET = 1e-3  # At this amplitude, -60 dBFS, a clipper is still linear.
 LONGEST_SECONDS = 6  # An impulse response is cut off here.
@@ -16,6 +23,10 @@ WATCHED_SECONDS = 4  # A sweep or a phrase lasts this long, which is one cycle o
 SPENT_ENERGY = 1e-7  # A response has ended when only this share of its energy, -70 dB, remains.
 DIFFERENCE = 0.02  # Two signals that differ by less than this share would look the same.
 RINGING_SECONDS = 0.15  # A longer response is drawn as a spectrogram, to show its decay.
+ROW_INCHES, WIDE_INCHES = 3.4, 12.6
+MOST_NETWORKS = (
+    4  # Only the first networks of a chain are drawn, so that the picture stays legible.
+)
 PHRASE = [Note(pitch, 0.6 * k, 1.8 - 0.3 * k) for k, pitch in enumerate(("A2", "E3", "A3", "E4"))]
 
 
@@ -99,7 +110,12 @@ def _draw_curve(axes: Axes, bench: Bench) -> None:
     axes.grid(alpha=0.3)
 
 
-def _draw_effect(figure: Figure, bench: Bench) -> None:
+def _panels(figure: Figure, row: SubplotSpec, count: int) -> list[Axes]:
+    cells = row.subgridspec(1, count)
+    return [figure.add_subplot(cells[k]) for k in range(count)]
+
+
+def _draw_effect(figure: Figure, row: SubplotSpec, bench: Bench) -> None:
     """Draw the two responses, and more panels if the effect clips, rings or changes over time."""
     rate, response = bench.rate, bench.impulse_response()
     if not response.any():
@@ -113,8 +129,8 @@ def _draw_effect(figure: Figure, bench: Bench) -> None:
             moments = train
     changes = len(moments) > 1
     count = 2 + (nonlinear or rings or changes) + nonlinear
-    figure.set_size_inches(4.2 * count, 3.4)
-    panels = iter(figure.subplots(1, count))
+    figure.set_figwidth(4.2 * count)
+    panels = iter(_panels(figure, row, count))
     _draw_gain(next(panels), moments[:: len(moments) // 3 + 1], rate)
     _draw_wave(next(panels), response, rate, "Impulse response", -(rate // 1000) / rate)
     if nonlinear:
@@ -130,20 +146,42 @@ def _draw_effect(figure: Figure, bench: Bench) -> None:
         _draw_changing_gain(next(panels), moments, rate)
 
 
-def _draw_instrument(figure: Figure, instrument: Any, rate: int) -> None:
+def _draw_instrument(figure: Figure, row: SubplotSpec, instrument: Any, rate: int) -> None:
     audio = instrument(PHRASE, WATCHED_SECONDS, rate, 1)[0]
-    wave, picture = figure.subplots(1, 2)
+    wave, picture = _panels(figure, row, 2)
     _draw_wave(wave, audio, rate, "A2, E3, A3 and E4")
     draw_spectrogram(picture, audio, rate, min(rate / 2, 6000), rate // 16)
     picture.set_title("Spectrogram")
 
 
+def _network_rows(member: Any, rate: int) -> Iterator[list[Callable[[Axes], None]]]:
+    """Yield the rows of panels that show what a Network or a NetworkSynth is made of."""
+    if (network := network_of(member)) is None:
+        return
+    wiring, is_played = wire(network._plain_values()), network is not member
+    yield [lambda axes: draw_diagram(axes, wiring, not is_played or players_of(wiring)[0].pulses)]
+    if bores_of(wiring):
+        yield [
+            lambda axes: draw_outline(axes, wiring),
+            lambda axes: draw_impedance(axes, network, wiring, OWN_RATE if is_played else rate),
+        ]
+
+
 def draw_responses(processor: Any, rate: int, title: str) -> Figure:
-    """Return a figure of an effect's responses, or of a phrase that an instrument plays."""
-    figure = new_figure(12.6, 3.4)
+    """Return a figure of an effect's responses or an instrument's phrase, and of its networks."""
+    networks = [member for member in members(processor) if network_of(member) is not None]
+    if len(networks) > MOST_NETWORKS:
+        warn(f"only the first {MOST_NETWORKS} of the {len(networks)} networks are drawn")
+    rows = [row for member in networks[:MOST_NETWORKS] for row in _network_rows(member, rate)]
+    figure = new_figure(WIDE_INCHES, ROW_INCHES * (1 + len(rows)))
     figure.suptitle(plain(title))
+    grid = figure.add_gridspec(1 + len(rows))
     if processor.is_instrument:
-        _draw_instrument(figure, processor, rate)
+        _draw_instrument(figure, grid[0], processor, rate)
     else:
-        _draw_effect(figure, Bench(processor, rate))
+        _draw_effect(figure, grid[0], Bench(processor, rate))
+    for k, row in enumerate(rows, 1):
+        figure.set_figwidth(max(figure.get_figwidth(), WIDE_INCHES))
+        for draw, axes in zip(row, _panels(figure, grid[k], len(row)), strict=True):
+            draw(axes)
     return figure
