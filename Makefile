@@ -52,6 +52,7 @@ docs: build
 
 pictures: dev
 	$(SUPPORT) $(BIN)/python docs/pictures.py $(NOTES)
+	$(SUPPORT) $(BIN)/python docs/network_pictures.py
 
 # The wheel is built from the sdist, so it shows that nothing was left out of that.
 dist: dev
