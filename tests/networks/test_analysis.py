@@ -41,6 +41,16 @@ def test_a_string_that_is_cut_for_a_hammer_keeps_its_pitch():
     assert abs(cents(partial(out[2400:], RATE, hz, hz, 0.3)[0], hz)) < 0.5
 
 
+def test_the_two_planes_of_a_string_beat():
+    nuts, ends = ["nut-up", "nut-across"], ["up", "across"]
+    string = wg.Bundle(nuts, ends, [4.5, 4.56], impedances=[[1, 0.1], [0.1, 1]], loss_db=0.02)
+    bridge = {"up": [Load(150, 0.2, 8e4), Load(90, 0.1, 3e5)], "across": 3000}
+    out = Network([string], ["nut-up"], ["up"], bridge, ends)(impulse(RATE), RATE)
+    turned = out * np.exp(-2j * np.pi * 110.4 * np.arange(RATE) / RATE)
+    levels = np.abs(turned.reshape(15, -1) @ np.hanning(RATE // 15))
+    assert levels[4:6].min() < levels[9:11].max() / 4  # It dips at 1/3 s, and is back at 2/3 s.
+
+
 def test_the_modes_are_those_that_are_heard():
     strings = [Waveguide("nut", "bridge", 4.5, loss_db=0.02), Waveguide("peg", "bridge", 1.3, 0.6)]
     network = Network(strings, loads={"bridge": Load(60, 0.02, 3e4)}, series=["bridge"])

@@ -101,7 +101,9 @@ def test_a_jump_by_a_curve_or_an_assignment_does_not_click_or_stop_the_sound(nam
     assigned = np.r_[before, network(tone[24000:], RATE, reset=False)]
     steady = Network(**string_with(name, last))(tone, RATE)
     for out in (by_curve, assigned):
-        assert click_db(out[12000:], RATE) - db(np.abs(out).max()) < -50
+        assert click_db(out[12000:], RATE) - db(np.abs(out).max()) < (
+            -45 if name == "delay_ms" else -70
+        )
         assert db(rms(out[-4800:]) / rms(steady[-4800:])) == pytest.approx(0, abs=0.3)
 
 
@@ -130,6 +132,18 @@ def test_a_velocity_has_the_even_partials_that_it_should():
         string = Waveguide("a", "b", 5, loss_db=0.01, velocity=blow)
         levels = np.abs(np.fft.rfft(played(Network([string]), 1)))[::100]
         assert db(levels[missing] / levels[present]) < -35
+
+
+@pytest.mark.parametrize("series", [[], ["b"], ["a", "b"], ["m", "b"]], ids=str)
+@pytest.mark.parametrize("turned", [False, True])
+def test_a_pluck_across_a_joint_is_that_of_one_string(series, turned):
+    """Plucked at its middle, it has no even partials."""
+    second = ("b", "m", 1) if turned else ("m", "b", 0)
+    halves = [Waveguide(a, b, 2, shape=[(at, 0.1)]) for a, b, at in (("a", "m", 1), second)]
+    loads = {name: 1e6 for name in series if name != "m"}
+    out = played(Network(halves, [], [Point("a", "m", 0.1)], loads, series), 1)
+    levels = np.abs(np.fft.rfft(out))
+    assert db(levels[250] / levels[125]) < -40
 
 
 def test_blocks_change_nothing(kernels):

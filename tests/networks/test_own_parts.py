@@ -76,7 +76,9 @@ def test_a_table_is_the_curve_that_each_wave_goes_through():
     sizes = np.array([0.1, 0.6, -0.6, 1])
     heard = np.array([pipe(impulse(99, size=size), RATE)[48] for size in sizes])
     assert_allclose(heard / heard[0] * 0.1, [0.1, 0.3, -0.3, 0.4], rtol=1e-4)
-    assert np.diff(energies(Network([Waveguide("a", "b", 1, saturation=table)]), 40, 99)).max() < 1e-9
+    assert (
+        np.diff(energies(Network([Waveguide("a", "b", 1, saturation=table)]), 40, 99)).max() < 1e-9
+    )
 
 
 def test_a_wound_string_is_as_heavy_as_its_winding_and_as_stiff_as_its_core():

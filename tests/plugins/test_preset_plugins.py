@@ -65,7 +65,7 @@ def test_an_effect_sounds_like_its_preset(tmp_path, host_type, name, block_size,
 @each_host
 @pytest.mark.parametrize(("block_size", "rate"), BLOCKS_AND_RATES)
 @pytest.mark.parametrize(
-    "name", ["piano", "violin", "flute", "drums", "general-midi", "keyed", "band"]
+    "name", ["piano", "violin", "flute", "drums", "general-midi", "six-string", "keyed", "band"]
 )
 def test_an_instrument_sounds_like_its_preset(tmp_path, host_type, name, block_size, rate):
     with host_type(name, tmp_path, rate) as host:

@@ -24,7 +24,7 @@ DPF_HEADERS = Path(os.environ.get("DPF", "/usr/share/dpf"), "distrho", "src")
 LILV_HEADERS = Path("/usr/include/lilv-0")
 READY_MADE = [
     *("piano", "nylon-guitar", "electric-guitar", "violin", "flute", "drums", "general-midi"),
-    *("crunch", "hall", "spring"),
+    *("crunch", "hall", "spring", "six-string"),
 ]
 OWN_PRESETS = {path.stem: path for path in sorted(ROOT.glob("tests/plugins/presets/*.toml"))}
 RATE = 48000

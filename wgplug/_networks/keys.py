@@ -58,7 +58,7 @@ class Keys(Parts[Sequence[Mapping[str, Any]]]):
             "play": junction_name,
             "open": _openings,
             "set": lambda given: Table(dict(given)),
-            "stop": lambda share: check_number("the key", "stop", share, *STOPS),
+            "stop": lambda share: check_number(f"the key {key['pitch']!r}", "stop", share, *STOPS),
             "frets": lambda _: frets,
             **{n: lambda x, n=n: _corrections(n, x, frets + 1) for n in CORRECTIONS},
         }
@@ -66,7 +66,10 @@ class Keys(Parts[Sequence[Mapping[str, Any]]]):
 
 
 class Player(NamedTuple):
-    """An exciter or a plucked string, or else the network's inputs, with its own waveguides."""
+    """An exciter or a plucked string, or else the network's inputs, with its own waveguides.
+
+    A key stops the first of those, which is the longest that is no cone.
+    """
 
     name: str
     exciter: Exciter | None
@@ -104,7 +107,14 @@ def players_of(wiring: Wiring) -> list[Player]:
         if w._is_plucked and index not in taken:
             players.append(Player(str(w.a), None, wiring.joined_to(index)))
             taken.update(players[-1].reach)
-    return players or [Player("", None, wiring.joined_to(0), pulses=True)]
+
+    def stoppable(index: int) -> tuple[bool, float]:
+        part = wiring.parts[index]
+        is_cone = isinstance(part, Bore) and part._is_cone
+        return is_cone, -levels_of(wiring.waveguides[index].delay_ms)[0]
+
+    players = players or [Player("", None, wiring.joined_to(0), pulses=True)]
+    return [player._replace(reach=sorted(player.reach, key=stoppable)) for player in players]
 
 
 def _player_named(name: str | None, players: Sequence[Player], wiring: Wiring) -> int:
@@ -147,7 +157,7 @@ def _stop_factor(share: float, player: Player, wiring: Wiring) -> float:
     delays = [levels_of(wiring.waveguides[k].delay_ms)[0] for k in player.reach]
     factor, first = 1 + (share - 1) * sum(delays) / delays[0], wiring.parts[player.reach[0]]
     if share != 1 and isinstance(first, Bore) and first._is_cone:
-        raise ValueError("a cone cannot be stopped; list a cylinder first")
+        raise ValueError("a cone cannot be stopped, and there is no cylinder")
     if factor <= 0:
         label = wiring.waveguides[player.reach[0]]._label
         raise ValueError(f"a stop at {share:.3g} of the length lies beyond {label}")

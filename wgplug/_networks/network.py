@@ -34,7 +34,7 @@ from .wiring import Place, wire
 MAX_BYTES = 2**31  # Larger delay lines are refused, so that they do not exhaust the memory.
 # A waveguide has two directions, each in a line twice as long as its delay, of four-byte samples.
 BYTES_PER_SAMPLE = 16
-# A network that was read from a NetworkSynth passes its edits on to that instrument.
+# A network that was read from a NetworkSynth passes its edits on while the instrument has it.
 OWNERS: weakref.WeakKeyDictionary[Any, weakref.ref[Any]] = weakref.WeakKeyDictionary()
 
 
@@ -99,7 +99,8 @@ class Network(Native):
         known = structure(self._settings.values) if hasattr(self, "_settings") else None
         for example in examples(dict(values)) if structure(values) != known else ():
             wire({name: self._parameters[name].check(value) for name, value in example.items()})
-        if self in OWNERS and (owner := OWNERS[self]()) is not None:
+        owner = OWNERS[self]() if self in OWNERS else None
+        if owner is not None and dict(owner._settings.values["network"]) == known:
             owner.network = dict(values)
 
     def _recipe(self, values: Values, sample_rate: float, channels: int) -> Recipe:
@@ -205,8 +206,8 @@ class Network(Native):
             167
         """
         rate, point = check_sample_rate(sample_rate), Network.inputs.check([where])[0]
-        hz = np.asarray(frequencies_hz, float)
-        if not np.all((hz >= 0) & (hz <= rate / 2)):
+        hz = np.asarray(frequencies_hz)
+        if hz.dtype.kind not in "fiu" or not np.all((hz >= 0) & (hz <= rate / 2)):
             raise ValueError(f"Network.impedance: each frequency must be 0 to {rate / 2:g} Hz")
         return Linear(self._plain_values(), rate, point).impedance(hz.ravel()).reshape(hz.shape)
 

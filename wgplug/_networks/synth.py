@@ -217,7 +217,8 @@ class NetworkSynth(Native, Instrument):
         """Play every key, and correct its `cents` and `gain_db`, and the instrument's `gain_db`.
 
         Each note is then in tune, and as loud as other instruments' notes. A key that does not
-        sound within three semitones of its pitch is left as it is, with a warning.
+        sound within three semitones of its pitch is left as it is, with a warning. With no `keys`
+        there is nothing to do, since copies are always tuned.
 
         Example:
             >>> string = wg.Waveguide("nut", "end", 4.6, loss_db=0.05, shape=[(0.8, 0.1)])
@@ -241,7 +242,11 @@ class NetworkSynth(Native, Instrument):
                 rows[key.key].append((key.cents - sharp, key.gain_db - loud - common))
             self.keys = [dict(k) | _corrections(r) for k, r in zip(self.keys, rows, strict=True)]
         silent = (
-            [pitch_name(k.pitch) for k in every if (k.key, k.fret) not in errors]
+            [
+                pitch_name(k.pitch).removesuffix(" +0c")
+                for k in every
+                if (k.key, k.fret) not in errors
+            ]
             if self.keys
             else []
         )
