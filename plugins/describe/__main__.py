@@ -13,7 +13,7 @@ from wgplug._presets.registry import PROCESSORS
 
 from . import lv2, notices, source
 from .controls import Panel
-from .identity import PROCESSOR_PLUGINS, Identity, identify
+from .identity import RELEASED_STARTS, PROCESSOR_PLUGINS, Identity, identify
 
 
 def _write_if_changed(path: Path, data: bytes) -> None:
@@ -31,7 +31,7 @@ def _describe(given: str, dpf: Path) -> tuple[Identity, dict[str, bytes]]:
     preset = None if is_processor else given
     identity = identify(preset, processor)
     try:
-        panel = Panel(processor)
+        panel = Panel(processor, RELEASED_STARTS.get(given))
         text, layouts = source.write(identity, panel, processor)
     except ValueError as error:
         raise ValueError(f"{given}: {error}") from None

@@ -3,7 +3,7 @@
 import dataclasses
 import re
 from collections import Counter
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -164,7 +164,7 @@ def _numbered(names: Sequence[str], separator: str) -> list[str]:
 class Panel:
     """All the controls of a plugin. If it has several stages, each stage's controls are a group."""
 
-    def __init__(self, processor: Any) -> None:
+    def __init__(self, processor: Any, starts: Mapping[str, float] | None = None) -> None:
         stages = list({id(stage): (place, stage) for place, stage in _stages(processor)}.values())
         if sum(len(stage._controls) for _, stage in stages) > MOST_CONTROLS:
             is_instrument = re.compile(r"channel|program|drums|kit").search
@@ -179,6 +179,7 @@ class Panel:
                 self.places[id(stage), index] = len(controls)
                 symbol = symbol_of(f"{group} {control.symbol}")
                 shown = f"{group} {control.shown}".strip()
+                control = control._replace(initial=(starts or {}).get(symbol, control.initial))
                 controls.append(control._replace(symbol=symbol, shown=shown, group=group))
         # A junction's name is the user's, so it may repeat another symbol or begin with a digit.
         symbols = _numbered([re.sub(r"^(?=\d)", "_", c.symbol) for c in controls], "_")

@@ -72,6 +72,10 @@ LINEAR_IN_VST3 = frozenset(
     }
 )
 
+# Saved projects have these values for the controls that move these presets' key curves, so each
+# control starts there still, although its curve has been fitted again.
+RELEASED_STARTS = {"drums": {"gain_db": 3.3}, "electric-guitar": {"gain_db": -15.3}}
+
 # Every other VST3 id is a checksum of the name. With this bit set, it cannot be four letters.
 CHECKSUM_BIT = 1 << 31
 

@@ -84,10 +84,13 @@ class _Writer:
         return self.list_of("double", (float(x) for point in points for x in point))
 
     def setting(self, parameter: Any, value: Any, control: int | None) -> str:
+        start = starting_value(parameter, value)
+        if control is not None and isinstance(value, KeyCurve):
+            start = self.panel.controls[control].initial
         return _braced(
             *(parameter.low, parameter.high, parameter.glide, parameter.late, parameter.lazy),
             "NO_CONTROL" if control is None else control,
-            starting_value(parameter, value),
+            start,
             self.pairs(value, Curve),
             self.pairs(value, KeyCurve),
         )

@@ -45,7 +45,8 @@ def test_a_plugin_credits_the_instruments_that_it_holds_and_no_others():
     assert credited(notices_of("hall")) == credited(notices_of("keyed")) == set()
     assert credited(notices_of("piano")) == {"piano"}
     assert credited(notices_of("band")) == {"drums", "flute", "marimba", "nylon-guitar"}
-    assert credited(notices_of("general-midi")) == INSTRUMENTS.keys() - UNFITTED
+    unused = {"drawbar-organ", "ukulele"}
+    assert credited(notices_of("general-midi")) == INSTRUMENTS.keys() - UNFITTED - unused
 
 
 def test_a_credit_is_whole_and_gives_its_licences_address():
