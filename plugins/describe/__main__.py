@@ -13,7 +13,7 @@ from wgplug._presets.registry import PROCESSORS
 
 from . import lv2, notices, source
 from .controls import Panel
-from .identity import RELEASED_STARTS, PROCESSOR_PLUGINS, Identity, identify
+from .identity import PROCESSOR_PLUGINS, RELEASED_STARTS, Identity, identify
 
 
 def _write_if_changed(path: Path, data: bytes) -> None:

@@ -22,6 +22,7 @@ from subjects import (
 pytestmark = [
     pytest.mark.usefixtures("kernels"),
     pytest.mark.filterwarnings("ignore:.*a model has its own polarisations"),
+    pytest.mark.filterwarnings("ignore:.*above MIDI 85 are too high"),
 ]
 RATE = 48000
 

@@ -21,6 +21,8 @@ KITS = ("analog", "brush", "electronic", "jazz", "orchestra", "power", "room")
 UNPITCHED = ["drums", "general-midi", *(f"{kit}-drums" for kit in KITS)]  # Other files have these.
 # A short reading is pulled by the beats of several reeds or rotors, and by a banjo's head.
 WIDER_CENTS = {"accordion": 5, "banjo": 12, "drawbar-organ": 5, "pipe-organ": 5}
+# A network has only these keys. It plays others on parts that are scaled, and does so slowly.
+OWN_KEYS = {"keyed-clarinet": range(50, 80), "six-string": range(40, 84)}
 each_instrument = pytest.mark.parametrize("name", NAMES.split())
 
 
@@ -32,7 +34,7 @@ def test_they_are_all_there():
 @pytest.mark.filterwarnings("ignore:.*above MIDI 100")
 def test_every_key_is_as_loud_as_every_other_instruments(name):
     instrument = wg.load(name)
-    keys = range(40 if name == "six-string" else 21, 109)  # Lower notes slacken its lowest string.
+    keys = OWN_KEYS.get(name, range(21, 109))
     heard = np.array([loudness(instrument([wg.Note(p)], 0.8), 48000) for p in keys])
     assert np.median(heard) == pytest.approx(-30, abs=1)
     assert np.abs(heard + 30).max() < 3.5
@@ -59,7 +61,8 @@ def test_it_is_stereo_in_tune_and_free_of_dc(name):
 @pytest.mark.filterwarnings("ignore:.*too high")
 def test_the_hardest_note_on_any_key_leaves_headroom(name):
     instrument = wg.load(name)
-    peaks = [np.abs(instrument([wg.Note(key, 0, 1, 127)], 0.1)).max() for key in range(128)]
+    keys = range(0, 128, 5 if name in OWN_KEYS else 1)
+    peaks = [np.abs(instrument([wg.Note(key, 0, 1, 127)], 0.1)).max() for key in keys]
     assert db(max(peaks)) < -3
 
 

@@ -134,7 +134,7 @@ def plucking(kind, model=()):
     if kind._kernel == "StringSynth":
         instrument.excitation, instrument.model = "pluck", model
         instrument.technique = "ordinary"
-    if kind is wg.NetworkSynth:
+    if kind._kernel == "NetworkSynth":
         instrument.keys, instrument.pitch_hz = (), 0
     return instrument
 

@@ -25,7 +25,6 @@ from .._instruments.percussion_synth import PercussionSynth
 from .._instruments.wind_synth import WindSynth
 from .._midi.note import hz_to_pitch
 from .._midi.score import Score
-from .._networks.synth import NetworkSynth
 from .._parameters.curve import Curve
 from .._parameters.key_curve import KeyCurve
 from .jobs import Playing
@@ -162,7 +161,7 @@ class _Performance:
         values, rate = synth._settings.values, self._how.sample_rate
         is_blown, is_kit = isinstance(synth, BLOWN), isinstance(synth, PercussionSynth)
         is_driven = is_blown or values.get("excitation") == "bow"
-        if isinstance(synth, NetworkSynth):  # It slurs and bends as a blown one does.
+        if "network" in values:  # A NetworkSynth slurs and bends as a blown instrument does.
             is_blown, is_driven = True, synth._is_driven
         kit = (*values["kit"], *values["kit_changes"]) if is_kit else ()
         drums = {round(piece["pitch"]) for piece in kit}

@@ -126,9 +126,9 @@ class LoopFilter(Part):
         # Each delay becomes an allpass that is as long at low frequencies, which keeps every gain.
         c = (ratio - 1) / (ratio + 1)
         warp = np.array([[1, 2 * c, c * c], [c, 1 + c * c, c], [c * c, 2 * c, 1]])
-        late = min(np.argmax(b != 0), len(b) - 1) if b.any() else 0
+        late = int(np.argmax(b != 0))
         given = signal.tf2sos(b[late:], a) if b.any() else np.array([[0.0, 0, 0, 1, 0, 0]])
-        given = np.vstack([given, np.tile([0, 1, 0, 1, 0, 0], (int(late), 1))])
+        given = np.vstack([given, np.tile([0, 1, 0, 1, 0, 0], (late, 1))])
         rows = np.hstack([given[:, :3] @ warp, given[:, 3:] @ warp])
         return Sections(np.ones(1), np.delete(rows / rows[:, 3:4], 3, axis=1))
 
