@@ -61,7 +61,8 @@ def test_examples_run(name, tmp_path, monkeypatch):
             preset = wg.load("example.toml").draw(0)
             assert (preset("song.mid") if preset.is_instrument else preset(audio, 44100)).any()
         elif language == "sh":
-            for arguments in re.findall("^wgplug (.*)", code, re.MULTILINE):
+            # The demo is slow, and has a test of its own.
+            for arguments in re.findall("^wgplug (?!demo)(.*)", code, re.MULTILINE):
                 assert run(shlex.split(arguments)) == 0
 
 
