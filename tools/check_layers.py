@@ -24,6 +24,7 @@ PACKAGE_LAYERS = [
     ["_jobs"],
     ["_calibration"],
     ["_live", "_plots", "_bench"],
+    ["_audition"],
     ["_cli"],
 ]
 KERNEL_LAYERS = [

@@ -53,6 +53,7 @@ from ._parameters.drawn import Uniform
 from ._parameters.key_curve import KeyCurve
 
 if TYPE_CHECKING:  # The table at the end of this file imports these on first use.
+    from ._audition import Audition, audition
     from ._augmentations.noise import AddNoise
     from ._augmentations.normalize import Normalize
     from ._augmentations.timing import Shift, Speed, TimeStretch
@@ -86,6 +87,7 @@ __version__ = "0.1.0"
 
 __all__ = [
     "AddNoise",
+    "Audition",
     "BandpassFilter",
     "BatchResult",
     "Bell",
@@ -163,6 +165,7 @@ __all__ = [
     "Waveguide",
     "WaveguideReverb",
     "WindSynth",
+    "audition",
     "bench",
     "calibrate",
     "calibrate_instrument",
@@ -186,6 +189,7 @@ __all__ = [
 _export_on_first_use(
     __name__,
     {
+        "_audition": ["Audition", "audition"],
         "_augmentations.noise": ["AddNoise"],
         "_augmentations.normalize": ["Normalize"],
         "_augmentations.timing": ["Shift", "Speed", "TimeStretch"],

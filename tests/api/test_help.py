@@ -19,7 +19,7 @@ from docstrings import EXPORTED, MEMBERS, METHODS, names_with_examples, run_exam
 FUNCTIONS = {
     name: f for name, f in (EXPORTED | METHODS).items() if inspect.isfunction(inspect.unwrap(f))
 }
-NOT_MADE_BY_USERS = ("Live", "Processor")
+NOT_MADE_BY_USERS = ("Audition", "Live", "Processor")
 
 # Help that begins like this continues another line, or the name of its own option.
 FRAGMENT = re.compile(

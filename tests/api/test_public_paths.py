@@ -16,7 +16,8 @@ from wgplug._presets.registry import built_in_names, class_named
 
 from docstrings import EXPORTED, MEMBERS
 
-NEVER_PICKLED = {wg.Live, wg.Processor, wg.Effect}  # A device, and two abstract classes
+# A device, a server, and two abstract classes
+NEVER_PICKLED = {wg.Live, wg.Audition, wg.Processor, wg.Effect}
 
 
 class Wide(wg.Chorus):

@@ -14,6 +14,7 @@ from midi_files import smf
 from processes import python
 
 LATE = (
+    "_audition",
     "_bench",
     "_calibration",
     "_cli",

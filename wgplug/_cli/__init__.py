@@ -24,6 +24,7 @@ SUBCOMMANDS = {
     "process": ("process", "process"),
     "batch": ("batch", "batch"),
     "render": ("render", "render"),
+    "audition": ("audition", "audition"),
     "live": ("live", "live"),
     "calibrate": ("calibrate", "calibrate"),
     "list": ("listing", "list_effects"),

@@ -2,8 +2,8 @@
 
 from abc import abstractmethod
 from bisect import bisect
-from collections.abc import Iterable, Mapping, Sequence
-from itertools import accumulate
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from itertools import accumulate, repeat
 from typing import Any, Never, Self, final
 
 from .._common.names import brief, properly_named
@@ -21,6 +21,7 @@ from .._midi.score import Parts
 from .._parameters.drawn import Drawn, drawn, examples, roll, still_to_draw
 from .._parameters.kinds import items_of
 from .containers import Chain, Member, as_processor, plays_midi
+from .display import Row, listed, member_row, summary
 from .drawing import drawn_member
 from .hosted import with_own_plugins
 from .playable import Playable
@@ -102,18 +103,18 @@ class OneOf(Chance, Drawn):
     """
 
     def __init__(self, options: Iterable[Any], weights: Iterable[float] | None = None) -> None:
-        listed = None if isinstance(options, str | Chain) else items_of(options)
-        if isinstance(options, set | frozenset) or not listed:  # A set has no lasting order.
+        given = None if isinstance(options, str | Chain) else items_of(options)
+        if isinstance(options, set | frozenset) or not given:  # A set has no lasting order.
             raise ValueError(f"OneOf takes a list of one or more options, not {brief(options)}")
-        if len(set(map(_is_effect, listed))) > 1:
+        if len(set(map(_is_effect, given))) > 1:
             raise ValueError(
                 "OneOf's options must be all effects or all values; Chain([]) is no effect, and "
                 "wgplug.load opens a ready-made one"
             )
         super().__init__()
-        self._options = tuple(map(unboxed, listed))
-        self._weights = None if weights is None else _check_weights(weights, len(listed))
-        self._totals = list(accumulate(self._weights or [1.0] * len(listed)))
+        self._options = tuple(map(unboxed, given))
+        self._weights = None if weights is None else _check_weights(weights, len(given))
+        self._totals = list(accumulate(self._weights or [1.0] * len(given)))
         if len({Chain([effect]).is_instrument for effect in self._effects}) > 1:
             raise ValueError("OneOf's options must be all instruments or all effects")
 
@@ -166,7 +167,11 @@ class OneOf(Chance, Drawn):
 
     def __repr__(self) -> str:
         weights = f", weights={list(self._weights)}" if self._weights else ""
-        return f"OneOf([{', '.join(map(describe, self._options))}]{weights})"
+        return f"OneOf([{listed(('', option, '') for option in self._options)}]{weights})"
+
+    def _rows(self) -> Iterator[Row]:
+        for weight, option in zip(self._weights or repeat(1), self._options, strict=False):
+            yield member_row(f"{weight / self._totals[-1]:.0%}", option)
 
 
 @final
@@ -221,6 +226,9 @@ class Maybe(Chance):
     def __repr__(self) -> str:
         return f"Maybe({describe(self._effect)}, {self._probability!r})"
 
+    def _rows(self) -> Iterator[Row]:
+        yield member_row(f"{self._probability:.0%}", self._effect)
+
 
 @final
 class DrawnPlugin(Chance):
@@ -264,3 +272,7 @@ class DrawnPlugin(Chance):
     def __repr__(self) -> str:
         values = "".join(f", {key}={value!r}" for key, value in self._values.items())
         return f"DrawnPlugin(pedalboard.{self._name}{values})"
+
+    def _rows(self) -> Iterator[Row]:
+        yield Row("plugin", f"pedalboard.{self._name}")
+        yield from (Row(name, summary(value)) for name, value in self._values.items())

@@ -21,10 +21,11 @@ from .. import _kernels
 from .._common.audio import Audio, LayoutName
 from .._common.locks import EDITING
 from .._common.names import brief, hint
-from .._hosting.pedalboard_data import describe, freeze, is_plugin, thaw
+from .._hosting.pedalboard_data import freeze, is_plugin, thaw
 from .._midi.score import Midi, Parts
 from .._parameters.drawn import Drawn
 from .._parameters.settings import Settings
+from .display import Row, listed, member_row
 from .drawing import drawn_member
 from .hosted import describe_in_series, describe_member, own_method, with_own_plugins
 from .playable import Playable
@@ -318,8 +319,12 @@ class Container(Playable, MutableSequence[Any]):
         return self._with_members(map(with_own_plugins, self))
 
     def __repr__(self) -> str:
-        shown = (describe(m) if n is None else f"({n!r}, {describe(m)})" for n, m in self._named)
-        return f"{type(self).__name__}([{', '.join(shown)}])"
+        shown = (("", m, "") if n is None else (f"({n!r}, ", m, ")") for n, m in self._named)
+        return f"{type(self).__name__}([{listed(shown)}])"
+
+    def _rows(self) -> Iterator[Row]:
+        for place, (name, member) in enumerate(self._named):
+            yield member_row(name or str(place), member)
 
 
 class Chain(Container):

@@ -1,12 +1,14 @@
 """Defines Declared, the base class of the processors that declare their parameters."""
 
 import inspect
+from collections.abc import Iterator
 from typing import Any, ClassVar, Self
 
 from .._common.names import hint
 from .._parameters.drawn import Drawn, as_given, drawn, still_to_draw
 from .._parameters.kinds import Count, Parameter
 from .._parameters.settings import Values
+from .display import Row, listed, summary
 from .processor import ATTRIBUTES, Processor
 
 
@@ -110,5 +112,11 @@ class Declared(Processor):
         self._take_attributes(values)
 
     def __repr__(self) -> str:
-        values = ", ".join(f"{name}={value!r}" for name, value in self._values().items())
+        values = listed((f"{name}=", value, "") for name, value in self._values().items())
         return f"{type(self).__name__}({values})"
+
+    def _rows(self) -> Iterator[Row]:
+        for name, value in self._values().items():
+            parameter = self._parameters[name]
+            unit = getattr(parameter, "unit", "")
+            yield Row(name, f"{summary(value)} {unit}".rstrip(), parameter.help)

@@ -7,10 +7,11 @@ from typing import TYPE_CHECKING, Any, Generic, Self, TypeVar
 from .. import _kernels
 from .._common.locks import EDITING
 from .._common.names import brief, hint
-from .._hosting.pedalboard_data import describe, freeze, thaw
+from .._hosting.pedalboard_data import freeze, thaw
 from .._midi.score import Parts
 from .._parameters.settings import Values
 from .containers import Chain, Member
+from .display import Row, listed, member_row
 from .drawing import drawn_member
 from .hosted import describe_member, with_own_plugins
 from .members import (
@@ -22,6 +23,7 @@ from .members import (
     given_out,
     is_ready_made,
     resolved,
+    shown,
 )
 from .playable import Instrument
 from .processor import Processor
@@ -222,9 +224,22 @@ class Ensemble(Instrument):
         return self._with_settings(self._converted(with_own_plugins))
 
     def __repr__(self) -> str:
-        shown = (
-            f"{name}={describe(value) if name in EFFECTS else repr(value)}"
+        values = self._settings.values
+        parts = (
+            (f"{name}=", getattr(self, name) if name in NUMBERS else shown(values[name]), "")
             for name in SETTINGS
-            for value in [getattr(self, name)]
         )
-        return f"{type(self).__name__}({', '.join(shown)})"
+        return f"{type(self).__name__}({listed(parts)})"
+
+    def _rows(self) -> Iterator[Row]:
+        values = self._settings.values
+        for name in ("drums", *EFFECTS):
+            if values[name] is not None:
+                yield member_row(name, shown(values[name]))
+        for name in NUMBERS:
+            waiting = sum(map(is_ready_made, values[name].values()))
+            for number, member in values[name].items():
+                if not is_ready_made(member):
+                    yield member_row(f"{name}[{number}]", resolved(member))
+            if waiting:
+                yield Row(name, f"{waiting} ready-made instruments")

@@ -8,6 +8,7 @@ from .._common.names import brief
 from .._common.numbers import whole_number
 from .._parameters.settings import Settings, Values
 from .containers import plays_midi
+from .display import listed
 
 
 class Deferred:
@@ -19,6 +20,9 @@ class Deferred:
 
     def __deepcopy__(self, memo: object) -> "Deferred":
         return Deferred(self._load)
+
+    def __repr__(self) -> str:
+        return "<ready-made instrument>"
 
     @cached_property
     def _loaded(self) -> Any:
@@ -41,6 +45,11 @@ def is_ready_made(member: Any) -> bool:
 
 def resolved(member: Any) -> Any:
     return member.instrument if isinstance(member, Deferred) else member
+
+
+def shown(member: Any) -> Any:
+    """Return what stands for a member in a repr, which must not read a ready-made one."""
+    return member if is_ready_made(member) else resolved(member)
 
 
 def given_out(member: Any, settings: Settings[Values]) -> Any:
@@ -114,4 +123,4 @@ class Members(MutableMapping[int, Any]):
         return len(self.stored)
 
     def __repr__(self) -> str:
-        return repr(dict(self))
+        return f"{{{listed((f'{number}: ', shown(m), '') for number, m in self.stored.items())}}}"

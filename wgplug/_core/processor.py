@@ -2,6 +2,7 @@
 
 import threading
 from abc import abstractmethod
+from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
@@ -27,6 +28,7 @@ from .._common.integer_width import WidthCheck
 from .._common.messages import collecting_warnings, warn
 from .._hosting.pedalboard_data import freeze, is_plugin, thaw
 from .._parameters.settings import Settings
+from .display import Row, table_of
 from .drawing import Drawable
 from .hosted import examine_hosts
 from .stream import RenderPass, Source, Stream
@@ -125,6 +127,13 @@ class Processor(Drawable):
         vars(self).update(attributes)
         for name, saved in frozen.items():
             vars(self)[name] = self._effects[saved] if isinstance(saved, int) else thaw(saved)
+
+    def _rows(self) -> Iterator[Row]:
+        """Yield the settings or the members, for the table that a notebook shows."""
+        return iter(())
+
+    def _repr_html_(self) -> str:
+        return table_of(self)
 
     def _no_such_parameter(self, name: str) -> str:
         return f"{type(self).__name__} has no parameter {name!r}; set it on one of the members"
