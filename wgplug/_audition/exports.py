@@ -11,6 +11,7 @@ from .._core.containers import Chain, Container, Mix
 from .._core.declared import Declared
 from .._core.ensemble import Ensemble
 from .._core.folder import AudioPath
+from .._hosting.pedalboard_data import is_plugin
 from .._parameters.curve import Curve
 from .._parameters.drawn import Uniform, holds_drawn
 from .._parameters.key_curve import KeyCurve
@@ -101,7 +102,8 @@ class _Script:
             return self._short(stage)
         except _NotWritable:
             table = pformat(to_dict(stage.effect), width=96, compact=True, sort_dicts=False)
-            return f"wg.from_dict({table})"
+            # from_dict puts a plugin into a Chain.
+            return f"wg.from_dict({table}){'[0]' * is_plugin(stage.effect)}"
 
     def _short(self, stage: Stage) -> str:
         effect = stage.effect

@@ -16,7 +16,7 @@ from .._core.ensemble import Ensemble
 from .._core.folder import AudioPath, Folder
 from .._core.hosted import can_run_on_threads
 from .._parameters.curve import Curve
-from .._parameters.drawn import check_whole, examples
+from .._parameters.drawn import check_whole, examples, holds_drawn
 from .._presets.files import load
 from . import library
 from .controls import controls_of, plugin_name, text_of, values_of, with_setting
@@ -297,7 +297,7 @@ class Session:
             (stage.kind, name)
             for stage in stages
             for name, value in values_of(stage.effect).items()
-            if len(examples(value)) != 1
+            if holds_drawn(value)
         }
         parts = []
         for stage in Stage(self.take.chain).read().walk():

@@ -13,7 +13,6 @@ import numpy as np
 from .. import _io
 from .._common.audio import Audio, check_sample_rate, check_sound, find_layout, to_float32
 from .._common.messages import require_file
-
 from .._midi.demo_piece import band_piece, beat, piece
 from .._midi.note import Note
 from .._midi.score import Midi, Parts, Score, read_score

@@ -90,7 +90,7 @@ function toggle(control, set) {
 
 function summarised(control, set, open) {
   const button = make("button", { className: "wide", onclick: open });
-  return [button, ({ summary }) => (button.textContent = button.title = summary)];
+  return [button, ({ summary }) => (button.textContent = button.title = summary.replace(/^<(.*)>$/, "$1"))];
 }
 
 function fileButton(stage, parameter) {
@@ -111,7 +111,9 @@ export function makeControl(stage, description) {
   input.id = `control-${stage.id}-${name}`;
   input.name = name;
 
-  const words = (unit ? name.replace(UNIT_ENDINGS, "") : name).replaceAll("_", " ");
+  const stem = (text) => text.replace(UNIT_ENDINGS, "");
+  const isAlone = stage.controls.filter((other) => stem(other.name) === stem(name)).length === 1;
+  const words = (unit && isAlone ? stem(name) : name).replaceAll("_", " ");
   const label = make("label", { htmlFor: input.id }, words[0].toUpperCase() + words.slice(1));
   const title = `Edit ${name} as text, or make it a range or a curve`;
   const more = control.upload

@@ -63,7 +63,7 @@ export function restart() {
 const seek = (seconds) => tell((position = clamp(seconds, 0, session.state.seconds)));
 
 function setLoop(ends) {
-  loop = ends?.sort((a, b) => a - b);
+  loop = ends?.sort((a, b) => a - b) ?? null;
   tell();
 }
 
