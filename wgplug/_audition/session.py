@@ -251,7 +251,7 @@ class Session:
 
     def _described(self, stage: Stage) -> dict[str, Any]:
         effect, children = stage.effect, stage.children
-        described = {
+        described: dict[str, Any] = {
             "id": stage.number,
             "name": stage.name,
             "title": stage.origin or stage.kind,

@@ -90,7 +90,7 @@ class Stage:
         members = _members(self.effect)
         if not _are_same(members, self._entries):
             known = {(child.name, id(child.effect)): child for child in self.heard}
-            children = [known.pop((n, id(m)), None) or Stage(m, n) for n, m in members]
+            children = [known.pop((name, id(m)), Stage(m, name)) for name, m in members]
             for place, child in enumerate(self.children):
                 if child.is_bypassed:
                     children.insert(place, child)
@@ -157,8 +157,8 @@ class Snapshot:
         for stage, effect, is_bypassed, children, settings in self._stages:
             stage.effect, stage.is_bypassed = effect, is_bypassed
             if isinstance(effect, Ensemble):  # The members that were opened since then stay so.
-                children = [*children, *(c for c in stage.children if c not in children)]
-                children.sort(key=lambda child: [*places_in(stage.effect)].index(child.name or ""))
+                named = {child.name: child for child in (*stage.children, *children)}
+                children = [named[place] for place in places_in(effect) if place in named]
             stage.children = [*children]
             now = settings_of(effect)
             if isinstance(effect, Declared) and settings is not now:

@@ -169,7 +169,7 @@ class Ensemble(Instrument):
         if any(_holds(member, self) for member in (value.values() if name in NUMBERS else [value])):
             raise ValueError("an Ensemble cannot contain itself")
         # One who gives a band other drums expects to hear them, whichever kit a file asks for.
-        replaced = {"kits": {}} if name == "drums" else {}
+        replaced: dict[str, Any] = {"kits": {}} if name == "drums" else {}
         with EDITING:
             self._settings.replace({**self._settings.values, **replaced, name: value})
 

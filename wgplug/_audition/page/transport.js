@@ -6,6 +6,7 @@ import { $, clamp, showError } from "./dom.js";
 import { clock, drawMeters, feedMeters } from "./scopes.js";
 
 const DRAG_PIXELS = 4; // A shorter drag is a click.
+const PAINT_MS = 33; // The meters and the playhead are drawn no more often than this.
 const KEY_STEP = 0.02; // An arrow key moves by this share of the source.
 
 export const transport = Object.assign(new EventTarget(), { playing: false, sounding: false, gaps: 0 });
@@ -16,7 +17,7 @@ let frame = 0;
 const percent = (seconds) => `${(100 * seconds) / session.state.seconds}%`;
 
 function paint() {
-  frame ||= requestAnimationFrame(() => {
+  frame ||= setTimeout(() => {
     frame = 0;
     $("play").textContent = transport.playing ? "Stop" : "Play";
     $("clock").textContent = clock(position);
@@ -24,7 +25,7 @@ function paint() {
     $("loop").hidden = !loop;
     if (loop) Object.assign($("loop").style, { left: percent(loop[0]), width: percent(loop[1] - loop[0]) });
     drawMeters();
-  });
+  }, PAINT_MS);
 }
 
 /** Tell the server where to play. This also takes the sound from any other tab. */
