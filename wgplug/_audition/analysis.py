@@ -9,13 +9,13 @@ from typing import Any
 
 import numpy as np
 
+from .. import _io
 from .._bench.timing import measure
 from .._common.audio import Audio
 from .._common.messages import collecting_warnings, explain
 from .._core.containers import Chain
 from .._core.ensemble import Ensemble
 from .._core.hosted import can_run_on_threads
-from .._io import loudness
 from .._kernels.stopping import Stopped, check_stop, stoppable
 from .session import Session, Take
 from .sources import Performance, Source
@@ -55,7 +55,7 @@ def picture(audio: Audio, rate: float) -> dict[str, Any]:
     starts = np.arange(COLUMNS) * audio.shape[1] // COLUMNS
     low = np.minimum.reduceat(audio, starts, axis=1).min(axis=0).astype(float)
     high = np.maximum.reduceat(audio, starts, axis=1).max(axis=0).astype(float)
-    lufs = loudness(audio, rate, layout="channels_first")
+    lufs = _io.loudness(audio, rate, layout="channels_first")
     return {
         "low": low.round(4).tolist(),
         "high": high.round(4).tolist(),

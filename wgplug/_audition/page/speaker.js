@@ -3,7 +3,9 @@
 const HEADER = 6; // These numbers come before the four channels. player.py lists them.
 const FEWEST_AHEAD = 6; // In blocks of 1/60 s. An edit is heard after these have been played.
 const MOST_AHEAD = 30;
-const CALM_BLOCKS = 600; // After this many with no gap, one block fewer is kept ahead.
+// After this many blocks with no gap, one fewer is kept ahead. Each gap doubles the wait, so a busy
+// machine keeps its margin.
+const CALM_BLOCKS = 600;
 const FADE_SECONDS = 0.01;
 
 registerProcessor("speaker", class extends AudioWorkletProcessor {
@@ -50,7 +52,7 @@ registerProcessor("speaker", class extends AudioWorkletProcessor {
   /** The server was late. Keep more blocks ahead from now on. */
   recover() {
     this.gaps++;
-    this.ahead = Math.min(this.ahead + 3, MOST_AHEAD);
+    this.ahead = Math.min(this.ahead + FEWEST_AHEAD, MOST_AHEAD);
     Object.assign(this, { calm: 0, isFilling: true, gains: { dry: 0, wet: 0 } });
     this.ask();
   }
@@ -58,7 +60,9 @@ registerProcessor("speaker", class extends AudioWorkletProcessor {
   finishBlock() {
     this.blocks.shift();
     this.frame = 0;
-    if (++this.calm % CALM_BLOCKS === 0) this.ahead = Math.max(this.ahead - 1, FEWEST_AHEAD);
+    if (++this.calm % (CALM_BLOCKS * 2 ** this.gaps) === 0) {
+      this.ahead = Math.max(this.ahead - 1, FEWEST_AHEAD);
+    }
     this.ask();
   }
 
