@@ -17,6 +17,7 @@ def test_large_processors_are_summed_up():
     for effect in (wg.load("general-midi"), wg.Mix([piano] * 50), long):
         assert max(len(repr(effect)), len(effect._repr_html_())) < 100_000
     assert repr(long) == "Gain(gain_db=<Curve of 10000 points>)"
+    assert repr(wg.Curve((k, 0) for k in range(20000))) == "<Curve of 20000 points>"
     assert repr(eval(repr(piano), vars(wg))) == repr(piano)
 
 

@@ -132,6 +132,7 @@ def test_list_shows_everything_and_each_in_full(capsys, folder):
     assert repr(wg.load("mine.toml")) == repr(wg.load("crunch"))
 
 
+@pytest.mark.system  # It writes a hundred files.
 def test_demo_plays_a_piece_on_each_instrument_and_through_each_effect(capsys, folder):
     assert run(["demo"]) == 0
     out, err = capsys.readouterr()

@@ -16,6 +16,7 @@ from subjects import (
     INSTRUMENT_SUBJECTS,
     INSTRUMENTS,
     PHRASE,
+    SWEPT_RATES,
     assert_same_samples,
     copies,
     extremes,
@@ -156,7 +157,7 @@ def test_a_change_while_a_note_rings_does_not_click(make_dull, above_hz, p):
 @on_each_build
 @pytest.mark.filterwarnings("ignore:.*too high for the instrument", "ignore:.*plays as silence")
 @pytest.mark.parametrize("kind", INSTRUMENTS.values())
-@pytest.mark.parametrize("rate", [8000, 44100, 384000])
+@pytest.mark.parametrize("rate", SWEPT_RATES)
 def test_no_corner_of_the_ranges_blows_up(kind, rate):
     rng = np.random.default_rng(rate)
     seconds = 30000 / rate

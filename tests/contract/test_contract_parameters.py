@@ -15,7 +15,16 @@ from wgplug._parameters.kinds import Ranged, Scalar
 from wgplug._presets.registry import PROCESSORS
 
 from measure import click_db, in_blocks, noise, rms, sine
-from subjects import EFFECTS, PARAMETERS, automated, busy, extremes, nudged, parameters_of
+from subjects import (
+    EFFECTS,
+    PARAMETERS,
+    SWEPT_RATES,
+    automated,
+    busy,
+    extremes,
+    nudged,
+    parameters_of,
+)
 
 RATE = 48000
 SWEEPS = ("rate_hz", "speed")
@@ -162,7 +171,7 @@ def loudest_allowed(effect):
 @on_each_build
 @too_high_for_the_rate
 @each_effect
-@pytest.mark.parametrize("rate", [8000, 48000, 384000])
+@pytest.mark.parametrize("rate", SWEPT_RATES)
 def test_no_corner_of_the_ranges_blows_up(kind, rate):
     audio = noise(2, 24000)
     for values in corners(kind, 96, rate):
@@ -173,7 +182,7 @@ def test_no_corner_of_the_ranges_blows_up(kind, rate):
 @on_each_build
 @too_high_for_the_rate
 @each_effect
-@pytest.mark.parametrize("rate", [8000, 48000])
+@pytest.mark.parametrize("rate", SWEPT_RATES[:2])
 def test_wild_automation_neither_blows_up_nor_depends_on_blocks(kind, rate):
     rng = np.random.default_rng(rate)
     audio = noise(2, 24000)

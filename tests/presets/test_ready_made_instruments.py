@@ -30,6 +30,7 @@ def test_they_are_all_there():
     assert sorted(describe_ready_made(instruments=True)) == sorted([*NAMES.split(), *UNPITCHED])
 
 
+@pytest.mark.system  # It plays 4,000 notes.
 @each_instrument
 @pytest.mark.filterwarnings("ignore:.*above MIDI 100")
 def test_every_key_is_as_loud_as_every_other_instruments(name):

@@ -6,6 +6,7 @@ from dataclasses import replace
 
 import mido
 import pedalboard
+import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import wgplug as wg
@@ -15,6 +16,9 @@ from wgplug._presets.registry import PROCESSORS
 
 EFFECTS = {name: kind for name, kind in PROCESSORS.items() if not kind().is_instrument}
 INSTRUMENTS = {name: kind for name, kind in PROCESSORS.items() if name not in EFFECTS}
+
+# A long random sweep runs at one rate in `make test`, and at the others in `make test-system`.
+SWEPT_RATES = [44100, *(pytest.param(rate, marks=pytest.mark.system) for rate in (8000, 384000))]
 
 FLAT = {"levels_db": [0] * 128, "phases": [0] * 128}
 

@@ -65,7 +65,7 @@ def _expression(value: Any) -> str:
         weights = f", weights={list(value.weights)}" if value.weights else ""
         return f"wg.OneOf([{', '.join(map(_expression, value.options))}]{weights})"
     plain = _plain(value)
-    if holds_drawn(value) or (isinstance(plain, list | dict) and "Curve(" in repr(value)):
+    if holds_drawn(value) or (isinstance(plain, list | dict) and "Curve" in repr(value)):
         raise _NotWritable
     return repr(plain)
 

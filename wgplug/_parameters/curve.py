@@ -8,6 +8,8 @@ from .._common.numbers import finite_number
 from .._common.public import PublicClass
 from .._kernels.records import pack_numbers
 
+MOST_SHOWN_POINTS = 10_000  # The repr of so many takes up to 0.4 MB.
+
 
 @final
 class Curve(metaclass=PublicClass):
@@ -67,4 +69,6 @@ class Curve(metaclass=PublicClass):
         return Curve, (self._points,)
 
     def __repr__(self) -> str:
+        if len(self._points) > MOST_SHOWN_POINTS:
+            return f"<Curve of {len(self._points)} points>"
         return f"Curve({list(self._points)})"
