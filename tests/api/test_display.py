@@ -4,12 +4,18 @@ import sys
 from types import SimpleNamespace
 
 import wgplug as wg
+from wgplug._presets.registry import built_in_names, class_named
 
 
 def test_the_table_has_values_and_units_and_keeps_names_as_text():
     table = wg.Chain({"<b>": wg.Gain(-6), "maybe": wg.Maybe(wg.Chorus())})._repr_html_()
     assert all(text in table for text in ("&lt;b&gt;", "-6 dB", "rate_hz", "50%"))
     assert "<b>" not in table
+
+
+def test_every_kind_of_processor_has_a_table():
+    for name in built_in_names():
+        assert name in class_named(name)()._repr_html_()
 
 
 def test_large_processors_are_summed_up():

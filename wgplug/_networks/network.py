@@ -93,7 +93,7 @@ class Network(Native):
 
     # This caches the last description: its values, its sample rate, its recipe and its total delay.
     _compiled = None  # type: tuple[object, float, Recipe, float] | None
-    _rows = None  # type: Rows | None
+    _apart = None  # type: Rows | None
 
     def _check_together(self, values: Values) -> None:
         known = structure(self._settings.values) if hasattr(self, "_settings") else None
@@ -107,13 +107,13 @@ class Network(Native):
         rate, compiled = sample_rate, self._compiled
         if compiled is None or compiled[:2] != (structure(values), rate):
             wiring = wire(values)
-            if not (self._rows or wiring.is_audible()):
+            if not (self._apart or wiring.is_audible()):
                 warn("Network: no waveguides lead from an input to a pickup; check the names")
-            layout = Packer(wiring, values, rate, rows=self._rows).pack()
+            layout = Packer(wiring, values, rate, rows=self._apart).pack()
             recipe = with_values(self._plain_recipe, wiring, layout)
             compiled = self._compiled = structure(values), rate, recipe, wiring.seconds
         recipe, seconds = compiled[2:]
-        size = BYTES_PER_SAMPLE * seconds * rate * (1 if self._rows else channels)
+        size = BYTES_PER_SAMPLE * seconds * rate * (1 if self._apart else channels)
         if size > MAX_BYTES:
             raise ValueError(
                 f"Network: {channels} channels at {rate:g} Hz would need "
@@ -132,7 +132,7 @@ class Network(Native):
         if given.size != max(given.shape, default=0):
             raise ValueError(f"Network: the audio must be mono, not of shape {given.shape}")
         twin, count = Network(**{**self._plain_values(), "mix": 1}), max(rows.size, 2)
-        twin._rows = rows
+        twin._apart = rows
         frames = np.broadcast_to(given.ravel(), (count, given.size))
         padded = np.pad(frames, ((0, 0), (0, max(MOST_ROWS + 1 - given.size, 0))))
         return twin(padded, sample_rate)[: rows.size, : given.size]
