@@ -50,6 +50,7 @@ def calibrate(capsys, *options):
 @pytest.mark.parametrize(
     ("sound", "family"), [(string, wg.StringSynth), (bar, wg.PercussionSynth), (pipe, wg.WindSynth)]
 )
+@pytest.mark.system  # It fits a whole pack of each.
 def test_each_family_is_recognised_and_plays_in_tune(sound, family):
     with warnings.catch_warnings(action="ignore"):
         synth = wg.calibrate_instrument([(sound(pitch), RATE) for pitch in (57, 64)])

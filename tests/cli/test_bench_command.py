@@ -55,6 +55,7 @@ def test_the_figures_follow_the_times_of_the_passes_and_of_the_blocks(monkeypatc
     )
 
 
+@pytest.mark.system  # A sweep is slow.
 def test_a_sweep_is_drawn_and_listed():
     result = python(*QUICK, "--plot", "sweep.png", "--json")
     sizes = [point["block_size"] for point in json.loads(result.stdout)["sweep"]]

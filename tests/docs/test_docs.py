@@ -80,6 +80,7 @@ def test_the_data_loader_draws_anew_for_each_item_and_epoch(method, tmp_path):
     assert len({*drives[0], *drives[1]}) > 12
 
 
+@pytest.mark.system  # It runs a compiler.
 def test_the_effect_in_cython_compiles_and_limits_the_slope(tmp_path, monkeypatch):
     [code] = re.findall(r"```cython\n(.*?)```", PAGES["own-effects.md"], re.S)
     (tmp_path / "slew.pyx").write_text(code)
