@@ -32,26 +32,6 @@ def wave_unit(wiring: Wiring) -> float:
     return wave_speed(wiring, first) * root_impedance(wiring, first)
 
 
-def polarity(wiring: Wiring, index: int) -> int:
-    """Return the sign of the slope that a waveguide's positive waves give it.
-
-    A positive wave pulls a series junction up, which a falling string does at its end `b`. A wave
-    keeps its sign through a parallel joint, so the stretches that meet there must agree.
-    """
-    whole, turns, edge = wiring.joined_to(index), {index: 1}, [index]
-    while edge:
-        w = wiring.waveguides[near := edge.pop()]
-        for far in set(whole) - turns.keys():
-            other = wiring.waveguides[far]
-            if joints := {w.a, w.b} & {other.a, other.b} - set(wiring.series):
-                goes_on = (min(joints) == w.b) == (min(joints) == other.a)
-                turns[far] = turns[near] * (1 if goes_on else -1)
-                edge.append(far)
-    ends = {k: (wiring.waveguides[k].a, wiring.waveguides[k].b) for k in sorted(turns)}
-    first = next((k for k, pair in ends.items() if set(pair) & set(wiring.series)), min(turns))
-    return turns[first] * (-1 if ends[first][1] in wiring.series else 1)
-
-
 def _on_samples(corners: Shape, start: float, end: float, samples: float) -> tuple[Matrix, Matrix]:
     """Return the edges of each sample from `start` to `end`, and a line's values there."""
     length = abs(end - start) * samples
@@ -81,5 +61,5 @@ def first_waves(wiring: Wiring, end: End, rate: float) -> Matrix:
     edges, speeds = _on_samples(w.velocity or (), near, far, fine * samples)
     momenta = np.r_[0, np.cumsum(np.diff(edges) * (speeds[1:] + speeds[:-1]) / 2)]
     moves = np.diff(momenta[np.minimum(fine * np.arange(len(rises) + 1), len(momenta) - 1)])
-    scale = polarity(wiring, index) * root_impedance(wiring, index) * samples / 2
+    scale = wiring.polarities[index] * root_impedance(wiring, index) * samples / 2
     return scale * (wave_speed(wiring, index) * rises + moves)  # type: ignore[no-any-return]

@@ -211,18 +211,42 @@ class Wiring:
         is_pipe = isinstance(self.parts[piece.waveguide], Bore)
         return not (is_pipe and len(self.ends[w.a]) == len(self.ends[w.b]) == 1)
 
-    def joined_to(self, first: int, is_alike: bool = False) -> list[int]:
-        """Return the waveguides of the whole string or bore that one is a part of, in their order.
+    def _is_joint(self, place: Place) -> bool:
+        """Return whether a string goes on through a place: two ends, and no bridge or matrix."""
+        is_bridge = place in self.series and place in self.loads
+        is_matrix = place in self.groups or isinstance(self.junctions.get(place), Junction)
+        return len(self.ends[place]) == 2 and not (is_bridge or is_matrix)
 
-        It goes on through each junction of two ends, unless that is a bridge or a matrix.
+    @cached_property
+    def polarities(self) -> dict[int, int]:
+        """For each waveguide, the sign of the slope that its positive waves give it.
+
+        A positive wave pulls a series junction up, which a falling string does at its end `b`. A
+        wave keeps its sign through a parallel joint, so the stretches that meet there must agree.
         """
+        found: dict[int, int] = {}
+        is_free = [w.a not in self.series and w.b not in self.series for w in self.waveguides]
+        for first in sorted(range(len(is_free)), key=is_free.__getitem__):
+            edge = [(first, -1 if self.waveguides[first].b in self.series else 1)]
+            while edge:
+                near, sign = edge.pop()
+                if near in found:
+                    continue
+                found[near] = sign
+                for place in self._places_of[near]:
+                    if place not in self.series and self._is_joint(place):
+                        (one, side), (other, other_side) = self.ends[place]
+                        beyond = -sign if side == other_side else sign
+                        edge += [(self.pieces[k].waveguide, beyond) for k in (one, other)]
+        return found
+
+    def joined_to(self, first: int, is_alike: bool = False) -> list[int]:
+        """Return the waveguides of the whole string or bore that one is a part of, in order."""
         found, edge = {first}, [first]
         while edge:
             for place in self._places_of[edge.pop()]:
                 others = {self.pieces[index].waveguide for index, _ in self.ends[place]} - found
-                is_bridge = place in self.series and place in self.loads
-                is_matrix = place in self.groups or isinstance(self.junctions.get(place), Junction)
-                if len(self.ends[place]) == 2 and not (is_bridge or is_matrix):
+                if self._is_joint(place):
                     others = {k for k in others if not is_alike or self._are_alike(first, k)}
                     found, edge = found | others, [*edge, *others]
         return sorted(found)

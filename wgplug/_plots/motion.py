@@ -14,7 +14,7 @@ from .._networks.fields import levels_of
 from .._networks.layout import MOST_ROWS, Rows
 from .._networks.mesh import SIZES, Mesh
 from .._networks.network import Network
-from .._networks.plucks import heights, polarity, root_impedance, wave_speed, wave_unit
+from .._networks.plucks import heights, root_impedance, wave_speed, wave_unit
 from .._networks.strings import String
 from .._networks.wiring import End, Place, Wiring, named, wire
 
@@ -81,17 +81,6 @@ def _seconds(wiring: Wiring, end: End) -> float:
     return float(piece.share * levels_of(wiring.waveguides[piece.waveguide].delay_ms)[0] / 1000)
 
 
-def _signs(wiring: Wiring, string: Sequence[End]) -> Iterator[int]:
-    """Yield the sign of the slope, along the string, that each piece's positive waves give it."""
-    sign = flip = 1
-    for k, end in enumerate(string):
-        own = polarity(wiring, wiring.pieces[end[0]].waveguide) * (-1 if end[1] else 1)
-        if k and _place(wiring, end) not in wiring.series:
-            flip = sign * own  # A wave keeps its sign through a parallel junction.
-        sign = flip * own
-        yield sign
-
-
 def _first_height(wiring: Wiring, end: End) -> float:
     """Return the height in metres from which a piece's end is let go."""
     piece = wiring.pieces[end[0]]
@@ -138,7 +127,8 @@ class Waves:
         metres = trips * [wave_speed(wiring, wiring.pieces[k].waveguide) for k, _ in string]
         lengths = 1000 * metres if is_in_mm else trips / trips.sum()
         steps, rises = [], []
-        for end, sign, length in zip(string, _signs(wiring, string), lengths, strict=True):
+        for end, length in zip(string, lengths, strict=True):
+            sign = wiring.polarities[wiring.pieces[end[0]].waveguide] * (-1 if end[1] else 1)
             count = math.ceil(POINTS * length / lengths.sum())
             own = sign * self._heights(end, seconds, np.linspace(0, 1, count + 1))
             if end == first:
