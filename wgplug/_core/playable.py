@@ -195,7 +195,14 @@ class Playable(Processor):
 class Instrument(Playable):
     """A processor that always takes MIDI, and not audio."""
 
+    _slurs = False  # Whether overlapping notes are slurred in mono mode, as a wind's are.
+
     process = __call__ = _kernels.engine.with_native_call(Playable._play)  # type: ignore[assignment]
+
+    @property
+    def _is_driven(self) -> bool:
+        """Whether a note sounds for as long as its key is held, as under a bow or a breath."""
+        return self._slurs
 
     @property
     def is_instrument(self) -> bool:

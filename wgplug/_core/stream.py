@@ -87,13 +87,11 @@ def warn_of_notes(reports: dict[Any, int], remarks: Remarks) -> None:
         count, (what, *details) = reports.pop(key), key
         if what == "too high":
             too_high.append((details[0], -count))
-        elif key in remarks.unplayed:
-            continue
-        elif what == "no piece":
+        elif key not in remarks.unplayed:
             remarks.unplayed.add(key)
-            silent_keys.append(details[1])
-        else:
-            remarks.unplayed.add(key)
+            if what == "no piece":
+                silent_keys.append(details[1])
+                continue
             sound = "drums" if details[1] == _kernels.engine.DRUMS else f"program {details[1]}"
             warn(f"the Ensemble has no instrument for channel {details[0] + 1} or for {sound}")
     if silent_keys:

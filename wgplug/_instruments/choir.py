@@ -24,6 +24,8 @@ class Choir(Native, Instrument):
         (2, 48000)
     """
 
+    _slurs = True
+
     areas: Shapes = Shapes(
         ("u", "o", "a", "e", "i"), help="The tract's vowel or shape, or a list to morph between"
     )

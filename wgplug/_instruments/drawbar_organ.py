@@ -25,6 +25,8 @@ class DrawbarOrgan(Native, Instrument):
         (2, 48000)
     """
 
+    _slurs = True
+
     bass: Keyed = _drawbar(8, "16", "an octave below the key")
     quint: Keyed = _drawbar(8, "5 1/3", "a fifth above the key")
     principal: Keyed = _drawbar(8, "8", "at the key's pitch")

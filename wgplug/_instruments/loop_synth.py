@@ -23,6 +23,8 @@ class LoopSynth(Native, Instrument):
         (2, 48000)
     """
 
+    _slurs = True
+
     pulse: Keyed = Keyed(
         0, 0, 1, help="The wave, from a sawtooth at 0 to a pulse at 1", live=True, lazy=True
     )

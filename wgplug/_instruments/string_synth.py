@@ -246,6 +246,10 @@ class StringSynth(Native, Instrument):
 
     _joined = None  # type: tuple[Board, Notes, bytes] | None
 
+    @property
+    def _is_driven(self) -> bool:
+        return bool(self._settings.values["excitation"] == "bow")
+
     def _recipe(self, values: Values, sample_rate: float, channels: int) -> Recipe:
         is_bowed = values["excitation"] == "bow"
         if (

@@ -26,6 +26,8 @@ class WindSynth(Native, Instrument):
         (2, 96000)
     """
 
+    _slurs = True
+
     excitation: Choice[str] = Choice(
         "single-reed", _kernels.CHOICES["mouthpiece"], help="What turns the breath into a tone"
     )

@@ -18,11 +18,7 @@ from .._common.messages import collecting_warnings
 from .._core.containers import Chain, Mix
 from .._core.ensemble import Ensemble
 from .._core.members import resolved
-from .._instruments.choir import Choir
-from .._instruments.drawbar_organ import DrawbarOrgan
-from .._instruments.loop_synth import LoopSynth
 from .._instruments.percussion_synth import PercussionSynth
-from .._instruments.wind_synth import WindSynth
 from .._midi.note import hz_to_pitch
 from .._midi.score import Score
 from .._parameters.curve import Curve
@@ -31,8 +27,6 @@ from .jobs import Playing
 
 HIGHEST_KEY = 127
 HELD_SECONDS = 1.0  # To find its usual pitch, a note that never ends is taken to last this long.
-# These sound for as long as a key is held, slur in mono mode, and follow the breath controller.
-BLOWN = (WindSynth, LoopSynth, DrawbarOrgan, Choir)
 
 
 class Sounded(NamedTuple):
@@ -159,10 +153,8 @@ class _Performance:
 
     def _on_a_synth(self, synth: Any, places: Sequence[int]) -> Iterator[Sounded]:
         values, rate = synth._settings.values, self._how.sample_rate
-        is_blown, is_kit = isinstance(synth, BLOWN), isinstance(synth, PercussionSynth)
-        is_driven = is_blown or values.get("excitation") == "bow"
-        if "network" in values:  # A NetworkSynth slurs and bends as a blown instrument does.
-            is_blown, is_driven = True, synth._is_driven
+        slurs, is_driven = synth._slurs, synth._is_driven
+        is_kit = isinstance(synth, PercussionSynth)
         kit = (*values["kit"], *values["kit_changes"]) if is_kit else ()
         drums = {round(piece["pitch"]) for piece in kit}
         if drums and not values["bars"]:  # The other keys are silent.
@@ -172,7 +164,7 @@ class _Performance:
         mono = values.get("mono", False)
         techniques = len(type(synth).technique.codes) if "technique" in values else 0
         pool = _kernels.engine.Rehearsal(
-            *(rate, values["voices"], is_driven, is_blown, mono, is_kit),
+            *(rate, values["voices"], is_driven, slurs, mono, is_kit),
             *(values.get("key_switch", 0), techniques, self._ensembles > 0),
         )
         for record in pool.play(self._messages, set(places)):
@@ -180,7 +172,7 @@ class _Performance:
                 continue
             (start, end, bend), (onset, first_bend, _) = part, record["states"][0]
             pitch = record["pitch"] + _value(values["tuning_cents"], onset, record["pitch"]) / 100
-            while pitch + (0 if is_blown else first_bend) > highest:
+            while pitch + (0 if slurs else first_bend) > highest:
                 pitch -= 12
             is_drum = _nearest_key(record["key"]) in drums
             pitch = _nearest_key(record["key"]) if is_drum else min(pitch + bend, highest)

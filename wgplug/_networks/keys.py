@@ -80,6 +80,11 @@ class Player(NamedTuple):
     def manner(self) -> str:
         return self.exciter._manner if self.exciter else "strikes"
 
+    @property
+    def is_driven(self) -> bool:
+        """Whether it bows or blows, and so sounds for as long as a key is held."""
+        return self.manner != "strikes"
+
 
 class Fingering(NamedTuple):
     """One way to play one pitch. A key with frets has several."""

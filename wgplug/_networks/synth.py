@@ -76,6 +76,8 @@ class NetworkSynth(Native, Instrument):
         (2, 48000)
     """
 
+    _slurs = True
+
     network: PlayedNetwork = PlayedNetwork(
         {"waveguides": [PLUCKED_STRING]}, help="The network that is played"
     )
@@ -147,9 +149,7 @@ class NetworkSynth(Native, Instrument):
 
     @property
     def _is_driven(self) -> bool:
-        """Whether it is bowed or blown, and so sounds for as long as a key is held."""
-        players = players_of(wire(self._settings.values["network"]))
-        return any(player.manner != "strikes" for player in players)
+        return any(p.is_driven for p in players_of(wire(self._settings.values["network"])))
 
     def _fingerings(self) -> list[Fingering]:
         self._refuse_random_values(values := self._settings.values)

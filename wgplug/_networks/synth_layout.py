@@ -12,7 +12,6 @@ from .._kernels.records import pack_records
 from .._midi.note import hz_to_pitch, pitch_hz
 from .._parameters.settings import Values
 from . import listening
-from .exciters import Hammer
 from .fields import altered, at_start
 from .keys import Fingering, Player
 from .layout import Numbers, Packer, Playing, likeness
@@ -48,7 +47,7 @@ def _note(network: Values, players: Sequence[Player], rate: int) -> Any:
     alone = Network(**{**network, "waveguides": waveguides, "junctions": junctions, "mix": 1})
     source = np.zeros(round(NOTE_SECONDS * rate), np.float32)
     source[0] = players[0].pulses
-    is_driven = any(p.exciter and not isinstance(p.exciter, Hammer) for p in players)
+    is_driven = any(player.is_driven for player in players)
     with collecting_warnings():
         return alone(source, rate)[round(is_driven * SETTLING_SECONDS * rate) :]
 
