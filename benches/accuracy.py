@@ -1,4 +1,4 @@
-"""Prints the accuracy figures in docs/performance.md, by the tests' own measurements."""
+"""Prints the accuracy figures in docs/accuracy.md, by the tests' own measurements."""
 
 from pathlib import Path
 

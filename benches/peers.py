@@ -13,8 +13,10 @@ from pathlib import Path
 
 import numpy as np
 import pedalboard as spotify
+import pytest
 
 from measure import midi_hz
+from timing import figure, ratio
 
 RATE, BLOCK = 48000, 8192
 SOURCES = Path(__file__).parent / "native"
@@ -42,6 +44,13 @@ FAUST = {
         knob(10), knob(200), knob(6000), knob(3), knob(2), 48000)""",
 }
 
+# Each is one note: detuned band-limited sawtooths into a lowpass for each side, or nine sines. They
+# have no envelopes, which ours do have.
+UNISON = """par(i, {0}, os.sawtooth(knob(220) * 1.004 ^ i) <: *(1 - i / {0}), *(i / {0}))
+    :> par(i, 2, fi.svf.lp(knob(2000), knob(0.8)))"""
+FAUST |= {"3 os.sawtooth": UNISON.format(3), "5 os.sawtooth": UNISON.format(5)}
+FAUST["9 os.oscrs"] = "par(i, 9, os.oscrs(knob(110) * (i + 1)) * knob(0.1)) :> _"
+
 # These play one note of a fixed frequency, after an impulse if they take one.
 NOTES_HZ = {"pm.ks": 110, "6 pm.ks": 82, "pm.nylonGuitarModel": 110, "twang": 110}
 NOTES_HZ |= {"pm.marimbaModel": 194, "pm.djembeModel": 110}  # The marimba sounds below its setting.
@@ -59,10 +68,6 @@ PITCH_CENTS, LEAST_PEAK = 60, 0.03
 # Half a second of decaying noise stands for the response of a room.
 ROOM = np.random.default_rng(0).normal(size=RATE // 2) * np.geomspace(1, 1e-3, RATE // 2)
 PEDALBOARD_ARGUMENTS = {"Convolution": (ROOM.astype(np.float32), 1, RATE)}
-
-
-class Missing(Exception):
-    """A peer that is not installed."""
 
 
 class NotSounding(Exception):
@@ -108,7 +113,7 @@ def _build(*command):
 
 def _require(tool, header, package):
     if not (shutil.which(tool) and shutil.which("g++") and Path("/usr/include", header).exists()):
-        raise Missing(f"its peers need g++ and Debian's {package}")
+        pytest.skip(f"this peer needs g++ and Debian's {package}")
 
 
 @functools.cache
@@ -173,8 +178,22 @@ def through(run, audio):
     return out
 
 
-def driven(name):
-    """A clipper with 24 dB of drive, called as ours is."""
-    if name == "Distortion":
-        return spotify.Distortion(24)
-    return lambda audio, rate: through(faust(name)[0], audio[None].copy())[0]
+def passes(library, name, audio, frames):
+    """Return a pass for each variant of a peer, by the peer's label and the variant's number."""
+    label = f"{LIBRARIES[library]} {name}"
+    return {
+        (label, variant): (functools.partial(run, audio, through(run, audio)), frames)
+        for variant, run in enumerate(library(name))
+    }
+
+
+def cells(best, theirs, ours):
+    """Return the cells for the passes `theirs`: each peer at its best, and the lead over all."""
+    costs = {label: min(best[key] for key in theirs if key[0] == label) for label, _ in theirs}
+    return {
+        "Peers": ", ".join(f"{label}: {figure(cost)}" for label, cost in costs.items()),
+        "Lead": ratio(min(costs.values()) / ours) if costs else "",
+    }
+
+
+LIBRARIES = {faust: "Faust", stk: "STK", pedalboard: "pedalboard"}

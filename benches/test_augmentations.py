@@ -5,7 +5,8 @@ import pytest
 
 import wgplug as wg
 
-RATE, TARGET = 16000, 3
+TABLE = "clips"
+RATE, ROUNDS = 16000, 15
 OURS = {
     "noise": wg.AddNoise(wg.Uniform(5, 30)),
     "stretch": wg.TimeStretch(wg.Uniform(0.8, 1.25)),
@@ -16,8 +17,7 @@ OURS = {
 
 @pytest.mark.filterwarnings("ignore:invalid escape sequence", "ignore:.*removal in Python 3.13")
 @pytest.mark.parametrize("seconds", [1, 10])
-@pytest.mark.parametrize("names", [[*OURS], *([name] for name in OURS)], ids=", ".join)
-def test_drawn_clips(names, seconds, race):
+def test_drawn_clips(seconds, race):
     import audiomentations as am
 
     theirs = {
@@ -28,13 +28,13 @@ def test_drawn_clips(names, seconds, race):
     }
     tune = [wg.Note(55 + 5 * k % 19, k / 4, 0.2) for k in range(40)]
     clips = wg.load("clarinet")(tune, 10, RATE, 1).reshape(-1, seconds * RATE).astype(np.float32)
-    board, peer = wg.Chain([OURS[n] for n in names]), am.Compose([theirs[n] for n in names])
+    board, peer = wg.Chain(OURS), am.Compose(list(theirs.values()))
     race(
-        f"{', '.join(names)}: {seconds} s",
+        f"Drawn noise, stretch, pitch and shift, on {seconds} s",
         lambda: board.process_clips(clips, RATE, jobs=1),
         "audiomentations",
         lambda: [peer(clip, RATE) for clip in clips],
-        per=len(clips),
-        unit="µs",
-        target=TARGET if len(names) > 1 else 1,
+        "ms",
+        len(clips),
+        ROUNDS,
     )

@@ -14,7 +14,8 @@ from jack_server import jack_server, portaudio_on
 from measure import noise
 from subjects import five
 
-RATE, PERIOD, SECONDS = 48000, 128, 60
+TABLE = "live"
+RATE, PERIOD, SECONDS = 48000, 128, 30
 
 
 @pytest.fixture(scope="module", autouse=True)
@@ -29,7 +30,7 @@ def spin(over):
 
 
 def run(session, each_second=lambda: None):
-    """The share of the clock's periods that ran, and a line of figures."""
+    """Return the cells for the share of the clock's periods that ran, and for the load."""
     over = threading.Event()
     busy = threading.Thread(target=spin, args=[over])
     busy.start()
@@ -44,29 +45,29 @@ def run(session, each_second=lambda: None):
         busy.join()
     assert min(stats.output_peaks) > 0.01
     share = (stats.periods - before) * PERIOD / RATE / seconds
-    line = f"{share:.1%} of periods ran; load {stats.load:.1%}, p99.9 {stats.load_p999:.1%}"
-    return share, stats.load_p999, line
+    return {
+        "Periods that ran": f"{share:.1%}",
+        "Mean load": f"{stats.load:.1%}",
+        "99.9th percentile": f"{stats.load_p999:.1%}",
+    }
 
 
 @pytest.mark.parametrize("callback", ["native", "python"])
-def test_five_effects(callback, tmp_path, monkeypatch, report):
+def test_five_effects(callback, tmp_path, monkeypatch, row):
     soundfile.write(tmp_path / "noise.wav", noise(RATE, 2) / 4, RATE)
     if callback == "python":
         monkeypatch.setattr(device, "takes_c_callback", lambda _: False)
         warnings.filterwarnings("ignore", "this sounddevice cannot take a C callback")
     with wg.live(wg.Chain(five()), input_file=tmp_path / "noise.wav") as session:
         assert session.callback == callback
-        share, slowest, line = run(session)
-    if callback == "native":
-        line += f"   target 97% and 10% {'met' if share >= 0.97 and slowest < 0.1 else 'SHORT'}"
-    report(f"Live, five effects, {callback} callback: {line}")
+        row({"Chain": f"Five effects, in a {callback} callback", **run(session)})
 
 
-def test_sixty_four_piano_voices(report):
+def test_sixty_four_piano_voices(row):
     with wg.live(wg.load("piano")) as session:
 
         def strike():
             for key in range(28, 92):
                 session.send([0x90, key, 60])
 
-        report(f"Live, 64 piano voices: {run(session, strike)[2]}")
+        row({"Chain": "`piano`, with 64 keys struck every second", **run(session, strike)})

@@ -2,7 +2,6 @@
 
 import subprocess
 import sys
-import time
 
 import numpy as np
 import pedalboard as pb
@@ -10,7 +9,10 @@ import pytest
 
 import wgplug as wg
 
-RATE, COUNT, ROUNDS = 16000, 1000, 7
+from timing import figure
+
+TABLE = "clips"
+RATE, COUNT, ROUNDS = 16000, 1000, 5
 RANDOM = np.random.default_rng(0)
 CLIPS = RANDOM.uniform(-0.5, 0.5, (COUNT, RATE)).astype(np.float32)
 SHARES = RANDOM.random((COUNT, 3)).tolist()  # Each is a setting's place in its range.
@@ -21,17 +23,6 @@ DRAWN = wg.Chain(
         wg.WaveguideReverb(size=wg.Uniform(0, 1)),
     ]
 )
-# Each of our effects, and its peer.
-SINGLES = {
-    "SoftClip": (lambda x: wg.SoftClip(24 * x), lambda x: pb.Distortion(24 * x)),
-    "Chorus": (lambda x: wg.Chorus(0.2 + 2.8 * x), lambda x: pb.Chorus(0.2 + 2.8 * x)),
-    "WaveguideReverb": (lambda x: wg.WaveguideReverb(size=x), lambda x: pb.Reverb(x)),
-    "Flanger": (lambda x: wg.Flanger(rate_hz=0.1 + x), lambda x: pb.Chorus(0.1 + x, 0.25, 3)),
-    "CombPickup": (lambda x: wg.CombPickup(position=0.1 + x / 3), lambda x: pb.Delay(x / 100)),
-    "LowpassFilter": (lambda x: wg.LowpassFilter(500 + x), lambda x: pb.LowpassFilter(500 + x)),
-    "HighpassFilter": (lambda x: wg.HighpassFilter(50 + x), lambda x: pb.HighpassFilter(50 + x)),
-    "Gain": (lambda x: wg.Gain(-12 * x), lambda x: pb.Gain(-12 * x)),
-}
 # This prints the peak memory in kB, less the clips and their results.
 EXTRA_KB = """import sys, numpy as np, wgplug as wg
 clips = np.full((int(sys.argv[1]), 16000), 0.1, np.float32)
@@ -45,39 +36,27 @@ def loop(make):
     return lambda: [make(*x)(clip, RATE) for clip, x in zip(CLIPS, SHARES, strict=True)]
 
 
-def chain_of(container, side):
-    makers = [SINGLES[name][side] for name in ("SoftClip", "Chorus", "WaveguideReverb")]
-    return lambda *shares: container([make(x) for make, x in zip(makers, shares, strict=True)])
+def new_board(drive, rate, size):
+    return pb.Pedalboard([pb.Distortion(24 * drive), pb.Chorus(0.2 + 2.8 * rate), pb.Reverb(size)])
 
 
-def microseconds_a_clip(*runs):
-    """The runs take turns, and the quickest round of each counts."""
-    times = np.empty((ROUNDS, len(runs)))
-    for place in np.ndindex(times.shape):
-        start = time.perf_counter()
-        runs[place[1]]()
-        times[place] = time.perf_counter() - start
-    return times.min(axis=0) * 1e6 / COUNT
-
-
-def test_a_chain(record):
-    theirs, one, two, by_hand = microseconds_a_clip(
-        loop(chain_of(pb.Pedalboard, 1)),
-        lambda: DRAWN.process_clips(CLIPS, RATE, jobs=1),
-        lambda: DRAWN.process_clips(CLIPS, RATE, jobs=2),
-        loop(chain_of(wg.Chain, 0)),
+@pytest.mark.parametrize(("jobs", "threads"), [(1, "one thread"), (2, "two threads")])
+def test_a_drawn_chain(race, jobs, threads):
+    race(
+        f"`process_clips` with a drawn drive, chorus and reverb, on {threads}",
+        lambda: DRAWN.process_clips(CLIPS, RATE, jobs=jobs),
+        "pedalboard, on one thread",
+        loop(new_board),
+        "µs",
+        COUNT,
+        ROUNDS,
     )
-    record("process_clips, one thread", one, "a new Pedalboard", theirs, "µs", 2.5)
-    record("process_clips, two threads", two, "one thread", one, "µs", 1.7)
-    record("a new Chain for each clip", by_hand, "a new Pedalboard", theirs, "µs", 2)
 
 
-@pytest.mark.parametrize("name", SINGLES)
-def test_a_new_effect_for_each_clip(name, record):
-    ours, theirs = microseconds_a_clip(
-        *(loop(lambda x, _, __, make=make: make(x)) for make in SINGLES[name])
-    )
-    record(f"a new {name}", ours, type(SINGLES[name][1](0.5)).__name__, theirs, "µs", 1)
+def test_the_cheapest_effect(race):
+    """This is nearly all set-up."""
+    ours, theirs = (loop(lambda x, _, __, kind=kind: kind(-12 * x)) for kind in (wg.Gain, pb.Gain))
+    race("A new `Gain` for each clip", ours, "pedalboard", theirs, "µs", COUNT, ROUNDS)
 
 
 def test_memory(report):
@@ -85,4 +64,7 @@ def test_memory(report):
         int(subprocess.check_output([sys.executable, "-c", EXTRA_KB, count, repr(DRAWN)])) / 1024
         for count in ("1000", "10000")
     )
-    report(f"beyond the input and output: {few:.1f} MB for 1,000 clips, {many:.1f} for 10,000")
+    report(
+        "Memory of `process_clips` beyond its input and output, for 1,000 and 10,000 clips",
+        f"{figure(few)} and {figure(many)} MB",
+    )

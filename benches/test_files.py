@@ -7,7 +7,6 @@ so that the codecs have about as much to do as on a recording.
 import io
 import itertools
 import os
-import time
 from functools import cache
 
 import numpy as np
@@ -19,10 +18,11 @@ from pedalboard.io import AudioFile
 
 import wgplug as wg
 
+TABLE = "files"
 RATE, CLIP_RATE, CLIPS, ROUNDS = 44100, 16000, 300, 5
 OURS = wg.Chain([wg.SoftClip(12), wg.Chorus()])
 THEIRS = pedalboard.Pedalboard([pedalboard.Distortion(12), pedalboard.Chorus()])
-LOOP = "pedalboard.io loop"
+LOOP = "`pedalboard.io`"
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*samples were clipped")
 
@@ -45,23 +45,14 @@ def with_pedalboard(source, target, **options):
 
 
 @pytest.fixture
-def compare(record):
-    """The two take turns, and the quickest round of each counts."""
-
-    def run(name, ours, peer_name, peer, target, count=1):
-        times = []
-        for job in (ours, peer) * ROUNDS:
-            os.sync()  # or one job pays for what the last left unwritten
-            start = time.perf_counter()
-            job()
-            times.append(1e3 * (time.perf_counter() - start) / count)
-        record(name, min(times[::2]), peer_name, min(times[1::2]), "ms", target)
-
-    return run
+def compare(race):
+    """The disk is flushed before each job, or one would pay for what the last left unwritten."""
+    return lambda *pair, count=1: race(*pair, "ms", count, ROUNDS, os.sync)
 
 
-@pytest.mark.parametrize("seconds", [1, 5])
-@pytest.mark.parametrize("kind", ["wav", "flac"])
+@pytest.mark.parametrize(
+    ("kind", "seconds"), [("wav", 0.25), ("wav", 1), ("wav", 5), ("flac", 1), ("flac", 5)]
+)
 def test_short_files(kind, seconds, compare, tmp_path):
     source, folders = tmp_path / "in", (tmp_path / str(n) for n in itertools.count())
     source.mkdir()
@@ -77,7 +68,8 @@ def test_short_files(kind, seconds, compare, tmp_path):
         for path in source.iterdir():
             with_pedalboard(str(path), str(folder / path.name))
 
-    compare(f"{seconds} s {kind} files, one thread", batch, LOOP, loop, 1.5, CLIPS)
+    name = f"Each {kind.upper()} of {seconds} s in a folder, on one thread"
+    compare(name, batch, LOOP, loop, count=CLIPS)
 
 
 @pytest.mark.parametrize("seconds", [1, 5])
@@ -86,28 +78,24 @@ def test_bytes_to_bytes(seconds, compare):
     soundfile.write(file, music(seconds, CLIP_RATE, 1), CLIP_RATE, format="WAV")
     clips = [file.getvalue()] * CLIPS
     compare(
-        f"{seconds} s wav, bytes to bytes",
+        f"A WAV of {seconds} s, from bytes to bytes",
         lambda: [wg.process_file(OURS, data, io.BytesIO(), tail=False) for data in clips],
         LOOP,
         lambda: [with_pedalboard(io.BytesIO(data), io.BytesIO(), format="wav") for data in clips],
-        1.5,
-        CLIPS,
+        count=CLIPS,
     )
 
 
-@pytest.mark.parametrize(
-    ("kind", "seconds", "target"), [("wav", 180, 2.5), ("flac", 180, 3), ("mp3", 40, 1.1)]
-)
-def test_a_long_file(kind, seconds, target, compare, tmp_path):
+@pytest.mark.parametrize(("kind", "seconds"), [("wav", 180), ("flac", 180), ("mp3", 40)])
+def test_a_long_file(kind, seconds, compare, tmp_path):
     source, ours, theirs = (str(tmp_path / f"{name}.{kind}") for name in ("in", "ours", "theirs"))
     soundfile.write(source, music(seconds, RATE, 2), RATE)
     options = {"quality": "V0"} if kind == "mp3" else {}
     compare(
-        f"{seconds} s of stereo {kind}",
+        f"One stereo {kind.upper()} of {seconds} s",
         lambda: wg.process_file(OURS, source, ours, tail=False, overwrite=True),
         LOOP,
         lambda: with_pedalboard(source, theirs, **options),
-        target,
     )
 
 
@@ -124,18 +112,16 @@ def test_a_data_loader(kind, compare, tmp_path):
 
     part = {"duration": 4, "sample_rate": CLIP_RATE, "num_channels": 1}
     compare(
-        f"wg.read, 1 s {kind}",
+        f"`wg.read` of a {kind.upper()} of 1 s",
         lambda: [wg.read(short)[1] for _ in range(CLIPS)],
-        "soundfile.read",
+        "soundfile",
         lambda: [soundfile.read(short, dtype="float32")[1] for _ in range(CLIPS)],
-        1,
-        CLIPS,
+        count=CLIPS,
     )
     compare(
-        f"wg.read, 4 s of 600 s {kind}, to 16 kHz",
+        f"`wg.read` of 4 s of a long {kind.upper()}, resampled",
         lambda: [wg.read(long, start=start, **part) for start in starts],
         "soundfile and soxr",
         lambda: [part_by_soundfile(start) for start in starts],
-        1,
-        len(starts),
+        count=len(starts),
     )

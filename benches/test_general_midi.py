@@ -1,22 +1,24 @@
-"""`wgplug render -e general-midi` beside `fluidsynth -F`, as whole commands."""
+"""`wgplug render -e general-midi` beside `fluidsynth -F`, as whole commands.
+
+They play the band piece of `wgplug demo`, and any files that are given with --piece.
+"""
 
 import os
 import subprocess
 import sys
 import time
-from pathlib import Path
 
 import mido
 import pytest
 import soundfile
 
-import sound_bank
+from wgplug._midi.demo_piece import band_piece
 
-DATA = Path(__file__).parents[2] / "shared" / "data"
-PIECES = sorted([*DATA.glob("general-midi/*.mid"), *DATA.glob("midi/*.mid")])
-pytestmark = pytest.mark.skipif(
-    not (PIECES and sound_bank.is_installed()), reason="this needs FluidR3 and ../shared/data"
-)
+import sound_bank
+from timing import figure, ratio
+
+TABLE = "midi"
+DEMO_REPEATS = 12  # The demo's band piece then lasts about two minutes.
 TURNS = 3  # The two commands take turns, and the best time of each counts.
 TUNED_FOR_RENDERING = ("-z", "4096", "-o", "synth.dynamic-sample-loading=1")
 # A child begins with its parent's peak of memory, so a small Python starts each command.
@@ -38,31 +40,44 @@ def render(midi, target):
     return cost([sys.executable, "-m", "wgplug", "render", midi, target, *options])
 
 
-@pytest.mark.parametrize("piece", PIECES, ids=lambda path: path.stem)
-def test_a_piece_beside_fluidsynth(piece, tmp_path, record, report):
+def demo_file(folder, repeats):
+    ticks = 1000  # in a second
+    track, now = mido.MidiTrack(), 0
+    for message, seconds in sorted(band_piece(), key=lambda timed: timed[1]):
+        track.append(mido.Message.from_bytes(message, time=round(seconds * ticks) - now))
+        now = round(seconds * ticks)
+    mido.MidiFile(ticks_per_beat=ticks // 2, tracks=[track * repeats]).save(folder / "demo.mid")
+    return folder / "demo.mid"
+
+
+def pytest_generate_tests(metafunc):
+    if "piece" in metafunc.fixturenames:
+        metafunc.parametrize("piece", [None, *metafunc.config.getoption("--piece")], ids=str)
+
+
+@pytest.mark.skipif(not sound_bank.is_installed(), reason="this needs FluidSynth and FluidR3")
+def test_a_piece_beside_fluidsynth(piece, tmp_path, row):
+    piece = piece or demo_file(tmp_path, DEMO_REPEATS)
     ours, theirs = tmp_path / "ours.wav", tmp_path / "theirs.wav"
     peer = sound_bank.command(piece, theirs, *TUNED_FOR_RENDERING)
     turns = [(render(piece, ours), cost(peer)) for _ in range(TURNS)]
     (seconds, memory), (their_seconds, their_memory) = map(min, zip(*turns, strict=True))
-    record(piece.stem, seconds, "fluidsynth -F", their_seconds, "s", 1)
     sounds = [soundfile.read(path, dtype="float32")[0].T for path in (ours, theirs)]
-    error_db = sound_bank.octave_error_db(*sounds)
-    report(
-        f"{piece.stem}: {memory:.0f} MB against {their_memory:.0f} MB, peak "
-        f"{abs(sounds[0]).max():.2f}, octave bands within {error_db:.1f} dB"
+    row(
+        {
+            "Piece": f"`{piece.stem}`",
+            "Length": f"{mido.MidiFile(piece).length:.0f} s",
+            "wgplug": f"{figure(seconds)} s, {memory:.0f} MB",
+            "FluidSynth": f"{figure(their_seconds)} s, {their_memory:.0f} MB",
+            "Lead": ratio(their_seconds / seconds),
+            "Octave bands differ by": f"{sound_bank.octave_error_db(*sounds):.1f} dB",
+        }
     )
 
 
 def test_memory_at_ten_times_the_length(tmp_path, report):
-    once = mido.MidiFile(DATA / "midi" / "band-mine-all-mine.mid")
-    track = mido.merge_tracks(once.tracks)
-    mido.MidiFile(ticks_per_beat=once.ticks_per_beat, tracks=[track[:-1] * 10]).save(
-        tmp_path / "ten.mid"
-    )
-    short, long = (
-        render(midi, tmp_path / "out.wav")[1] for midi in (once.filename, tmp_path / "ten.mid")
-    )
-    report(f"general-midi: {short:.0f} MB for a piece, and {long:.0f} MB for it ten times over")
+    short, long = (render(demo_file(tmp_path, n), tmp_path / "out.wav")[1] for n in (6, 60))
+    report("Memory of `general-midi` for 1 and 10 minutes", f"{short:.0f} and {long:.0f} MB")
 
 
 def test_one_note_and_every_program(tmp_path, report):
@@ -83,4 +98,4 @@ def test_one_note_and_every_program(tmp_path, report):
         seconds, memory = min(
             render(tmp_path / "in.mid", tmp_path / "out.wav") for _ in range(TURNS)
         )
-        report(f"general-midi, {name}: {seconds:.2f} s and {memory:.0f} MB")
+        report(f"`wgplug render` of {name}", f"{seconds:.2f} s and {memory:.0f} MB")

@@ -1,12 +1,12 @@
 """Bores beside OpenWInD's, and the speed of the networks that are played from MIDI."""
 
-import time
-
 import numpy as np
 import pytest
 from scipy import signal
 
 import wgplug as wg
+
+from timing import quickest
 
 HZ = np.arange(40, 2200, 1.0)
 # Each has the (place, radius) corners of its bore, and its holes' (place, radius, height, opening).
@@ -50,10 +50,10 @@ def theirs(corners, holes):
 
 @pytest.mark.filterwarnings("ignore")  # OpenWInD warns of its defaults.
 @pytest.mark.parametrize("name", BORES)
-def test_the_impedance_peaks_are_openwinds(report, name):
+def test_the_impedance_peaks_are_openwinds(name):
     (hz, db), (peer_hz, peer_db) = (first_peaks(find(*BORES[name])) for find in (ours, theirs))
     cents, levels = np.abs(1200 * np.log2(hz / peer_hz)).max(), np.abs(db - peer_db).max()
-    report(f"{name}: four peaks within {cents:.1f} cents and {levels:.1f} dB of OpenWInD's")
+    print(f"{name}: four peaks within {cents:.1f} cents and {levels:.1f} dB of OpenWInD's")
     assert cents < 10
     assert levels < 1.5
 
@@ -62,9 +62,5 @@ def test_the_impedance_peaks_are_openwinds(report, name):
 def test_a_played_network_outruns_real_time(report, name, seconds):
     """It plays four notes a second, for ten seconds."""
     notes = [wg.Note(50 + 7 * k % 30, k / 4, seconds) for k in range(40)]
-    times = []
-    for _ in range(5):
-        start = time.perf_counter()
-        wg.load(name)(notes, 10)
-        times.append(time.perf_counter() - start)
-    report(f"{name}: {10 / min(times):.0f} times real time, with its loading; the target is 10")
+    [least] = quickest([lambda: wg.load(name)(notes, 10)], 5)
+    report(f"`{name}`, at four notes a second", f"{10 / least:.0f} times real time")

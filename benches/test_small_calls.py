@@ -9,6 +9,7 @@ from random_midi import RATE, Deck
 
 import wgplug as wg
 
+TABLE = "calls"
 BLOCKS = np.random.default_rng(0).uniform(-0.5, 0.5, (500, 2, 64))
 CALLS = 2000
 
@@ -34,7 +35,7 @@ def streamed(board, blocks, automates):
 )
 def test_blocks_of_64_frames(race, name, dtype, automates):
     ours, theirs = (streamed(board, [*BLOCKS.astype(dtype)], automates) for board in boards())
-    race(name, ours, "pedalboard", theirs, per=len(BLOCKS), unit="µs", target=2)
+    race(name, ours, "pedalboard", theirs, "µs", len(BLOCKS))
 
 
 def microseconds(call, between=lambda: None):
@@ -50,9 +51,10 @@ def test_an_instruments_call(report, name):
     def block():
         instrument([], 32 / RATE, reset=False)
 
+    plain, sending = microseconds(block), microseconds(lambda: (instrument.send(wheel), block()))
     report(
-        f"{name}, with 20,000 notes to come: a block of 32 frames takes {microseconds(block):.1f} "
-        f"µs, or {microseconds(lambda: (instrument.send(wheel), block())):.1f} with a message"
+        f"32 frames of a silent `{name}`, with 20,000 notes to come",
+        f"{plain:.1f} µs, or {sending:.1f} with a message",
     )
 
 
@@ -62,4 +64,4 @@ def test_a_live_message(report):
         deck.send([0xC0 + channel, 8 * channel])
         deck.send([0x90 + channel, 60, 80])
     sending = microseconds(lambda: deck.send([0xB0, 1, 0]), lambda: deck.render(RATE // 4))
-    report(f"general-midi live, on 16 channels: a message takes {sending:.1f} µs to send")
+    report("Sending a live message to `general-midi`", f"{sending:.1f} µs")

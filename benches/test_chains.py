@@ -1,14 +1,15 @@
-"""Prints the table of whole chains in docs/performance.md. `make speed` runs it."""
-
-import time
+"""Common chains beside the same in pedalboard: on an array, on clips and in a stream."""
 
 import numpy as np
 import pedalboard as pb
+import pytest
 
 import wgplug as wg
 
+from timing import quickest, ratio
+
+TABLE = "chains"
 RATE, CLIP_RATE, BLOCK, ROUNDS = 44100, 16000, 128, 15
-TARGETS = {"twins": (2.5, 2, 2.5), "hosted": (0.95, 0.8, 0.7)}
 STAND_INS = {"Distortion": wg.SoftClip, "Reverb": wg.WaveguideReverb}
 
 
@@ -83,31 +84,16 @@ def jobs(make, plugins, audio, clip):
     )
 
 
-def lead(ours, peer):
-    """The two take turns, and the quickest round of each counts."""
-    times = np.empty((ROUNDS, 2))
-    for place in np.ndindex(times.shape):
-        start = time.perf_counter()
-        (ours, peer)[place[1]]()
-        times[place] = time.perf_counter() - start
-    return float(times[:, 1].min() / times[:, 0].min())
+@pytest.mark.parametrize("name", CHAINS)
+def test_a_chain(name, row):
+    channels, *plugins = CHAINS[name]
+    given = plugins, performance(RATE, 3)[:channels], performance(CLIP_RATE, 1)[0]
 
+    def leads(make):
+        for pair in zip(jobs(make, *given), jobs(theirs, *given), strict=True):
+            ours, peer = quickest(pair, ROUNDS)
+            yield ratio(peer / ours)
 
-def main():
-    audio, clip = performance(RATE, 3), performance(CLIP_RATE, 1)[0]
-    print(
-        "| Chain | An array | A new chain for each clip | Blocks of 128 | Hosted: the same three |"
-    )
-    print("| --- | --- | --- | --- | --- |")
-    for name, (channels, *plugins) in CHAINS.items():
-        cells, given = {}, (plugins, audio[:channels], clip)
-        for make in (twins, hosted):
-            leads = map(lead, jobs(make, *given), jobs(theirs, *given))
-            pairs = zip(leads, TARGETS[make.__name__], strict=True)
-            digits = 1 if make is twins else 2
-            cells[make] = [f"{x:.{digits}f}×{' †' * (x < target)}" for x, target in pairs]  # noqa: RUF001
-        print(f"| {name} | {' | '.join(cells[twins])} | {', '.join(cells[hosted])} |", flush=True)
-
-
-if __name__ == "__main__":
-    main()
+    ways = ("An array", "A new chain for each clip", f"Blocks of {BLOCK}")
+    cells = dict(zip(ways, leads(twins), strict=True))
+    row({"Chain": name, **cells, "Hosted: the same three": ", ".join(leads(hosted))})
