@@ -15,6 +15,8 @@ cdef struct KeyMaps:
 cdef inline void key_maps_set(
     KeyMaps* keys, int index, const double* points, int count
 ) noexcept nogil:
+    if index >= MAX_KEYED:  # A layout has added it, as a network's does, and it has no key curve.
+        return
     keys.maps[index] = KeyMap(points=points, count=count)
     if count:
         keys.used = max(keys.used, index + 1)

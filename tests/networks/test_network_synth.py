@@ -190,3 +190,19 @@ def test_a_wrong_key_gets_one_line(network, keys, message):
     with pytest.raises(ValueError, match=message) as raised:
         NetworkSynth(NETWORKS[network], keys)
     assert "\n" not in str(raised.value)
+
+
+def test_a_slight_edit_to_every_part_of_a_large_network_leaves_its_note_as_it_was():
+    kept, edited = wg.load("six-string"), wg.load("six-string")
+    for guitar in (kept, edited):
+        guitar([Note("E4", 0, 0.2)], 0.1, reset=False)
+    network = edited.network
+    network.waveguides = [
+        replace(w, decay_seconds=w.decay_seconds * 1.001) for w in network.waveguides
+    ]
+    network.loads = {
+        name: [replace(load, resistance=load.resistance * 1.001) for load in loads]
+        for name, loads in network.loads.items()
+    }
+    expected, found = (guitar([], 0.5, reset=False) for guitar in (kept, edited))
+    assert db(rms(found - expected) / rms(expected)) < -40

@@ -99,8 +99,8 @@ def warn_of_notes(reports: dict[Any, int], remarks: Remarks) -> None:
     if too_high:
         highest, fewer = min(too_high)
         warn(
-            f"{-fewer} note(s) above MIDI {int(highest)} are too high for the instrument at this "
-            "sample rate, and sound one or more octaves lower"
+            f"{-fewer} note(s) above MIDI {int(highest)} are too high for the instrument or for "
+            "the sample rate, and sound one or more octaves lower"
         )
 
 

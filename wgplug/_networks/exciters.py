@@ -46,9 +46,11 @@ class Bow(Exciter):
             at 0 the bow is off the string.
 
     Example:
-        >>> parts = [wg.Waveguide("nut", "bow", 2, 0.2), wg.Waveguide("bow", "end", 0.3, 0.2, 0.2)]
+        >>> gut = {"gauge_mm": 0.7, "tension": 50, "material": "gut", "decay_seconds": 0.5}
+        >>> ends = [("nut", "bow", 288), ("bow", "bridge", 40)]
+        >>> parts = [wg.String(*part, **gut, brightness=0.1) for part in ends]
         >>> violin = wg.Network(parts, junctions={"bow": wg.Bow()})
-        >>> print(violin(np.zeros(48000), 48000)[-4800:].std() > 0.1)
+        >>> print(violin(np.zeros(48000), 48000)[-4800:].std() > 0.01)
         True
     """
 
