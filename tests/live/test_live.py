@@ -1,6 +1,7 @@
 """`wg.live`, on a real JACK server."""
 
 import ctypes
+import sys
 import time
 from pathlib import Path
 
@@ -248,7 +249,9 @@ def test_a_note_from_the_midi_port_sounds_at_its_pitch_and_controllers_turn_para
             session.map_controller(1, "softclip", "drive")
 
 
-def test_a_tuning_message_from_the_midi_port_is_heard(probe, keyboard):
+@pytest.mark.parametrize("absent", ["rtmidi", "supriya_midi"])
+def test_a_tuning_message_from_the_midi_port_is_heard(probe, keyboard, monkeypatch, absent):
+    monkeypatch.setitem(sys.modules, absent, None)
     a3_a_quarter_tone_up = bytes.fromhex("f0 7f7f0802 00 01 39 394000 f7")
     with wg.live(wg.StringSynth(20), midi_port="keyboard") as session:
         for message in (a3_a_quarter_tone_up, [0x90, 57, 100]):

@@ -1,4 +1,4 @@
-"""Lists and reads MIDI input ports, through python-rtmidi."""
+"""Lists and reads MIDI input ports, through RtMidi."""
 
 import os
 import threading
@@ -27,18 +27,29 @@ def _quietly() -> Iterator[None]:
         os.close(nowhere)
 
 
+def _binding() -> tuple[Any, list[int]]:
+    """Return the installed binding of RtMidi, and its back ends.
+
+    python-rtmidi has no wheels from Python 3.13 on. supriya-midi has, and nearly the same names.
+    """
+    with IMPORTING:
+        with suppress(ImportError):
+            import rtmidi
+
+            return rtmidi, rtmidi.get_compiled_api()
+        with suppress(ImportError):
+            import supriya_midi
+
+            return supriya_midi, supriya_midi.get_compiled_apis()
+    raise OSError("MIDI ports need RtMidi: install wgplug with its [live] extra")
+
+
 def _ports() -> list[tuple[int, str]]:
     """Return each port's back end and name."""
-    try:
-        with IMPORTING:
-            import rtmidi
-    except ImportError:
-        raise OSError(
-            "MIDI ports need python-rtmidi: install wgplug with its [live] extra"
-        ) from None
+    rtmidi, apis = _binding()
     ports = []
-    for api in rtmidi.get_compiled_api():
-        with _quietly(), suppress(rtmidi.RtMidiError):
+    for api in apis:
+        with _quietly(), suppress(rtmidi.RtMidiError, RuntimeError):
             probe = rtmidi.MidiIn(api, CLIENT)
             ports += [(api, name) for name in probe.get_ports()]
             probe.delete()
@@ -58,9 +69,8 @@ def listening(wanted: int | str, receive: Callable[[list[int]], None]) -> Iterat
     """
     ports = _ports()
     api, name = ports[choose(wanted, {n: name for n, (_, name) in enumerate(ports)}, "MIDI port")]
-    import rtmidi
-
-    port: Any = rtmidi.MidiIn(api, CLIENT, QUEUED_MESSAGES)
+    rtmidi, _ = _binding()
+    port = rtmidi.MidiIn(api, CLIENT, QUEUED_MESSAGES)
     port.ignore_types(sysex=False)  # Resets and tunings are system-exclusive messages.
     over = threading.Event()
 
@@ -72,7 +82,7 @@ def listening(wanted: int | str, receive: Callable[[list[int]], None]) -> Iterat
     try:
         try:
             port.open_port(port.get_ports().index(name), "in")
-        except (rtmidi.RtMidiError, ValueError) as error:
+        except (rtmidi.RtMidiError, RuntimeError, ValueError) as error:
             raise OSError(f"cannot open the MIDI port {name}: {error}") from None
         poller = threading.Thread(target=poll, name="wgplug MIDI", daemon=True)
         poller.start()
