@@ -4,8 +4,10 @@ KERNELS := $(shell find cython -type f)
 FAMILIES := $(basename $(wildcard cython/binding/families/*.pyx))
 PIP = $(BIN)/python -m pip install --quiet --no-compile --disable-pip-version-check
 SUPPORT := PYTHONPATH=tests/support
+# Prints a list from pyproject.toml, which is `t` in the expression that it is given.
+listed = $$($(BIN)/python -c 'import tomllib; t = tomllib.load(open("pyproject.toml", "rb")); print(*$(1))')
 
-.PHONY: demo test test-system lint bench speed accuracy instruments docs pictures dist sanitize check-oldest build dev library clean
+.PHONY: demo test test-system lint bench speed accuracy instruments docs pictures site dist sanitize check-oldest build dev library clean
 
 demo: build
 	$(BIN)/wgplug demo
@@ -31,14 +33,10 @@ lint: dev
 	$(BIN)/python tools/check_examples.py
 	$(BIN)/python -m mypy.stubtest --mypy-config-file pyproject.toml wgplug._kernels.baseline.engine
 
-bench: dev
-	$(BIN)/pytest benches --benchmark-columns=min,median,iqr
-	$(MAKE) --no-print-directory speed
-
-speed: dev
-	$(BIN)/python benches/chain_table.py
-	$(SUPPORT) $(BIN)/python benches/speed_table.py
-	$(SUPPORT) $(BIN)/python benches/instrument_table.py
+# `bench` prints the tables of docs/performance.md, and `speed` also writes them there. PIECES names
+# MIDI files to time beside FluidSynth.
+bench speed: dev
+	$(BIN)/pytest -q benches $(PIECES:%=--piece=%) $(if $(filter speed,$@),--write-page)
 
 accuracy: dev
 	$(SUPPORT) $(BIN)/python benches/accuracy.py
@@ -54,18 +52,25 @@ pictures: dev
 	$(SUPPORT) $(BIN)/python docs/pictures.py $(NOTES)
 	$(SUPPORT) $(BIN)/python docs/network_pictures.py
 
-# The wheel is built from the sdist, so it shows that nothing was left out of that.
+site: dev
+	$(BIN)/mkdocs build --quiet
+	@echo "The manual is in build/site: open its index.html, or serve that folder."
+
+# The wheel is built from the sdist, so it shows that nothing was left out of that. auditwheel gives
+# it the oldest manylinux tag that it fits, and fails if it needs a library that is not allowed.
 dist: dev
 	rm -rf dist
 	$(BIN)/python -m build --quiet
+	for wheel in $$(find dist -name '*-linux_*.whl'); do \
+		$(BIN)/auditwheel repair --patcher none --wheel-dir dist $$wheel && rm $$wheel || exit 1; done
 
 # The tests of the kernels, on a copy built with AddressSanitizer and with checks on array indices,
 # conversions and alignment. Python itself is not so built, and its leaks are not ours.
 SANITIZERS := -fsanitize=address,undefined,float-cast-overflow -fno-sanitize-recover=all
 sanitize: dev
-	rm -rf build/sanitize
 	mkdir -p build/sanitize
-	cp -R cython wgplug effects tests setup.py pyproject.toml README.md LICENSE build/sanitize
+	rm -rf $(addprefix build/sanitize/,cython wgplug effects tests)
+	cp -pR cython wgplug effects tests setup.py pyproject.toml README.md LICENSE build/sanitize
 	cd build/sanitize && rm -f wgplug/_kernels/*.so wgplug/_kernels/*/*.so && CFLAGS='$(SANITIZERS)' LDFLAGS='$(SANITIZERS)' \
 		$(abspath $(BIN))/python setup.py --quiet build_ext --inplace
 	cd build/sanitize && WGPLUG_STRESS_STEPS=600 \
@@ -78,17 +83,18 @@ sanitize: dev
 # Installs the last commit from its Git URL, with the oldest version that pyproject.toml allows of
 # each requirement, and runs the tests that need only the package. TESTS may name fewer.
 OLDEST := build/oldest
-TESTS ?= api calibration cli contract core effects hosting instruments io midi networks parameters plots presets
-oldest_of = $$($(BIN)/python -c 'import tomllib; t = tomllib.load(open("pyproject.toml", "rb")); print(*$(1))' | sed 's/>=/==/g')
+PACKAGE_TESTS := api augmentations calibration cli contract core effects hosting instruments io midi networks \
+	parameters plots presets released/test_released.py
+oldest_of = $$(echo $(call listed,$(1)) | sed 's/>=/==/g')
 check-oldest: | $(BIN)/python
 	$(PYTHON) -m venv --clear $(OLDEST)
 	$(OLDEST)/bin/pip install --quiet $(call oldest_of,t["build-system"]["requires"])
 	$(OLDEST)/bin/pip install --quiet --no-build-isolation --no-deps 'git+file://$(CURDIR)'
 	$(OLDEST)/bin/pip install --quiet hypothesis mido pytest pytest-xdist \
 		$(call oldest_of,t["project"]["dependencies"]) \
-		$(foreach extra,live plot,$(call oldest_of,t["project"]["optional-dependencies"]["$(extra)"]))
+		$(foreach extra,live plot,$(call oldest_of,[r.split(";")[0] for r in t["project"]["optional-dependencies"]["$(extra)"]]))
 	cp -R tests effects docs README.md pyproject.toml $(OLDEST)
-	cd $(OLDEST) && bin/pytest -q -n auto -W ignore::DeprecationWarning $(TESTS:%=tests/%)
+	cd $(OLDEST) && bin/pytest -q -n auto -W ignore::DeprecationWarning $(addprefix tests/,$(or $(TESTS),$(PACKAGE_TESTS)))
 
 # `build` is enough to use wgplug here. `dev` adds the other build of the kernels, and the tools.
 build: .venv/installed build/compiled-for-here
@@ -101,7 +107,7 @@ $(BIN)/python:
 
 # pip finds the kernels already compiled. After an edit, only the families that it touches are.
 .venv/compilers: pyproject.toml | $(BIN)/python
-	$(PIP) $$($(BIN)/python -c 'import tomllib; print(*tomllib.load(open("$<", "rb"))["build-system"]["requires"])')
+	$(PIP) $(call listed,t["build-system"]["requires"])
 	touch $@
 
 build/compiled: setup.py $(KERNELS) | .venv/compilers
@@ -142,7 +148,7 @@ build/libwgplug-portable.so: build/library.c build/compiled
 	$(KERNEL_CC) -O1 -fno-unroll-loops -DWG_PORTABLE -DWG_ORDINARY_INLINE $< $(FAMILIES:%=build/%.c) \
 		$(LINK_LIBRARY) -o $@
 
-include plugins/plugins.mk tools/cross/cross.mk
+include plugins/plugins.mk tools/platforms.mk
 
 clean:
 	rm -rf .venv build dist wgplug/_kernels/*.so wgplug/_kernels/*/*.so *.egg-info

@@ -7,7 +7,8 @@ plugins find them.
 
 import copy
 import os
-import platform
+import sys
+import sysconfig
 from pathlib import Path
 
 import numpy
@@ -16,11 +17,18 @@ from setuptools import Extension, setup
 from setuptools.command.build_ext import build_ext
 
 FLAGS = [*Path("cython/cflags.txt").read_text().split(), "-fvisibility=hidden"]
-ON_WINDOWS = platform.system() == "Windows"
+TARGET = sysconfig.get_platform()  # In a cross-build, this is not the machine that compiles.
+FOR_WINDOWS = TARGET.startswith("win")
+COMPILER = "mingw32" if FOR_WINDOWS else None  # MSVC lacks GCC's vector extensions.
+# Python's headers define the first only for MSVC, and MinGW is given none of Python's own flags.
+MACROS = [("MS_WIN64", ""), ("NDEBUG", None)] if FOR_WINDOWS else []
+LINK_FLAGS = ["-static"] if FOR_WINDOWS else []  # A user need not have MinGW's own DLLs.
 BUILDS = {"baseline": []}
-if platform.machine().lower() in ("x86_64", "amd64"):
-    BUILDS["avx2"] = ["-mavx2", "-mfma"]
-    if ON_WINDOWS:  # There, GCC cannot align the stack for these vectors.
+if TARGET.endswith(("x86_64", "amd64")):
+    # Newer GCCs leave a loop's running sum unfused, but fuse the same sum outside a loop. The two
+    # round differently, so the block size would change the samples. Clang ignores the parameter.
+    BUILDS["avx2"] = ["-mavx2", "-mfma", "--param=avoid-fma-max-bits=0"]
+    if FOR_WINDOWS:  # There, GCC cannot align the stack for these vectors.
         BUILDS["avx2"].append("-Wa,-muse-unaligned-vector-move")
 # `make demo` is for this machine alone, and takes half the time with one build.
 CPU_INFO = Path("/proc/cpuinfo")
@@ -39,7 +47,7 @@ def extensions():
         modules,
         build_dir="build",
         include_path=["cython"],
-        nthreads=os.cpu_count() if platform.system() == "Linux" else 0,  # it needs fork()
+        nthreads=os.cpu_count() if sys.platform == "linux" else 0,  # it needs fork()
         compiler_directives={
             "auto_pickle": False,
             "binding": False,
@@ -53,14 +61,16 @@ def extensions():
     by_name = {module.name.rpartition(".")[2]: module for module in translated}
     cpu = by_name.pop("cpu")
     cpu.include_dirs, cpu.extra_compile_args = ["cython"], ["-O1", "-g0"]
+    cpu.define_macros, cpu.extra_link_args = MACROS, LINK_FLAGS
     kernels = [
         Extension(
             f"wgplug._kernels.{build}.{name}",
             module.sources,
             depends=HEADERS,
             include_dirs=["cython", numpy.get_include()],
-            define_macros=[("NPY_NO_DEPRECATED_API", "NPY_1_7_API_VERSION")],
+            define_macros=[("NPY_NO_DEPRECATED_API", "NPY_1_7_API_VERSION"), *MACROS],
             extra_compile_args=[*FLAGS, *flags],
+            extra_link_args=LINK_FLAGS,
         )
         for name, module in by_name.items()
         for build, flags in BUILDS.items()
@@ -85,8 +95,5 @@ if __name__ == "__main__":
     setup(
         ext_modules=extensions(),
         cmdclass={"build_ext": BuildKernels},
-        # Windows' usual compiler lacks GCC's vector extensions.
-        options={
-            "build_ext": {"parallel": os.cpu_count(), "compiler": "mingw32" if ON_WINDOWS else None}
-        },
+        options={"build_ext": {"parallel": os.cpu_count(), "compiler": COMPILER}},
     )

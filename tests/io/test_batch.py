@@ -2,7 +2,6 @@ import json
 import multiprocessing
 import os
 import shutil
-import signal
 import subprocess
 import sys
 import types
@@ -20,7 +19,15 @@ from wgplug._cli import run
 from wgplug._hosting import pedalboard_data
 
 from folders import SLOW, contents, make
-from processes import WGPLUG, shown_on_a_terminal, wait_for
+from processes import (
+    KILL,
+    ON_WINDOWS,
+    SIGNALS,
+    WGPLUG,
+    not_on_windows,
+    shown_on_a_terminal,
+    wait_for,
+)
 
 pytestmark = pytest.mark.usefixtures("here")
 TREE = ["A.WAV", "b é.flac", "deep/er/c.aiff", "deep/no-extension", "take [1].wav"]
@@ -31,7 +38,8 @@ OUTPUTS = ["A.WAV", "b é.flac", "deep/er/c.aiff", "deep/no-extension.wav", "tak
 def tree(here):
     make(*(f"in/{name}" for name in TREE), "in/.hidden.wav")
     Path("in/notes.txt").write_text("not audio")
-    Path("in/deep/loop").symlink_to(here / "in")
+    if not ON_WINDOWS:  # There, making a link needs a privilege.
+        Path("in/deep/loop").symlink_to(here / "in")
 
 
 def board():
@@ -41,7 +49,7 @@ def board():
 def test_a_tree_is_mirrored_with_a_result_for_each_file(tree):
     seen = []
     results = wg.process_batch(board(), "in", "out", progress=lambda *given: seen.append(given))
-    assert [(str(r.source), str(r.target), r.status) for r in results] == [
+    assert [(r.source.as_posix(), r.target.as_posix(), r.status) for r in results] == [
         (f"in/{source}", f"out/{target}", "done")
         for source, target in zip(TREE, OUTPUTS, strict=True)
     ]
@@ -187,7 +195,7 @@ def slow_files():
     assert run(["batch", "in", "expected", *SLOW]) == 0
 
 
-@pytest.mark.parametrize("how", [signal.SIGINT, signal.SIGKILL])
+@pytest.mark.parametrize("how", sorted({SIGNALS[0], KILL}))
 def test_a_killed_batch_resumes(slow_files, how):
     with subprocess.Popen(
         [*WGPLUG, "batch", "in", "out", *SLOW, "--jobs", "2"], stderr=subprocess.PIPE
@@ -196,7 +204,7 @@ def test_a_killed_batch_resumes(slow_files, how):
         process.send_signal(how)
         assert b"Traceback" not in process.stderr.read()
     expected, found = contents("expected"), contents("out")
-    finished = [name for name in found if how == signal.SIGINT or not name.startswith(".")]
+    finished = [name for name in found if how != KILL or not name.startswith(".")]
     assert 0 < len(finished) < 8
     assert all(found[name] == expected[name] for name in finished)
     assert run(["batch", "in", "out", *SLOW]) == 0
@@ -245,6 +253,7 @@ sys.exit("pedalboard" in sys.modules)
     assert list(contents("out")) == ["a.wav"]
 
 
+@not_on_windows(reason="it has no SIGILL to send")
 def test_a_pedalboard_that_would_kill_the_process_is_refused(here):
     Path("pedalboard.py").write_text("import os, signal; os.kill(os.getpid(), signal.SIGILL)")
     program = """

@@ -9,7 +9,8 @@ from encoded_files import written
 import wgplug as wg
 from wgplug._cli import run
 
-from folders import contents, make
+from folders import contents, make, native
+from processes import not_on_windows
 
 pytestmark = [
     pytest.mark.usefixtures("here"),
@@ -64,6 +65,7 @@ def test_a_missing_file_is_compared_with_few_of_its_neighbours(monkeypatch):
     assert 0 < max(compared) < 50
 
 
+@not_on_windows(reason="making a link needs a privilege")
 def test_a_dead_link_is_called_one_and_is_never_suggested():
     Path("dead.wav").symlink_to("nowhere.wav")
     link, typo = wg.process_batch(wg.Gain(), ["dead.wav", "deed.wav"], "out")
@@ -71,6 +73,7 @@ def test_a_dead_link_is_called_one_and_is_never_suggested():
     assert typo.error == "deed.wav: no such file; check the path"
 
 
+@not_on_windows(reason="no name can have them")
 def test_a_name_cannot_put_control_characters_on_the_terminal(capsys):
     Path("in.wav").write_bytes(written("WAV"))
     assert run(["process", "in.wav", "two\nlines\x1b[2J.wav"]) == 0
@@ -89,8 +92,8 @@ def test_sources_that_share_an_output_fail_and_the_others_are_done(capsys):
     assert run(command) == 1
     out, err = capsys.readouterr()
     assert (out, list(contents("out"))) == ("1 done, 0 skipped, 3 failed\n", ["a.flac"])
-    assert "error: in/x.flac and in/x.wav would both be written to out/x.flac" in err
-    assert "error: more/x.aiff and in/x.flac would both" in err
+    assert native("error: in/x.flac and in/x.wav would both be written to out/x.flac") in err
+    assert native("error: more/x.aiff and in/x.flac would both") in err
     assert run([*command, "--exclude", "*.flac", "--exclude", "more/"]) == 0
     assert list(contents("out")) == ["a.flac", "x.flac"]
 

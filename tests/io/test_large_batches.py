@@ -18,7 +18,7 @@ from wgplug._cli import run
 from wgplug._common import atomic
 from wgplug._jobs import parcel, sharing, worker
 
-from folders import contents, make
+from folders import contents, make, native
 from measure import noise
 from midi_files import END, smf
 
@@ -104,7 +104,7 @@ def test_a_file_that_cannot_be_flushed_fails_alone_and_leaves_nothing(monkeypatc
     monkeypatch.setattr(os, "fsync", fsync)
     make(*NAMES[:3], frames=99)
     results = wg.process_batch(wg.Gain(), "in", "out", jobs=1)
-    assert [r.error for r in results] == [None, "out/01.wav: No space left on device", None]
+    assert [r.error for r in results] == [None, native("out/01.wav: No space left on device"), None]
     assert list(contents("out")) == ["00.wav", "02.wav"]
 
 

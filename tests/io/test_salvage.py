@@ -9,6 +9,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 import wgplug as wg
 from wgplug._io.source import Damaged
 
+from processes import ON_WINDOWS
+
 pytestmark = pytest.mark.usefixtures("here")
 
 
@@ -26,7 +28,8 @@ def test_a_cut_file_is_an_error_unless_it_is_salvaged(either_way, kind, capfd):
     data = written(kind)
     samples = check_salvage(data[: len(data) * 7 // 10], 0.5 if kind == "OGG" else 0.65)
     assert_allclose(samples, read(data)[0][: len(samples)], atol=1e-6)
-    assert not capfd.readouterr().err
+    # On Windows, the MP3 decoder can see the file's size, and remarks on it.
+    assert not capfd.readouterr().err or (ON_WINDOWS and kind == "MP3")
 
 
 @pytest.mark.parametrize("name", ["wv", "tta", "wma", "mka", "flv", "m4a -movflags faststart"])

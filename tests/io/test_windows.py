@@ -1,4 +1,4 @@
-"""Tests of the code for Windows, each of which imitates the behaviour of Windows that matters."""
+"""Tests of the code for Windows. On other systems, each imitates the behaviour that matters."""
 
 import errno
 import io
@@ -23,6 +23,8 @@ from wgplug._io.reading.audio_file import open_audio
 from wgplug._io.reading.survey import survey
 from wgplug._jobs import planning
 
+from processes import ON_WINDOWS
+
 pytestmark = pytest.mark.usefixtures("here")
 
 RATE = 44100
@@ -46,7 +48,8 @@ def as_on_windows(monkeypatch):
     """Take the branches for Windows, and treat every source as too large to hold in memory."""
     for module in (atomic, libsndfile, sound_file):
         monkeypatch.setattr(module, "sys", WINDOWS)
-    monkeypatch.setattr(sound_file, "_snd", WindowsLibrary())
+    if not ON_WINDOWS:
+        monkeypatch.setattr(sound_file, "_snd", WindowsLibrary())
     monkeypatch.setattr(raw_file, "SMALL_FILE", 0)
 
 
@@ -62,7 +65,6 @@ def read(name):
     return samples
 
 
-@pytest.mark.skipif(not Path("/proc/self/fd").is_dir(), reason="it needs a list of open files")
 @pytest.mark.parametrize("suffix", ["wav", "flac", "ogg", "mp3", "au"])
 def test_a_file_of_any_name_is_closed_before_it_is_replaced(suffix, windows, monkeypatch):
     name, real = f"音楽.{suffix}", Path.replace
@@ -72,7 +74,8 @@ def test_a_file_of_any_name_is_closed_before_it_is_replaced(suffix, windows, mon
         assert not opened & {old.resolve(), new.resolve()}
         return real(old, new)
 
-    monkeypatch.setattr(Path, "replace", replace)
+    if sys.platform == "linux":  # Windows itself refuses to replace an open file.
+        monkeypatch.setattr(Path, "replace", replace)
     soundfile.write(name, NOISE, RATE)
     assert wg.process_file(wg.Gain(-6), name, name, overwrite=True).frames == len(NOISE)
 

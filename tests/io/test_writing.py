@@ -1,7 +1,6 @@
 import os
 import shlex
 import shutil
-import signal
 import subprocess
 import time
 from contextlib import redirect_stdout
@@ -18,7 +17,7 @@ import wgplug as wg
 from wgplug._io.writing import sinks
 
 from measure import db, harmonics, noise, rms, sine
-from processes import WGPLUG
+from processes import KILL, SIGNALS, WGPLUG
 from wav_files import RATE, chunk, chunks_of, convert, info, piped, tones, write_wav
 
 pytestmark = pytest.mark.usefixtures("here")
@@ -195,7 +194,7 @@ def test_a_full_disk_harms_nothing_even_at_the_last_write(suffix, missing_bytes,
     assert not list(here.glob(".*"))
 
 
-@pytest.mark.parametrize("how", [signal.SIGINT, signal.SIGTERM, signal.SIGKILL])
+@pytest.mark.parametrize("how", SIGNALS)
 def test_a_kill_in_place_leaves_the_input(how, here):
     soundfile.write("in.wav", noise(100 * RATE), RATE)
     before = Path("in.wav").read_bytes()
@@ -210,7 +209,7 @@ def test_a_kill_in_place_leaves_the_input(how, here):
         process.send_signal(how)
     assert process.returncode != 0
     assert Path("in.wav").read_bytes() == before
-    assert len(list(here.glob(".*"))) == (how == signal.SIGKILL)
+    assert len(list(here.glob(".*"))) == (how == KILL)
 
 
 def test_it_sits_between_two_ffmpegs(ffmpeg):

@@ -113,7 +113,7 @@ def test_a_batch_writes_each_song_s_stems_and_labels(songs):
     options = "--stems --labels --stems-by program --format flac --report data/report.json"
     assert run([*songs, *options.split(), "-e", "gain:gain_db=-9..0", "--copies", "2"]) == 0
     files = json.loads(Path("data/report.json").read_text())["files"]
-    assert [file["labels"] for file in files] == [
+    assert [Path(file["labels"]).as_posix() for file in files] == [
         f"data/{name}-{copy}.csv" for name in ("a.b", "deep/c") for copy in (1, 2)
     ]
     assert files[0]["stems"] == [f"data/a.b-1.stems/program-{n}.flac" for n in ("000", "071")]

@@ -1,5 +1,6 @@
 """Folders of audio files for batches to work on."""
 
+import os
 from pathlib import Path
 
 import soundfile
@@ -17,6 +18,11 @@ def make(*names, frames=3000):
         soundfile.write(name, noise(frames, 2, seed=seed) / 2, 44100, format=kind)
 
 
+def native(text):
+    """Return text with its slashes as this system writes them in a path."""
+    return text.replace("/", os.sep)
+
+
 def contents(folder):
     files = sorted(path for path in Path(folder).rglob("*") if path.is_file())
-    return {str(path.relative_to(folder)): path.read_bytes() for path in files}
+    return {path.relative_to(folder).as_posix(): path.read_bytes() for path in files}

@@ -1,14 +1,21 @@
 """The command in a process of its own, and waiting on what runs beside a test."""
 
 import os
+import signal
 import subprocess
 import sys
 import time
 from contextlib import suppress
+from functools import partial
 
 import pytest
 
 WGPLUG = [sys.executable, "-m", "wgplug"]
+ON_WINDOWS = sys.platform == "win32"
+not_on_windows = partial(pytest.mark.skipif, ON_WINDOWS)
+# One Windows process can end another only at once, as SIGKILL does elsewhere.
+KILL = signal.SIGTERM if ON_WINDOWS else signal.SIGKILL
+SIGNALS = [KILL] if ON_WINDOWS else [signal.SIGINT, signal.SIGTERM, KILL]
 
 
 def wait_for(condition, seconds=30):

@@ -32,7 +32,9 @@ def _likely_neighbours(path: Path) -> list[str]:
 
 
 def require_file(path: Path) -> None:
-    """Raise FileNotFoundError, with the nearest name in the folder, if `path` does not exist."""
+    """Refuse a folder, and a path that does not exist. That error offers the nearest name."""
+    if path.is_dir():  # Opening it would say so too, except on Windows, which denies permission.
+        raise IsADirectoryError(errno.EISDIR, os.strerror(errno.EISDIR), str(path))
     if not path.exists():
         if path.is_symlink():
             advice = f"it is a link to {str(path.readlink())!r}, which is missing"

@@ -80,6 +80,7 @@ def _open_path(path: Path, stack: ExitStack) -> RawFile:
     if stat.S_ISREG(status.st_mode) and status.st_size <= SMALL_FILE:
         with io.FileIO(os.fspath(path)) as file:
             return RawFile(file.readall(), path)
+    require_file(path)
     return RawFile(stack.enter_context(path.open("rb")), path)
 
 
