@@ -53,8 +53,9 @@ pictures: dev
 	$(SUPPORT) $(BIN)/python docs/network_pictures.py
 
 site: dev
-	$(BIN)/mkdocs build --quiet
-	@echo "The manual is in build/site: open its index.html, or serve that folder."
+	$(BIN)/python tools/site/gather.py
+	$(BIN)/zensical build --clean --strict
+	@echo "To read the manual, run: python3 -m http.server -b 127.0.0.1 -d build/site"
 
 # The wheel is built from the sdist, so it shows that nothing was left out of that. auditwheel gives
 # it the oldest manylinux tag that it fits, and fails if it needs a library that is not allowed.

@@ -60,7 +60,8 @@ def test_five_effects(callback, tmp_path, monkeypatch, row):
         warnings.filterwarnings("ignore", "this sounddevice cannot take a C callback")
     with wg.live(wg.Chain(five()), input_file=tmp_path / "noise.wav") as session:
         assert session.callback == callback
-        row({"Chain": f"Five effects, in a {callback} callback", **run(session)})
+        name = "Five effects" if callback == "native" else "The same, in a Python callback"
+        row({"Chain": name, **run(session)})
 
 
 def test_sixty_four_piano_voices(row):

@@ -1,11 +1,9 @@
 """Draws the manual's pictures, as `wgplug plot` and `wgplug calibrate --plot` do.
 
-Given the folder of recordings that `make instruments` takes, it also draws those of realism.md and
-the README.
+Given the folder of recordings that `make instruments` takes, it also draws those of realism.md.
 """
 
 import io
-import re
 import sys
 from collections.abc import Sequence
 from pathlib import Path
@@ -88,27 +86,6 @@ def draw_beside_recordings(folder: Path, pitches: dict[str, int]) -> Figure:
     return figure
 
 
-def draw_front_page(folder: Path) -> Figure:
-    """Draw a piano note beside its recording, and the leads of whole jobs in performance.md."""
-    figure = Figure(figsize=(12, 3.9), layout="constrained")
-    *pair, speed = figure.subplots(1, 3, width_ratios=(1, 1, 1.1))
-    draw_note(pair, folder, "piano", BESIDE_RECORDINGS["keyboards"]["piano"])
-    for axes in pair:
-        axes.set(xlabel="Seconds", ylabel="kHz")
-    page = Path(__file__).with_name("performance.md").read_text("utf-8")
-    chains = page[page.index("### Whole chains") : page.index("The targets are")]
-    rows = re.findall(r"^\| (\w+).*?\| ([\d.]+)", chains, re.M)
-    jobs = {f"{name} chain": float(lead) for name, lead in rows}
-    jobs["General MIDI"] = float(re.findall(r"Lead over FluidSynth.*?([\d.]+). at the", page)[0])
-    names, leads = [*jobs][::-1], [*jobs.values()][::-1]
-    bars = speed.barh(names, leads, color="#8c2981")
-    speed.bar_label(bars, fmt="%.1f", label_type="center", color="white", fontsize=9)
-    speed.axvline(1, color="black", linewidth=1, zorder=0)
-    speed.margins(x=0.1, y=0.01)
-    speed.set(title="Speed", xlabel="Times pedalboard's, or FluidSynth's for MIDI")
-    return figure
-
-
 def save(figure: Figure, name: str) -> None:
     """In 128 colours, which is a third of the size."""
     figure.savefig(drawn := io.BytesIO(), dpi=80)
@@ -127,5 +104,3 @@ if __name__ == "__main__":
     save(draw_calibrations([("A note summed from sines", analysis, copy)]), "calibration")
     for name, pitches in BESIDE_RECORDINGS.items() if sys.argv[1:] else ():
         save(draw_beside_recordings(Path(sys.argv[1]), pitches), name)
-    if sys.argv[1:]:
-        save(draw_front_page(Path(sys.argv[1])), "front-page")

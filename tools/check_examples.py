@@ -12,7 +12,7 @@ from pathlib import Path
 
 ROOT = Path(__file__).parents[1]
 
-# The pages under docs/ assume these names, which tests/docs/test_docs.py also gives them.
+# The uses below assume these names.
 ASSUMED = (
     "import numpy as np, pedalboard, soundfile, wgplug as wg; "
     "audio = np.zeros((9000, 2), np.float32); rate = 44100"
@@ -99,10 +99,8 @@ def code_of(page: str) -> list[str]:
 def modules() -> dict[str, str]:
     """Return the source of each module to check, by the name under which errors are reported."""
     sources = {}
-    for path in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]:
+    for path in [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]:
         lines = code_of(path.read_text("utf-8"))
-        if path.name != "README.md":
-            lines[0] = ASSUMED  # The first line of a page is never code.
         sources[path.relative_to(ROOT).as_posix()] = "\n".join(lines)
     sources["RIGHT_USES"] = ASSUMED + RIGHT_USES
     # In strict mode, mypy reports an `ignore` comment that hides no error.

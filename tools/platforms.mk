@@ -85,7 +85,7 @@ $(PLATFORMS:%=install-%): install-%: dev $(OTHER)/%/requirements
 	cp -pR build/cython $(OTHER)/$*/source/build
 	printf '[build_ext]\n$(LINK_$*)\n' > $(OTHER)/$*/source/setup.cfg
 	$(BUILD_$*) $(BIN)/python -m build --quiet --wheel --no-isolation $(OTHER)/$*/source
-	cd $(OTHER)/$*/source/dist && $(PYTHON_$*) -m pip install --quiet --no-index --no-deps --force-reinstall *.whl
+	cd $(OTHER)/$*/source/dist && $(PYTHON_$*) -m pip install --quiet --no-index --no-deps --no-warn-script-location --force-reinstall *.whl
 
 # The tests run beside no source, so they can import only what the wheel installed.
 $(PLATFORMS:%=check-%): check-%: install-%

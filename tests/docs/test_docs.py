@@ -12,7 +12,6 @@ from pathlib import Path
 
 import mido
 import numpy as np
-import pedalboard
 import pytest
 import soundfile
 
@@ -24,17 +23,17 @@ from measure import noise
 from synthetic_notes import synthetic
 
 ROOT = Path(__file__).parents[2]
-PAGES = {
-    path.name: path.read_text("utf-8") for path in [ROOT / "README.md", *ROOT.glob("docs/*.md")]
-}
+DOCS = ROOT / "docs"
+PAGES = {path.relative_to(DOCS).as_posix(): path.read_text("utf-8") for path in DOCS.rglob("*.md")}
+PAGES["../README.md"] = (ROOT / "README.md").read_text("utf-8")
+GENERATED = (
+    "gallery",
+    "reference",
+)  # Only the site has these, and its build checks the links.
+SLOW = ("tutorials/batch.md",)  # It runs the whole demo.
 
 
-# The libraries under audiomentations warn as they are imported.
-@pytest.mark.filterwarnings("ignore:invalid escape sequence", "ignore:.*removal in Python 3.13")
-@pytest.mark.parametrize("name", [name for name, page in PAGES.items() if "```" in page])
-def test_examples_run(name, tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    audio = noise(9000, 2) / 10
+def write_a_users_files(name, audio):
     for path in map(Path, ("in.wav", "takes/1.wav", "more/2.wav")):
         path.parent.mkdir(exist_ok=True)
         soundfile.write(path, audio, 44100)
@@ -45,25 +44,35 @@ def test_examples_run(name, tmp_path, monkeypatch):
         soundfile.write("high.flac", synthetic(330), 44100)
         Path("notes").mkdir()
         shutil.copy("note.flac", "notes")
-    names = {
-        "wg": wg,
-        "soundfile": soundfile,
-        "np": np,
-        "pedalboard": pedalboard,
-        "audio": audio,
-        "rate": 44100,
-    }
+
+
+# The libraries under audiomentations warn as they are imported.
+@pytest.mark.filterwarnings("ignore:invalid escape sequence", "ignore:.*removal in Python 3.13")
+@pytest.mark.parametrize(
+    "name",
+    [
+        pytest.param(name, marks=[pytest.mark.system] * (name in SLOW))
+        for name, page in sorted(PAGES.items())
+        if "```" in page
+    ],
+)
+def test_examples_run(name, tmp_path, monkeypatch):
+    """A page's examples run in order, with no names but their own. A tutorial gets no files."""
+    monkeypatch.chdir(tmp_path)
+    audio, names = noise(9000, 2) / 10, {}
+    if not name.startswith("tutorials/"):
+        write_a_users_files(name, audio)
     for language, code in re.findall(r"```(\w+)\n(.*?)```", PAGES[name], re.DOTALL):
         if language == "python":
-            exec(code, {} if name == "README.md" else names)
+            exec(code, names)
         elif language == "toml":
             Path("example.toml").write_text(code)
             preset = wg.load("example.toml").draw(0)
             assert (preset("song.mid") if preset.is_instrument else preset(audio, 44100)).any()
         elif language == "sh":
-            # The demo is slow, and has a test of its own.
-            for arguments in re.findall("^wgplug (?!demo)(.*)", code, re.MULTILINE):
-                assert run(shlex.split(arguments)) == 0
+            for arguments in re.findall("^wgplug (.*)", code, re.MULTILINE):
+                if name in SLOW or not arguments.startswith("demo"):
+                    assert run(shlex.split(arguments)) == 0
 
 
 @pytest.mark.parametrize("method", ["fork", "spawn"])
@@ -97,7 +106,7 @@ def test_the_effect_in_cython_compiles_and_limits_the_slope(tmp_path, monkeypatc
 
 def test_the_benchmark_of_a_users_chain_runs(tmp_path, monkeypatch):
     monkeypatch.delenv("PYTEST_XDIST_WORKER", raising=False)  # It turns benchmarks off.
-    [code] = re.findall(r"```python\n(import numpy.*?)```", PAGES["own-effects.md"], re.S)
+    [code] = re.findall(r"```python\n(import numpy.*?)```", PAGES["tutorials/benchmark.md"], re.S)
     (tmp_path / "test_speed.py").write_text(code)
     command = [sys.executable, "-m", "pytest", "--benchmark-max-time=0.01", "--benchmark-autosave"]
     subprocess.run(command, cwd=tmp_path, check=True, capture_output=True)
@@ -106,9 +115,11 @@ def test_the_benchmark_of_a_users_chain_runs(tmp_path, monkeypatch):
 
 @pytest.mark.parametrize("name", PAGES)
 def test_links_lead_somewhere(name):
-    folder = ROOT if name == "README.md" else ROOT / "docs"
+    page = DOCS / name
     for path, anchor in re.findall(r"\]\((?!http)([^#)]*)#?([^)]*)\)", PAGES[name]):
-        target = folder / (path or name)
+        target = page.parent / (path or page.name)
+        if target.parent.name in GENERATED:
+            continue
         assert target.exists(), path
         if anchor:
             headings = re.findall("^#+ (.*)", target.read_text("utf-8"), re.MULTILINE)
@@ -116,9 +127,15 @@ def test_links_lead_somewhere(name):
 
 
 def test_tables_are_current():
-    refill = runpy.run_path(ROOT / "docs" / "generate.py")["refill"]
+    refill = runpy.run_path(DOCS / "generate.py")["refill"]
     for name, page in PAGES.items():
         assert refill(page) == page, f"{name} is out of date: run `make docs`"
     for name in built_in_names():
         has_table = f"<!-- table: {name} -->" in "".join(PAGES.values())
         assert has_table or not class_named(name)._parameters
+
+
+def test_every_page_is_in_the_sites_menu():
+    menu = re.findall(r"- (\S+\.md)", (ROOT / "mkdocs.yml").read_text("utf-8"))
+    written = [name for name in menu if not name.startswith((*GENERATED, "index"))]
+    assert sorted(written) == sorted(PAGES.keys() - {"../README.md"})

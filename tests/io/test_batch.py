@@ -18,7 +18,7 @@ import wgplug as wg
 from wgplug._cli import run
 from wgplug._hosting import pedalboard_data
 
-from folders import SLOW, contents, make
+from folders import SLOW, contents, make, native
 from processes import (
     KILL,
     ON_WINDOWS,
@@ -96,7 +96,7 @@ def test_bad_files_are_reported_and_a_second_run_does_only_what_is_missing(tree,
     assert run([*command, "--from-list", "list.txt"]) == 1
     out, err = capsys.readouterr()
     assert out == "4 done, 0 skipped, 2 failed\n"
-    assert "error: in/A.WAV: cut short" in err
+    assert native("error: in/A.WAV: cut short") in err
     assert "error: gone.wav: no such file" in err
     assert err.count("clipped") == 4
     report = json.loads(Path("out/report.json").read_text())
@@ -154,7 +154,7 @@ def test_a_bad_plan_is_refused_before_any_work(command, message, capsys):
 
 def test_a_result_never_replaces_another_input():
     make("in/a.wav", "in/a-1.wav")
-    with pytest.raises(ValueError, match=r"of in/a\.wav would replace the input in/a-1\.wav"):
+    with pytest.raises(ValueError, match=r"of in.a\.wav would replace the input in.a-1\.wav"):
         wg.process_batch(wg.Gain(), "in", "in", copies=1, overwrite=True)
 
 

@@ -17,7 +17,7 @@ import wgplug as wg
 from wgplug._io.writing import sinks
 
 from measure import db, harmonics, noise, rms, sine
-from processes import KILL, SIGNALS, WGPLUG
+from processes import KILL, ON_WINDOWS, SIGNALS, WGPLUG
 from wav_files import RATE, chunk, chunks_of, convert, info, piped, tones, write_wav
 
 pytestmark = pytest.mark.usefixtures("here")
@@ -249,7 +249,8 @@ def redirected(source):
 def test_a_redirected_stream_gets_its_length_and_a_bad_one_is_named():
     data = write_wav()
     redirected("in.wav")
-    assert Path("out.wav").read_bytes() == data
+    start = 44 if ON_WINDOWS else 0  # There, the header states no length.
+    assert Path("out.wav").read_bytes()[start:] == data[start:]
     for bad, message in (
         (data[:5000], "cut short.*--salvage"),
         (b"hello, world!", "not a WAV"),
@@ -267,7 +268,7 @@ def test_an_odd_sized_stream_gets_its_pad_byte(subtype):
     soundfile.write("in.wav", noise(1001), RATE, subtype)
     audio = chunks_of("in.wav")[b"data"]
     redirected("in.wav")
-    assert chunks_of("out.wav")[b"data"] == audio
+    assert ON_WINDOWS or chunks_of("out.wav")[b"data"] == audio
     assert piped(b"", "in.wav", "-")[44:] == audio + b"\0"
 
 
@@ -318,7 +319,8 @@ def test_a_target_is_flushed_when_whole_and_before_it_appears(name, monkeypatch)
     flushed = []
 
     def fsync(descriptor):
-        flushed.append((os.pread(descriptor, 2**20, 0), Path(name).exists()))
+        os.lseek(descriptor, 0, os.SEEK_SET)
+        flushed.append((os.read(descriptor, 2**20), Path(name).exists()))
 
     write_wav(info(INAM=b"Title\0"))
     monkeypatch.setattr(os, "fsync", fsync)

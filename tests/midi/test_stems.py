@@ -14,7 +14,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 import wgplug as wg
 from wgplug._cli import run
 
-from folders import contents
+from folders import contents, native
 from measure import db, rms
 from midi_files import END, key, smf
 
@@ -116,7 +116,9 @@ def test_a_batch_writes_each_song_s_stems_and_labels(songs):
     assert [Path(file["labels"]).as_posix() for file in files] == [
         f"data/{name}-{copy}.csv" for name in ("a.b", "deep/c") for copy in (1, 2)
     ]
-    assert files[0]["stems"] == [f"data/a.b-1.stems/program-{n}.flac" for n in ("000", "071")]
+    assert files[0]["stems"] == [
+        native(f"data/a.b-1.stems/program-{n}.flac") for n in ("000", "071")
+    ]
     assert len(contents("data")) == 4 * 4 + 1
     for file in files:
         stems = {Path(path).stem: soundfile.read(path)[0].T for path in file["stems"]}

@@ -9,6 +9,7 @@ from .._core.ensemble import Ensemble
 from .._instruments.wind_synth import WindSynth
 from .._jobs.files import process_file, render_file
 from .._midi.demo_piece import band_piece, beat, piece
+from .._midi.note import Note
 from .._presets.files import describe_ready_made, load
 from .._presets.registry import PROCESSORS
 from .effect_option import parse_effect
@@ -40,6 +41,14 @@ MELODIC += ("keyed-clarinet",)
 HARMONIC_WINDS = ("accordion", "brass-section", "pipe-organ")
 
 
+def notes_for(name: str, instrument: object) -> list[Note]:
+    """Return the demo piece as an instrument of this name plays it."""
+    if name.endswith("drums"):
+        return beat()
+    is_solo_wind = isinstance(instrument, WindSynth) and name not in HARMONIC_WINDS
+    return piece(TRANSPOSITIONS.get(name, 0), is_solo_wind or name in MELODIC)
+
+
 def demo(
     folder: Annotated[
         Path, typer.Argument(help="The folder to write the audio files into.")
@@ -54,10 +63,7 @@ def demo(
         instrument = load(name)
         if isinstance(instrument, Ensemble):
             continue
-        tune_only = name in MELODIC or (
-            isinstance(instrument, WindSynth) and name not in HARMONIC_WINDS
-        )
-        notes = beat() if name.endswith("drums") else piece(TRANSPOSITIONS.get(name, 0), tune_only)
+        notes = notes_for(name, instrument)
         result = render_file(instrument, notes, folder / f"{name}.wav", overwrite=True)
         rows.append((result.path.name, f"render -e {name}"))
     dry = folder / "dry.wav"

@@ -1,6 +1,6 @@
 """Checks a synth's soundboard, and converts it from a preset's form to the kernel's.
 
-docs/instruments.md describes its keys.
+docs/strings.md describes its keys.
 """
 
 from collections.abc import Mapping
