@@ -79,7 +79,7 @@ sanitize: dev
 		LD_PRELOAD="$$($(CC) -print-file-name=libasan.so) $$($(CC) -print-file-name=libstdc++.so)" \
 		$(abspath $(BIN))/python -m pytest -q --capture=sys $(ON_EVERY_CORE) \
 		$(addprefix --ignore tests/,io/test_batch.py io/test_cluster.py kernels/test_builds.py \
-			kernels/test_layers.py core/test_interrupts.py docs plugins released/test_released_plugins.py live/test_live_command.py live/test_live_stalls.py)
+			kernels/test_layers.py core/test_interrupts.py audition/test_audition_page.py docs plugins released/test_released_plugins.py live/test_live_command.py live/test_live_stalls.py)
 
 # Installs the last commit from its Git URL, with the oldest version that pyproject.toml allows of
 # each requirement, and runs the tests that need only the package. TESTS may name fewer.

@@ -26,6 +26,7 @@ WHEELS_windows := --platform win_amd64 colorama sounddevice
 WINE := env LC_ALL=C.UTF-8 WINEDEBUG=-all WINEPREFIX=$(WINDOWS)/wine WINEDLLOVERRIDES='ucrtbase=n,b;mscoree,mshtml=' \
 	bash -o pipefail -c ': | wine "$$@" 2>&1 | cat' wine
 PYTHON_windows := $(WINE) $(WINDOWS)/python/python.exe
+TESTS_windows = $(PACKAGE_TESTS) audition kernels/test_loading.py
 WGPLUG_windows := $(WINE) $(WINDOWS)/python/Scripts/wgplug.exe
 
 # Wine 8 lacks the DLL from which modules in Rust get random numbers, so a stand-in forwards the call.
@@ -45,8 +46,12 @@ SITE_arm = $(ARM)/python/lib/python$(VERSION)/site-packages
 WHEELS_arm := --platform manylinux_2_28_aarch64 --platform manylinux2014_aarch64
 PYTHON_arm := $(ARM)/python/bin/emulated
 WGPLUG_arm := $(PYTHON_arm) $(ARM)/python/bin/wgplug
-# qemu is some thirty times as slow, so these are the tests that another processor could fail.
-TESTS_arm := released/test_released.py kernels contract/test_contract_blocks.py
+# qemu is about a hundred times as slow, so it gets the tests that another processor is likeliest to
+# fail: the sound of every kernel in the latest record, block sizes, denormals and sample formats.
+TESTS_arm := released/test_released.py contract/test_contract_blocks.py contract/test_contract_audio.py \
+	io/test_writing.py
+CHOSEN_arm := -k 'v0.2.0 or (EveryEffect and any_split) or (EveryInstrument and one_frame) or denormals \
+	or each_depth or dither or tags_and_pictures'
 
 # Python takes the script for its own program, so the Pythons that it starts are emulated too.
 $(ARM)/python: | needs-arm
@@ -93,4 +98,4 @@ $(PLATFORMS:%=check-%): check-%: install-%
 	cp -R tests effects docs README.md pyproject.toml $(OTHER)/$*/trial
 	cd $(OTHER)/$*/trial && $(WGPLUG_$*) demo
 	cd $(OTHER)/$*/trial && $(PYTHON_$*) -m pytest -q $(ON_EVERY_CORE) -m 'not system' \
-		$(addprefix tests/,$(or $(TESTS),$(TESTS_$*),$(PACKAGE_TESTS)))
+		$(if $(TESTS),,$(CHOSEN_$*)) $(addprefix tests/,$(or $(TESTS),$(TESTS_$*),$(PACKAGE_TESTS)))

@@ -48,7 +48,7 @@ def test_the_output_stays_finite(kernels, kind, rate):
         try:
             setattr(processor, p.name, random_value(p, rng))
         except ValueError:
-            assert kind is wg.Network  # whose parts must fit one another
+            assert kind in (wg.Network, wg.Mesh)  # Their parts or sizes must fit one another.
 
     def meddle():
         rng = np.random.default_rng(1)

@@ -1,5 +1,6 @@
 """Lists and reads MIDI input ports, through RtMidi."""
 
+import ctypes
 import os
 import threading
 from collections.abc import Callable, Iterator
@@ -37,6 +38,9 @@ def _binding() -> tuple[Any, list[int]]:
             import rtmidi
 
             return rtmidi, rtmidi.get_compiled_api()
+        # Its wheel has a libjack that is too old for today's servers, so the system's goes first.
+        with suppress(OSError):
+            ctypes.CDLL("libjack.so.0", ctypes.RTLD_GLOBAL)
         with suppress(ImportError):
             import supriya_midi
 
