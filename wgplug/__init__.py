@@ -86,7 +86,7 @@ if TYPE_CHECKING:  # The table at the end of this file imports these on first us
     from ._presets.saving import save, to_dict
     from ._presets.twins import from_pedalboard
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 __all__ = [
     "AddNoise",

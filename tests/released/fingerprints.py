@@ -39,7 +39,8 @@ def burst():
 
 def sound(processor):
     given = (PHRASE, FRAMES / RATE) if processor.is_instrument else (burst(),)
-    return describe_sound(processor(*given, RATE).astype(float))
+    out = processor(*given, RATE).astype(float)[:, :FRAMES]  # An effect may change the length.
+    return describe_sound(np.pad(out, ((0, 0), (0, FRAMES - out.shape[1]))))
 
 
 def describe_sound(out):
@@ -93,5 +94,6 @@ def flags():
         for p in command.params:
             spellings = [f"#{arguments.index(p)}"] if p in arguments else p.opts + p.secondary_opts
             for spelling in spellings:
-                found[f"{name} {spelling}".strip()] = [p.required, repr(p.default)]
+                default = repr(p.default).replace("WindowsPath", "PosixPath")
+                found[f"{name} {spelling}".strip()] = [p.required, default]
     return found

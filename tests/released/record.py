@@ -2,7 +2,7 @@
 
     python tests/released/record.py tests/released/NAME
 
-Run it on a release that adds a processor or a preset format. A recorded folder never changes.
+Run it for each release. A recorded folder never changes.
 """
 
 import base64
@@ -23,6 +23,8 @@ CURVE = wg.Curve([(0.1, 0.2), (0.5, 0.9)])
 SAMPLED_INSTRUMENTS = (
     *("cello", "lead-guitar", "piano", "sitar", "ukulele"),
     *("clarinet", "flute", "trumpet", "drums", "marimba"),
+    *("accordion", "choir", "drawbar-organ", "pipe-organ", "string-section", "synth-lead"),
+    *("keyed-clarinet", "six-string", "steel-pan"),
 )
 
 
@@ -34,7 +36,7 @@ def away_from_defaults(kind):
             setattr(processor, name, not parameter.default)
         elif hasattr(parameter, "codes"):
             setattr(processor, name, list(parameter.codes)[1])
-        elif hasattr(parameter, "low"):
+        elif hasattr(parameter, "low") and parameter.default is not None:
             default = parameter.default
             if name == "depth" and kind is wg.Mesh:  # A fifth of the way would be too large a box.
                 processor.depth = 2
@@ -54,7 +56,7 @@ def calibration():
 
 def processors():
     kinds = [getattr(wg, name) for name in wg.__all__]
-    for kind in (kind for kind in kinds if hasattr(kind, "_parameters")):
+    for kind in (kind for kind in kinds if hasattr(kind, "_parameters") and kind is not wg.Effect):
         yield kind.__name__, kind()
         yield f"{kind.__name__}-changed", away_from_defaults(kind)
     yield "StringSynth-bowed", wg.StringSynth(excitation="bow", decay_seconds={"E2": 9, "E5": 2})
@@ -75,6 +77,9 @@ def processors():
         "Network-matrices",
         wg.Network([plucked, coupled], loads={"d": body}, junctions={"a": wall}),
     )
+    fitted = wg.LoopFilter(decay_seconds={110: 3, 220: 1, 2000: 0.3})
+    moving = wg.Waveguide("a", "b", wg.Curve([(0.2, 4.5), (0.4, 4)]), filter=fitted)
+    yield "Network-filters", wg.Network([moving], loads={"a": wg.LoopFilter(b=[0.1, 0.8, 0.1])})
     band = wg.Ensemble(programs={0: wg.WindSynth()}, reverb=wg.WaveguideReverb(mix=1))
     yield "Ensemble", band
     yield "Chain", wg.Chain([wg.SoftClip(), pedalboard.Phaser(), wg.Chorus()])
@@ -96,6 +101,8 @@ def values():
         drawn,
         wg.Bow(),
         wg.Reed(),
+        wg.Lips(),
+        wg.Jet(),
         wg.Note("E2"),
         CURVE,
         wg.KeyCurve({40: 1}),

@@ -14,6 +14,7 @@ import wgplug as wg
 from wgplug import _kernels
 
 import fingerprints
+from processes import ON_WINDOWS
 
 RELEASES = sorted(path.parent for path in Path(__file__).parent.glob("*/sounds.json"))
 READY_MADE = "ready-made-"
@@ -24,8 +25,9 @@ TOLERANCE = 2e-4
 BOWED_TOLERANCES = {"rms": 1e-3, "by_time": 3e-3, "by_band": 2e-3, "projections": 2e-2}
 # So does a breath. The two builds of one release differ by 2% in a trumpet's projections.
 BLOWN_TOLERANCES = BOWED_TOLERANCES | {"projections": 4e-2}
-# These had wrong physics: walls that took far too much treble and did not slow the sound, and a cut
-# string that was 3 cents sharp. Each keeps the levels of so many bands, within a share.
+# The records of 0.1 are named for their commits. In them, these had wrong physics: walls that took
+# far too much treble and did not slow the sound, and a cut string that was 3 cents sharp. Each
+# keeps the levels of so many bands, within a share.
 CORRECTED = {"Network-bores": (6, 0.15), "Network-hammer": (9, 0.05)}
 
 
@@ -82,7 +84,7 @@ def test_presets_and_pickles_keep_their_sound(release, name, expected, kernels):
     preset = once(path.read_bytes(), lambda: wg.load(path))
     unpickled = once(pickled, lambda: pickle.loads(base64.b64decode(pickled)))
     assert unpickled.shown == preset.shown
-    if name in CORRECTED:
+    if name in CORRECTED and not release.name.startswith("v"):
         bands, share = CORRECTED[name]
         assert_allclose(preset.sound["by_band"][:bands], expected["by_band"][:bands], rtol=share)
         expected = preset.sound
@@ -109,6 +111,8 @@ def test_a_fingerprint_notices_a_small_change(change):
 class TestInterface:
     def test_pickled_values_open(self, release):
         for shown, data in stored(release, "values").items():
+            if ON_WINDOWS and "PosixPath" in shown:  # Python cannot make one there.
+                continue
             value = pickle.loads(base64.b64decode(data))
             assert repr(value) == shown
             if isinstance(value, wg.Calibration):
