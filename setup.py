@@ -7,6 +7,8 @@ plugins find them.
 
 import copy
 import os
+import shutil
+import subprocess
 import sys
 import sysconfig
 from pathlib import Path
@@ -25,9 +27,7 @@ MACROS = [("MS_WIN64", ""), ("NDEBUG", None)] if FOR_WINDOWS else []
 LINK_FLAGS = ["-static"] if FOR_WINDOWS else []  # A user need not have MinGW's own DLLs.
 BUILDS = {"baseline": []}
 if TARGET.endswith(("x86_64", "amd64")):
-    # Newer GCCs leave a loop's running sum unfused, but fuse the same sum outside a loop. The two
-    # round differently, so the block size would change the samples. Clang ignores the parameter.
-    BUILDS["avx2"] = ["-mavx2", "-mfma", "--param=avoid-fma-max-bits=0"]
+    BUILDS["avx2"] = ["-mavx2", "-mfma"]
     if FOR_WINDOWS:  # There, GCC cannot align the stack for these vectors.
         BUILDS["avx2"].append("-Wa,-muse-unaligned-vector-move")
 # `make demo` is for this machine alone, and takes half the time with one build.
@@ -35,6 +35,11 @@ CPU_INFO = Path("/proc/cpuinfo")
 if os.environ.get("WGPLUG_ONE_BUILD") and CPU_INFO.exists():
     fastest = "avx2" if {"avx2", "fma"} <= set(CPU_INFO.read_text().split()) else "baseline"
     BUILDS = {fastest: BUILDS[fastest]}
+
+# A compiler must fuse the same multiplications and additions in every copy that it makes of a loop,
+# or the block size would change the samples. By default, newer GCCs leave a running sum unfused only
+# inside a loop, and Clang chooses anew for each copy.
+EVEN_FUSING = {"gcc": "--param=avoid-fma-max-bits=0", "clang": "-ffp-contract=on"}
 
 SOURCES = [path for path in Path("cython/binding").rglob("*.pyx") if path.stem != "library"]
 HEADERS = [*map(str, Path("cython").rglob("*.h")), "cython/cflags.txt", "setup.py"]
@@ -84,6 +89,14 @@ class BuildKernels(build_ext):
             self.build_lib = "build/in-place"
         super().run()
 
+    def build_extensions(self):
+        version = subprocess.check_output([*self.compiler.compiler_so, "--version"])
+        for extension in self.extensions:
+            extension.extra_compile_args.append(
+                EVEN_FUSING["clang" if b"clang" in version else "gcc"]
+            )
+        super().build_extensions()
+
     def build_extension(self, extension):
         """Compile into a folder for the extension's build, since both builds have one C file."""
         own = copy.copy(self)
@@ -92,6 +105,8 @@ class BuildKernels(build_ext):
 
 
 if __name__ == "__main__":
+    if FOR_WINDOWS and not (os.environ.get("CC") or shutil.which("gcc")):
+        sys.exit("wgplug needs MinGW-w64's gcc on the PATH: see Installing in docs/limits.md")
     setup(
         ext_modules=extensions(),
         cmdclass={"build_ext": BuildKernels},

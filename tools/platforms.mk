@@ -67,6 +67,7 @@ NEEDS_clang := clang
 BUILD_clang := CC=clang
 SITE_clang = $(CLANG)/python/lib/python$(VERSION)/site-packages
 PYTHON_clang := $(CLANG)/python/bin/python
+TESTS_clang := released/test_released.py contract effects
 WGPLUG_clang := $(CLANG)/python/bin/wgplug
 
 $(CLANG)/python: | needs-clang
