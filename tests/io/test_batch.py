@@ -102,7 +102,7 @@ def test_bad_files_are_reported_and_a_second_run_does_only_what_is_missing(tree,
     report = json.loads(Path("out/report.json").read_text())
     assert (report["done"], report["failed"]) == (4, 2)
     assert "cut short" in report["files"][0]["error"]
-    assert report["files"][1]["source"] == "in/b é.flac"
+    assert report["files"][1]["source"] == native("in/b é.flac")
     assert report["files"][1]["clipped_samples"] > 0
 
     Path("in/A.WAV").write_bytes(whole)
