@@ -37,8 +37,8 @@ if os.environ.get("WGPLUG_ONE_BUILD") and CPU_INFO.exists():
     BUILDS = {fastest: BUILDS[fastest]}
 
 # A compiler must fuse the same multiplications and additions in every copy that it makes of a loop,
-# or the block size would change the samples. By default, newer GCCs leave a running sum unfused only
-# inside a loop, and Clang chooses anew for each copy.
+# or the block size would change the samples. By default, newer GCCs leave a running sum unfused
+# only inside a loop, and Clang chooses anew for each copy.
 EVEN_FUSING = {"gcc": "--param=avoid-fma-max-bits=0", "clang": "-ffp-contract=on"}
 
 SOURCES = [path for path in Path("cython/binding").rglob("*.pyx") if path.stem != "library"]

@@ -57,7 +57,8 @@ def call(name: str, function: Any) -> str:
 def described(public: Any) -> Iterator[str]:
     """Yield the paragraphs of a docstring, as Markdown."""
     text = inspect.getdoc(public).replace("\nExample:\n", "\nExamples:\n")
-    for section in griffe.Docstring(text).parse("google", warnings=False):
+    options = {"returns_multiple_items": False, "returns_named_value": False, "warnings": False}
+    for section in griffe.Docstring(text).parse("google", **options):
         match section.kind.value:
             case "text":
                 yield section.value

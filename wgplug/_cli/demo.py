@@ -71,7 +71,8 @@ def demo(
     rows.append((dry.name, "the guitar, with no effect"))
     bare = [name.lower() for name, kind in PROCESSORS.items() if not kind().is_instrument]
     bare = [name for name in bare if name not in UTILITIES]
-    for name in (*bare, *describe_ready_made(instruments=False)):
+    # A processor and a ready-made effect may share a name, which then means the effect.
+    for name in dict.fromkeys((*bare, *describe_ready_made(instruments=False))):
         option = name + SETTINGS.get(name, "")
         result = process_file(parse_effect(option), dry, folder / f"{name}.wav", overwrite=True)
         rows.append((result.path.name, f"process -e {option}"))

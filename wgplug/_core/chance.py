@@ -98,8 +98,8 @@ class OneOf(Chance, Drawn):
 
     Example:
         >>> sweep = wg.OneOf([wg.Flanger(), wg.Chorus(voices=wg.OneOf([2, 4]))], weights=[1, 3])
-        >>> [type(sweep.draw(seed=5, index=index)).__name__ for index in range(3)]
-        ['Chorus', 'Chorus', 'Chorus']
+        >>> [type(sweep.draw(seed=1, index=index)).__name__ for index in range(3)]
+        ['Chorus', 'Chorus', 'Flanger']
     """
 
     def __init__(self, options: Iterable[Any], weights: Iterable[float] | None = None) -> None:
