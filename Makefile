@@ -93,7 +93,7 @@ check-oldest: | $(BIN)/python
 	$(OLDEST)/bin/pip install --quiet --no-build-isolation --no-deps 'git+file://$(CURDIR)'
 	$(OLDEST)/bin/pip install --quiet hypothesis mido pytest pytest-xdist \
 		$(call oldest_of,t["project"]["dependencies"]) \
-		$(foreach extra,live plot,$(call oldest_of,[r.split(";")[0] for r in t["project"]["optional-dependencies"]["$(extra)"]]))
+		$(foreach extra,audition live plot,$(call oldest_of,[r.split(";")[0] for r in t["project"]["optional-dependencies"]["$(extra)"]]))
 	cp -R tests effects docs README.md pyproject.toml $(OLDEST)
 	cd $(OLDEST) && bin/pytest -q -n auto -W ignore::DeprecationWarning $(addprefix tests/,$(or $(TESTS),$(PACKAGE_TESTS)))
 

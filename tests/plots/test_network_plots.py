@@ -187,7 +187,7 @@ def test_a_meshs_surface_is_made_of_its_modes(hz):
         share = np.sum(surface * np.sin(m * np.pi * x) * np.sin(n * np.pi * y), axis=(1, 2))
         phases = 2 * np.pi * lowest * root(m, n) / root(1, 1) * seconds[9:]  # The blow is over.
         waves = np.c_[np.sin(phases), np.cos(phases)]
-        residual = np.linalg.lstsq(waves, share[9:])[1]
+        residual = np.linalg.lstsq(waves, share[9:], rcond=None)[1]
         assert residual < 0.003 * np.sum(share[9:] ** 2)
         assert share[6] * np.sin(m * np.pi * 0.7) * np.sin(n * np.pi * 0.3) > 0
 
