@@ -47,8 +47,10 @@ def test_the_output_stays_finite(kernels, kind, rate):
         p = parameters[rng.integers(len(parameters))]
         try:
             setattr(processor, p.name, random_value(p, rng))
-        except ValueError:
-            assert kind in (wg.Network, wg.Mesh)  # Their parts or sizes must fit one another.
+        except ValueError as error:
+            # A network's parts must fit one another, and a mesh's sizes have a limit together.
+            if kind is not wg.Network and "width times height times depth" not in str(error):
+                raise
 
     def meddle():
         rng = np.random.default_rng(1)

@@ -1,6 +1,7 @@
 import json
 import multiprocessing
 import os
+import re
 import shutil
 import subprocess
 import sys
@@ -154,7 +155,8 @@ def test_a_bad_plan_is_refused_before_any_work(command, message, capsys):
 
 def test_a_result_never_replaces_another_input():
     make("in/a.wav", "in/a-1.wav")
-    with pytest.raises(ValueError, match=r"of in.a\.wav would replace the input in.a-1\.wav"):
+    message = native("of in/a.wav would replace the input in/a-1.wav")
+    with pytest.raises(ValueError, match=re.escape(message)):
         wg.process_batch(wg.Gain(), "in", "in", copies=1, overwrite=True)
 
 

@@ -249,8 +249,8 @@ def redirected(source):
 def test_a_redirected_stream_gets_its_length_and_a_bad_one_is_named():
     data = write_wav()
     redirected("in.wav")
-    start = 44 if ON_WINDOWS else 0  # There, the header states no length.
-    assert Path("out.wav").read_bytes()[start:] == data[start:]
+    # On Windows, a redirected stream states no length, just as one on a pipe does.
+    assert Path("out.wav").read_bytes() == (piped(b"", "in.wav", "-") if ON_WINDOWS else data)
     for bad, message in (
         (data[:5000], "cut short.*--salvage"),
         (b"hello, world!", "not a WAV"),
@@ -268,7 +268,10 @@ def test_an_odd_sized_stream_gets_its_pad_byte(subtype):
     soundfile.write("in.wav", noise(1001), RATE, subtype)
     audio = chunks_of("in.wav")[b"data"]
     redirected("in.wav")
-    assert ON_WINDOWS or chunks_of("out.wav")[b"data"] == audio
+    if ON_WINDOWS:  # The stream may state no length, so its chunks cannot be told apart.
+        assert Path("out.wav").read_bytes()[44:] == audio + b"\0"
+    else:
+        assert chunks_of("out.wav")[b"data"] == audio
     assert piped(b"", "in.wav", "-")[44:] == audio + b"\0"
 
 

@@ -39,8 +39,10 @@ def burst():
 
 def sound(processor):
     given = (PHRASE, FRAMES / RATE) if processor.is_instrument else (burst(),)
-    out = processor(*given, RATE).astype(float)[:, :FRAMES]  # An effect may change the length.
-    return describe_sound(np.pad(out, ((0, 0), (0, FRAMES - out.shape[1]))))
+    out = processor(*given, RATE).astype(float)
+    if getattr(processor, "whole_signal", False):  # Only such an effect may change the length.
+        out = np.pad(out, ((0, 0), (0, FRAMES)))[:, :FRAMES]
+    return describe_sound(out)
 
 
 def describe_sound(out):
