@@ -75,12 +75,13 @@ def _open_path(path: Path, stack: ExitStack) -> RawFile:
     except OSError:
         require_file(path)
         raise
+    if stat.S_ISDIR(status.st_mode):
+        require_file(path)
     if stat.S_ISFIFO(status.st_mode) or stat.S_ISCHR(status.st_mode):
         raise ValueError("this is a pipe or a device; give a WAV stream to `-`")
     if stat.S_ISREG(status.st_mode) and status.st_size <= SMALL_FILE:
         with io.FileIO(os.fspath(path)) as file:
             return RawFile(file.readall(), path)
-    require_file(path)
     return RawFile(stack.enter_context(path.open("rb")), path)
 
 
