@@ -36,7 +36,7 @@ class Audition(metaclass=PublicClass):
                 from .server import Server
         except ImportError as error:
             raise ValueError(
-                f"the audition page needs {error.name}: pip install 'wgplug[audition]'"
+                f"the audition page needs {error.name}: install wgplug with its [audition] extra"
             ) from None
         self._session, self._server = session, Server(session, port)
 
