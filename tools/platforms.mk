@@ -50,7 +50,8 @@ WGPLUG_arm := $(PYTHON_arm) $(ARM)/python/bin/wgplug
 # fail: the sound of every kernel in the latest record, block sizes, denormals and sample formats.
 TESTS_arm := released/test_released.py contract/test_contract_blocks.py contract/test_contract_audio.py \
 	io/test_writing.py
-CHOSEN_arm := -k 'v0.2.0 or (EveryEffect and any_split) or (EveryInstrument and one_frame) or denormals \
+LATEST_RECORD := $(notdir $(shell ls -dv tests/released/v* | tail -n 1))
+CHOSEN_arm := -k '$(LATEST_RECORD) or (EveryEffect and any_split) or (EveryInstrument and one_frame) or denormals \
 	or each_depth or dither or tags_and_pictures'
 
 # Python takes the script for its own program, so the Pythons that it starts are emulated too.

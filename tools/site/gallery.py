@@ -6,17 +6,16 @@ from collections.abc import Iterator
 from functools import cache
 
 import numpy as np
-from numpy.typing import NDArray
 
 import wgplug as wg
 from wgplug._cli.demo import notes_for
 from wgplug._cli.effect_option import parse_effect
+from wgplug._common.audio import Audio
 from wgplug._midi.demo_piece import band_piece, beat, piece
 from wgplug._plots.canvas import RANGE_DB, draw_spectrogram, new_figure
 from wgplug._presets.files import describe_ready_made
 from wgplug._presets.registry import built_in_names
 
-Audio = NDArray[np.float32]
 Made = Iterator[tuple[str, str | bytes]]  # the name and the content of each file
 
 RATE = 44100
@@ -75,9 +74,8 @@ def clip(name: str, audio: Audio, label: str) -> tuple[str, list[tuple[str, byte
     audible = np.flatnonzero(np.abs(audio).max(axis=0) > FAINT)[-1]
     frames = min(audible + round(FADE_SECONDS * RATE), LONGEST_SECONDS * RATE)
     audio = audio[:, :frames]
-    audio = (
-        audio * np.minimum(np.arange(frames, 0, -1) / (FADE_SECONDS * RATE), 1)[: audio.shape[1]]
-    )
+    frames_left = frames - np.arange(audio.shape[1])
+    audio = audio * np.minimum(frames_left / (FADE_SECONDS * RATE), 1)
     audio = audio * min(1, HIGHEST_PEAK / np.abs(audio).max())
     sound, picture = bytearray(), io.BytesIO()
     wg.write(sound, audio, RATE, format="mp3", quality=8)
